@@ -1,0 +1,1 @@
+"""What follows from computed bands and modes."""

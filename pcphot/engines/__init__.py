@@ -1,0 +1,1 @@
+"""Two ways to apply and invert the operators: SciPy's LU, or PETSc's multigrid."""

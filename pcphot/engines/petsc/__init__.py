@@ -1,0 +1,1 @@
+"""The matrix-free engine: shell matrices, multigrid and ghost exchange."""

@@ -1,0 +1,1 @@
+"""Tensor-product finite elements: basis, numbering, kernels, assembly and transfer."""

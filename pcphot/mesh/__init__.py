@@ -1,0 +1,1 @@
+"""Periodic meshes of curved quadrilateral blocks with exact geometry."""

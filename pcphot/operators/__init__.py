@@ -1,0 +1,1 @@
+"""The eigenproblem as a sum of fixed operators times functions of frequency."""

@@ -1,0 +1,1 @@
+"""Eigensolvers. They see operators and vectors, and never a mesh."""

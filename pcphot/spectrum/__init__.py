@@ -1,0 +1,1 @@
+"""Whole jobs: sweeps, accuracy control and mode counts."""
