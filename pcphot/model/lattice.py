@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
+from pcphot.model import checks
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,9 @@ class Lattice:
     constant: float | None = None
 
     def __post_init__(self) -> None:
-        basis = np.asarray(self.vectors, dtype=float)
-        if basis.shape != (2, 2) or not np.isfinite(basis).all():
-            raise InputError("vectors must be two pairs of finite numbers")
-        if abs(np.linalg.det(basis)) <= 1e-9 * np.prod(np.linalg.norm(basis, axis=1)):
-            raise InputError("vectors must not be parallel or zero")
-        if self.constant is not None and not 0 < self.constant < math.inf:
-            raise InputError("constant must be a positive length")
-        object.__setattr__(self, "vectors", tuple(map(tuple, basis.tolist())))
+        checks.normalise(self, vectors=_independent)
+        if self.constant is not None:
+            checks.normalise(self, constant=_positive)
 
     @classmethod
     def square(cls, constant: float | None = None) -> Lattice:
@@ -37,6 +33,25 @@ class Lattice:
     @classmethod
     def hexagonal(cls, constant: float | None = None) -> Lattice:
         return cls(((1.0, 0.0), (0.5, math.sqrt(3) / 2)), constant)
+
+    @classmethod
+    def rectangular(cls, width: float, height: float, constant: float | None = None) -> Lattice:
+        return cls(((width, 0.0), (0.0, height)), constant)
+
+    @classmethod
+    def centered_rectangular(
+        cls, width: float, height: float, constant: float | None = None
+    ) -> Lattice:
+        """Points at the corners and the centre of a rectangle."""
+        return cls(((width, 0.0), (width / 2, height / 2)), constant)
+
+    @classmethod
+    def oblique(
+        cls, first: float, second: float, angle: float, constant: float | None = None
+    ) -> Lattice:
+        """Vectors of two lengths, `angle` degrees apart."""
+        turn = math.radians(angle)
+        return cls(((first, 0.0), (second * math.cos(turn), second * math.sin(turn))), constant)
 
     @cached_property
     def basis(self) -> Array:
@@ -64,6 +79,46 @@ class Lattice:
         # On the zone's edge the first image wins, so that a path stays on one side.
         nearest = np.argmax(lengths <= lengths.min(axis=-1, keepdims=True) * (1 + 1e-9), axis=-1)
         return np.take_along_axis(images, nearest[..., None, None], axis=-2)[..., 0, :]
+
+    def direction(self, angle: float) -> tuple[int, int]:
+        """The coprime (i, j) for which i a₁ + j a₂ points along `angle`, in degrees.
+
+        The angle of a short vector may be rounded to 0.01°; that of a long one must be exact.
+        """
+        from fractions import Fraction
+
+        short = reduced_basis(self.basis)
+        wanted = np.array([math.cos(math.radians(angle)), math.sin(math.radians(angle))])
+        parts = wanted @ np.linalg.inv(short)
+        major = int(np.argmax(abs(parts)))
+        for longest, tolerance in ((12, 1e-4), (500, 1e-11)):
+            ratio = Fraction(parts[1 - major] / parts[major]).limit_denominator(longest)
+            steps = np.roll([ratio.denominator, ratio.numerator], major) * np.sign(parts[major])
+            vector = steps @ short
+            if np.linalg.norm(vector / np.linalg.norm(vector) - wanted) <= tolerance:
+                i, j = np.rint(vector @ np.linalg.inv(self.basis))
+                return int(i), int(j)
+        first, second = (math.degrees(math.atan2(y, x)) for x, y in self.vectors)
+        raise InputError(
+            f"{angle:g}° is not a direction of the lattice, as {first:.6g}° and {second:.6g}° are"
+        )
+
+
+def _independent(vectors: object) -> tuple[Point, Point]:
+    first, second = map(checks.position, checks.two(vectors))
+    basis = np.array([first, second])
+    if abs(np.linalg.det(basis)) <= 1e-9 * np.prod(np.linalg.norm(basis, axis=1)):
+        raise InputError("must not be parallel or zero")
+    checks.lengths(np.linalg.norm(basis, axis=1))
+    checks.lengths(np.linalg.norm(reduced_basis(basis), axis=1))
+    return first, second
+
+
+def _positive(constant: object) -> float:
+    metres = checks.finite(constant)
+    if not 1e-12 <= metres <= 1e3:
+        raise InputError(f"must be a length between 1 pm and 1 km, not {metres:g} m")
+    return metres
 
 
 def reduced_basis(basis: Array) -> Array:

@@ -1,0 +1,190 @@
+"""Band gaps over the sampled wave vectors."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from pcphot.analysis.following import Span, complete_spans, light_cone_k, matched, possible_offsets
+from pcphot.arrays import Array, Point
+from pcphot.model.results import BandStructure
+
+COMPLETE = "complete"
+_ROUND_OFF = 1e-10
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Frequencies that no band reaches at the sampled wave vectors, nor passes between them.
+
+    `polarization` is "TM", "TE" or "complete". `bands` numbers the bands below and above from 1,
+    where that is known. A gap is not `resolved` if its bands might meet between two samples, as
+    crossing bands do. It is `truncated` if it ends at the window's edge or an excluded strip.
+    """
+
+    polarization: str
+    low: float
+    high: float
+    bands: tuple[int, int] | None = None
+    resolved: bool = True
+    truncated: bool = False
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def relative_width(self) -> float:
+        """The width over the mid-gap frequency."""
+        return (self.high - self.low) / self.middle
+
+
+@dataclass(frozen=True)
+class _Edge:
+    """One side of a gap, and how far in it may move: by its error, and between the samples."""
+
+    frequency: float
+    with_error: float
+    between_samples: float
+    is_band: bool
+
+
+@dataclass(frozen=True)
+class _Links:
+    """Pairs of neighbouring wave vectors that connect the whole sweep, and their |Δk| / 2π."""
+
+    first: Array
+    second: Array
+    length: Array
+
+
+_Opening = tuple[_Edge, _Edge, tuple[int, int] | None]
+
+
+def band_gaps(result: BandStructure) -> list[Gap]:
+    """The gaps of each polarization, then the complete ones. A single wave vector has none."""
+    k = light_cone_k(result)
+    if (k == k[:1]).all():
+        return []
+    links = _link(k)
+    openings = {name: list(_openings(result, name, links)) for name in result.bands}
+    if len(openings) == 2:
+        openings[COMPLETE] = [_overlap(*pair) for pair in product(*openings.values())]
+    return [
+        Gap(
+            name,
+            low.frequency,
+            high.frequency,
+            bands,
+            resolved=low.between_samples < high.between_samples,
+            truncated=not (low.is_band and high.is_band),
+        )
+        for name, found in openings.items()
+        for low, high, bands in found
+        if low.with_error < high.with_error
+    ]
+
+
+def _link(k: Array) -> _Links:
+    """Join each wave vector to the one before it or, after a jump, to the nearest earlier one."""
+    second = np.arange(1, len(k))
+    first = second - 1
+    steps = np.linalg.norm(np.diff(k, axis=0), axis=1)
+    for i in np.flatnonzero(steps > 2.5 * np.sort(steps)[len(steps) // 2]):
+        first[i] = np.argmin(((k[: i + 1] - k[i + 1]) ** 2).sum(axis=1))
+    return _Links(first, second, np.linalg.norm(k[second] - k[first], axis=1))
+
+
+def _openings(result: BandStructure, polarization: str, links: _Links) -> Iterator[_Opening]:
+    bands = result[polarization]
+    frequency, error = np.concatenate(bands.frequency), np.concatenate(bands.error)
+    error = (np.nan_to_num(error, nan=1.0, posinf=1.0) + _ROUND_OFF) * np.maximum(frequency, 0.01)
+    row = np.repeat(np.arange(len(bands.frequency)), [len(f) for f in bands.frequency])
+    k = np.asarray(result.sweep.k)
+    has_gamma = (abs(k - np.rint(k)).max(axis=1) < 1e-9).any()
+
+    def edge(limit: float, chosen: Array, inward: int) -> _Edge:
+        """From the chosen modes, the nearest to the gap at each wave vector; `limit` if none."""
+        band, worst = np.full((2, len(k)), inward * limit)
+        np.maximum.at(band, row[chosen], inward * frequency[chosen])
+        np.maximum.at(worst, row[chosen], inward * frequency[chosen] + error[chosen])
+        peak, with_error = float(band.max()), float(worst.max())
+        between = _peak_between(band, links) + 3 * (with_error - peak) if chosen.any() else peak
+        is_band = bool(chosen.any()) or limit <= 0
+        return _Edge(inward * peak, inward * with_error, inward * between, is_band)
+
+    for span in complete_spans(result, polarization):
+        inside = (frequency >= span.low) & (frequency <= span.high)
+        slack = 2 * float(error[inside].max(initial=0.0))
+        for low, high in _uncovered(span, _swept(span, links, slack)):
+            if low <= 0 and not has_gamma:  # the first band may fall to 0 there
+                continue
+            below = bisect_right(span.rows[0], low)
+            yield (
+                edge(span.low, inside & (frequency <= low), +1),
+                edge(span.high, inside & (frequency >= high), -1),
+                (below, below + 1) if span.numbered else None,
+            )
+
+
+def _swept(span: Span, links: _Links, slack: float) -> Iterable[Point]:
+    """Pairs of frequencies that one band may join."""
+    if span.numbered:
+        table = np.full((len(span.rows), max(map(len, span.rows))), span.high)
+        for padded, row in zip(table, span.rows, strict=True):
+            padded[: len(row)] = row
+        return zip(table.min(axis=0).tolist(), table.max(axis=0).tolist(), strict=True)
+    pairs: list[Point] = []
+    reaches = (links.length + slack).tolist()
+    for i, j, reach in zip(links.first.tolist(), links.second.tolist(), reaches, strict=True):
+        offsets = possible_offsets(span, i, j, reach)
+        for offset in offsets:
+            pairs += matched(span, i, j, offset)
+        if not offsets:
+            pairs += _in_any_order(span, i, j, reach) + _in_any_order(span, j, i, reach)
+    return pairs
+
+
+def _in_any_order(span: Span, first: int, second: int, reach: float) -> list[Point]:
+    """Each mode with its nearest and all in reach, for when a lossy mode came or went midway."""
+    others = [span.low, *span.rows[second], span.high]
+    pairs = []
+    for f in span.rows[first]:
+        within = max(reach, min(abs(f - g) for g in others))
+        pairs += [(f, g) for g in others if abs(f - g) <= within]
+    return pairs
+
+
+def _uncovered(span: Span, pairs: Iterable[Point]) -> Iterator[Point]:
+    reached = span.low
+    for low, high in [*sorted((f, g) if f < g else (g, f) for f, g in pairs), (span.high,) * 2]:
+        if low > reached:
+            yield reached, low
+        reached = max(reached, high)
+
+
+def _peak_between(band: Array, links: _Links) -> float:
+    """How high a band may rise between its samples, judged by its slopes nearby."""
+    at_first, at_second = band[links.first], band[links.second]
+    slope = abs(at_second - at_first) / np.maximum(links.length, 1e-9)
+    steepest = np.zeros(len(band))
+    np.maximum.at(steepest, links.first, slope)
+    np.maximum.at(steepest, links.second, slope)
+    # Half as steep again, and more over a long step, in which even a flat band can bend.
+    nearby = 1.5 * np.maximum(steepest[links.first], steepest[links.second]) + links.length
+    peaks = (at_first + at_second + np.minimum(nearby, 1) * links.length) / 2
+    return float(max(peaks.max(), band.max()))
+
+
+def _overlap(one: _Opening, other: _Opening) -> _Opening:
+    def inner(a: _Edge, b: _Edge, inward: int) -> _Edge:
+        pick = max if inward > 0 else min
+        nearer = pick(a, b, key=lambda edge: edge.frequency)
+        bounds = pick(a.with_error, b.with_error), pick(a.between_samples, b.between_samples)
+        return _Edge(nearer.frequency, *bounds, nearer.is_band)
+
+    return inner(one[0], other[0], +1), inner(one[1], other[1], -1), None

@@ -1,0 +1,138 @@
+"""Bands on a uniform grid over the whole Brillouin zone, linear on the grid's triangles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.analysis.following import Span, complete_spans, likeliest_offset
+from pcphot.arrays import Array
+from pcphot.errors import InputError
+from pcphot.model.lattice import Lattice, reduced_basis
+from pcphot.model.results import BandStructure
+from pcphot.model.sweep import Sweep
+
+MAX_GRID = 256
+
+
+def zone_sweep(lattice: Lattice, sweep: Sweep, n: int) -> Sweep:
+    """`sweep` on an n × n grid over the zone. By reciprocity, one of k and −k is enough.
+
+    >>> len(zone_sweep(Lattice.square(), Sweep([(0, 0)], count=4), 12).k)
+    74
+    """
+    if not 2 <= n <= MAX_GRID:
+        raise InputError(f"the zone's grid needs 2 to {MAX_GRID} points a side, not {n}")
+    steps = [
+        (i, j)
+        for j in range(n // 2 + 1)
+        for i in range(n // 2, n // 2 - n, -1)
+        if i >= 0 or 2 * j % n != 0
+    ]
+    to_fractions = np.rint(_short_basis(lattice) @ lattice.basis.T)
+    k = np.array(steps) @ to_fractions / n + 0.0
+    return replace(sweep, k=[(k1, k2) for k1, k2 in k.tolist()], labels={})
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """Every band on every triangle. They are complete for frequencies from `low` to `high`.
+
+    `frequency` is (facets, 3), and `triangle` gives each facet's index in `ZoneMap.triangles`.
+    """
+
+    low: float
+    high: float
+    triangle: Array
+    frequency: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneMap:
+    """The solved bands of a `zone_sweep`, unfolded over the whole zone."""
+
+    result: BandStructure
+
+    def __post_init__(self) -> None:
+        if self.n < 2 or (self.rows < 0).any():
+            raise InputError("these wave vectors are not a grid over the zone: use zone_sweep")
+
+    @property
+    def n(self) -> int:
+        """The grid's points a side. It has (n² + 1) / 2 or (n² + 4) / 2 wave vectors."""
+        return math.isqrt(max(2 * len(self.result.sweep.k) - 1, 0))
+
+    @property
+    def shortfalls(self) -> Sequence[str]:
+        return self.result.shortfalls
+
+    @cached_property
+    def basis(self) -> Array:
+        """The two shortest reciprocal vectors over 2π, as rows. The grid runs along them."""
+        return _short_basis(self.result.lattice)
+
+    @cached_property
+    def rows(self) -> Array:
+        """At [i, j], the result's row for the wave vector (i, j) @ `basis` / n."""
+        cartesian = np.asarray(self.result.sweep.k) @ self.result.lattice.reciprocal / (2 * np.pi)
+        steps = self.n * cartesian @ np.linalg.inv(self.basis)
+        on_grid = np.flatnonzero(abs(steps - np.rint(steps)).max(axis=1) < 1e-6)
+        rows = np.full((self.n, self.n), -1)
+        for sign in (-1, 1):
+            i, j = (sign * np.rint(steps[on_grid]).astype(int) % self.n).T
+            rows[i, j] = on_grid
+        return rows
+
+    @cached_property
+    def triangles(self) -> Array:
+        """The (i, j) of each triangle's corners, as (2n², 3, 2). Cells split the short way."""
+        cells = np.indices((self.n, self.n)).reshape(2, -1).T
+        halves = np.array([[(0, 0), (1, 0), (1, 1)], [(0, 0), (0, 1), (1, 1)]])
+        return (cells[:, None, None] + halves).reshape(-1, 3, 2)
+
+    def facets(self, polarization: str) -> list[Facets]:
+        """The interpolated bands, one entry for each range of frequencies that is complete."""
+        if polarization not in self.result.bands:
+            raise InputError(f"this result has no {polarization} bands")
+        corners = self.rows[tuple(np.moveaxis(self.triangles % self.n, -1, 0))]
+        spans = complete_spans(self.result, polarization)
+        if self.result.sweep.window is None and not self.result[polarization].excluded:
+            rows = self.result[polarization].frequency
+            count = min(map(len, rows))
+            frequency = np.array([row[:count] for row in rows])[corners].transpose(0, 2, 1)
+            triangle = np.repeat(np.arange(len(corners)), count)
+            return [Facets(s.low, s.high, triangle, frequency.reshape(-1, 3)) for s in spans]
+        reach = float(np.linalg.norm([*self.basis, self.basis.sum(axis=0)], axis=1).max()) / self.n
+        found = [_window_facets(span, corners, 1.01 * reach) for span in spans]
+        return [facets for facets in found if facets.low < facets.high]
+
+
+def _short_basis(lattice: Lattice) -> Array:
+    """At a right or obtuse angle, so that their sum is a cell's short diagonal."""
+    first, second = reduced_basis(lattice.reciprocal) / (2 * np.pi)
+    return np.array([first, -second if first @ second > 1e-12 * (first @ first) else second])
+
+
+def _window_facets(span: Span, corners: Array, reach: float) -> Facets:
+    """Match the modes at each triangle's corners. A band that leaves there narrows the range."""
+    low, high = span.low, span.high
+    triangle, frequency = [], []
+    for index, (first, *others) in enumerate(corners.tolist()):
+        rows = [span.rows[i] for i in (first, *others)]
+        offsets = [0, *(likeliest_offset(span, first, other, reach) for other in others)]
+        ends = [len(row) - offset for row, offset in zip(rows, offsets, strict=True)]
+        for band in range(-max(offsets), max(ends)):
+            places = [band + offset for offset in offsets]
+            known = [row[i] for row, i in zip(rows, places, strict=True) if 0 <= i < len(row)]
+            if len(known) == 3:
+                triangle.append(index)
+                frequency.append(known)
+            if min(places) < 0:
+                low = max(low, max(known, default=span.high))
+            if band >= min(ends):
+                high = min(high, min(known, default=span.low))
+    return Facets(low, high, np.array(triangle, dtype=int), np.reshape(frequency, (-1, 3)))

@@ -1,0 +1,71 @@
+"""What an engine offers to the solvers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pcphot.arrays import Array
+from pcphot.fem.form import Form
+from pcphot.fem.ranks import SERIAL, Ranks
+from pcphot.fem.space import Space
+from pcphot.mesh.blocks import Mesh
+
+# Acts on one vector, or on a block with one vector per column.
+Operator = Callable[[Array], Array]
+
+
+@dataclass
+class Work:
+    """Running totals: vectors multiplied on a finest level, and Krylov iterations."""
+
+    applications: int = 0
+    inner_iterations: int = 0
+
+
+class Inverse(ABC):
+    """Two ways to invert one operator."""
+
+    @abstractmethod
+    def solve(self, right_sides: Array, rtol: float) -> Array:
+        """The solutions, to a relative residual of `rtol`."""
+
+    @abstractmethod
+    def precondition(self, right_sides: Array) -> Array:
+        """A cheap approximation of the solutions."""
+
+
+class Discretisation(ABC):
+    """The operators on one space."""
+
+    def __init__(self, engine: Engine, space: Space) -> None:
+        self.engine, self.space = engine, space
+
+    @abstractmethod
+    def operator(self, form: Form) -> Operator: ...
+
+    @abstractmethod
+    def inverse(self, form: Form) -> Inverse: ...
+
+
+class Engine(ABC):
+    """Makes discretisations on one group of ranks, and counts their work."""
+
+    name: str
+
+    def __init__(self, ranks: Ranks = SERIAL) -> None:
+        self.ranks, self.work = ranks, Work()
+
+    @abstractmethod
+    def bytes_per_unknown(self, degree: int) -> float:
+        """Roughly the peak memory of a solve, for refusing one that cannot fit."""
+
+    @abstractmethod
+    def discretise(self, mesh: Mesh, degree: int, level: int = 0) -> Discretisation: ...
+
+    @abstractmethod
+    def gmres(
+        self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
+    ) -> Array:
+        """Solve a system that is no single form, such as Newton's projected one."""

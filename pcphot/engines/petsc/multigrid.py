@@ -1,0 +1,139 @@
+"""PCMG on shell operators: lower the degree, then coarsen the mesh, then factor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from pcphot.engines.base import Work
+from pcphot.engines.petsc import shells
+from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.fem.assembly import CellMatrices
+from pcphot.fem.form import Form, is_definite, mass_weights
+from pcphot.fem.kernel import Kernel
+from pcphot.fem.lines import Lines
+from pcphot.fem.space import Space, count_unknowns
+from pcphot.fem.transfer import Transfer
+from pcphot.mesh.blocks import Mesh
+
+SMOOTHING_STEPS = 3
+# Below this many unknowns, a further level costs more in calls than it saves in factoring.
+COARSE_ENOUGH = 600
+# Point smoothing stalls on cells with a longer side than this, relative to the shorter one.
+THIN = 4.0
+
+
+class Level:
+    """One space, and what multigrid needs on it that no form changes."""
+
+    def __init__(self, mesh: Mesh, degree: int, level: int, ranks: PetscRanks) -> None:
+        self.space, self.ranks = Space(mesh, degree, level, ranks), ranks
+        self._prolongations: dict[tuple[int, int], PETSc.Mat] = {}
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel(self.space)
+
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines(self.space)
+
+    @cached_property
+    def _cell_matrices(self) -> CellMatrices:
+        return CellMatrices(self.space)
+
+    def shell(self, form: Form, work: Work) -> PETSc.Mat:
+        size = self.space.size
+        shell = shells.matrix(shells.FormShell(self.kernel, form, work), size, size, self.ranks.comm)
+        shell.setOption(PETSc.Mat.Option.HERMITIAN, not form.imag.any())
+        return shell
+
+    def assembled(self, form: Form) -> PETSc.Mat:
+        space, share = self.space, self._cell_matrices.assembled(form).tocsr()
+        firsts = space.first_unknowns
+        parts = [share[first:last] for first, last in zip(firsts, firsts[1:], strict=False)]
+        mine, *others = self.ranks.alltoall(parts)
+        rows = sparse.csr_array(sum(others, mine))
+        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+        sizes = ((space.size, space.unknowns),) * 2
+        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.ranks.comm)
+
+    def prolongation(self, coarser: Level) -> PETSc.Mat:
+        key = coarser.space.degree, coarser.space.level
+        if key not in self._prolongations:
+            context = shells.ProlongationShell(Transfer(coarser.space, self.space))
+            sizes = self.space.size, coarser.space.size
+            self._prolongations[key] = shells.matrix(context, *sizes, self.ranks.comm)
+        return self._prolongations[key]
+
+
+def changes_sign(form: Form) -> bool:
+    """Whether the stiffness has no common half-plane, as in TE with a metal."""
+    return bool((form[0].real <= 0).any())
+
+
+def level_sizes(space: Space, form: Form) -> list[tuple[int, int]]:
+    """The degree and level of each multigrid level, finest first.
+
+    An indefinite operator's coarsest level has to resolve its waves, and its surface waves.
+    """
+    mesh, degree, level = space.mesh, space.degree, space.level
+    least_degree, least_nodes = 1, 1.0
+    if not is_definite(form):
+        wavenumbers = np.sqrt(np.maximum((-mass_weights(form) / form[0]).real, 0))
+        phase = (wavenumbers[mesh.material] * block_sides(mesh).max(axis=0)).max()
+        if phase > 0 or changes_sign(form):
+            least_degree, least_nodes = 2, max(5 if changes_sign(form) else 3, 1.5 + 0.7 * phase)
+    sizes = [(degree, level)]
+    while len(sizes) == 1 or count_unknowns(mesh, degree, level) > COARSE_ENOUGH:
+        lower = max((degree + 1) // 2, least_degree, int(np.ceil(least_nodes / 2**level)))
+        if lower < degree:
+            degree = lower
+        elif level > 0 and degree * 2 ** (level - 1) >= least_nodes:
+            level -= 1
+        else:
+            break
+        sizes.append((degree, level))
+    return sizes
+
+
+def block_sides(mesh: Mesh) -> np.ndarray:
+    """Each block's extent along ξ and along η through its centre, shaped (2, blocks)."""
+    middle = np.full(len(mesh), 0.5)
+    return np.linalg.norm(mesh.map(np.arange(len(mesh)), middle, middle)[1], axis=-2).T
+
+
+def _has_thin_cells(mesh: Mesh) -> bool:
+    points = np.array([0.1, 0.9])
+    jacobian = mesh.map(np.arange(len(mesh))[:, None, None], points, points[:, None])[1]
+    sides = np.linalg.norm(jacobian, axis=-2)
+    return bool((sides.max(axis=-1) > THIN * sides.min(axis=-1)).any())
+
+
+def set_multigrid(
+    pc: PETSc.PC, form: Form, finest: Level, level_of: Callable[[int, int], Level]
+) -> None:
+    """Make `pc`, which has the finest operator already, one V-cycle for the form."""
+    levels = [level_of(*size) for size in reversed(level_sizes(finest.space, form))]
+    pc.setType(PETSc.PC.Type.MG)
+    pc.setMGLevels(len(levels))
+    coarse = pc.getMGCoarseSolve()
+    coarse.setOperators(levels[0].assembled(form))
+    coarse.setType(PETSc.KSP.Type.PREONLY)
+    coarse.getPC().setType(PETSc.PC.Type.REDUNDANT if finest.ranks.size > 1 else PETSc.PC.Type.LU)
+    thin = _has_thin_cells(finest.space.mesh)
+    for n, level in enumerate(levels[1:], 1):
+        pc.setMGInterpolation(n, level.prolongation(levels[n - 1]))
+        smoother = pc.getMGSmoother(n)
+        smoother.setOperators(pc.getOperators()[0] if level is finest else level.shell(form, Work()))
+        smoother.setType(PETSc.KSP.Type.GMRES if changes_sign(form) else PETSc.KSP.Type.CHEBYSHEV)
+        smoother.setTolerances(max_it=SMOOTHING_STEPS)
+        if thin:
+            smoother.getPC().setType(PETSc.PC.Type.PYTHON)
+            smoother.getPC().setPythonContext(shells.LineShell(level.lines.factor(form)))
+        else:
+            smoother.getPC().setType(PETSc.PC.Type.JACOBI)

@@ -1,0 +1,125 @@
+"""Contexts that make pcphot's operators PETSc matrices and preconditioners."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from pcphot.arrays import Array
+from pcphot.engines.base import Operator, Work
+from pcphot.fem.form import Form
+from pcphot.fem.kernel import Kernel
+from pcphot.fem.transfer import Transfer
+from pcphot.fem.transfer_kernel import prolong_add, restrict_add
+
+_PRODUCT = PETSc.Log.Event("PcphotProduct")
+_TRANSFER = PETSc.Log.Event("PcphotTransfer")
+_LINES = PETSc.Log.Event("PcphotLines")
+
+
+def matrix(context: Any, rows: int, columns: int, comm: PETSc.Comm) -> PETSc.Mat:
+    """The shell matrix of a context, with these local sizes."""
+    sizes = ((rows, PETSc.DECIDE), (columns, PETSc.DECIDE))
+    shell = PETSc.Mat().createPython(sizes, context, comm=comm)
+    shell.setUp()
+    return shell
+
+
+class OperatorShell:
+    """Any operator on arrays, as a matrix or as a preconditioner."""
+
+    def __init__(self, operator: Operator, name: str) -> None:
+        self._operator, self._name = operator, name
+
+    def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w[:] = self._operator(x.array_r)
+
+    apply = mult
+
+    def view(self, _: Any, viewer: PETSc.Viewer) -> None:
+        if viewer.getType() == PETSc.Viewer.Type.ASCII:
+            viewer.printfASCII(f"pcphot: {self._name}\n")
+
+
+class FormShell(OperatorShell):
+    """One form on one level. Calling it multiplies a vector, or a block in one pass."""
+
+    def __init__(self, kernel: Kernel, form: Form, work: Work) -> None:
+        self._kernel, self._form, self._work = kernel, form, work
+        self._product, self._nodes = kernel.product(form), kernel.space.nodes
+        self._parallel = kernel.space.ranks.size > 1
+        self._name = f"matrix-free form, degree {kernel.space.degree}, level {kernel.space.level}"
+
+    def __call__(self, vectors: Array) -> Array:
+        rows = np.ascontiguousarray(np.atleast_2d(vectors.T), complex)
+        products = np.empty_like(rows)
+        self._multiply(rows, products)
+        return products.T.reshape(vectors.shape)
+
+    def _multiply(self, x: Array, y: Array) -> None:
+        _PRODUCT.begin()
+        if self._parallel:
+            exchange = self._nodes.exchange
+            x_ghosts, y_ghosts = np.zeros((2, len(x), len(self._nodes.ghosts)), complex)
+            for row, ghosts in zip(x, x_ghosts, strict=True):
+                ghosts[:] = exchange.fetch(row)
+            self._product(x, x_ghosts, y, y_ghosts)
+            for row, ghosts in zip(y, y_ghosts, strict=True):
+                exchange.add_to_owners(ghosts, row)
+        else:
+            self._product(x, x, y, y)
+        self._work.applications += len(x)
+        PETSc.Log.logFlops(self._kernel.flops * len(x))
+        _PRODUCT.end()
+
+    def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._multiply(x.array_r[None], y.array_w[None])
+
+    def getDiagonal(self, _: Any, diagonal: PETSc.Vec) -> None:  # noqa: N802
+        diagonal.array_w[:] = self._kernel.diagonal(self._form)
+
+
+class ProlongationShell:
+    def __init__(self, transfer: Transfer) -> None:
+        places = np.stack([transfer.parent, transfer.column, transfer.row], axis=1)
+        self._nodes = transfer.source_nodes
+        owns, matrices = transfer.target.owns, transfer.in_one_direction
+        self._fixed = self._nodes.index, places.astype(np.int32), owns, matrices
+        _, fine, coarse = matrices.shape
+        self._flops = 4 * len(places) * fine * coarse * (fine + coarse)
+
+    def multAdd(self, _: Any, x: PETSc.Vec, y: PETSc.Vec, total: PETSc.Vec) -> None:  # noqa: N802
+        _TRANSFER.begin()
+        if total != y:
+            y.copy(total)
+        coarse = x.array_r
+        prolong_add(coarse, self._nodes.exchange.fetch(coarse), total.array, *self._fixed)
+        PETSc.Log.logFlops(self._flops)
+        _TRANSFER.end()
+
+    def mult(self, shell: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.set(0)
+        self.multAdd(shell, x, y, y)
+
+    def multTranspose(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:  # noqa: N802
+        _TRANSFER.begin()
+        y.set(0)
+        coarse, ghosts = y.array, np.zeros(len(self._nodes.ghosts), complex)
+        restrict_add(coarse, ghosts, x.array_r, *self._fixed)
+        self._nodes.exchange.add_to_owners(ghosts, coarse)
+        PETSc.Log.logFlops(self._flops)
+        _TRANSFER.end()
+
+
+class LineShell(OperatorShell):
+    def __init__(self, solve: Callable[[Array, Array], None]) -> None:
+        self._solve, self._name = solve, "line solves across thin cells"
+
+    def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        _LINES.begin()
+        self._solve(x.array_r, y.array_w)
+        PETSc.Log.logFlops(10 * x.getLocalSize())
+        _LINES.end()

@@ -1,0 +1,108 @@
+"""A smoother for thin cells: exact solves along lines of strongly coupled nodes.
+
+A five-point stencil on the nodes is spectrally close to the operator, at any degree. Each node
+keeps its two strongest links in that stencil, which chains the nodes into lines that run across
+thin cells and on into their neighbours. The other links stay on the diagonal.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numba import njit
+
+from pcphot.arrays import Array
+from pcphot.fem import basis
+from pcphot.fem.form import Form
+from pcphot.fem.space import Space, metric
+
+
+class Lines:
+    """The lines among the nodes that this rank owns."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        points = basis.nodes(space.degree)
+        share = basis.quadrature(space.degree)[1] @ basis.at_quadrature(space.degree)[0]
+        # Cells may pinch at a vertex, so the metric is taken just inside.
+        in_xi, _, in_eta, area = metric(space.map(0.01 + 0.98 * points)[1])
+        self._mass = area * share * share[:, None]
+        per_length = share[:, None] / np.diff(points) / 2
+        self._xi_links = (in_xi[:, :, 1:] + in_xi[:, :, :-1]) * per_length
+        self._eta_links = (in_eta[:, 1:] + in_eta[:, :-1]) * per_length.T
+
+        index = space.nodes.index.astype(np.int64)
+        one = np.concatenate([index[:, :, 1:].ravel(), index[:, 1:].ravel()])
+        other = np.concatenate([index[:, :, :-1].ravel(), index[:, :-1].ravel()])
+        total = space.size + len(space.nodes.ghosts)
+        codes = np.minimum(one, other) * total + np.maximum(one, other)
+        pairs, self._link_of = np.unique(codes, return_inverse=True)
+        strongest = np.argsort(-self._sum_links(self._xi_links, self._eta_links).real)
+        self._order, self._link = _chain(*np.divmod(pairs, max(total, 1)), strongest, space.size)
+
+    def _sum_links(self, in_xi: Array, in_eta: Array) -> Array:
+        values = np.concatenate([in_xi.ravel(), in_eta.ravel()])
+        return np.bincount(self._link_of, values.real) + 1j * np.bincount(self._link_of, values.imag)
+
+    def factor(self, form: Form) -> Callable[[Array, Array], None]:
+        """The function that writes the line solves of its first argument into its second."""
+        a, _, _, c = form[:, self._space.material, None, None]
+        in_xi, in_eta = a * self._xi_links, a * self._eta_links
+        diagonal = c * self._mass
+        diagonal[:, :, 1:] += in_xi
+        diagonal[:, :, :-1] += in_xi
+        diagonal[:, 1:] += in_eta
+        diagonal[:, :-1] += in_eta
+        links = np.append(self._sum_links(in_xi, in_eta), 0)[self._link]
+        ratios, pivots = _eliminate(self._space.sum_cells(diagonal)[self._order], links)
+        if not form.imag.any():
+            ratios, pivots = ratios.real.copy(), pivots.real.copy()
+        return lambda right_side, out: _substitute(self._order, ratios, pivots, right_side, out)
+
+
+@njit(cache=True)
+def _chain(one: Array, other: Array, strongest: Array, size: int) -> tuple[Array, Array]:
+    """The nodes line by line, and the link from each to the one before (−1 at a line's start)."""
+    links = np.full((size, 2), -1)
+    far_end = np.arange(size)
+    for link in strongest:
+        a, b = one[link], other[link]
+        if b < size and a != b and links[a, 1] < 0 and links[b, 1] < 0 and far_end[a] != b:
+            links[a, int(links[a, 0] >= 0)] = links[b, int(links[b, 0] >= 0)] = link
+            end_a, end_b = far_end[a], far_end[b]
+            far_end[end_a], far_end[end_b] = end_b, end_a
+    order, arrived_by = np.empty(size, np.int32), np.empty(size, np.int64)
+    place = 0
+    for start in range(size):
+        if links[start, 1] < 0 and far_end[start] >= start:
+            node, link = start, -1
+            while True:
+                order[place], arrived_by[place] = node, link
+                place += 1
+                link = links[node, 1] if links[node, 0] == link else links[node, 0]
+                if link < 0:
+                    break
+                node = one[link] + other[link] - node
+    return order, arrived_by
+
+
+@njit(cache=True)
+def _eliminate(diagonal: Array, links: Array) -> tuple[Array, Array]:
+    """LDLᵀ of the tridiagonal matrix with −links beside the diagonal: −L's entries, and 1/D."""
+    ratios, pivots = np.zeros_like(diagonal), np.zeros_like(diagonal)
+    for n in range(len(diagonal)):
+        ratios[n] = links[n] * pivots[n - 1]
+        pivots[n] = 1 / (diagonal[n] - ratios[n] * links[n])
+    return ratios, pivots
+
+
+@njit(cache=True, fastmath=True)
+def _substitute(order: Array, ratios: Array, pivots: Array, right_side: Array, out: Array) -> None:
+    carried = 0j
+    for n in range(len(order)):
+        carried = right_side[order[n]] + ratios[n] * carried
+        out[order[n]] = carried * pivots[n]
+    carried = 0j
+    for n in range(len(order) - 1, -1, -1):
+        carried += out[order[n]]
+        out[order[n]] = carried
+        carried *= ratios[n]

@@ -1,0 +1,57 @@
+"""What the numerics need from a group of processes, and the group of one."""
+
+from typing import Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+
+
+class Exchange:
+    """Moves chosen entries of distributed vectors to and from this rank. One rank has none."""
+
+    def fetch(self, owned: Array) -> Array:
+        """The chosen entries of one vector, from their owners."""
+        return owned[:0]
+
+    def add_to_owners(self, entries: Array, owned: Array) -> None:
+        """The transpose of `fetch`: add `entries` into their owners' parts of a vector."""
+
+
+class Ranks:
+    """The processes that share one mesh. Every method is collective."""
+
+    rank = 0
+    size = 1
+
+    def sum(self, local: Array) -> Array:
+        return local
+
+    def allgather(self, item: Any) -> list[Any]:
+        return [item]
+
+    def alltoall(self, items: list[Any]) -> list[Any]:
+        return items
+
+    def exchange(self, owned: int, indices: Array) -> Exchange:
+        """The exchange of the global `indices`, for vectors of which this rank owns `owned`."""
+        return Exchange()
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """leftᴴ right, for vectors or for blocks with one vector per column."""
+        if left.ndim == right.ndim == 1:
+            return self.sum(np.asarray(np.vdot(left, right)))
+        if left.size <= right.size:
+            return self.sum(left.conj().T @ right)
+        return self.sum((right.conj().T @ left).conj().T)
+
+    def column_dots(self, left: Array, right: Array) -> Array:
+        """The diagonal of leftᴴ right."""
+        return self.sum(np.einsum("ij,ij->j", left.conj(), right))
+
+    def on_first(self, compute: Any) -> Any:
+        """The result of a function that only the first rank calls."""
+        return self.allgather(compute() if self.rank == 0 else None)[0]
+
+
+SERIAL = Ranks()

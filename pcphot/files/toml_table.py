@@ -1,0 +1,117 @@
+"""TOML as people type it, and tables whose keys may be in any letter case."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from pcphot.errors import InputError
+from pcphot.model.checks import BadValue, items, shown, suggestion, within
+
+T = TypeVar("T")
+
+_SYNONYMS = {
+    "centre": "center",
+    "polarisation": "polarization",
+    "eps": "epsilon",
+    "permittivity": "epsilon",
+}
+_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f\u2009\u3000", "\"\"\"''-    ")
+_HINTS = (
+    (r'"[^"]*\\', "write / between folders"),
+    (r"=\s*[-+]?\d+,\d+\s*(#|$)", "write a decimal point, not a comma"),
+    (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on each side"),
+    (
+        r"[=\[,]\s*(?!true|false)([^\W\d]\w*+(?!\s*=)|[-\d.]+\s*[/*^a-df-zµμ°])",
+        'names, fractions and units need quotes, as in "1/3" or "500 nm"',
+    ),
+)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Valid TOML as it stands; else with a word processor's signs and `True` put right."""
+    repaired = text
+    for _ in range(2):
+        try:
+            return tomllib.loads(repaired)
+        except tomllib.TOMLDecodeError as error:
+            problem = str(error)
+        except (RecursionError, ValueError):
+            raise InputError("is not valid TOML: a value is too long or too deep") from None
+        repaired = re.sub(
+            r"(?i)=[ \t]*(true|false)\b", lambda word: word[0].lower(), text.translate(_TYPOGRAPHY)
+        )
+    if found := re.search(r"at line (\d+)", problem):
+        line = text.split("\n")[int(found[1]) - 1].strip()[:200]
+        hints = [hint for pattern, hint in _HINTS if "=" in line and re.search(pattern, line)]
+        problem += f" in {shown(line)}" + (f"; {hints[0]}" if hints else "")
+    raise InputError(f"is not valid TOML: {problem}")
+
+
+def key_name(key: str) -> str:
+    """The spelling of a key that the documentation uses."""
+    name = re.sub(r"[- ]", "_", key.strip().casefold())
+    return _SYNONYMS.get(name, name)
+
+
+def printable(key: str) -> str:
+    return key if key.isprintable() and 0 < len(key) <= 60 else shown(key)
+
+
+def as_table(value: object) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"must be a table, not {shown(value)}")
+    return value
+
+
+def each(value: object, read: Callable[[Any], T]) -> list[T]:
+    """Read every entry of a list. A lone table counts as a list of one."""
+    results = []
+    for index, entry in enumerate([value] if isinstance(value, Mapping) else items(value)):
+        with within(f"[{index}]"):
+            results.append(read(entry))
+    return results
+
+
+class Table:
+    """A table with known keys. Errors in reading a value come out with its key in front."""
+
+    def __init__(self, value: object, keys: Iterable[str]) -> None:
+        known = list(keys)
+        self._values: dict[str, Any] = {}
+        for key, entry in as_table(value).items():
+            name = key_name(key)
+            if name not in known:
+                raise BadValue(printable(key), "unknown key" + _advice(name, known))
+            if name in self._values:
+                raise BadValue(name, "is given twice")
+            self._values[name] = entry
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def need(self, key: str, read: Callable[[Any], T]) -> T:
+        if key not in self:
+            raise BadValue(key, "is missing")
+        with within(key):
+            return read(self._values[key])
+
+    def get(self, key: str, read: Callable[[Any], T]) -> T | None:
+        return self.need(key, read) if key in self else None
+
+    def present(self, **readers: Callable[[Any], Any]) -> dict[str, Any]:
+        """The values of those of the keys that are there, to pass on as keyword arguments."""
+        return {key: self.need(key, read) for key, read in readers.items() if key in self}
+
+    def exclude(self, key: str, *others: str) -> None:
+        for other in others:
+            if key in self and other in self:
+                raise BadValue(other, f"cannot be given together with {key}")
+
+
+def _advice(name: str, known: list[str]) -> str:
+    if name in ("background", "shapes", "mesh") and "lattice" not in known:
+        return f"; {name} belongs at the top of the file, before the first [table]"
+    return suggestion(name, known)

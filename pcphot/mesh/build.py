@@ -1,0 +1,69 @@
+"""From a crystal to its coarsest mesh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from pcphot.errors import InputError
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.layers import grade_skin, mirror_layers
+from pcphot.mesh.ogrid import ogrid_mesh
+from pcphot.mesh.patches import Quad
+from pcphot.mesh.plane import Torus
+from pcphot.mesh.split import split_rows
+from pcphot.mesh.stitch import stitch_quads
+from pcphot.model.crystal import Crystal
+
+MOST_BLOCKS = 2_000_000
+
+
+def build_mesh(
+    crystal: Crystal,
+    sizes: Sequence[float] | None = None,
+    skins: Sequence[float] | None = None,
+    *,
+    mirrored: Collection[int] = (),
+) -> Mesh:
+    """The mesh of a crystal, not yet graded toward its corners.
+
+    `sizes[m]` is the longest edge allowed in material m, and `skins[m]` the field's decay length
+    in it; either may be infinite. The boundaries of the materials `mirrored` get a layer of equal
+    thickness on both sides.
+
+    >>> from pcphot.model.lattice import Lattice
+    >>> from pcphot.model.materials import Material
+    >>> from pcphot.model.shapes import Circle
+    >>> len(build_mesh(Crystal(Lattice.square(), [Circle((0, 0), 0.3, Material("rod", 8))])))
+    9
+    """
+    limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
+    if not (limits > 0).all():
+        raise ValueError("sizes must be positive")
+    mesh = _limit_sizes(_coarsest(crystal, 0.02 if mirrored else 0.06), limits)
+    for material, skin in enumerate(() if skins is None else skins):
+        if skin < math.inf:
+            mesh = grade_skin(mesh, material, skin)
+    return mirror_layers(mesh, mirrored) if mirrored else mesh
+
+
+def _coarsest(crystal: Crystal, finest: float) -> Mesh:
+    if not crystal.shapes:
+        torus = Torus.of(crystal.lattice)
+        corners = torus.vector(np.array([-0.5, 0.5, -0.5, 0.5]), np.array([-0.5, -0.5, 0.5, 0.5]))
+        return stitch_quads(crystal.lattice, [Quad(tuple(corners), 0)])
+    return ogrid_mesh(crystal, finest)
+
+
+def _limit_sizes(mesh: Mesh, sizes: np.ndarray) -> Mesh:
+    while True:
+        parts = np.ceil(mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1) - 1e-9).clip(1)
+        if parts.max() == 1:
+            return mesh
+        if (parts[mesh.edges[:, 0]] * parts[mesh.edges[:, 2]]).sum() > MOST_BLOCKS:
+            raise InputError(
+                f"the wavelength is too short for this cell: it needs over {MOST_BLOCKS} blocks"
+            )
+        mesh = split_rows(mesh, parts.astype(int))

@@ -1,0 +1,71 @@
+"""Joining loose patches into a periodic mesh, and checking that they tile the cell."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.errors import InputError
+from pcphot.mesh.blocks import SIDE_ENDS, UNIT_SQUARE, Mesh
+from pcphot.mesh.patches import BlendedPatches, Patches, Quad
+from pcphot.mesh.plane import Torus, cross, dot, place
+from pcphot.model.lattice import Lattice
+
+
+class MeshError(InputError):
+    """An attempt at a mesh failed. The message names the place."""
+
+
+def stitch_quads(lattice: Lattice, quads: Sequence[Quad]) -> Mesh:
+    material = np.array([quad.material for quad in quads])
+    return stitch(lattice, BlendedPatches.of(quads), material, 1e-10 * Torus.of(lattice).width)
+
+
+def stitch(lattice: Lattice, patches: Patches, material: Array, tolerance: float) -> Mesh:
+    """One block per patch. Vertices and edges are matched by their coordinates."""
+    torus, patch = Torus.of(lattice), np.arange(len(material))
+    u, v = np.array([[0, 1, 0, 1, 0.5, 0.5, 0, 1], [0, 0, 1, 1, 0, 1, 0.5, 0.5]])
+    points = patches.evaluate(patch[:, None], u, v)[0]
+    corners, middles = points[:, :4], points[:, 4:]
+    vertices, edges = torus.identify(corners, tolerance), torus.identify(middles, tolerance)
+    lonely = np.bincount(edges.ravel())[edges] != 2
+    if lonely.any():
+        raise MeshError(f"the edge at {place(middles[lonely][0])} has no periodic neighbour")
+
+    chords = corners[:, SIDE_ENDS[:, 1]] - corners[:, SIDE_ENDS[:, 0]]
+    direction = np.zeros(edges.max() + 1, complex)
+    direction[edges] = chords
+    flipped = dot(chords, direction[edges]) < 0
+    anchor, offsets = np.zeros(len(patch), complex), np.tile(UNIT_SQUARE, (len(patch), 1))
+    mesh = Mesh(lattice, material, vertices, edges, flipped, patches, patch, anchor, offsets)
+    ends = mesh.edge_vertices[edges]
+    astray = (np.where(flipped[..., None], ends[..., ::-1], ends) != vertices[:, SIDE_ENDS]).any(2)
+    if astray.any():
+        raise MeshError(f"the cells at {place(middles[astray][0])} do not share their vertices")
+    verify(mesh)
+    return mesh
+
+
+def verify(mesh: Mesh) -> None:
+    """Raise `MeshError` unless no block folds over and the blocks cover the cell once."""
+    inner, weights = gauss_rule(8)
+    nodes = np.concatenate([[0], inner, [1]])
+    points, by_xi, by_eta = mesh.evaluate(
+        np.arange(len(mesh))[:, None, None], nodes[:, None], nodes
+    )
+    determinant = cross(by_xi, by_eta)
+    folded = ~(determinant > 0)
+    if folded.any():
+        raise MeshError(f"the cell at {place(points[folded][0])} is folded or flat")
+    cover = float((determinant[:, 1:-1, 1:-1] @ weights @ weights).sum()) / mesh.lattice.area
+    if abs(cover - 1) > 1e-5 or mesh.vertex_count != len(mesh):
+        raise MeshError(f"the cells do not tile the unit cell: they cover {cover:.6g} of its area")
+
+
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on [0, 1], without importing numpy.polynomial."""
+    k = np.arange(1, count)
+    nodes, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k**2 - 1), -1))
+    return (nodes + 1) / 2, vectors[0] ** 2

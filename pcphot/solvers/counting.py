@@ -1,0 +1,149 @@
+"""How many modes lie in a box, found without any eigensolver.
+
+Hermitian problems are counted by inertia, and the others by the argument principle. Both factor
+a coarser discretisation on one rank, and go to finer ones only where the counts disagree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.direct import DirectEngine
+from pcphot.fem.space import Space, count_unknowns
+from pcphot.mesh.blocks import Mesh
+from pcphot.operators.split import SplitForm
+from pcphot.solvers.ritz import Box
+
+LARGEST_FACTORED = 400_000
+MOST_CONTOUR_POINTS = 3000
+
+
+class Counter:
+    """Counts the modes of a split form for the solves on one space. Calls are collective."""
+
+    def __init__(self, space: Space, split: SplitForm) -> None:
+        self._ranks = space.ranks
+        self._rungs = [_Rung(space.mesh, split, *size) for size in _ladder(space)]
+        self._misses = 0
+
+    def missing(
+        self, k: Array, fence: Box, found: Array, nearby: Array, settle: bool = True
+    ) -> int | None:
+        """How many more modes the fence holds than were `found`; None if there is no count.
+
+        With `settle`, a disagreement is put to the finer discretisations before it is reported.
+        """
+        return self._ranks.on_first(lambda: self._missing(k, fence, found, nearby, settle))
+
+    def _missing(
+        self, k: Array, fence: Box, found: Array, nearby: Array, settle: bool
+    ) -> int | None:
+        missing = None
+        for height, rung in enumerate(self._rungs if settle else self._rungs[:1]):
+            count = rung.count(k, fence, np.concatenate([found, nearby]))
+            missing = None if count is None else count - len(found)
+            if missing == 0:
+                self._misses += height > 0
+                if self._misses == 2:
+                    self._rungs, self._misses = self._rungs[1:], 0
+                break
+        return missing
+
+
+def _ladder(space: Space) -> list[tuple[int, int]]:
+    """Degrees and levels to count on, coarsest first, ending on the space if it is small."""
+    first = max(4, (space.degree + 1) // 2)
+    sizes = [(first, 0), (first + 2, 0), (first + 3, min(space.level, 1))]
+    unknowns = [count_unknowns(space.mesh, *size) for size in sizes]
+    coarser = [size for size, n in zip(sizes, unknowns, strict=True) if n < 0.8 * space.unknowns]
+    ladder = [(3, 0)] if unknowns[0] > LARGEST_FACTORED else []
+    ladder += [*coarser, (space.degree, space.level)]
+    return [size for size in ladder if count_unknowns(space.mesh, *size) <= LARGEST_FACTORED]
+
+
+class _Rung:
+    def __init__(self, mesh: Mesh, split: SplitForm, degree: int, level: int) -> None:
+        self._size, self._split = (mesh, degree, level), split
+
+    @cached_property
+    def _discretisation(self):  # type: ignore[no-untyped-def]
+        return DirectEngine().discretise(*self._size)
+
+    def count(self, k: Array, fence: Box, known: Array) -> int | None:
+        try:
+            if np.isinf(fence.top):
+                return self._below(k, fence.right) - self._below(k, fence.left)
+            winding = winding_number(lambda f: self._smooth_log_det(k, f, known), fence)
+        except (np.linalg.LinAlgError, RuntimeError):
+            return None
+        return None if winding is None else winding + int((fence.depth(known) > 0).sum())
+
+    def _below(self, k: Array, f: float) -> int:
+        if f <= 0:
+            return 0
+        form = self._split.form(self._split.coefficients(f).real, k)
+        return self._discretisation.condensed(form).negative_eigenvalues()
+
+    def _smooth_log_det(self, k: Array, f: complex, known: Array) -> complex:
+        """log det T(f), less the terms that turn fast though their winding is known."""
+        form = self._split.form(self._split.coefficients(f), k)
+        classes, sizes = self._node_classes
+        log_det = self._discretisation.condensed(form).log_determinant()
+        return log_det - np.log(f - known + 0j).sum() - sizes @ np.log(classes @ form[0])
+
+    @cached_property
+    def _node_classes(self) -> tuple[Array, Array]:
+        """The sets of one or two materials that nodes touch, and how many nodes touch each.
+
+        A node gives det T a factor near the sum of its materials' stiffness weights. No such sum
+        vanishes in a fence, since modes accumulate where it does.
+        """
+        space = self._discretisation.space
+        touches = np.zeros((space.size, len(self._split.materials)), bool)
+        touches[space.nodes.index, space.material[:, None, None]] = True
+        classes, sizes = np.unique(touches[touches.sum(axis=1) <= 2], axis=0, return_counts=True)
+        return classes.astype(float), sizes
+
+
+def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | None:
+    """The turns around the box of a function given by any branch of its logarithm.
+
+    Each step is predicted from the last three, and taken only if the modulus and the phase both
+    come out as predicted. So no turn is lost however fast the phase moves.
+    """
+    corners = box.corners
+    longest = abs(np.roll(corners, -1) - corners).sum() / 10
+    points, logs = [corners[0]], [logarithm(corners[0])]
+    step, evaluations = longest / 64, 0
+    for corner in np.roll(corners, -1):
+        while points[-1] != corner:
+            way = corner - points[-1]
+            point = corner if abs(way) < 1.3 * step else points[-1] + step * way / abs(way)
+            predicted = _extrapolate(points[-3:], logs[-3:], point)
+            surprise = logarithm(point) - predicted
+            surprise -= 2j * np.pi * round(surprise.imag / (2 * np.pi))
+            evaluations += 1
+            if evaluations > MOST_CONTOUR_POINTS or not np.isfinite(surprise):
+                return None
+            taken = abs(point - points[-1])
+            if abs(surprise) < 1:
+                points.append(point)
+                logs.append(predicted + surprise)
+            growth = np.clip((0.35 / (abs(surprise) + 1e-9)) ** (1 / 3), 0.3, 3)
+            step = min(longest, taken * growth)
+    return round((logs[-1] - logs[0]).imag / (2 * np.pi))
+
+
+def _extrapolate(points: list[complex], values: list[complex], at: complex) -> complex:
+    """Neville's scheme."""
+    for width in range(1, len(points)):
+        values = [
+            ((at - points[n]) * values[n + 1] - (at - points[n + width]) * values[n])
+            / (points[n + width] - points[n])
+            for n in range(len(values) - 1)
+        ]
+    return values[0]

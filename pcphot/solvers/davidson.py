@@ -1,0 +1,117 @@
+"""Solvers that improve a subspace by preconditioned residuals.
+
+`Davidson` is the default. The others are the paper's iterations for many modes at once.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.base import Inverse
+from pcphot.solvers.problem import Problem
+from pcphot.solvers.search import Residuals, Solver
+from pcphot.solvers.subspace import Subspace
+from pcphot.solvers.targets import Lowest, Target
+
+MOST_SHIFTS = 6
+GOLDEN = (5**0.5 - 1) / 2
+
+
+class Davidson(Solver):
+    """Adds T(σ)⁻¹ T(f) u, roughly, for each pair: σ lies below the lowest modes, or near f."""
+
+    def __init__(self, problem: Problem, target: Target, tolerance: float) -> None:
+        super().__init__(problem, target, tolerance)
+        self._inverses: dict[tuple[complex, bool], Inverse] = {}
+        self._shifts = np.empty(0, complex)
+        self._seedings = self._corrections = 0
+
+    def _invert(self, inverse: Inverse, right_sides: Array) -> Array:
+        return inverse.precondition(right_sides)
+
+    def _inverse(self, shift: complex, adjoint: bool = False) -> Inverse:
+        if (shift, adjoint) not in self._inverses:
+            self._inverses[shift, adjoint] = self.problem.inverse(shift, adjoint)
+        return self._inverses[shift, adjoint]
+
+    def _place_shifts(self, centres: Array, widths: Array) -> None:
+        """Above the real axis, T has no mode of a passive crystal to make it singular."""
+        self._shifts = centres + 1j * np.maximum(0.003 * centres, 0.15 * widths)
+        self._inverses.clear()
+
+    def begin(self, subspace: Subspace, start: Array | None) -> None:
+        if start is not None and start.shape[1]:
+            subspace.extend(start)
+        if start is None or len(subspace) <= self.target.least:
+            self.seed(subspace, self.target.least)
+
+    def seed(self, subspace: Subspace, missing: int) -> None:
+        problem, probes = self.problem, self.target.probes
+        if isinstance(self.target, Lowest):
+            inverses, block = [self.energy], missing + 3
+        else:
+            low, high = probes[0], probes[-1]
+            count = int(np.clip(np.ceil(max(3 * (1 - low / high), missing / 6)), 1, MOST_SHIFTS))
+            offset = (0.5 + self._seedings * GOLDEN) % 1
+            width = np.full(count, (high - low) / count)
+            self._place_shifts(low + width * (np.arange(count) + offset), width)
+            inverses = [self._inverse(shift) for shift in self._shifts]
+            block = 3 + missing // count
+        self._seedings += 1
+        a = np.zeros(len(problem.split.materials))
+        mass = problem.discretisation.operator(np.array([a, a, a, a + 1], complex))
+        for inverse in inverses:
+            vectors = inverse.precondition(mass(problem.random(block)))
+            for _ in range(2):
+                if vectors.shape[1]:
+                    vectors = subspace.extend(inverse.precondition(mass(vectors)))
+
+    def correct(self, subspace: Subspace, residuals: Residuals) -> None:
+        if isinstance(self.target, Lowest):
+            subspace.extend(self._below(residuals))
+            return
+        f = residuals.f.real
+        self._corrections += 1
+        if not len(self._shifts) or self._corrections % 6 == 0:
+            self._place_shifts(*_groups(f, self.target.probes[-1], self._corrections))
+        nearest = abs(f[:, None] - self._shifts).argmin(axis=1)
+        blocks = []
+        for n in np.unique(nearest):
+            some = residuals[nearest == n]
+            blocks.append(self._invert(self._inverse(self._shifts[n]), some.right))
+            if some.left is not None:
+                blocks.append(self._invert(self._inverse(self._shifts[n], True), some.left))
+        subspace.extend(np.hstack(blocks))
+
+    def _below(self, residuals: Residuals) -> Array:
+        return residuals.smoothed
+
+
+def _groups(f: Array, top: float, corrections: int) -> tuple[Array, Array]:
+    """Centres and widths of runs of close frequencies: shorter runs once progress is slow."""
+    f = np.sort(f)
+    span = max((0.3 if corrections < 6 else 0.05) * top, (f[-1] - f[0]) / (MOST_SHIFTS - 1))
+    ends = []
+    while len(f):
+        run, f = f[f <= f[0] + span], f[f > f[0] + span]
+        ends.append((run[0], run[-1]))
+    first, last = np.array(ends).T
+    return np.maximum((first + last) / 2, 0.05 * top), last - first
+
+
+class BlockArnoldi(Davidson):
+    """With exact solves the subspace is a block Krylov space of the shifted inverse."""
+
+    def _invert(self, inverse: Inverse, right_sides: Array) -> Array:
+        return inverse.solve(right_sides, 1e-4)
+
+    def _below(self, residuals: Residuals) -> Array:
+        return self._invert(self.energy, residuals.right)
+
+
+class BlockPower(BlockArnoldi):
+    """Inverse iteration on the block of Ritz vectors, which keeps no older vector."""
+
+    forgetful = True
+    most_steps = 600

@@ -1,0 +1,76 @@
+"""An orthonormal basis that keeps the projections of some Hermitian operators up to date."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.base import Operator
+from pcphot.fem.ranks import Ranks
+
+
+class Subspace:
+    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V."""
+
+    def __init__(self, ranks: Ranks, size: int, operators: Sequence[Operator]) -> None:
+        self._ranks, self._operators = ranks, operators
+        self._store = np.empty((size, 0), complex, order="F")
+        self.matrices = np.empty((len(operators), 0, 0), complex)
+
+    def __len__(self) -> int:
+        return self.matrices.shape[1]
+
+    @property
+    def vectors(self) -> Array:
+        return self._store[:, : len(self)]
+
+    def extend(self, candidates: Array, negligible: float = 1e-10) -> Array:
+        """Add what is new in the columns, down to that share of their length, and return it."""
+        new = self._orthonormal_remainder(candidates, negligible)
+        old, total = len(self), len(self) + new.shape[1]
+        if total == old:
+            return new
+        self._store = with_room(self._store, old, total)
+        self._store[:, old:total] = new
+        matrices = np.empty((len(self._operators), total, total), complex)
+        matrices[:, :old, :old] = self.matrices
+        self.matrices = matrices
+        for index, matrix in enumerate(matrices):
+            matrix[:, old:] = self._ranks.dot(self.vectors, self._image(index, new))
+            matrix[old:, :old] = matrix[:old, old:].conj().T
+            matrix[old:, old:] = (matrix[old:, old:] + matrix[old:, old:].conj().T) / 2
+        return new
+
+    def _image(self, index: int, new: Array) -> Array:
+        return self._operators[index](new)
+
+    def shrink(self, coordinates: Array) -> None:
+        """Keep only the span of V @ coordinates."""
+        lengths = np.linalg.norm(coordinates, axis=0)
+        basis, singular, _ = np.linalg.svd(coordinates / lengths, full_matrices=False)
+        basis = basis[:, singular > 1e-12]
+        self._store[:, : basis.shape[1]] = self.vectors @ basis
+        self.matrices = basis.conj().T @ self.matrices @ basis
+
+    def _orthonormal_remainder(self, block: Array, negligible: float) -> Array:
+        lengths = np.sqrt(self._ranks.column_dots(block, block).real)
+        block = block[:, lengths > 0] / lengths[lengths > 0]
+        # The second pass removes what round-off left of V when the remainder was scaled up.
+        for least in (negligible, 0.1):
+            if not block.shape[1]:
+                break
+            if len(self):
+                block = block - self.vectors @ self._ranks.dot(self.vectors, block)
+            squares, directions = np.linalg.eigh(self._ranks.dot(block, block))
+            kept = squares > max(least**2, 1e-14 * squares[-1])
+            block = block @ (directions[:, kept] / np.sqrt(squares[kept]))
+        return block
+
+
+def with_room(store: Array, used: int, needed: int) -> Array:
+    """`store`, or a copy of its used columns with room for `needed`. Unused pages cost nothing."""
+    if needed <= store.shape[1]:
+        return store
+    larger = np.empty((len(store), max(2 * needed, 24)), complex, order="F")
+    larger[:, :used] = store[:, :used]
+    return larger
