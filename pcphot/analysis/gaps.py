@@ -15,6 +15,7 @@ from pcphot.model.results import BandStructure
 
 COMPLETE = "complete"
 _ROUND_OFF = 1e-10
+_WIDEST_SLIT = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Gap:
     def relative_width(self) -> float:
         """The width over the mid-gap frequency."""
         return (self.high - self.low) / self.middle
+
+    @property
+    def is_clear(self) -> bool:
+        """Resolved, or too wide to be the slit that two crossing bands leave between samples."""
+        return self.resolved or self.relative_width >= _WIDEST_SLIT
 
 
 @dataclass(frozen=True)

@@ -35,12 +35,14 @@ class Scan:
         """For "TM", "TE" and "complete", the value with the relatively widest gap, and that gap.
 
         A metal's cut-off, which starts at f = 0 and so always measures 200%, does not count.
+        Nor does a gap that is not clear.
         """
         best: dict[str, tuple[float, Gap]] = {}
         for value, gaps in zip(self.values, self.gaps, strict=True):
             for gap in gaps:
                 rival = best.get(gap.polarization)
-                if gap.low > 0 and (not rival or gap.relative_width > rival[1].relative_width):
+                is_wider = not rival or gap.relative_width > rival[1].relative_width
+                if gap.low > 0 and gap.is_clear and is_wider:
                     best[gap.polarization] = value, gap
         return {name: best[name] for name in ("TM", "TE", "complete") if name in best}
 
