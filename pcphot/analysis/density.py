@@ -43,7 +43,7 @@ class DensityOfStates:
         return self.density[polarization]
 
 
-def density_of_states(zone_map: ZoneMap, bins: int = 400) -> DensityOfStates:
+def density_of_states(zone_map: ZoneMap, bins: int = 200) -> DensityOfStates:
     """Integrate the bands exactly, as linear functions on the grid's triangles, over Re f."""
     if not 1 <= bins <= MAX_BINS:
         raise InputError(f"the density of states needs 1 to {MAX_BINS} bins, not {bins}")

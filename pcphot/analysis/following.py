@@ -86,5 +86,20 @@ def likeliest_offset(span: Span, first: int, second: int, reach: float) -> int:
     everything = range(-len(span.rows[first]), len(span.rows[second]) + 1)
     return min(
         possible_offsets(span, first, second, reach) or everything,
-        key=lambda offset: sum((f - g) ** 2 for f, g in matched(span, first, second, offset)),
+        key=lambda offset: _movement(span, first, second, offset),
     )
+
+
+def certain_offset(span: Span, first: int, second: int, reach: float) -> int | None:
+    """The offset that is allowed by `reach` and far likelier than any other, if there is one."""
+    ranked = sorted(
+        (_movement(span, first, second, offset), offset)
+        for offset in possible_offsets(span, first, second, reach)
+    )
+    if not ranked or (len(ranked) > 1 and ranked[1][0] <= 3 * ranked[0][0]):
+        return None
+    return ranked[0][1]
+
+
+def _movement(span: Span, first: int, second: int, offset: int) -> float:
+    return sum((f - g) ** 2 for f, g in matched(span, first, second, offset))

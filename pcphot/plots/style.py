@@ -1,4 +1,4 @@
-"""What all pictures share. Nothing here touches pyplot or Matplotlib's global settings."""
+"""What all pictures share. Nothing here touches pyplot or leaves Matplotlib's settings changed."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 COLOURS = {"TM": PALETTE[0], "TE": PALETTE[1], "complete": "#E6B800"}
+LINE_STYLES = {"TM": "-", "TE": (0, (4, 1.2))}
+MARKERS = {"TM": "o", "TE": "^"}
 FREQUENCY_LABEL = "Frequency ωa/2πc"
 
 # The formats, and the dates to leave out so that the same picture gives the same file.
@@ -48,8 +50,11 @@ def check_plot_path(path: PathLike) -> None:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Save atomically as PNG, SVG or PDF, by the suffix."""
+    from matplotlib import rc_context
+
     suffix = _suffix(path)
-    with atomic_path(path) as temporary:
+    # Journals refuse Type 3 fonts, and the salt makes an SVG's identifiers repeatable.
+    with atomic_path(path) as temporary, rc_context({"pdf.fonttype": 42, "svg.hashsalt": "pcphot"}):
         figure.savefig(temporary, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
 
 

@@ -1,0 +1,28 @@
+"""The density of states."""
+
+from __future__ import annotations
+
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from pcphot.analysis.density import DensityOfStates
+from pcphot.arrays import Point
+from pcphot.plots.axes import frequency_axis, legend_below
+from pcphot.plots.style import COLOURS, LINE_STYLES, new_figure
+
+
+def density_figure(result: DensityOfStates, unit: str | None, limits: Point | None) -> Figure:
+    """A curve stops where the computed bands are not complete."""
+    figure = new_figure()
+    axes = figure.subplots()
+    handles: list[Artist] = []
+    for name, density in result.density.items():
+        style = LINE_STYLES[name] if len(result.density) > 1 else "-"
+        colour = COLOURS[name]
+        handles += axes.plot(result.frequency, density, color=colour, ls=style, lw=1.1, label=name)
+        axes.fill_between(result.frequency, density, color=colour, alpha=0.12, linewidth=0)
+    limits = limits or (float(result.edges[0]), float(result.edges[-1]))
+    frequency_axis(axes, limits, result.lattice.constant, unit, vertical=False)
+    axes.set(ylabel="States per cell and unit frequency", ylim=(0, None))
+    legend_below(axes, handles)
+    return figure
