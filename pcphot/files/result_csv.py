@@ -12,12 +12,12 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from pcphot.errors import InputError
-from pcphot.files.result_documents import FORMAT, Document
+from pcphot.files.result_documents import Document
+from pcphot.files.result_notes import printable
 
 _Row = dict[str, Any]
 _PER_MODE = ("frequency", "imag", "quality", "imag_first_order", "error")
-_VELOCITY = ("velocity_x", "velocity_y")
+VELOCITY = ("velocity_x", "velocity_y")
 
 
 def to_csv(document: Document) -> str:
@@ -33,27 +33,11 @@ def to_csv(document: Document) -> str:
     return text.getvalue()
 
 
-def from_csv(text: str) -> Any:
-    limit = csv.field_size_limit(len(text) + 1)  # the record can be long
-    try:
-        rows = list(csv.DictReader(io.StringIO(text, newline=None), strict=True))
-        record = next((row["record"] for row in rows if row.get("record")), None)
-        if record is None:
-            raise InputError("this is not a pcphot result: it has no `record` column")
-        return _joined(rows, json.loads(record))
-    except InputError:
-        raise
-    except (csv.Error, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError("the result is damaged: its rows do not match its record") from error
-    finally:
-        csv.field_size_limit(limit)
-
-
 def _inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if not isinstance(cell, str):
         return cell
-    cell = "".join(c if c.isprintable() else " " for c in cell)
+    cell = printable(cell)
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
@@ -94,7 +78,7 @@ def _history_rows(solver: str, mode: Document) -> Iterator[_Row]:
     outcome = {"solver": solver, "polarization": mode["polarization"]}
     outcome |= dict(zip(("k1", "k2"), mode["k"], strict=True))
     outcome |= {key: mode[key] for key in (*_PER_MODE, "converged") if key in mode}
-    outcome |= dict(zip(_VELOCITY, mode.get("velocity", ()), strict=False))
+    outcome |= dict(zip(VELOCITY, mode.get("velocity", ()), strict=False))
     for number, step in enumerate(mode["history"], 1):
         yield {**outcome, "step": number, **step}
     if not mode["history"]:
@@ -112,47 +96,7 @@ def _band_rows(document: Document) -> Iterator[_Row]:
                 row = {**place, "mode": n + 1}
                 row |= {key: bands[key][i][n] for key in _PER_MODE if key in bands}
                 if "velocity" in bands:
-                    row |= dict(zip(_VELOCITY, bands["velocity"][i][n], strict=True))
+                    row |= dict(zip(VELOCITY, bands["velocity"][i][n], strict=True))
                 yield row
             if not bands["frequency"][i]:
                 yield {**place, "mode": None, **{key: None for key in _PER_MODE if key in bands}}
-
-
-def _joined(rows: list[_Row], record: Document) -> Document:
-    """The inverse of `_split`."""
-    if record["format"] > FORMAT:
-        return record
-    if len(rows) != max(record["rows"], 1) or any(None in row.values() for row in rows):
-        raise InputError(f"the result is damaged: it should have {record['rows']} whole rows")
-    match record["kind"]:
-        case "scan":
-            results = [
-                _joined([row for row in rows if int(row["value_index"]) == index], rest)
-                for index, rest in enumerate(record["results"], 1)
-            ]
-            return record | {"results": results}
-        case "density_of_states":
-            rows = sorted(rows, key=lambda row: float(row["frequency"]))
-            density = {name: [_number(row[name]) for row in rows] for name in record["density"]}
-            return record | {"density": density}
-        case "bands" | "zone_map":
-            return record | _bands_from(rows, record)
-    return record
-
-
-def _bands_from(rows: list[_Row], record: Document) -> Document:
-    points = {int(row["k_index"]): [float(row["k1"]), float(row["k2"])] for row in rows}
-    k = [points[index + 1] for index in range(record["k"])]
-    bands = {
-        name: {key: [[] for _ in k] for key in entry["columns"]}
-        for name, entry in record["bands"].items()
-    }
-    for row in sorted((row for row in rows if row["mode"]), key=lambda row: int(row["mode"])):
-        for key, table in bands[row["polarization"]].items():
-            cell = [_number(row[v]) for v in _VELOCITY] if key == "velocity" else _number(row[key])
-            table[int(row["k_index"]) - 1].append(cell)
-    return {"k": k, "bands": {name: record["bands"][name] | bands[name] for name in bands}}
-
-
-def _number(cell: str) -> float | None:
-    return float(cell) if cell else None

@@ -8,7 +8,7 @@ from typing import Any
 
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, check_writable, write_text
-from pcphot.files.result_csv import from_csv, to_csv
+from pcphot.files.result_csv import to_csv
 from pcphot.files.result_documents import Result, to_document
 
 MAX_BYTES = 1 << 30
@@ -33,7 +33,9 @@ def result_text(result: Result, suffix: str = ".json") -> str:
 
 def read_result(path: PathLike) -> Result:
     """The result in a file of `write_result`. Raises InputError, naming the file, on any other."""
-    from pcphot.files.result_parsing import from_document  # runs that only write start sooner
+    # Imported here, so that runs that only write start sooner.
+    from pcphot.files.result_csv_reading import from_csv
+    from pcphot.files.result_parsing import from_document
 
     try:
         text = _read_text(Path(path))
@@ -65,7 +67,11 @@ def _read_text(path: Path) -> str:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"a result file may hold at most {MAX_BYTES >> 20} MB")
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    if not data.strip():
+        raise InputError("the file is empty")
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    # All that is read of a CSV file is ASCII, so its code page does not matter.
+    return data.decode(encoding, errors="replace" if _is_csv(path) else "strict")
 
 
 def _json(value: Any, indent: str = "\n") -> str:

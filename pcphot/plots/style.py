@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, atomic_path, check_writable
+from pcphot.files.result_notes import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.typing import LineStyleType
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 COLOURS = {"TM": PALETTE[0], "TE": PALETTE[1], "complete": "#E6B800"}
-LINE_STYLES = {"TM": "-", "TE": (0, (4, 1.2))}
+LINE_STYLES: dict[str, LineStyleType] = {"TM": "-", "TE": (0, (4, 1.2))}
 MARKERS = {"TM": "o", "TE": "^"}
 FREQUENCY_LABEL = "Frequency ωa/2πc"
 
@@ -39,7 +41,7 @@ def plain(text: str) -> str:
     >>> print(plain("$x_1$"))
     \$x_1\$
     """
-    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def check_plot_path(path: PathLike) -> None:
