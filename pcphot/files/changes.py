@@ -30,7 +30,7 @@ def apply_change(document: dict[str, Any], key: str, value: object, top: Iterabl
     `top` lists the keys that the top level may have. A value of None deletes the key.
     """
     parts = re.sub(r"\[(\d+|\*)\]", r".\1", key).split(".")
-    parameters = next((document[name] for name in _matches(document, "parameters")), {})
+    parameters: Any = next((document[name] for name in _matches(document, "parameters")), {})
     names = list(parameters) if isinstance(parameters, dict) else []
     if _matches(dict.fromkeys(names), parts[0]) and len(parts) == 1:
         parts.insert(0, "parameters")

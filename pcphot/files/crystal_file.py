@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pcphot.arrays import Point
 from pcphot.errors import InputError
@@ -18,12 +18,15 @@ from pcphot.files.crystal_values import Values, read_parameters
 from pcphot.files.text import beside, naming, read_text
 from pcphot.files.toml_table import Table, each, key_name, parse_toml, printable
 from pcphot.model import checks, limits, units
-from pcphot.model.checks import BadValue, one_of, within
+from pcphot.model.checks import BadValueError, one_of, within
 from pcphot.model.crystal import Crystal
 from pcphot.model.imported import ImportedMesh
 from pcphot.model.lattice import Lattice
 from pcphot.model.materials import Material
 from pcphot.model.sweep import Sweep
+
+if TYPE_CHECKING:
+    from pcphot.model.measured import Measured
 
 _KEYS = ("background", "lattice", "materials", "shapes", "bands", "parameters", "supercell", "mesh")
 _BANDS_KEYS = ("polarization", "k", "path", "between", "count", "window", "max_decay")
@@ -46,6 +49,13 @@ def read_crystal(
     `changes` overrides values by dotted key, such as "shapes.0.radius", "shapes.*.radius" or the
     name of a parameter. Any fault raises an `InputError` that names the file and the key.
     """
+    return read_crystal_file(path, changes)[:2]
+
+
+def read_crystal_file(
+    path: str | os.PathLike[str], changes: Mapping[str, object] | None = None
+) -> tuple[Crystal, Sweep, dict[str, Measured]]:
+    """As `read_crystal`, and also the data of each measured material, by name."""
     path = Path(path)
     with naming(path):
         document = parse_toml(read_text(path))
@@ -55,24 +65,30 @@ def read_crystal(
         return _interpret(Table(document, _KEYS), path.parent)
 
 
-def _interpret(table: Table, folder: Path) -> tuple[Crystal, Sweep]:
+def _interpret(table: Table, folder: Path) -> tuple[Crystal, Sweep, dict[str, Measured]]:
     table.exclude("mesh", "shapes", "supercell")
     values = Values(table.get("parameters", read_parameters) or {})
     lattice = table.need("lattice", lambda given: _lattice(given, values))
     values = replace(values, constant=lattice.constant)
     whole = lattice
+    if "supercell" in table:
+        from pcphot.files.crystal_supercell import read_supercell, supercell_lattice
+
+        whole = table.need("supercell", lambda given: supercell_lattice(given, lattice, values))
     sweep = table.get("bands", lambda given: _sweep(given, values, whole)) or Sweep.along(whole)
-    materials = table.get(
+    materials, measured = table.get(
         "materials", lambda given: read_materials(given, values, sweep, folder)
     ) or read_materials({}, values, sweep, folder)
     readers = shape_readers(values, materials)
     background = table.get("background", readers["material"])
     if "mesh" in table:
         mesh = table.need("mesh", lambda name: _mesh(beside(folder, name), materials))
-        return Crystal(lattice, (), background or next(iter(mesh.regions.values())), mesh), sweep
+        background = background or next(iter(mesh.regions.values()))
+        return Crystal(lattice, (), background, mesh), sweep, measured
     shapes = table.get("shapes", lambda given: read_shapes(given, readers)) or []
-    crystal = Crystal(lattice, shapes, background or readers["material"]("air"))
-    return crystal, sweep
+    cell = Crystal(lattice, shapes, background or readers["material"]("air"))
+    crystal = table.get("supercell", lambda given: read_supercell(given, cell, values, readers))
+    return crystal or cell, sweep, measured
 
 
 def _lattice(given: object, values: Values) -> Lattice:
@@ -87,7 +103,7 @@ def _lattice(given: object, values: Values) -> Lattice:
     kind = table.need("type", _lattice_type)
     for key in ("size", "angle"):
         if key in table and key not in _LATTICES[kind]:
-            raise BadValue(key, f"does not apply to the {kind} lattice")
+            raise BadValueError(key, f"does not apply to the {kind} lattice")
     if not _LATTICES[kind]:
         return Lattice.square(constant) if kind == "square" else Lattice.hexagonal(constant)
     first, second = table.need("size", lambda size: checks.lengths(values.point(size)))
@@ -97,7 +113,7 @@ def _lattice(given: object, values: Values) -> Lattice:
         return Lattice.centered_rectangular(first, second, constant)
     angle = table.need("angle", values.angle)
     if not 1e-3 < angle < 180 - 1e-3:
-        raise BadValue("angle", "must lie between 0° and 180°")
+        raise BadValueError("angle", "must lie between 0° and 180°")
     return Lattice.oblique(first, second, angle, constant)
 
 
@@ -119,16 +135,16 @@ def _sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
         polarization=_polarization,
         between=values.integer,
         count=values.integer,
-        window=lambda window: _window(window, values),
-        max_decay=lambda decay: _decay(decay, values),
+        window=values.window,
+        max_decay=values.decay,
     )
     if "k" not in table:
         return Sweep.along(lattice, table.get("path", lambda path: _stops(path, values)), **options)
     stops = table.need("k", lambda k: _stops(k, values))
     try:
         sweep = Sweep.along(lattice, stops, between=0, **options)
-    except BadValue as error:
-        raise BadValue(re.sub("^path", "k", error.key), error.problem) from None
+    except BadValueError as error:
+        raise BadValueError(re.sub("^path", "k", error.key), error.problem) from None
     named = {index: name for index, name in sweep.labels.items() if isinstance(stops[index], str)}
     return replace(sweep, labels=named)
 
@@ -156,23 +172,6 @@ def _is_number(given: object) -> bool:
     return isinstance(given, int | float) or (
         isinstance(given, str) and re.match(r"\s*[-+−.\d]", given) is not None
     )
-
-
-def _window(given: object, values: Values) -> Point:
-    ends: Any = checks.two(given)
-    low, high = map(values.frequency, ends)
-    physical = [values.kind(end) != "number" for end in ends]
-    if not any(physical):
-        return low, high
-    if not all(physical) and low and high:
-        raise InputError("give a unit at both ends, or at neither")
-    return min(low, high), max(low, high)
-
-
-def _decay(given: object, values: Values) -> float:
-    if values.kind(given) == "length":
-        raise InputError("must be a frequency or an energy, not a wavelength")
-    return values.frequency(given)
 
 
 def _mesh(path: Path, materials: Mapping[str, Material]) -> ImportedMesh:

@@ -4,56 +4,79 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pcphot.errors import InputError
 from pcphot.files.crystal_values import Values, boolean
+from pcphot.files.text import beside
 from pcphot.files.toml_table import Table, as_table, each, printable
 from pcphot.model import limits, units
-from pcphot.model.checks import BadValue, within
+from pcphot.model.checks import BadValueError, within
 from pcphot.model.materials import AIR, Lorentz, Material, PolePair
 from pcphot.model.sweep import Sweep
+
+if TYPE_CHECKING:
+    from pcphot.model.measured import Measured
 
 _KEYS = ("epsilon", "index", "poles", "unit", "real_part", "file", "at")
 
 
 def read_materials(
     given: object, values: Values, sweep: Sweep, folder: Path
-) -> dict[str, Material]:
-    """The file's materials by name, with air unless the file has its own."""
-    table = as_table(given)
-    limits.at_most(len(table), limits.MATERIALS, "materials")
-    materials = {}
-    for name, entry in table.items():
+) -> tuple[dict[str, Material], dict[str, Measured]]:
+    """The materials by name, with air unless the file has its own, and the measured ones' data."""
+    entries = as_table(given)
+    limits.at_most(len(entries), limits.MATERIALS, "materials")
+    materials, measured = {}, {}
+    for name, entry in entries.items():
         with within(printable(name)):
-            materials[name] = _material(name, Table(entry, _KEYS), values, sweep, folder)
+            table = Table(entry, _KEYS)
+            table.exclude("file", "epsilon", "index", "poles")
+            table.exclude("epsilon", "index")
+            if "file" in table:
+                measured[name] = _data(table, folder)
+            materials[name] = _material(name, table, values, sweep, measured.get(name))
     if not any(name.casefold() == "air" for name in materials):
         materials["air"] = AIR
-    return materials
+    return materials, measured
 
 
-def _material(name: str, table: Table, values: Values, sweep: Sweep, folder: Path) -> Material:
-    table.exclude("file", "epsilon", "index", "poles")
-    table.exclude("epsilon", "index")
-    at = table.get("at", values.frequency)
-    material = _modelled(name, table, values)
-    if at is not None:
-        with within("at"), np.errstate(all="ignore"):
-            epsilon = complex(material.permittivity(at))
-            if not np.isfinite(epsilon):
-                raise InputError("the permittivity has a pole there")
-            material = Material(name, epsilon)
-    if not table.get("real_part", boolean):
-        return material
-    return replace(material, real_part=True)
+def _data(table: Table, folder: Path) -> Measured:
+    from pcphot.files.measured_file import axis_unit, read_measured
+
+    unit = table.get("unit", axis_unit)
+    return table.need("file", lambda file: read_measured(beside(folder, file), unit))
+
+
+def _material(
+    name: str, table: Table, values: Values, sweep: Sweep, data: Measured | None
+) -> Material:
+    if data is None:
+        model = _modelled(name, table, values)
+        material = table.get("at", lambda at: _frozen(model, values.frequency(at))) or model
+    elif "at" in table:
+        material = table.need("at", lambda at: data.constant_at(name, values.wavelength(at)))
+    else:
+        with within("file"):
+            material = data.fitted(name, sweep, values.constant)
+    return replace(material, real_part=True) if table.get("real_part", boolean) else material
+
+
+def _frozen(material: Material, f: float) -> Material:
+    with np.errstate(all="ignore"):
+        epsilon = complex(material.permittivity(f))
+    if not np.isfinite(epsilon):
+        raise InputError("the permittivity has a pole there")
+    return Material(material.name, epsilon)
 
 
 def _modelled(name: str, table: Table, values: Values) -> Material:
     if "index" in table:
         index = table.need("index", values.complex_number)
         if index.real < 0:
-            raise BadValue("index", "n must not be negative")
+            raise BadValueError("index", "n must not be negative")
         key, epsilon = "index", index * index
     elif "epsilon" in table:
         key, epsilon = "epsilon", table.need("epsilon", values.complex_number)
@@ -61,8 +84,10 @@ def _modelled(name: str, table: Table, values: Values) -> Material:
         raise InputError("needs epsilon, index or file")
     unit = table.get("unit", lambda given: _pole_unit(given, values)) or 1.0
     poles = table.get("poles", lambda given: _poles(given, values, unit)) or []
-    with within(key):
+    try:
         return Material(name, epsilon, poles)
+    except BadValueError as error:
+        raise BadValueError(key, error.problem) from None
 
 
 def _pole_unit(given: object, values: Values) -> float:
@@ -76,16 +101,16 @@ def _pole_unit(given: object, values: Values) -> float:
 def _poles(given: object, values: Values, unit: float) -> list[Lorentz | PolePair]:
     if isinstance(given, list):
         limits.at_most(len(given), limits.POLES, "poles")
-    return each(given, lambda entry: _pole(entry, values).scaled(unit))
+    return each(given, lambda entry: _pole(entry, values, unit))
 
 
-def _pole(given: object, values: Values) -> Lorentz | PolePair:
+def _pole(given: object, values: Values, unit: float) -> Lorentz | PolePair:
+    """A term in f. Its numbers are scaled first, because in rad/s they are past the limits."""
     table = Table(given, ("strength", "resonance", "damping", "pole", "residue"))
     if "pole" in table or "residue" in table:
         table.exclude("pole", "strength", "resonance", "damping")
-        return PolePair(*(table.need(key, values.complex_number) for key in ("pole", "residue")))
-    optional = table.present(resonance=values.number, damping=values.number)
-    for key, value in optional.items():
-        if value < 0:
-            raise BadValue(key, "must not be negative")
-    return Lorentz(table.need("strength", values.number), **optional)
+        pole, residue = (table.need(key, values.complex_number) for key in ("pole", "residue"))
+        return PolePair(pole * unit, residue * unit)
+    rates = table.present(resonance=values.number, damping=values.number)
+    strength = table.need("strength", values.number)
+    return Lorentz(strength * unit**2, **{key: rate * unit for key, rate in rates.items()})

@@ -35,10 +35,10 @@ def shape_readers(values: Values, materials: Mapping[str, Material]) -> Readers:
 def read_shapes(given: object, readers: Readers) -> list[Shape]:
     if isinstance(given, list):
         limits.at_most(len(given), limits.SHAPES, "shapes")
-    return each(given, lambda entry: _shape(entry, readers))
+    return each(given, lambda entry: read_shape(entry, readers))
 
 
-def _shape(given: object, readers: Readers) -> Shape:
+def read_shape(given: object, readers: Readers) -> Shape:
     typed = any(key_name(key) == "type" for key in as_table(given))
     loose = Table(given, ["type", *(map(key_name, as_table(given)) if typed else readers)])
     kind = _TYPES[loose.need("type", lambda name: one_of(name, _TYPES, "shape type"))]

@@ -55,6 +55,30 @@ class Values:
     def frequency(self, given: object) -> float:
         return units.frequency_of(given, self.constant, self.parameters)
 
+    def wavelength(self, given: object) -> float:
+        """A vacuum wavelength in metres. With a unit of its own it needs no lattice constant."""
+        constant = 1.0 if self.kind(given) != "number" else units.known_constant(self.constant)
+        f = units.frequency_of(given, constant, self.parameters)
+        if f == 0:
+            raise InputError("must be positive")
+        return constant / f
+
+    def window(self, given: object) -> Point:
+        """Two frequencies. Those with units may come in either order."""
+        ends = checks.two(given)
+        low, high = map(self.frequency, ends)
+        physical = [self.kind(end) != "number" for end in ends]
+        if not any(physical):
+            return low, high
+        if not all(physical) and low and high:
+            raise InputError("give a unit at both ends, or at neither")
+        return min(low, high), max(low, high)
+
+    def decay(self, given: object) -> float:
+        if self.kind(given) == "length":
+            raise InputError("must be a frequency or an energy, not a wavelength")
+        return self.frequency(given)
+
     def kind(self, given: object) -> str:
         return units.parse_quantity(given, self.parameters).kind
 

@@ -8,17 +8,18 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from pcphot.errors import InputError
-from pcphot.model.checks import BadValue, items, shown, suggestion, within
+from pcphot.model.checks import BadValueError, items, shown, suggestion, within
 
 T = TypeVar("T")
 
 _SYNONYMS = {
+    "cell": "cells",
     "centre": "center",
     "polarisation": "polarization",
     "eps": "epsilon",
     "permittivity": "epsilon",
 }
-_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f\u2009\u3000", "\"\"\"''-    ")
+_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f\u2009\u3000", '"""\'\'-    ')
 _HINTS = (
     (r'"[^"]*\\', "write / between folders"),
     (r"=\s*[-+]?\d+,\d+\s*(#|$)", "write a decimal point, not a comma"),
@@ -84,9 +85,9 @@ class Table:
         for key, entry in as_table(value).items():
             name = key_name(key)
             if name not in known:
-                raise BadValue(printable(key), "unknown key" + _advice(name, known))
+                raise BadValueError(printable(key), "unknown key" + _advice(name, known))
             if name in self._values:
-                raise BadValue(name, "is given twice")
+                raise BadValueError(name, "is given twice")
             self._values[name] = entry
 
     def __contains__(self, key: str) -> bool:
@@ -94,7 +95,7 @@ class Table:
 
     def need(self, key: str, read: Callable[[Any], T]) -> T:
         if key not in self:
-            raise BadValue(key, "is missing")
+            raise BadValueError(key, "is missing")
         with within(key):
             return read(self._values[key])
 
@@ -108,7 +109,7 @@ class Table:
     def exclude(self, key: str, *others: str) -> None:
         for other in others:
             if key in self and other in self:
-                raise BadValue(other, f"cannot be given together with {key}")
+                raise BadValueError(other, f"cannot be given together with {key}")
 
 
 def _advice(name: str, known: list[str]) -> str:

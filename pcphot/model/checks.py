@@ -15,7 +15,7 @@ from pcphot.errors import InputError
 from pcphot.model import limits
 
 
-class BadValue(InputError):
+class BadValueError(InputError):
     """An error at a key such as `shapes[2].radius`."""
 
     def __init__(self, key: str, problem: str) -> None:
@@ -31,11 +31,11 @@ def within(key: str) -> Iterator[None]:
     """Put `key` in front of the key of any input error raised inside."""
     try:
         yield
-    except BadValue as error:
+    except BadValueError as error:
         joint = "" if error.key.startswith("[") else "."
-        raise BadValue(key + joint + error.key, error.problem) from None
+        raise BadValueError(key + joint + error.key, error.problem) from None
     except InputError as error:
-        raise BadValue(key, str(error)) from None
+        raise BadValueError(key, str(error)) from None
 
 
 def shown(value: object) -> str:

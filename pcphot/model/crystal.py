@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.model import limits
-from pcphot.model.checks import BadValue, items, normalise, shown, within
+from pcphot.model.checks import BadValueError, items, normalise, shown, within
 from pcphot.model.imported import ImportedMesh
 from pcphot.model.lattice import Lattice, reduced_basis
 from pcphot.model.materials import AIR, Material
@@ -31,12 +31,12 @@ class Crystal:
 
     def __post_init__(self) -> None:
         if not isinstance(self.lattice, Lattice):
-            raise BadValue("lattice", f"must be a Lattice, not {shown(self.lattice)}")
+            raise BadValueError("lattice", f"must be a Lattice, not {shown(self.lattice)}")
         if not isinstance(self.mesh, ImportedMesh | None):
-            raise BadValue("mesh", f"must be an ImportedMesh, not {shown(self.mesh)}")
+            raise BadValueError("mesh", f"must be an ImportedMesh, not {shown(self.mesh)}")
         normalise(self, shapes=self._fitting, background=a_material)
         if self.mesh is not None and self.shapes:
-            raise BadValue("shapes", "cannot be drawn on an imported mesh")
+            raise BadValueError("shapes", "cannot be drawn on an imported mesh")
 
     @cached_property
     def materials(self) -> tuple[Material, ...]:
@@ -51,9 +51,9 @@ class Crystal:
         cell_size = float(np.linalg.norm(reduced_basis(self.lattice.basis)[1]))
         for index, shape in enumerate(shapes):
             if not isinstance(shape, Shape):
-                raise BadValue(f"[{index}]", f"must be a shape, not {shown(shape)}")
+                raise BadValueError(f"[{index}]", f"must be a shape, not {shown(shape)}")
             if extent(shape) > limits.CELLS_ACROSS_SHAPE * cell_size:
-                raise BadValue(
+                raise BadValueError(
                     f"[{index}]",
                     f"is {extent(shape) / cell_size:.0f} cells across, past the limit of "
                     f"{limits.CELLS_ACROSS_SHAPE}; a length without a unit is in units of a",

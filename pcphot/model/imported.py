@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.model.checks import BadValue, within
+from pcphot.model.checks import BadValueError, within
 from pcphot.model.materials import Material
 from pcphot.model.shapes import a_material
 
@@ -23,13 +23,15 @@ class MeshData:
     def __post_init__(self) -> None:
         points = np.asarray(self.points, dtype=float)
         if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
-            raise BadValue("points", "must be pairs of finite numbers")
+            raise BadValueError("points", "must be pairs of finite numbers")
         cells = [(kind, np.asarray(nodes, np.int64), region) for kind, nodes, region in self.cells]
         if not cells:
-            raise BadValue("cells", "must not be empty")
+            raise BadValueError("cells", "must not be empty")
         for _, nodes, region in cells:
             if nodes.ndim != 2 or ((nodes < 0) | (nodes >= len(points))).any():
-                raise BadValue("cells", f"those of {region!r} must be rows of indices of points")
+                raise BadValueError(
+                    "cells", f"those of {region!r} must be rows of indices of points"
+                )
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "cells", cells)
 
@@ -48,7 +50,7 @@ class ImportedMesh:
     def __post_init__(self) -> None:
         for name in self.data.region_names:
             if name not in self.regions:
-                raise BadValue("regions", f"the mesh's region {name!r} has no material")
+                raise BadValueError("regions", f"the mesh's region {name!r} has no material")
             with within(f"regions.{name}"):
                 a_material(self.regions[name])
         used = {name: self.regions[name] for name in self.data.region_names}

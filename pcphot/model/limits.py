@@ -7,6 +7,7 @@ from pcphot.errors import InputError
 FILE_BYTES = 20_000_000
 SHAPES = 20_000
 SUPERCELL_CELLS = 20_000
+SUPERCELL_EDITS = 5_000
 POLYGON_VERTICES = 2_000
 TOTAL_VERTICES = 200_000
 MATERIALS = 1_000
@@ -23,6 +24,7 @@ LARGEST_LENGTH = 1e4
 CELLS_ACROSS_SHAPE = 20
 WAVELENGTHS_ACROSS_CELL = 200
 LARGEST_WAVE_VECTOR = 1e6
+LARGEST_MATERIAL_NUMBER = 1e15  # ε, or a number of a pole in units of c/a
 
 
 def at_most(number: float, limit: int, what: str) -> None:

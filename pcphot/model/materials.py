@@ -12,7 +12,26 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.model import limits
+from pcphot.model.checks import BadValueError, finite, items, normalise, shown
 from pcphot.model.rational import Rational
+
+
+def _bounded(value: object) -> complex:
+    number = complex(value) if isinstance(value, complex | np.complexfloating) else finite(value)
+    if max(abs(finite(number.real)), abs(finite(number.imag))) > limits.LARGEST_MATERIAL_NUMBER:
+        raise InputError(f"is past the limit of {limits.LARGEST_MATERIAL_NUMBER:g}; check its unit")
+    return complex(number)
+
+
+def _real(value: object) -> float:
+    return _bounded(finite(value)).real
+
+
+def _rate(value: object) -> float:
+    if finite(value) < 0:
+        raise InputError("must not be negative")
+    return _real(value)
 
 
 @dataclass(frozen=True)
@@ -24,10 +43,7 @@ class Lorentz:
     damping: float = 0.0
 
     def __post_init__(self) -> None:
-        if not np.isfinite([self.strength, self.resonance, self.damping]).all():
-            raise InputError("strength, resonance and damping must be finite")
-        if self.resonance < 0 or self.damping < 0:
-            raise InputError("resonance and damping must not be negative")
+        normalise(self, strength=_real, resonance=_rate, damping=_rate)
 
     def scaled(self, unit: float) -> Lorentz:
         """The same term in f, if its numbers are in a unit that equals f = `unit`."""
@@ -64,10 +80,7 @@ class PolePair:
     residue: complex
 
     def __post_init__(self) -> None:
-        if not np.isfinite([self.pole, self.residue]).all():
-            raise InputError("pole and residue must be finite")
-        object.__setattr__(self, "pole", complex(self.pole))
-        object.__setattr__(self, "residue", complex(self.residue))
+        normalise(self, pole=_bounded, residue=_bounded)
 
     def scaled(self, unit: float) -> PolePair:
         """The same term in f, if its numbers are in a unit that equals f = `unit`."""
@@ -90,12 +103,17 @@ class PolePair:
 
 @dataclass(frozen=True)
 class Fit:
-    """Where a pole model stands for measured data: the range of f, and its largest |Δε| / |ε|."""
+    """Where a pole model stands for data: the range of f, and the largest `relative_error`."""
 
     source: str
     low: float
     high: float
     error: float
+
+
+def relative_error(model: Array, data: Array) -> Array:
+    """|Δε| / max(|ε|, 1), which stays meaningful where ε passes through zero."""
+    return np.asarray(abs(model - data) / np.maximum(abs(data), 1))
 
 
 @dataclass(frozen=True)
@@ -114,12 +132,12 @@ class Material:
     fit: Fit | None = None
 
     def __post_init__(self) -> None:
-        if not cmath.isfinite(self.epsilon):
-            raise InputError("epsilon must be finite")
+        normalise(self, name=_name, epsilon=_bounded, poles=_terms)
         acting = [p for p in self.poles if (p.strength if isinstance(p, Lorentz) else p.residue)]
-        if self.epsilon == 0 and not acting:
-            raise InputError("epsilon must not be zero")
-        object.__setattr__(self, "epsilon", complex(self.epsilon))
+        if abs(self.epsilon) < 1 / limits.LARGEST_MATERIAL_NUMBER and not acting:
+            raise BadValueError("epsilon", "must not be zero")
+        if self.real_part and self.epsilon.real == 0 and not acting:
+            raise BadValueError("real_part", "leaves a permittivity of zero")
         object.__setattr__(self, "poles", tuple(acting))
 
     def permittivity(self, f: ArrayLike) -> Array:
@@ -154,6 +172,21 @@ class Material:
     @cached_property
     def _full(self) -> Material:
         return replace(self, real_part=False)
+
+
+def _name(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"must be text, not {shown(value)}")
+    return value
+
+
+def _terms(value: object) -> list[Lorentz | PolePair]:
+    terms = items(value, "a list of Lorentz or PolePair terms")
+    limits.at_most(len(terms), limits.POLES, "poles")
+    for index, term in enumerate(terms):
+        if not isinstance(term, Lorentz | PolePair):
+            raise BadValueError(f"[{index}]", f"must be a Lorentz or a PolePair, not {shown(term)}")
+    return terms
 
 
 def times_f_squared(material: Material) -> Rational:

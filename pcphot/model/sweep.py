@@ -5,13 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from pcphot.arrays import Point
 from pcphot.errors import InputError
 from pcphot.model import limits
-from pcphot.model.checks import BadValue, finite, integer, items, normalise, one_of, pair, within
+from pcphot.model.checks import (
+    BadValueError,
+    finite,
+    integer,
+    items,
+    normalise,
+    one_of,
+    pair,
+    within,
+)
 from pcphot.model.lattice import Lattice
 from pcphot.model.zone import default_path, locate, named_points
 
@@ -46,9 +56,9 @@ class Sweep:
         if self.max_decay is not None:
             normalise(self, max_decay=finite)
             if self.window is None:
-                raise BadValue("max_decay", "applies only with window")
+                raise BadValueError("max_decay", "applies only with window")
             if self.max_decay <= 0:
-                raise BadValue("max_decay", "must be positive")
+                raise BadValueError("max_decay", "must be positive")
 
     @classmethod
     def along(
@@ -77,7 +87,7 @@ class Sweep:
             if steps < 1:
                 raise InputError("must not be negative")
             limits.at_most(steps * (len(corners) - 1) + 1, limits.WAVE_VECTORS, "wave vectors")
-        legs = zip(corners, corners[1:], strict=False)
+        legs = pairwise(corners)
         k = [point for leg in legs for point in np.linspace(*leg, steps, endpoint=False).tolist()]
         labels = {index * steps: name for index, name in enumerate(names)}
         if count is None and window is None:
