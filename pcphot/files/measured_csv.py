@@ -18,6 +18,8 @@ from pcphot.model.measured import Measured, from_columns
 
 _HEADER = 'a header such as "wavelength (nm), n, k" or "energy (eV), eps1, eps2"'
 _MISSING = {"-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
+_STATISTIC = re.compile(r"(?i)(grand |sub)?total|sum|mean|average|median|min|max|count|st\w*d")
+_COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?]|#+\W*(?:$|\d))|%|//)"  # Not a spreadsheet's #DIV/0!.
 _DELIMITERS = "\t;|, "
 _LOSS = {"n": "k", "Re ε": "Im ε"}
 _MOST_LINES_OF_TEXT = 2000
@@ -58,7 +60,7 @@ def parse_table(text: str, source: str, unit: str | None = None) -> Measured:
         for column in block.values:
             given = np.flatnonzero(~np.isnan(table[column]))
             if not len(given):
-                continue
+                raise InputError(f"the column {shown(block.titles[column])} has no values")
             axis, along = block.headings[block.axis_for(column)], table[block.axis_for(column)]
             for row in given[~(along[given] > 0)][:1]:
                 raise InputError(f"{rows[row][0]}the {axis.name} must be a positive number")
@@ -82,7 +84,7 @@ def _chosen(present: set[str]) -> list[str]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = re.sub(r"\s#(?!N/A).*", "", line)
+    line = re.sub(rf"(?<=\S)\s+{_COMMENT}.*", "", line)
     if delimiter == " ":
         line = " ".join(line.split())
     try:
@@ -120,12 +122,14 @@ def _blocks(lines: list[tuple[str, str]], delimiter: str, unit: str | None) -> l
             break
         elif block := _header(line, delimiter):
             blocks.append(block)
+        elif blocks and re.fullmatch(r"[-+.]?\d[-+.,;|\d\seE]*", line.strip()):
+            raise InputError(f"{place}{shown(line)} does not fit the columns of the header")
         elif blocks and not blocks[-1].rows:
             _add_units(blocks[-1], cells)
-        elif blocks and re.fullmatch(r"[-+.\d][-+.,;|\d\seE]*", line.strip()):
-            raise InputError(f"{place}{shown(line)} does not fit the columns of the header")
     if not blocks:
         return [_without_header(rows, unit)]
+    if not any(block.rows for block in blocks):
+        raise InputError("has no rows of numbers under its header")
     return [block for block in blocks if block.rows]
 
 
@@ -133,12 +137,12 @@ def _is_data(block: _Block, cells: list[str]) -> bool:
     """Whether a line is meant as a row of numbers, and is no comment, unit, total or footnote."""
     axes = {block.axis_for(column) for column in block.values}
     along = [cells[axis] for axis in axes if axis < len(cells)]
-    if not cells or cells[0].startswith(("#", "%", "//")):
+    if not cells or re.match(_COMMENT, cells[0]):
         return False
     if any(map(readings, along)):
         return True
     values = any(readings(cells[column]) for column in block.values if column < len(cells))
-    return values and not any(re.match(r"[^\W\d]{3}", cell) for cell in along)
+    return values and not any(map(_STATISTIC.match, along))
 
 
 def _fitted(cells: list[str], block: _Block, delimiter: str, place: str) -> list[str]:

@@ -48,9 +48,11 @@ def parse_database_file(text: str, source: str) -> Measured:
 
 
 def _load(text: str) -> object:
+    # YAML forbids tabs as indentation. One stands for the database's two spaces.
+    text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
     try:
         # The base loader leaves every value as text, and builds no objects.
-        return yaml.load(text.replace("\u00a0", " ").expandtabs(4), yaml.BaseLoader)
+        return yaml.load(text.replace("\u00a0", " ").replace("\t", " "), yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"is not valid YAML{line}: {error.problem}") from None

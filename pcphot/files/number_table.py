@@ -12,8 +12,9 @@ from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.model import limits
 from pcphot.model.checks import shown
+from pcphot.model.units import plain
 
-_SIGNS = str.maketrans("−–dD", "--ee", " '’\u00a0\u202f\u2009")
+_SIGNS = str.maketrans("dD", "ee", " '’")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 # A number with each decimal mark. The other mark may group its thousands.
 _FORMS = {
@@ -31,7 +32,7 @@ def readings(cell: str) -> dict[str, float]:
     """
     if len(cell) > 60 or _SPACED.search(cell):
         return {}
-    text = cell.translate(_SIGNS)
+    text = (cell if cell.isascii() else plain(cell)).translate(_SIGNS)
     return {
         mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
         for mark, form in _FORMS.items()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -50,7 +51,10 @@ def read_text(path: Path) -> str:
         raise InputError("is not a text file")
     if not text.strip():
         raise InputError("is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip().startswith("```"):  # Copied from a Markdown page, with its fence.
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+    return text
 
 
 def _decoded(content: bytes) -> str:

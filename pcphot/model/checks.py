@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -68,10 +69,14 @@ def one_of(word: object, known: Iterable[str], what: str) -> str:
         raise InputError(f"must be the name of a {what}, not {shown(word)}")
     if word in names:
         return word
-    matches = [name for name in names if name.strip().casefold() == word.strip().casefold()]
+    matches = [name for name in names if _folded(name) == _folded(word)]
     if len(matches) == 1:
         return matches[0]
     raise InputError(f"unknown {what} {shown(word)}{suggestion(word, names)}")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def finite(value: object) -> float:
