@@ -27,23 +27,22 @@ class DirectEngine(Engine):
     def gmres(
         self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
     ) -> Array:
-        from scipy.sparse.linalg import LinearOperator, gmres
-
-        def count(_: float) -> None:
+        def counted(vector: Array) -> Array:
             self.work.inner_iterations += 1
+            return preconditioner(vector)
 
-        shape = (len(right_side),) * 2
-        product = LinearOperator(shape, lambda x: operator(preconditioner(x)), dtype=complex)
-        solution, _ = gmres(
-            product,
-            right_side,
-            rtol=rtol,
-            restart=40,
-            maxiter=2,
-            callback=count,
-            callback_type="pr_norm",
-        )
-        return preconditioner(solution)
+        return scipy_gmres(operator, counted, right_side, rtol)
+
+
+def scipy_gmres(
+    operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
+) -> Array:
+    """GMRES on one rank, preconditioned from the right."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    shape = (len(right_side),) * 2
+    product = LinearOperator(shape, lambda x: operator(preconditioner(x)), dtype=complex)
+    return preconditioner(gmres(product, right_side, rtol=rtol, restart=50, maxiter=3)[0])
 
 
 class DirectDiscretisation(Discretisation):

@@ -20,6 +20,11 @@ from pcphot.model.rational import Rational
 LAMBDA_PER_F2 = 4 * np.pi**2
 
 
+def frequency(eigenvalue: complex) -> complex:
+    """f from λ = (2πf)², with Re f ≥ 0."""
+    return complex(np.sqrt(complex(eigenvalue) / LAMBDA_PER_F2))
+
+
 class SplitForm:
     """`stiffness[t, m]` and `mass[t, m]` are the real weights of Aₘ and Mₘ in Bₜ."""
 

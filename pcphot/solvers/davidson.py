@@ -9,6 +9,9 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Inverse
+from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.solvers.counting import Counter
+from pcphot.solvers.newton import newton
 from pcphot.solvers.problem import Problem
 from pcphot.solvers.search import Residuals, Solver
 from pcphot.solvers.subspace import Subspace
@@ -21,8 +24,8 @@ GOLDEN = (5**0.5 - 1) / 2
 class Davidson(Solver):
     """Adds T(σ)⁻¹ T(f) u, roughly, for each pair: σ lies below the lowest modes, or near f."""
 
-    def __init__(self, problem: Problem, target: Target, tolerance: float) -> None:
-        super().__init__(problem, target, tolerance)
+    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+        super().__init__(problem, target, tolerance, counter)
         self._inverses: dict[tuple[complex, bool], Inverse] = {}
         self._shifts = np.empty(0, complex)
         self._seedings = self._corrections = 0
@@ -59,13 +62,11 @@ class Davidson(Solver):
             inverses = [self._inverse(shift) for shift in self._shifts]
             block = 3 + missing // count
         self._seedings += 1
-        a = np.zeros(len(problem.split.materials))
-        mass = problem.discretisation.operator(np.array([a, a, a, a + 1], complex))
         for inverse in inverses:
-            vectors = inverse.precondition(mass(problem.random(block)))
+            vectors = inverse.precondition(problem.mass(problem.random(block)))
             for _ in range(2):
                 if vectors.shape[1]:
-                    vectors = subspace.extend(inverse.precondition(mass(vectors)))
+                    vectors = subspace.extend(inverse.precondition(problem.mass(vectors)))
 
     def correct(self, subspace: Subspace, residuals: Residuals) -> None:
         if isinstance(self.target, Lowest):
@@ -115,3 +116,21 @@ class BlockPower(BlockArnoldi):
 
     forgetful = True
     most_steps = 600
+
+
+class BlockNewton(Davidson):
+    """One bordered Newton step for each pair, once a few plain steps have sorted them out."""
+
+    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+        super().__init__(problem, target, tolerance, counter)
+        self._steps = 0
+
+    def correct(self, subspace: Subspace, residuals: Residuals) -> None:
+        self._steps += 1
+        if self._steps <= 2:
+            super().correct(subspace, residuals)
+            return
+        family, eigenvalues = self.problem.family(), LAMBDA_PER_F2 * residuals.f**2
+        pairs = zip(residuals.vectors.T, np.maximum(eigenvalues, 1e-6), strict=True)
+        steps = [next(newton(family, u, value, inner_tolerance=1e-4)).vector for u, value in pairs]
+        subspace.extend(np.stack(steps, axis=1))

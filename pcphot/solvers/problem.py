@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation, Inverse, Operator
 from pcphot.fem.form import Form, bloch_form
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.operators.pencil import Family
+from pcphot.operators.split import LAMBDA_PER_F2, SplitForm, frequency
 
 
 class Problem:
@@ -24,6 +26,31 @@ class Problem:
     @cached_property
     def terms(self) -> list[Operator]:
         return [self.discretisation.operator(form) for form in self.split.term_forms(self.k)]
+
+    @cached_property
+    def mass(self) -> Operator:
+        """The mass matrix of the whole cell, without weights."""
+        return self.discretisation.operator(self._unweighted(stiffness=0))
+
+    @cached_property
+    def sobolev(self) -> Operator:
+        """K + M, the inner product of H¹."""
+        return self.discretisation.operator(self._unweighted(stiffness=1))
+
+    @cached_property
+    def _riesz(self) -> Inverse:
+        return self.discretisation.inverse(self._unweighted(stiffness=1))
+
+    def _unweighted(self, stiffness: float) -> Form:
+        ones = np.ones(len(self.split.materials))
+        return bloch_form(stiffness * ones, ones, np.zeros(2))
+
+    def dot(self, left: Array, right: Array) -> complex:
+        return complex(self.ranks.dot(left, right))
+
+    def dual_norm(self, residual: Array) -> float:
+        """√(rᴴ (K + M)⁻¹ r). Its error is the square of the solve's."""
+        return abs(self.dot(residual, self._riesz.solve(residual, 1e-2))) ** 0.5
 
     def combine(self, coefficients: Array, vectors: Array) -> Array:
         """Σₜ coefficients[t, j] Bₜ vectors[:, j], for each column j."""
@@ -42,6 +69,26 @@ class Problem:
     def inverse(self, f: complex, adjoint: bool = False) -> Inverse:
         """T(f)⁻¹, or its adjoint."""
         return self.discretisation.inverse(self.form(f).conj() if adjoint else self.form(f))
+
+    def family(self) -> Family:
+        """T as a function of λ."""
+        operator = self.discretisation.operator
+        kept: dict[str, Any] = {}
+
+        def preconditioner(eigenvalue: complex) -> Operator:
+            # Off the real axis, so that it stays regular as T becomes singular.
+            f = frequency(eigenvalue)
+            if not kept or abs(f - kept["f"]) > 0.05 * abs(f):
+                kept.update(f=f, inverse=self.inverse(f + 0.01j * max(abs(f), 0.01)))
+            return kept["inverse"].precondition
+
+        return Family(
+            lambda eigenvalue: operator(self.form(frequency(eigenvalue))),
+            lambda eigenvalue: operator(self.slope_form(frequency(eigenvalue))),
+            preconditioner,
+            self.dot,
+            self.engine.gmres,
+        )
 
     def constant(self) -> Array:
         return np.ones((self.space.size, 1), complex)

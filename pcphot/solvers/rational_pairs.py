@@ -1,13 +1,12 @@
 """Every eigenpair in a box of a small dense problem Σₜ cₜ(f) Bₜ y = 0.
 
-Contour moments (Beyn's method) give first values cheaply. The linearization is far slower and
-misses nothing. Either way, two-sided Rayleigh iteration takes the values to round-off.
+Contour moments (Beyn's method) give first values, and two-sided Rayleigh iteration takes them to
+round-off.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from pcphot.arrays import Array
 from pcphot.fem.basis import gauss
@@ -15,6 +14,7 @@ from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.ritz import Box, RitzPairs
 
 CONTOUR_NODES = 20
+DEEPEST = 3
 # Frequencies closer than this, relative to the box, are refined together as one multiple mode.
 COINCIDENT = 1e-7
 
@@ -26,7 +26,7 @@ def rational_pairs(
     size = matrices.shape[1]
     f, right = np.empty(0, complex), np.empty((size, 0), complex)
     if size:
-        f, right = (_by_linearization if thorough else _by_moments)(split, matrices, box)
+        f, right = _by_moments(split, matrices, box, CONTOUR_NODES * (4 if thorough else 1))
     near = box.depth(f) > -0.01 * box.right
     f, right, left = _polish(split, matrices, box, f[near], right[:, near])
     kept = np.flatnonzero(box.depth(f) > 0)
@@ -42,47 +42,32 @@ def _evaluate(coefficients: Array, matrices: Array) -> Array:
     return np.tensordot(coefficients, matrices, (0, 0))
 
 
-def _by_moments(split: SplitForm, matrices: Array, box: Box) -> tuple[Array, Array]:
+def _by_moments(split: SplitForm, matrices: Array, box: Box, count: int) -> tuple[Array, Array]:
     corners = box.corners
     sides = np.roll(corners, -1) - corners
-    counts = 2 + np.ceil((CONTOUR_NODES - 8) * abs(sides) / abs(sides).sum()).astype(int)
+    counts = 2 + np.ceil((count - 8) * abs(sides) / abs(sides).sum()).astype(int)
     rules = [(corner, side, *gauss(n)) for corner, side, n in zip(corners, sides, counts)]  # noqa: B905
     nodes = np.concatenate([corner + side * points for corner, side, points, _ in rules])
     weights = np.concatenate([side * weights for _, side, _, weights in rules])
     centre, radius = corners.mean(), abs(corners[0] - corners[2]) / 2
 
-    # A small basis may hold more modes than it has vectors; higher moments tell them apart.
     size = matrices.shape[1]
-    depth = 2 if size < 24 else 1
-    powers = ((nodes - centre) / radius) ** np.arange(2 * depth)[:, None]
+    powers = ((nodes - centre) / radius) ** np.arange(2 * DEEPEST)[:, None]
     inverses = np.linalg.inv(_evaluate(split.coefficients(nodes), matrices))
     moments = np.tensordot(weights * powers, inverses, 1)
-    lower, upper = (
-        np.block([[moments[i + j + first] for j in range(depth)] for i in range(depth)])
-        for first in (0, 1)
-    )
-    u, singular, vh = np.linalg.svd(lower)
-    rank = int((singular > 1e-8 * singular[0]).sum())
+    # In and near the box there may be more modes than vectors; higher moments tell them apart.
+    for depth in range(1, DEEPEST + 1):
+        lower, upper = (
+            np.block([[moments[i + j + first] for j in range(depth)] for i in range(depth)])
+            for first in (0, 1)
+        )
+        u, singular, vh = np.linalg.svd(lower)
+        rank = int((singular > 1e-8 * singular[0]).sum())
+        if singular[-1] < 1e-6 * singular[0]:
+            break
     u, v = u[:, :rank], vh[:rank].conj().T
     values, vectors = np.linalg.eig(u.conj().T @ upper @ v / singular[:rank])
     return centre + radius * values, u[:size] @ vectors
-
-
-def _by_linearization(split: SplitForm, matrices: Array, box: Box) -> tuple[Array, Array]:
-    """Eigenpairs of the pencil on (y, f y, y / (f − pole), …), by shift and invert."""
-    rationals, size = split.rationals(), matrices.shape[1]
-    constant, linear, quadratic = _evaluate(np.array([r.polynomial for r in rationals]), matrices)
-    poles = np.concatenate([r.poles for r in rationals])
-    residues = [x * matrix for r, matrix in zip(rationals, matrices) for x in r.residues]  # noqa: B905
-    left = np.diag(np.concatenate([[0, 0], poles])).astype(complex)
-    left[0, 1], left[2:, 0] = 1, 1
-    left, right = np.kron(left, np.eye(size)), np.eye(len(left) * size, dtype=complex)
-    left[size : 2 * size] = -np.hstack([constant, linear, *residues])
-    right[size : 2 * size, size : 2 * size] = quadratic
-    shift = (box.left + box.right) / 2 + 1j * box.top
-    values, vectors = linalg.eig(np.linalg.solve(left - shift * right, right))
-    finite = abs(values) > 1e-12
-    return shift + 1 / values[finite], vectors[:size, finite]
 
 
 def _polish(
@@ -99,9 +84,9 @@ def _polish(
         for members in _clusters(f, reach, ~settled):
             centre = f[members].mean(axis=1)
             new, x, y = _rayleigh_step(split, matrices, centre, right.T[members], left.T[members])
-            moved[members] = abs(new - centre[:, None])
+            moved[members] = abs(new[:, :, None] - f[members][:, None]).min(axis=2)
+            settled[members] = abs(new - centre[:, None]) < 10 * COINCIDENT * box.right
             f[members], right.T[members], left.T[members] = new, x, y
-        settled = moved < 10 * COINCIDENT * box.right
         kept = box.depth(f) > -0.01 * box.right
         f, right, left, moved, settled = (a[..., kept] for a in (f, right, left, moved, settled))
     return f[settled], right[:, settled], left[:, settled]

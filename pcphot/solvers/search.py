@@ -17,6 +17,7 @@ from pcphot.arrays import Array
 from pcphot.engines.base import Inverse
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.problem import Problem, energy_form
+from pcphot.solvers.ritz import Box
 from pcphot.solvers.subspace import Subspace
 from pcphot.solvers.targets import Lowest, Selection, Target
 
@@ -29,12 +30,14 @@ MOST_SEEDINGS = 8
 class Modes:
     """The modes inside a fence, with bounds on the error that the iteration left.
 
-    `vectors` are scaled like Ritz coordinates. `spanning` holds them, their left vectors and the
-    nearest modes beyond the fence. `doubt` says why the set may be wrong, if it may.
+    `vectors` and `left` are scaled like Ritz coordinates. `spanning` holds both, and the nearest
+    modes beyond the fence. `doubt` says why the set may be wrong, if it may.
     """
 
     f: Array
     vectors: Array
+    left: Array
+    fence: Box
     errors: Array
     slack: Array
     wanted: Array
@@ -49,7 +52,9 @@ class Modes:
         pairs = selection.pairs[kept]
         spanning = basis @ np.hstack([pairs.both, selection.beyond.both])
         details = errors[kept], selection.slack[kept], selection.wanted[kept]
-        return cls(pairs.f, spanning[:, : len(pairs)], *details, spanning, doubt)
+        right = spanning[:, : len(pairs)]
+        left = right if pairs.left is None else spanning[:, len(pairs) : 2 * len(pairs)]
+        return cls(pairs.f, right, left, selection.fence, *details, spanning, doubt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +80,9 @@ class Solver(ABC):
     forgetful = False
     most_steps = 150
 
-    def __init__(self, problem: Problem, target: Target, tolerance: float) -> None:
+    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
         self.problem, self.target, self.tolerance = problem, target, tolerance
+        self.counter = counter
         # Below the lowest modes, a small shift also makes the energy a good preconditioner.
         self.shift = target.probes[-1] * (0.15 if isinstance(target, Lowest) else 1)
 
@@ -99,9 +105,9 @@ class Solver(ABC):
         """Add vectors that improve these pairs."""
 
 
-def find_modes(solver: Solver, counter: Counter, start: Array | None = None) -> Modes:
+def find_modes(solver: Solver, start: Array | None = None) -> Modes:
     """The modes of the solver's target, each to its tolerance, or with the reason for doubt."""
-    problem, target = solver.problem, solver.target
+    problem, target, counter = solver.problem, solver.target, solver.counter
     subspace = Subspace(problem.ranks, problem.space.size, problem.terms)
     if isinstance(target, Lowest) or not problem.k.any():
         subspace.extend(problem.constant())

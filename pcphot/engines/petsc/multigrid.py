@@ -50,6 +50,7 @@ class Level:
         size = self.space.size
         shell = shells.matrix(shells.FormShell(self.kernel, form, work), size, size, self.ranks.comm)
         shell.setOption(PETSc.Mat.Option.HERMITIAN, not form.imag.any())
+        shell.setOption(PETSc.Mat.Option.SPD, is_definite(form))
         return shell
 
     def assembled(self, form: Form) -> PETSc.Mat:

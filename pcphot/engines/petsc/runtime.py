@@ -1,5 +1,6 @@
 """Starting PETSc. Nothing else in this package may be imported before `start` has run."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -13,10 +14,21 @@ _ADVICE = (
     "`--engine direct` needs no PETSc."
 )
 _PACKAGES = ("petsc4py", "slepc4py", "mpi4py", "numba")
+_RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 
 
 def installed() -> bool:
     return all(find_spec(name) for name in _PACKAGES)
+
+
+def launched_ranks() -> tuple[int, int]:
+    """This process's rank and the job's size, as the launcher says without starting MPI."""
+    rank, size = (
+        next((int(os.environ[name]) for name in names if name in os.environ), default)
+        for names, default in ((_RANKS, 0), (_RANK_COUNTS, 1))
+    )
+    return (rank, size) if size > 1 else (0, 1)
 
 
 def start(options: Sequence[str] = ()) -> None:

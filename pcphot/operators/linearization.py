@@ -1,0 +1,127 @@
+"""A crystal as a Hermitian pencil, with auxiliary fields for its lossless Lorentz terms.
+
+With ε = α + Σ ξ² / (η² − λ) and b = ξη, the TM problem for z = (u, x₁, x₂, …) reads
+
+    (A + Σ ξ² M) u − Σ b Sᴴ x = λ α M u,        −b S u + η² x = λ x.
+
+S samples u at the material's quadrature points, with SᴴS = M, so this is exact. A Drude term has
+b = 0 and needs no field, and without dispersion z is just u, in either polarization.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.base import Discretisation, Inverse
+from pcphot.fem.form import bloch_form
+from pcphot.fem.integrals import MaterialSamples
+from pcphot.model.materials import Lorentz, Material
+from pcphot.operators.pencil import Pencil
+from pcphot.operators.split import LAMBDA_PER_F2, SplitForm, frequency
+
+
+def _oscillators(material: Material) -> list[tuple[float, float]]:
+    """(ξ², η²) for each pole of a material without damping."""
+    pairs = [
+        (p.strength, p.resonance**2)
+        if isinstance(p, Lorentz)
+        else (-2 * (p.residue * p.pole).real, p.pole.real**2)
+        for p in material.poles
+    ]
+    return [(LAMBDA_PER_F2 * strength, LAMBDA_PER_F2 * square) for strength, square in pairs]
+
+
+def is_linearizable(split: SplitForm) -> bool:
+    def fits(material: Material) -> bool:
+        undamped = Material(material.name, material.epsilon.real or 1, material.poles).lossless
+        positive = material.epsilon.real > 0 and all(xi2 > 0 for xi2, _ in _oscillators(material))
+        return material.lossless and undamped and positive
+
+    return split.definite or (split.polarization == "TM" and all(map(fits, split.materials)))
+
+
+def resonances(split: SplitForm) -> list[float]:
+    """Each η² that has an auxiliary field, in rising order."""
+    return sorted(eta2 for m in split.materials for _, eta2 in _oscillators(m) if eta2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fields:
+    """One material's auxiliary fields: where they lie in z, with one b and one η² per row."""
+
+    samples: MaterialSamples
+    place: slice
+    b: Array
+    eta2: Array
+
+    def of(self, z: Array) -> Array:
+        return z[self.place].reshape(len(self.b), self.samples.size)
+
+
+class Linearization:
+    def __init__(self, discretisation: Discretisation, split: SplitForm, k: Array) -> None:
+        self._discretisation, self._split, self._k = discretisation, split, k
+        space = discretisation.space
+        self._scalar = self.size = space.size
+        self._fields = []
+        for index, material in enumerate(split.materials):
+            if terms := [term for term in _oscillators(material) if term[1]]:
+                xi2, eta2 = np.array(terms).T[:, :, None]
+                samples = MaterialSamples(space, index)
+                place = slice(self.size, self.size + len(terms) * samples.size)
+                self._fields.append(_Fields(samples, place, np.sqrt(xi2 * eta2), eta2))
+                self.size = place.stop
+        alpha = np.array([m.epsilon.real for m in split.materials])
+        strengths = [sum(xi2 for xi2, _ in _oscillators(m)) for m in split.materials]
+        a, b = (1, alpha) if split.polarization == "TM" else (1 / alpha, 1 + 0 * alpha)
+        self._stiffness = discretisation.operator(bloch_form(a, strengths, k))
+        self._mass = discretisation.operator(bloch_form(0, b, k))
+
+    def field(self, z: Array) -> Array:
+        return z[: self._scalar]
+
+    def lift(self, u: Array, eigenvalue: float) -> Array:
+        """The z whose auxiliary fields go with u at this eigenvalue."""
+        fields = [x.b * x.samples(u) / (x.eta2 - eigenvalue) for x in self._fields]
+        return _joined(u, fields)
+
+    def stiffness(self, z: Array) -> Array:
+        u = self.field(z)
+        first = self._stiffness(u)
+        for x in self._fields:
+            first -= x.samples.adjoint((x.b * x.of(z)).sum(axis=0))
+        return _joined(first, [x.eta2 * x.of(z) - x.b * x.samples(u) for x in self._fields])
+
+    def mass(self, z: Array) -> Array:
+        return _joined(self._mass(self.field(z)), [z[self._scalar :]])
+
+    def scalar_inverse(self, shift: float) -> Inverse:
+        """T(−shift)⁻¹, which is what remains of the shifted block without its auxiliary fields."""
+        coefficients = self._split.coefficients(frequency(-shift)).real
+        return self._discretisation.inverse(self._split.form(coefficients, self._k))
+
+    def eliminated(self, solve: Callable[[Array], Array], shift: float, right: Array) -> Array:
+        """The solution of the shifted block system, by one scalar solve."""
+        first = self.field(right)
+        for x in self._fields:
+            first = first + x.samples.adjoint((x.b / (x.eta2 + shift) * x.of(right)).sum(axis=0))
+        u = solve(first)
+        fields = [(x.of(right) + x.b * x.samples(u)) / (x.eta2 + shift) for x in self._fields]
+        return _joined(u, fields)
+
+    def pencil(self, shift: float) -> Pencil:
+        inverse = self.scalar_inverse(shift)
+
+        def solve(right: Array, rtol: float) -> Array:
+            return self.eliminated(lambda b: inverse.solve(b, rtol), shift, right)
+
+        return Pencil(self.stiffness, self.mass, solve, shift, self._discretisation.space.ranks.dot)
+
+
+def _joined(first: Array, fields: list[Array]) -> Array:
+    parts = [part.ravel() for part in fields if part.size]
+    return np.concatenate([first, *parts]) if parts else first

@@ -1,0 +1,54 @@
+"""The bordered Newton iteration of Altmann and Froidevaux, Section 5."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.operators.pencil import Family, Iterate
+
+
+def newton(
+    family: Family,
+    start: Array,
+    eigenvalue: complex,
+    *,
+    normalising: Array | None = None,
+    inner_tolerance: float = 1e-7,
+) -> Iterator[Iterate]:
+    """Newton's method on T(λ) u = 0, yᴴu = 1. The normalising vector y defaults to the start.
+
+    Each step solves T s + ν T′u = −T u with yᴴ(u + s) = 1, and moves to (u + s, λ + ν).
+    """
+    u = np.asarray(start, complex)
+    y = u if normalising is None else normalising
+    u = u / family.dot(y, u)
+    while True:
+        s, nu = _bordered_solve(family, u, eigenvalue, inner_tolerance)
+        # Another border only scales u + s and ν together.
+        scale = family.dot(y, u + s)
+        u, eigenvalue = (u + s) / scale, complex(eigenvalue + nu / scale)
+        yield Iterate(eigenvalue, u)
+
+
+def _bordered_solve(
+    family: Family, u: Array, eigenvalue: complex, rtol: float
+) -> tuple[Array, complex]:
+    """The s ⟂ d and the ν with T s + ν d = −T u, where d = T′u.
+
+    Projecting d out leaves a system for s that stays well conditioned as T becomes singular.
+    """
+    T, K, dot = family.operator(eigenvalue), family.preconditioner(eigenvalue), family.dot
+    d, r = family.derivative(eigenvalue)(u), T(u)
+    Kd, ud = K(d), dot(u, d)
+    dKd = dot(d, Kd)
+
+    def without_d(z: Array) -> Array:
+        return z - dot(u, z) / ud * d
+
+    def precondition(z: Array) -> Array:
+        Kz = K(z)
+        return Kz - dot(d, Kz) / dKd * Kd
+
+    s = family.gmres(lambda s: without_d(T(s)), precondition, -without_d(without_d(r)), rtol)
+    return s, -dot(u, r + T(s)) / ud

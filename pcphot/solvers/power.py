@@ -1,0 +1,76 @@
+"""The inverse power method and Arnoldi's method of Altmann and Froidevaux, Section 3.
+
+Both solve for the correction (A + βM)⁻¹ (Au − λMu) and not for the new iterate. The iterates are
+the same, but a loose inner tolerance then costs no accuracy.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.operators.pencil import Iterate, Pencil
+
+LARGEST_KRYLOV_SPACE = 24
+KEPT_AT_RESTART = 6
+
+
+def power(
+    pencil: Pencil, start: Array, *, rayleigh: bool = True, inner_tolerance: float = 1e-3
+) -> Iterator[Iterate]:
+    """Solve (A + βM) uʲ = μʲ⁻¹ M ũʲ⁻¹ again and again, with ũ = u / ‖u‖ and λ = μ − β.
+
+    μ is the Rayleigh quotient. Without `rayleigh` this is the second variant, (A + βM) vʲ = M ṽʲ⁻¹,
+    whose estimate is μ = 1 / ‖v‖. Either tends to the eigenvalue nearest to −β.
+    """
+    A, M, dot, beta = pencil.stiffness, pencil.mass, pencil.dot, pencil.shift
+    u, Mu, _ = _normalised(pencil, np.asarray(start, complex))
+    Au = A(u)
+    mu = dot(u, Au).real + beta
+    while True:
+        Mu_before = Mu
+        u = u - pencil.solve(Au - (mu - beta) * Mu, inner_tolerance)
+        u, Mu, norm = _normalised(pencil, u)
+        Au = A(u)
+        # Here u was μ v, and only a shift into the spectrum can turn its sign.
+        mu = dot(u, Au).real + beta if rayleigh else mu / norm * np.sign(dot(u, Mu_before).real)
+        yield Iterate(float(mu - beta), u)
+
+
+def arnoldi(pencil: Pencil, start: Array, *, inner_tolerance: float = 1e-3) -> Iterator[Iterate]:
+    """After each solve, the Ritz pair nearest to −β in the Krylov space of (A + βM)⁻¹M."""
+    A, M, dot = pencil.stiffness, pencil.mass, pencil.dot
+    u, Mu, _ = _normalised(pencil, np.asarray(start, complex))
+    V, Au = [u], A(u)
+    H = np.array([[dot(u, Au).real]], complex)
+    eigenvalue = H[0, 0].real
+    while True:
+        w = pencil.solve(Au - eigenvalue * Mu, inner_tolerance)
+        length = dot(w, M(w)).real ** 0.5
+        for _ in range(2):
+            Mw = M(w)
+            w = w - sum(dot(v, Mw) * v for v in V)
+        if dot(w, M(w)).real > (1e-12 * length) ** 2:
+            V.append(_normalised(pencil, w)[0])
+            Aw = A(V[-1])
+            H = np.pad(H, (0, 1))
+            H[:, -1] = [dot(v, Aw) for v in V]
+        values, Y = np.linalg.eigh(H, "U")
+        nearest = np.argsort(abs(values + pencil.shift))
+        eigenvalue, u = values[nearest[0]], _combined(V, Y[:, nearest[0]])
+        Au, Mu = A(u), M(u)
+        yield Iterate(float(eigenvalue), u)
+        if len(V) == LARGEST_KRYLOV_SPACE:
+            kept = nearest[:KEPT_AT_RESTART]
+            V, H = [_combined(V, Y[:, n]) for n in kept], np.diag(values[kept]).astype(complex)
+
+
+def _normalised(pencil: Pencil, u: Array) -> tuple[Array, Array, float]:
+    """ũ, Mũ and ‖u‖."""
+    Mu = pencil.mass(u)
+    norm = float(pencil.dot(u, Mu).real) ** 0.5
+    return u / norm, Mu / norm, norm
+
+
+def _combined(vectors: list[Array], weights: Array) -> Array:
+    return np.asarray(sum(w * v for w, v in zip(weights, vectors, strict=True)))

@@ -1,0 +1,179 @@
+"""SLEPc's eigensolvers on pcphot's shell matrices. PETSc must have been started."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from pcphot.arrays import Array
+from pcphot.engines.petsc.engine import KspInverse, PetscEngine, set_preconditioner
+from pcphot.model.rational import Rational
+from pcphot.operators.linearization import Linearization
+from pcphot.solvers.problem import Problem
+from pcphot.solvers.ritz import Box
+
+# Takes each outer step's eigenvalue and vector, and says whether to stop.
+Observer = Callable[[complex, Array], bool]
+
+
+def _engine(problem: Problem) -> PetscEngine:
+    assert isinstance(problem.engine, PetscEngine)
+    problem.engine.ranks.collect_garbage()
+    return problem.engine
+
+
+def _vectors(matrix: PETSc.Mat, columns: list[Array]) -> list[PETSc.Vec]:
+    vectors = [matrix.createVecRight() for _ in columns]
+    for vector, column in zip(vectors, columns, strict=True):
+        vector.array_w[:] = column
+    return vectors
+
+
+def _eigenpairs(solver: Any, matrix: PETSc.Mat) -> tuple[Array, list[Array]]:
+    vector, values, vectors = matrix.createVecRight(), [], []
+    for n in range(solver.getConverged()):
+        values.append(solver.getEigenpair(n, vector))
+        vectors.append(vector.array_r.copy())
+    return np.array(values, complex), vectors
+
+
+def eps_pairs(
+    method: str,
+    problem: Problem,
+    linearization: Linearization,
+    shift: float,
+    count: int,
+    tolerance: float,
+    starts: list[Array],
+    known: list[Array] | None = None,
+    observer: Observer | None = None,
+) -> tuple[Array, list[Array]]:
+    """The eigenpairs nearest to −`shift` by `krylovschur` or `lobpcg`, apart from those `known`."""
+    engine, size = _engine(problem), linearization.size
+    inverse = linearization.scalar_inverse(shift)
+    assert isinstance(inverse, KspInverse)
+    # LOBPCG keeps its iterates to itself, but they are the last vectors that it multiplies by M.
+    latest: deque[Array] = deque(maxlen=1)
+
+    def mass(z: Array) -> Array:
+        if observer and method == "lobpcg":
+            latest.append(z.copy())
+        return linearization.mass(z)
+
+    A = engine.shell(linearization.stiffness, size, "stiffness")
+    M = engine.shell(mass, size, "mass")
+    eps = SLEPc.EPS().create(engine.ranks.comm)
+    eps.setOperators(A, M)
+    eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+    eps.setType(method)
+    st = eps.getST()
+    if method == "lobpcg":
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
+        eps.setLOBPCGBlockSize(max(1, min(count, 16, problem.space.unknowns // 5 - count)))
+        eps.setDimensions(count)
+        eps.setTolerances(tolerance, 400)
+        # The default test divides by λ, which is 0 at G.
+        eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+        st.setType(SLEPc.ST.Type.PRECOND)
+        solve = inverse.precondition
+    else:
+        eps.setTarget(-shift)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        eps.setDimensions(count, min(2 * count + 6, problem.space.unknowns - len(known or ())))
+        eps.setTolerances(tolerance, 100)
+        st.setType(SLEPc.ST.Type.SINVERT)
+
+        def solve(right_side: Array) -> Array:
+            return inverse.solve(right_side, max(0.1 * tolerance, 1e-13))
+
+    # The shifted block system reduces to one scalar solve, which has the multigrid KSP.
+    st.setMatMode(SLEPc.ST.MatMode.SHELL)
+    st.getKSP().setType(PETSc.KSP.Type.PREONLY)
+    set_preconditioner(
+        st.getKSP(), lambda z: linearization.eliminated(solve, shift, z), "scalar multigrid solve"
+    )
+    eps.setInitialSpace(_vectors(A, starts))
+    if known:
+        eps.setDeflationSpace(_vectors(A, known))
+    if observer:
+        _observe(eps, latest, observer)
+    eps.setFromOptions()
+    eps.solve()
+    pairs = _eigenpairs(eps, A)
+    eps.destroy()
+    return pairs
+
+
+def _observe(eps: SLEPc.EPS, latest: deque[Array], observer: Observer) -> None:
+    """Show the leading Ritz pair of each step to the observer, which may end the solve."""
+    finished = False
+
+    def monitor(eps: SLEPc.EPS, _: int, __: int, values: list[complex], ___: Any) -> None:
+        nonlocal finished
+        if latest:
+            vector = latest[0]
+        else:
+            column = eps.getBV().getColumn(0)
+            vector = column.array_r.copy()
+            eps.getBV().restoreColumn(0, column)
+        finished = finished or observer(values[0], vector)
+
+    def reason(_: SLEPc.EPS, step: int, most: int, converged: int, wanted: int) -> int:
+        reasons = SLEPc.EPS.ConvergedReason
+        if finished or converged >= wanted:
+            return reasons.CONVERGED_USER
+        return reasons.DIVERGED_ITS if step >= most else reasons.CONVERGED_ITERATING
+
+    eps.setMonitor(monitor)
+    eps.setStoppingTest(reason)
+
+
+def nleigs_pairs(
+    problem: Problem, box: Box, target: complex, count: int, tolerance: float, start: Array
+) -> tuple[Array, list[Array]]:
+    """The frequencies in a box that are nearest to `target`, by NLEIGS on the split form."""
+    engine, size = _engine(problem), problem.space.size
+    # NLEIGS takes only PETSc's own shell type, and the Python matrices must outlive it.
+    terms = [engine.shell(term, size, f"term {n}") for n, term in enumerate(problem.terms)]
+    shells = [term.convert("shell", PETSc.Mat()) for term in terms]
+    functions = [_function(rational, engine.ranks.comm) for rational in problem.split.rationals()]
+    nep = SLEPc.NEP().create(engine.ranks.comm)
+    nep.setSplitOperator(shells, functions, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+    nep.setType(SLEPc.NEP.Type.NLEIGS)
+    nep.setProblemType(SLEPc.NEP.ProblemType.RATIONAL)
+    nep.getRG().setType(SLEPc.RG.Type.INTERVAL)
+    nep.getRG().setIntervalEndpoints(box.left, box.right, box.bottom, box.top)
+    nep.setTarget(target)
+    nep.setWhichEigenpairs(SLEPc.NEP.Which.TARGET_MAGNITUDE)
+    nep.setDimensions(count, min(3 * count + 20, problem.space.unknowns // 2))
+    nep.setTolerances(tolerance, 8)
+    nep.setInitialSpace(_vectors(terms[0], [start]))
+    nep.setFromOptions()
+    shifts = nep.getNLEIGSRKShifts()
+    for ksp, shift in zip(nep.getNLEIGSKSPs(), shifts if len(shifts) else [nep.getTarget()]):  # noqa: B905
+        inverse, rtol = problem.inverse(shift), max(0.1 * tolerance, 1e-13)
+        ksp.setType(PETSc.KSP.Type.PREONLY)
+        set_preconditioner(ksp, lambda b, T=inverse, rtol=rtol: T.solve(b, rtol), "multigrid solve")  # type: ignore[misc]
+        ksp.setFromOptions()
+    nep.solve()
+    pairs = _eigenpairs(nep, terms[0])
+    nep.destroy()
+    return pairs
+
+
+def _function(rational: Rational, comm: PETSc.Comm) -> SLEPc.FN:
+    denominator = np.atleast_1d(np.poly(rational.poles))
+    numerator = np.polymul(rational.polynomial[::-1], denominator)
+    for n, residue in enumerate(rational.residues):
+        numerator = np.polyadd(numerator, residue * np.poly(np.delete(rational.poles, n)))
+    function = SLEPc.FN().create(comm)
+    function.setType(SLEPc.FN.Type.RATIONAL)
+    function.setRationalNumerator(numerator)
+    if len(rational.poles):
+        function.setRationalDenominator(denominator)
+    return function

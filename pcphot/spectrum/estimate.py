@@ -1,0 +1,50 @@
+"""The discretisation error of each mode, and where in the mesh it arises."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.fem.tail import missing_energy, tail_energies
+from pcphot.solvers.problem import Problem
+from pcphot.solvers.targets import relative_error
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`errors` is relative, per mode. The rest is this rank's, and shaped (cells, modes)."""
+
+    problem: Problem
+    errors: Array
+    shares: Array
+    rates: Array
+
+    @cached_property
+    def by_block(self) -> Array:
+        """The errors, shaped (blocks, modes). Collective."""
+        return self._sum_cells(self.shares) * self.errors
+
+    @cached_property
+    def decay(self) -> Array:
+        """The factor by which one more degree should shrink each block's error. Collective."""
+        weights = self.shares * self.errors + 1e-300
+        return self._sum_cells(weights * self.rates).sum(axis=1) / self._sum_cells(weights).sum(axis=1)
+
+    def _sum_cells(self, values: Array) -> Array:
+        space = self.problem.space
+        totals = np.zeros((len(space.mesh), values.shape[1]))
+        np.add.at(totals, space.block, values)
+        return space.ranks.sum(totals)
+
+
+def estimate_errors(problem: Problem, f: Array, vectors: Array, slowness: Array) -> Estimate:
+    """For vectors scaled like Ritz coordinates. `slowness` multiplies each block's part."""
+    split, space = problem.split, problem.space
+    weights = split.weights(split.coefficients(f))
+    energies, rates = missing_energy(tail_energies(space, vectors, *map(abs, weights)))
+    energies *= slowness[space.block, None]
+    totals = space.ranks.sum(energies.sum(axis=0))
+    return Estimate(problem, relative_error(totals, f), energies / (totals + 1e-300), rates)

@@ -1,0 +1,187 @@
+"""One goal's modes at one wave vector after another, each to the tolerance.
+
+The discretisation is improved whenever a wave vector shows that it has to be, and earlier results
+stand. In a long sweep, a reduced basis answers wherever it can prove its answer.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.errors import InputError
+from pcphot.fem.transfer import Transfer
+from pcphot.solvers.acoustic import slow_mode
+from pcphot.solvers.counting import Counter
+from pcphot.solvers.davidson import Davidson
+from pcphot.solvers.problem import Problem
+from pcphot.solvers.reduced_basis import ReducedBasis, vectors_stored
+from pcphot.solvers.search import Modes, find_modes
+from pcphot.spectrum.choices import Engines, search_solver
+from pcphot.spectrum.estimate import Estimate, estimate_errors
+from pcphot.spectrum.goals import Goal
+from pcphot.spectrum.options import Options
+from pcphot.spectrum.plan import Plan, first_plan
+
+ALGEBRAIC_SHARE = 0.25
+MOST_IMPROVEMENTS = 10
+LARGEST_BASIS = 400
+# A pilot solve only has to show the size of the discretisation error.
+PILOT_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`errors` belongs to the wanted modes, and includes the discretisation's where estimated."""
+
+    plan: Plan
+    problem: Problem
+    modes: Modes
+    errors: Array
+    shortfall: str | None
+
+
+class Sweeper:
+    """`length` is the number of wave vectors to come. `sharp` asks for accurate vectors too."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        options: Options,
+        engines: Engines,
+        solver: str,
+        length: int = 1,
+        sharp: bool = False,
+    ) -> None:
+        self._goal, self._options, self._engines = goal, options, engines
+        self._split, self._solver = goal.setting.split, search_solver(solver)
+        self._length, self._sharp = length, sharp
+        self._algebraic = options.tolerance * (1 if options.fixed else ALGEBRAIC_SHARE)
+        self._piloting = not options.fixed
+        self._limit: str | None = None
+        setting = goal.setting
+        in_range = setting.modes_below(goal.high) - setting.modes_below(max(goal.low, 1e-9))
+        self._expected = goal.count or int(abs(in_range)) + 1
+        try:
+            self._adopt(first_plan(goal, options))
+        except MemoryError as error:
+            raise InputError(f"the problem is too large: {error}") from None
+
+    def _adopt(self, plan: Plan) -> None:
+        if self._options.fixed and plan.unknowns < (self._goal.count or 0):
+            raise InputError(
+                f"{self._goal.count} modes were asked of {plan.unknowns} unknowns; "
+                "raise --degree or --refine"
+            )
+        self._engines.choose(plan, 12 * self._expected + 40)
+        self._basis: ReducedBasis | None = None
+        self._plan, self._discretisation = plan, self._engines.discretise(plan, 0)
+        self._counter = Counter(self._discretisation.space, self._split)
+        # At a corner the series falls as a power of the degree, the slower the lower the exponent.
+        per_corner = np.maximum(plan.degree / 2, 1 / np.maximum(plan.exponents, 0.01))
+        self._slowness = np.append(per_corner / np.maximum(plan.exponents, 1), 1)[plan.at_corner]
+
+    def solve(self, k: Array) -> Solution:
+        tolerance, start, improvements = self._options.tolerance, None, 0
+        while True:
+            problem = Problem(self._discretisation, self._split, k)
+            modes = self._modes(problem, start)
+            if not modes.doubt and modes.wanted.sum() < (self._goal.count or 0):
+                if self._goal.widen():
+                    start, self._basis = modes.spanning, None
+                    continue
+                modes = replace(modes, doubt="the modes crowd too closely below a pole of ε")
+            errors = modes.errors[modes.wanted]
+            if self._options.fixed:
+                break
+            # Every guard that might belong inside has to be resolved too.
+            f = np.where(modes.f == 0, 1e-30, modes.f)
+            estimate = estimate_errors(problem, f, modes.vectors, self._slowness)
+            errors = errors + np.where(modes.f == 0, 0, estimate.errors)[modes.wanted]
+            excess = np.where(modes.f == 0, 0, estimate.errors) / np.maximum(
+                (1 - ALGEBRAIC_SHARE) * tolerance, 0.3 * modes.slack
+            )
+            piloting, self._piloting = self._piloting, False
+            space = problem.space
+            if (excess > 1).any() and improvements < MOST_IMPROVEMENTS and not self._limit:
+                improvements += 1
+                if self._improve(replace(estimate, errors=excess)):
+                    same_blocks = self._plan.mesh is space.mesh
+                    finer = self._discretisation.space
+                    start = Transfer(space, finer)(modes.spanning) if same_blocks else None
+                    continue
+            if not piloting:
+                break
+            start = modes.spanning
+        return Solution(self._plan, problem, modes, errors, modes.doubt or self._missed(errors))
+
+    def _improve(self, excess: Estimate) -> bool:
+        """Adopt a better plan, with room to spare for the wave vectors to come."""
+        plan = self._plan.improved(excess, 0.5 if self._length > 1 else 0.8)
+        try:
+            if plan is not None:
+                self._adopt(plan)
+        except MemoryError as error:
+            self._limit, plan = str(error), None
+        return plan is not None
+
+    def _missed(self, errors: Array) -> str | None:
+        if not (errors > self._options.tolerance).any():
+            return None
+        reason = self._limit or "further work gained too little"
+        if self._plan.critical.any():
+            x, y = self._plan.ungraded.corners[int(np.argmin(self._plan.exponents))].position
+            reason = (
+                f"the field is unbounded at the sharp metal corner at ({x:.4g}, {y:.4g}), "
+                "which only rounding the corner can cure"
+            )
+        return f"the tolerance was not reached: {reason}"
+
+    def _modes(self, problem: Problem, start: Array | None) -> Modes:
+        target, complete = self._goal.target(problem.k), False
+        if self._basis is not None:
+            modes, complete = self._basis.modes(problem.k, target, self._algebraic, self._counter)
+            start = modes.spanning
+        if not complete or self._sharp:
+            tolerance = self._algebraic * (0.1 if self._keeps_basis() else 1)
+            if self._sharp:
+                tolerance = min(tolerance, max(self._options.tolerance**2, 1e-18))
+            if self._piloting:
+                tolerance = max(tolerance, PILOT_TOLERANCE)
+            solver = Davidson if self._piloting else self._solver
+            modes = find_modes(solver(problem, target, tolerance, self._counter), start)
+            if not complete and not self._piloting and self._keeps_basis():
+                self._enrich(modes.spanning)
+        return self._with_slow_mode(problem, modes)
+
+    def _keeps_basis(self) -> bool:
+        size = min(LARGEST_BASIS, 20 * self._expected + 40)
+        needed = 16 * self._plan.unknowns * size * vectors_stored(self._split)
+        return self._length > 6 and needed < 0.2 * self._engines.memory
+
+    def _enrich(self, vectors: Array) -> None:
+        if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
+            probes = self._goal.target(np.zeros(2)).probes
+            self._basis = ReducedBasis(self._discretisation, self._split, probes)
+        self._basis.extend(vectors, 1e-7)
+
+    def _with_slow_mode(self, problem: Problem, modes: Modes) -> Modes:
+        goal = self._goal
+        if goal.low > 0.01 * goal.high or not goal.has_slow_mode(problem.k):
+            return modes
+        others = slice(int(modes.fence.left <= 0), None)
+        f, u = slow_mode(problem, goal.setting.shortest_reciprocal / (2 * np.pi * 4))
+        if f.real > goal.high or f.real > max(modes.fence.left, 0) > 0:
+            return modes
+        wanted = np.append(f.real >= goal.low, modes.wanted[others])
+        return replace(
+            modes,
+            f=np.append(f.real if self._split.lossless else f, modes.f[others]),
+            vectors=np.hstack([u, modes.vectors[:, others]]),
+            left=np.hstack([u, modes.left[:, others]]),
+            errors=np.append(0.0, modes.errors[others]),
+            slack=np.append(0.0, modes.slack[others]),
+            wanted=wanted,
+        )
