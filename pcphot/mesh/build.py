@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,10 +12,8 @@ from pcphot.errors import InputError
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.layers import grade_skin, mirror_layers
 from pcphot.mesh.ogrid import ogrid_mesh
-from pcphot.mesh.patches import Quad
-from pcphot.mesh.plane import Torus
 from pcphot.mesh.split import split_rows
-from pcphot.mesh.stitch import stitch_quads
+from pcphot.mesh.stitch import MeshError
 from pcphot.model.crystal import Crystal
 
 MOST_BLOCKS = 2_000_000
@@ -50,11 +49,12 @@ def build_mesh(
 
 
 def _coarsest(crystal: Crystal, finest: float) -> Mesh:
-    if not crystal.shapes:
-        torus = Torus.of(crystal.lattice)
-        corners = torus.vector(np.array([-0.5, 0.5, -0.5, 0.5]), np.array([-0.5, -0.5, 0.5, 0.5]))
-        return stitch_quads(crystal.lattice, [Quad(tuple(corners), 0)])
-    return ogrid_mesh(crystal, finest)
+    if crystal.shapes:
+        with suppress(MeshError):
+            return ogrid_mesh(crystal, finest)
+    from pcphot.mesh.general import general_mesh  # Most crystals never need these modules.
+
+    return general_mesh(crystal, finest)
 
 
 def _limit_sizes(mesh: Mesh, sizes: np.ndarray) -> Mesh:

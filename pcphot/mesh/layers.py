@@ -81,7 +81,10 @@ def _spokes(mesh: Mesh, boundary: Array) -> tuple[Array, Array, Array, Array]:
     vertex = mesh.edge_vertices[edge, end]
 
     order = np.argsort(mesh.edge_vertices[boundary].ravel(), kind="stable")
-    wall_vertex, wall = mesh.edge_vertices[boundary].ravel()[order], tangent[boundary].ravel()[order]
+    wall_vertex, wall = (
+        mesh.edge_vertices[boundary].ravel()[order],
+        tangent[boundary].ravel()[order],
+    )
     first, last = np.searchsorted(wall_vertex, vertex), np.searchsorted(wall_vertex, vertex + 1) - 1
     angle = np.full(len(edge), np.pi / 2)
     for step in range((last - first).max(initial=0) + 1):

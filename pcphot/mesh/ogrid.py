@@ -74,7 +74,9 @@ def _rings(nest: Nest, rim: Array, least_gap: float) -> list[Quad]:
     core = (oval.center + (oval.point(angles) - oval.center) * radii).tolist()
     loops.append((core, [STRAIGHT] * len(rim)))
     quads = _fan(core[first:] + core[:first], oval.center, materials[-1])
-    for ((out, out_sides), (inn, in_sides)), material in zip(pairwise(loops), materials, strict=True):
+    for ((out, out_sides), (inn, in_sides)), material in zip(
+        pairwise(loops), materials, strict=True
+    ):
         for i in range(-1, len(rim) - 1):
             sides = (out_sides[i], in_sides[i], STRAIGHT, STRAIGHT)
             quads.append(Quad((out[i], out[i + 1], inn[i], inn[i + 1]), material, sides))

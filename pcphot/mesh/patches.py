@@ -46,7 +46,11 @@ class BlendedPatches:
     @classmethod
     def of(cls, quads: Sequence[Quad]) -> BlendedPatches:
         sides = np.array([quad.sides for quad in quads], complex)
-        corners = np.array([quad.corners for quad in quads], complex)
+        return cls.between(np.array([quad.corners for quad in quads], complex), sides)
+
+    @classmethod
+    def between(cls, corners: Array, sides: Array) -> BlendedPatches:
+        """From the `corners` (n, 4) and `sides` (n, 4, 3) of quads."""
         return cls(corners, sides[..., 0], sides[..., 1], sides[..., 2].real)
 
     def evaluate(self, patch: Array, u: Array, v: Array) -> tuple[Array, Array, Array]:

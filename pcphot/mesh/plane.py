@@ -81,9 +81,9 @@ class Torus:
         """The images of `points` in the cell around the origin."""
         return points - self.rounded(points)
 
-    def steps(self, reach: float) -> Array:
-        """The lattice vectors that can bring a point of the centred cell within `reach` of 0."""
-        i, j = (int(reach * abs(v) / self.area + 0.5 + 1e-9) for v in (self.second, self.first))
+    def steps(self, reach: float, margin: float = 0.5) -> Array:
+        """The lattice vectors that can bring a point with fractions ≤ `margin` within `reach`."""
+        i, j = (int(reach * abs(v) / self.area + margin + 1e-9) for v in (self.second, self.first))
         return self.vector(np.arange(-i, i + 1)[:, None], np.arange(-j, j + 1)).ravel()
 
     def identify(self, points: Array, tolerance: float) -> Array:

@@ -132,4 +132,6 @@ def _collapsed(torus: Torus, centers: Array, cells: list[Array]) -> list[Array]:
     mean = np.zeros(len(reference), complex)
     np.add.at(mean, group, offset)
     points = points - offset + (mean / np.bincount(group))[group]
-    return [points[end - n : end][~short[end - n : end]] for end, n in zip(ends, counts, strict=True)]
+    return [
+        points[end - n : end][~short[end - n : end]] for end, n in zip(ends, counts, strict=True)
+    ]

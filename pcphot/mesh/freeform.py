@@ -1,0 +1,178 @@
+"""Blocks for any interfaces: triangulate, merge to polygons, and give each corner a block."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.mesh.curves import departures
+from pcphot.mesh.division import Division
+from pcphot.mesh.faces import Faces
+from pcphot.mesh.patches import BlendedPatches
+from pcphot.mesh.plane import components, place
+from pcphot.mesh.smoothing import smooth
+from pcphot.mesh.stitch import MeshError
+from pcphot.mesh.triangulation import Triangulation
+
+_GOOD_SINE = 0.33
+_MOST_ROUNDS = 24
+_ROUNDS_FOR_SHAPE = 4
+_CUSP_OPENING = 1e-4
+"""An arc into a cusp loses this share of its bulge, which leaves the tip a positive Jacobian."""
+
+
+class _Attempt(NamedTuple):
+    """`quality` is each block's least sine, and `culprit` a segment to halve for it, or −1."""
+
+    patches: BlendedPatches
+    material: Array
+    quality: Array
+    culprit: Array
+
+
+class _Tangled(Exception):  # noqa: N818
+    """The chords of these segments cross, or pass on the wrong side of a node."""
+
+    def __init__(self, segments: Array) -> None:
+        self.segments = segments
+
+
+def freeform_patches(division: Division) -> tuple[BlendedPatches, Array]:
+    """Patches and their materials. Segments are halved until the blocks on them are sound."""
+    best, best_cost, rounds_left = None, np.inf, _ROUNDS_FOR_SHAPE
+    most = 4 * len(division.piece) + 500
+    for _ in range(_MOST_ROUNDS):
+        try:
+            attempt = _attempt(division)
+        except _Tangled as tangle:
+            culprits, where = tangle.segments, division.nodes[division.ends[tangle.segments[0], 0]]
+        else:
+            worst = attempt.quality.min()
+            where = attempt.patches.corners[attempt.quality.argmin(), 0]
+            cost = len(attempt.quality) / min(worst, _GOOD_SINE) if worst > 0 else np.inf
+            if cost < best_cost:
+                best, best_cost = attempt, cost
+            culprits = np.unique(attempt.culprit[attempt.quality < _GOOD_SINE])
+            culprits = culprits[culprits >= 0]
+        rounds_left -= best is not None
+        if not len(culprits) or not rounds_left or len(division.piece) > most:
+            break
+        division.halve(culprits)
+    if best is None:
+        raise MeshError(f"the shapes around {place(where)} cannot be meshed")
+    return best.patches, best.material
+
+
+def _triangulated(division: Division) -> tuple[Triangulation, Array]:
+    """The triangulation of the nodes, and the half-edge along each segment."""
+    nodes, segments = division.nodes, division.segments
+    mesh = Triangulation(division.torus, complex(nodes[0]))
+    neighbours: list[list[int]] = [[] for _ in nodes]
+    for low, high in np.sort(division.ends, axis=1).tolist():
+        neighbours[high] += [low] if low < high else []
+    for index, point in enumerate(nodes.tolist()[1:]):
+        mesh.add(point, max(neighbours[index + 1], default=index))
+    chords = segments.point(segments.high) - segments.point(segments.low)
+    wanted = zip(division.ends.tolist(), chords.tolist(), strict=True)
+    walls = [mesh.fix(start, end, chord) for (start, end), chord in wanted]
+    if None in walls:
+        raise _Tangled(np.flatnonzero([wall is None for wall in walls]))
+    return mesh, np.array(walls)
+
+
+def _attempt(division: Division) -> _Attempt:
+    mesh, forward = _triangulated(division)
+    segment = np.tile(np.arange(len(forward)), 2)
+    walls, curves = np.append(forward, forward ^ 1), division.segments.take(segment)
+    backward = np.arange(len(walls)) >= len(forward)
+    start, end = np.where(backward, [curves.high, curves.low], [curves.low, curves.high])
+    slope, _, sag = departures(curves.bulges(start, end))
+    bend = np.angle(1 + slope / np.array(mesh.vector)[walls])
+    faces = Faces(mesh, dict(zip(walls.tolist(), bend.tolist(), strict=True)))
+    faces.fill()
+    polygons = faces.merged()
+
+    # From here on there is one block for each half-edge h, at its origin.
+    vector, origin = np.array(mesh.vector), np.array(mesh.origin)
+    h, counts = np.concatenate(polygons), np.array([len(polygon) for polygon in polygons])
+    face = np.repeat(np.arange(len(polygons)), counts)
+    before = np.concatenate([polygon[-1:] + polygon[:-1] for polygon in polygons])
+    on_wall, middle = np.full(len(vector), -1), vector / 2
+    on_wall[walls] = segment
+    middle[walls] += sag
+    first_half = np.zeros((len(vector), 3), complex)
+    first_half[walls] = curves.bulges(start, (start + end) / 2)
+    first_half[walls[np.isin(origin[walls], np.flatnonzero(division.cusps))], :2] *= (
+        1 - _CUSP_OPENING
+    )
+    face_of = np.zeros(len(vector), int)
+    face_of[h] = face
+
+    inner = h[on_wall[h] < 0]
+    region = components(len(polygons), face_of[inner], face_of[inner ^ 1])
+    left = division.graph.sides[division.piece[segment], backward.astype(int)]
+    filling = np.zeros(region.max() + 1, int)
+    filling[region[face_of[walls]]] = left
+    clash = region[face_of[walls[filling[region[face_of[walls]]] != left]]]
+    if len(clash):
+        raise _Tangled(np.unique(segment[np.isin(region[face_of[walls]], clash)]))
+
+    center, spokes = _spokes(h, before, face, vector, middle, first_half)
+    offsets = np.stack([0 * center, middle[h], middle[before ^ 1], center], axis=1)
+    corners = division.torus.centred(np.array(mesh.points))[origin[h], None] + offsets
+    sides = np.stack([first_half[h], spokes[before], first_half[before ^ 1], spokes[h]], axis=1)
+    points, edges = len(mesh.points), len(vector) // 2
+    nodes = np.stack([origin[h], points + h // 2, points + before // 2, points + edges + face], 1)
+    free = np.ones(points + edges + len(polygons), bool)
+    free[: len(division.nodes)] = free[points + walls // 2] = False
+    patches = BlendedPatches.between(smooth(corners, sides, nodes, free), sides)
+
+    quality = _quality(patches, (on_wall[h] >= 0) & (on_wall[before] >= 0))
+    # A face's longest wall is to blame, and a curved one more than a straight one.
+    blame = np.where(on_wall >= 0, abs(vector) + 10 * abs(middle - vector / 2), 0)[h]
+    culprit = on_wall[h[np.lexsort((blame, face))[np.cumsum(counts) - 1]]]
+    return _Attempt(patches, filling[region[face]], quality, culprit[face])
+
+
+def _spokes(
+    h: Array, before: Array, face: Array, vector: Array, middle: Array, first_half: Array
+) -> tuple[Array, Array]:
+    """Each face's centre as seen from the origins of h, and the bulges from sides to centres."""
+    counts = np.bincount(face)
+    first = np.cumsum(counts) - counts
+    corner = np.zeros(len(h), complex)
+    for step in range(1, counts.max()):
+        rows = first[counts > step] + step
+        corner[rows] = corner[rows - 1] + vector[h[rows - 1]]
+    # A quadrilateral has the centre of its transfinite map. Weighting other faces by the lengths
+    # of their sides keeps the angles of a thin wedge.
+    quad = counts[face] == 4
+    weight = np.where(quad, 1, abs(vector[h]))
+    target = corner + np.where(quad, 2 * middle[h] - vector[h] / 2, middle[h])
+    center = np.add.reduceat(weight * target, first) / np.add.reduceat(weight, first)
+
+    # A spoke between two sides that run alongside it bends as they do.
+    after = np.zeros(len(vector), int)
+    after[before] = h
+    beside = np.array([before ^ 1, after[h]])
+    alongside = quad | (abs(np.log(middle[beside[0]] / middle[beside[1]])) < 0.5)
+    a, b, sweep = np.moveaxis(first_half[beside], -1, 0)
+    widest = abs(sweep).max(axis=0)
+    share = sweep / np.where(widest > 0, widest, 1)
+    spokes = np.zeros_like(first_half)
+    bulges = [(a * share**2).mean(axis=0), (b * share**3).mean(axis=0), widest]
+    spokes[h] = np.stack(bulges, axis=1) * alongside[:, None]
+    return center[face] - corner, spokes
+
+
+def _quality(patches: BlendedPatches, wedge: Array) -> Array:
+    """The least sine between each block's grid lines. A `wedge` answers only for its own angle."""
+    grid = np.array([0, 0.02, 0.12, 0.3, 0.5, 0.7, 0.88, 0.98, 1])
+    blocks = np.arange(len(wedge))[:, None, None]
+    _, by_u, by_v = patches.evaluate(blocks, grid[:, None], grid)
+    angle = np.angle(by_v / by_u)
+    tip = angle[:, 0, 0]
+    allowed = np.where(wedge & (tip > 0) & (tip < 0.5), 2 * tip, 1)
+    return np.sin(angle).min(axis=(1, 2)) / allowed

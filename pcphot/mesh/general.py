@@ -1,0 +1,32 @@
+"""The mesh of any drawing of shapes."""
+
+from __future__ import annotations
+
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.division import Division
+from pcphot.mesh.drawing import Drawing
+from pcphot.mesh.freeform import freeform_patches
+from pcphot.mesh.interfaces import find_interfaces
+from pcphot.mesh.stitch import MeshError, stitch
+from pcphot.mesh.tensor import tensor_patches
+from pcphot.model.crystal import Crystal
+
+_TOLERANCES = (1e-9, 1e-8, 1e-7)
+"""Boundaries this close, in cell widths, coincide. The later ones settle borderline cases."""
+
+
+def general_mesh(crystal: Crystal, finest: float) -> Mesh:
+    """Grading toward a narrow gap stops at `finest` times the radius of curvature."""
+    drawing, errors = Drawing(crystal), []
+    torus = drawing.torus
+    for share in _TOLERANCES:
+        tolerance = share * torus.width
+        try:
+            graph = find_interfaces(drawing, tolerance)
+            patches, material = tensor_patches(drawing, graph, tolerance) or freeform_patches(
+                Division(torus, graph, finest, tolerance)
+            )
+            return stitch(crystal.lattice, patches, material, 1e-10 * torus.width)
+        except MeshError as error:
+            errors.append(error)
+    raise errors[0]
