@@ -23,6 +23,7 @@ GAPS = {
         ("TM", (7, 8), 0.8518218, 0.8886815),
         ("TE", (1, 2), 0.3620038, 0.5300358),
         ("TE", (3, 4), 0.7654437, 0.7761682),
+        ("TE", (5, 6), 0.9258755, 0.9261347),
         ("TE", (7, 8), 1.1076821, 1.1488953),
         ("complete", None, 0.4296778, 0.5196812),
         ("complete", None, 0.7654437, 0.7748150),
@@ -38,7 +39,8 @@ def clear_gaps(result):
 def test_gaps_of_the_references(name):
     gaps = clear_gaps(reference(name))
     assert [(gap.polarization, gap.bands, gap.low, gap.high) for gap in gaps] == GAPS[name]
-    assert all(gap.resolved and not gap.truncated for gap in gaps)
+    assert all(gap.resolved == (gap.relative_width > 1e-3) for gap in gaps)
+    assert not any(gap.truncated for gap in gaps)
 
 
 def test_relative_width():
@@ -113,3 +115,10 @@ def test_a_branch_of_a_window_stays_on_one_band(name, polarization, window):
 def test_far_wave_vectors_are_not_joined():
     result = empty_lattice(SQUARE, Sweep([(0, 0), (0.1, 0), (0.5, 0.5)], count=1))
     assert [(b.start, len(b.frequency)) for b in branches(result, "TM")] == [(0, 2), (2, 1)]
+
+
+def test_a_narrow_indirect_gap_on_a_coarse_path_is_listed_as_unresolved():
+    sweep = Sweep.along(SQUARE, ["G", "X"], between=4, polarization="TM", count=2)
+    rise = 0.3 * np.sin(np.pi * np.array(sweep.k)[:, 0])
+    (gap,) = clear_gaps(from_rows(SQUARE, sweep, {"TM": np.transpose([rise, rise + 0.305])}))
+    assert (gap.low, gap.high, gap.resolved) == (0.3, 0.305, False)

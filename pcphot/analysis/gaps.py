@@ -23,8 +23,9 @@ class Gap:
     """Frequencies that no band reaches at the sampled wave vectors, nor passes between them.
 
     `polarization` is "TM", "TE" or "complete". `bands` numbers the bands below and above from 1,
-    where that is known. A gap is not `resolved` if its bands might meet between two samples, as
-    crossing bands do. It is `truncated` if it ends at the window's edge or an excluded strip.
+    where that is known. A gap is not `resolved` if its bands might overlap between the samples,
+    and `may_cross` if they might even meet there. It is `truncated` if it ends at the window's edge
+    or an excluded strip.
     """
 
     polarization: str
@@ -33,6 +34,7 @@ class Gap:
     bands: tuple[int, int] | None = None
     resolved: bool = True
     truncated: bool = False
+    may_cross: bool = False
 
     @property
     def middle(self) -> float:
@@ -45,17 +47,17 @@ class Gap:
 
     @property
     def is_clear(self) -> bool:
-        """Resolved, or too wide to be the slit that two crossing bands leave between samples."""
-        return self.resolved or self.relative_width >= _WIDEST_SLIT
+        """Whether this cannot be just the slit that two crossing bands leave between samples."""
+        return not self.may_cross or self.relative_width >= _WIDEST_SLIT
 
 
 @dataclass(frozen=True)
 class _Edge:
-    """One side of a gap, and how far in it may move: by its error, and between the samples."""
+    """One side of a gap, and how far in it may move: by its error, and along each link."""
 
     frequency: float
     with_error: float
-    between_samples: float
+    between_samples: Array
     is_band: bool
 
 
@@ -68,7 +70,12 @@ class _Links:
     length: Array
 
 
-_Opening = tuple[_Edge, _Edge, tuple[int, int] | None]
+@dataclass(frozen=True)
+class _Opening:
+    low: _Edge
+    high: _Edge
+    bands: tuple[int, int] | None
+    may_cross: bool
 
 
 def band_gaps(result: BandStructure) -> list[Gap]:
@@ -83,15 +90,16 @@ def band_gaps(result: BandStructure) -> list[Gap]:
     return [
         Gap(
             name,
-            low.frequency,
-            high.frequency,
-            bands,
-            resolved=low.between_samples < high.between_samples,
-            truncated=not (low.is_band and high.is_band),
+            gap.low.frequency,
+            gap.high.frequency,
+            gap.bands,
+            resolved=bool(gap.low.between_samples.max() < gap.high.between_samples.min()),
+            truncated=not (gap.low.is_band and gap.high.is_band),
+            may_cross=gap.may_cross,
         )
         for name, found in openings.items()
-        for low, high, bands in found
-        if low.with_error < high.with_error
+        for gap in found
+        if gap.low.with_error < gap.high.with_error
     ]
 
 
@@ -119,22 +127,25 @@ def _openings(result: BandStructure, polarization: str, links: _Links) -> Iterat
         np.maximum.at(band, row[chosen], inward * frequency[chosen])
         np.maximum.at(worst, row[chosen], inward * frequency[chosen] + error[chosen])
         peak, with_error = float(band.max()), float(worst.max())
-        between = _peak_between(band, links) + 3 * (with_error - peak) if chosen.any() else peak
+        between = np.full(len(links.length), peak)
+        if chosen.any():
+            between = _peaks_between(band, links) + 3 * (with_error - peak)
         is_band = bool(chosen.any()) or limit <= 0
         return _Edge(inward * peak, inward * with_error, inward * between, is_band)
 
     for span in complete_spans(result, polarization):
-        inside = (frequency >= span.low) & (frequency <= span.high)
+        # With `count`, the last band is known above the span too.
+        top = span.high if result.sweep.window or len(bands.excluded) else float(frequency.max())
+        inside = (frequency >= span.low) & (frequency <= top)
         slack = 2 * float(error[inside].max(initial=0.0))
         for low, high in _uncovered(span, _swept(span, links, slack)):
             if low <= 0 and not has_gamma:  # the first band may fall to 0 there
                 continue
             below = bisect_right(span.rows[0], low)
-            yield (
-                edge(span.low, inside & (frequency <= low), +1),
-                edge(span.high, inside & (frequency >= high), -1),
-                (below, below + 1) if span.numbered else None,
-            )
+            lower = edge(span.low, inside & (frequency <= low), +1)
+            upper = edge(top, inside & (frequency >= high), -1)
+            may_cross = bool((lower.between_samples >= upper.between_samples).any())
+            yield _Opening(lower, upper, (below, below + 1) if span.numbered else None, may_cross)
 
 
 def _swept(span: Span, links: _Links, slack: float) -> Iterable[Point]:
@@ -173,8 +184,8 @@ def _uncovered(span: Span, pairs: Iterable[Point]) -> Iterator[Point]:
         reached = max(reached, high)
 
 
-def _peak_between(band: Array, links: _Links) -> float:
-    """How high a band may rise between its samples, judged by its slopes nearby."""
+def _peaks_between(band: Array, links: _Links) -> Array:
+    """How high a band may rise along each link, judged by its slopes nearby."""
     at_first, at_second = band[links.first], band[links.second]
     slope = abs(at_second - at_first) / np.maximum(links.length, 1e-9)
     steepest = np.zeros(len(band))
@@ -183,14 +194,15 @@ def _peak_between(band: Array, links: _Links) -> float:
     # Half as steep again, and more over a long step, in which even a flat band can bend.
     nearby = 1.5 * np.maximum(steepest[links.first], steepest[links.second]) + links.length
     peaks = (at_first + at_second + np.minimum(nearby, 1) * links.length) / 2
-    return float(max(peaks.max(), band.max()))
+    return np.maximum(peaks, np.maximum(at_first, at_second))
 
 
 def _overlap(one: _Opening, other: _Opening) -> _Opening:
     def inner(a: _Edge, b: _Edge, inward: int) -> _Edge:
-        pick = max if inward > 0 else min
+        pick, pick_each = (max, np.maximum) if inward > 0 else (min, np.minimum)
         nearer = pick(a, b, key=lambda edge: edge.frequency)
-        bounds = pick(a.with_error, b.with_error), pick(a.between_samples, b.between_samples)
+        bounds = pick(a.with_error, b.with_error), pick_each(a.between_samples, b.between_samples)
         return _Edge(nearer.frequency, *bounds, nearer.is_band)
 
-    return inner(one[0], other[0], +1), inner(one[1], other[1], -1), None
+    low, high = inner(one.low, other.low, +1), inner(one.high, other.high, -1)
+    return _Opening(low, high, None, one.may_cross or other.may_cross)

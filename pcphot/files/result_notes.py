@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pcphot.analysis.gaps import Gap
 from pcphot.analysis.scales import frequency_unit, length_unit
@@ -110,3 +110,11 @@ def gap_marks(gaps: Sequence[Gap]) -> list[str]:
     if not all(gap.resolved for gap in gaps):
         lines.append("? may close between the wave vectors: sample more of them to tell.")
     return lines
+
+
+def slit_lines(gaps: Iterable[Gap]) -> list[str]:
+    """How many of these are left out for not being clear."""
+    if not (number := sum(not gap.is_clear for gap in gaps)):
+        return []
+    slits = counted(number, "narrow opening")
+    return [f"Not listed: {slits} where bands may cross between two wave vectors."]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def scan_table(scan: Scan) -> str:
     for result in scan.results:
         fits |= {key: max(error, fits.get(key, 0)) for key, error in result.fit_errors.items()}
     return _paragraphs(
-        aligned(rows, left=[1]) + notes.gap_marks(listed),
+        aligned(rows, left=[1]) + notes.gap_marks(listed) + notes.slit_lines(chain(*scan.gaps)),
         widest,
         [
             *dict.fromkeys(line for result in scan.results for line in notes.window_lines(result)),
@@ -164,10 +165,7 @@ def _gap_lines(result: BandStructure) -> list[str]:
         lines = ["Gaps over these wave vectors", *table, *notes.gap_marks(listed)]
     if len(listed) < len(gaps):
         lines.append(f"Showing the widest {len(listed)} of {len(gaps)}; a JSON result has all.")
-    if len(gaps) < len(found):
-        slits = notes.counted(len(found) - len(gaps), "narrow opening")
-        lines.append(f"Not listed: {slits} where bands may cross between two wave vectors.")
-    return lines
+    return lines + notes.slit_lines(found)
 
 
 def _mode_heading(mode: ModeResult) -> str:

@@ -56,7 +56,7 @@ def _draw(figure: Figure, axes: Axes, fields: Fields, panel: str, thickness: flo
     # Interpolating a phase would smear its jump from π to −π through every colour.
     mesh = axes.pcolormesh(x, y, values, shading="nearest" if panel == "phase" else "gouraud")
     mesh.set(cmap=colours, norm=Normalize(low, high), rasterized=True)
-    outline = {"phase": "#2ca02c", "real": "0.15"}.get(panel, "white")
+    outline = {"phase": "#2ca02c", "real": "0.15"}.get(panel, "#7fd4ff")
     for material in np.unique(fields.material)[1:]:
         inside = _smoothed(fields.material == material)
         if inside.min() < 0.49 < inside.max():

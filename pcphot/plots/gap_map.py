@@ -31,6 +31,8 @@ def gap_map_figure(scan: Scan, unit: str | None, limits: Point | None) -> Figure
         columns = [
             [g for g in gaps if g.polarization == name and g.is_clear] for _, gaps in ordered
         ]
+        if not any(columns):
+            continue
         colour, fill = COLOURS[name], to_rgba(COLOURS[name], 0.9 if name == COMPLETE else 0.35)
         for island in _islands(values, columns):
             if len(island) == 1:
@@ -41,6 +43,9 @@ def gap_map_figure(scan: Scan, unit: str | None, limits: Point | None) -> Figure
         (line,) = below.plot(values, 100 * np.array(widths), color=colour, linewidth=1.2)
         line.set(linestyle=LINE_STYLES.get(name, "-"), marker=MARKERS.get(name, "s"), markersize=3)
         handles.append(Patch(facecolor=fill, edgecolor=colour, label=f"{name} gap"))
+    if not handles:
+        axes.text(0.5, 0.5, "No gaps", ha="center", transform=axes.transAxes)
+        below.update_datalim([(value, 0) for value in values])
     constants = {result.lattice.constant for result in scan.results}
     constant = constants.pop() if len(constants) == 1 else None
     frequency_axis(axes, limits or _default_limits(scan), constant, unit)
