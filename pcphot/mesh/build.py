@@ -41,7 +41,7 @@ def build_mesh(
     limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
     if not (limits > 0).all():
         raise ValueError("sizes must be positive")
-    mesh = _limit_sizes(_coarsest(crystal, 0.02 if mirrored else 0.06), limits)
+    mesh = _limit_sizes(_coarsest(crystal, 0.03 if mirrored else 0.15), limits)
     for material, skin in enumerate(() if skins is None else skins):
         if skin < math.inf:
             mesh = grade_skin(mesh, material, skin)

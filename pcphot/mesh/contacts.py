@@ -57,7 +57,7 @@ def find_contacts(torus: Torus, curves: Curves, finest: float, tolerance: float)
     curve, t, bend = curve[:, keep], t[:, keep], bend[:, keep]
     point, gap, radius, touching = point[keep], gap[keep], radius[keep], touching[keep]
     opening = abs(opening[keep])
-    size = np.maximum(np.sqrt(2 * gap / opening), finest / 3 * radius)
+    size = np.maximum(np.sqrt(2 * gap / opening), finest * radius)
 
     # Moving all curves through a point in proportion to their curvature keeps them in order.
     group = torus.identify(point, 1e-6 * torus.width)

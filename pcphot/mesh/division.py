@@ -77,7 +77,7 @@ class Division:
         bend = curves.curvature(np.where(end, curves.high, curves.low))
         bend = np.maximum(bend, bend[following])
         wedge = (opening < 0.2) & (bend > 0)
-        size = np.maximum(opening, finest / 3)[wedge] / bend[wedge]
+        size = np.maximum(opening, finest)[wedge] / bend[wedge]
         np.minimum.at(self._size, vertex[wedge], size)
         self.cusps[vertex[opening < 1e-6]] = True
 

@@ -69,14 +69,14 @@ class Faces:
 
     def _try(self, h: int, offset: complex, least: float) -> bool:
         """Insert a point at `offset` from h's origin, unless it leaves a wall a smaller angle."""
-        mesh, home = self.mesh, None
+        mesh, home, closest = self.mesh, None, 0.3 * abs(offset)
         stack, visits = [(h, offset, True)], 0
         while stack:
             h, offset, first = stack.pop()
             sides = mesh.triangle(h)
             one, two, three = (mesh.vector[side] for side in sides)
             seen = (offset, offset - one, offset - one - two)
-            if min(map(abs, seen)) < 0.1 * min(abs(one), abs(two), abs(three)):
+            if min(map(abs, seen)) < closest:
                 return False
             view, apex = phase(seen[1] / offset), abs(phase(-two / three))
             if not first and apex - math.pi < view < apex:
@@ -88,10 +88,10 @@ class Faces:
                 inside &= turn(vector, point) >= -1e-12 * abs(vector) ** 2
                 if side in mesh.fixed:
                     start, end = phase(point / vector), phase(vector / (vector - point))
-                    if min(start, end) < 0.02:
+                    if min(start, end) < 1e-6:
                         return False
                     start, end = start - self.bend[side], end + self.bend[side ^ 1]
-                    if min(start, end) < least * 0.8 or start + end < 2.6 * least:
+                    if start + end < 2.6 * least or (min(start, end) < least / 2 and max(start, end) < 1.7):
                         return False
                 elif first or side != h:
                     stack.append((side ^ 1, point - vector, False))

@@ -175,4 +175,7 @@ def _quality(patches: BlendedPatches, wedge: Array) -> Array:
     angle = np.angle(by_v / by_u)
     tip = angle[:, 0, 0]
     allowed = np.where(wedge & (tip > 0) & (tip < 0.5), 2 * tip, 1)
-    return np.sin(angle).min(axis=(1, 2)) / allowed
+    sine = np.sin(angle)
+    # Lines shear harmlessly just inside the narrow end of a gap, so there they need only not fold.
+    least = np.minimum(sine[:, ::4, ::4].min(axis=(1, 2)), 100 * sine.min(axis=(1, 2)))
+    return least / allowed

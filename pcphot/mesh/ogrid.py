@@ -23,7 +23,8 @@ from pcphot.model.crystal import Crystal
 _GROWTH = 3.5
 """The largest ratio of the radii of a ring."""
 
-_LEAST_SINE = 0.2
+_SHARPEST, _BLUNTEST = math.radians(2), math.radians(165)
+"""The fan at the centre has sharp angles opposite a narrow gap, and they do little harm."""
 
 
 def ogrid_mesh(crystal: Crystal, finest: float) -> Mesh:
@@ -44,7 +45,8 @@ def ogrid_mesh(crystal: Crystal, finest: float) -> Mesh:
             quads += _vacancy(rim)
     mesh = stitch_quads(crystal.lattice, quads)
     points, leaving = mesh.corner_frames
-    poor = abs(np.sin(np.angle(leaving[..., 1] / leaving[..., 0]))) < _LEAST_SINE
+    angle = abs(np.angle(leaving[..., 1] / leaving[..., 0]))
+    poor = (angle < _SHARPEST) | (angle > _BLUNTEST)
     if poor.any():
         raise MeshError(f"the block at {place(points[poor][0])} is too skewed")
     return mesh
