@@ -43,6 +43,21 @@ class Mesh:
     anchor: Array
     offsets: Array
 
+    @classmethod
+    def of(
+        cls,
+        lattice: Lattice,
+        patches: Patches,
+        material: Array,
+        vertices: Array,
+        edges: Array,
+        flipped: Array,
+    ) -> Mesh:
+        """The mesh with one block for each patch."""
+        patch = np.arange(len(material))
+        anchor, offsets = np.zeros(len(patch), complex), np.tile(UNIT_SQUARE, (len(patch), 1))
+        return cls(lattice, material, vertices, edges, flipped, patches, patch, anchor, offsets)
+
     def __len__(self) -> int:
         return len(self.material)
 

@@ -29,7 +29,8 @@ _MOST_SEGMENTS = 100_000
 class Division:
     """Segment s is `segments[s]`, a part of interface `piece[s]` between the nodes `ends[s]`.
 
-    The first nodes are the graph's vertices. `cusps` marks those where two curves leave together.
+    The first nodes are the graph's vertices. Where two curves leave one together, `cusps` holds
+    the angle that must open between them over the difference of their curvatures.
     """
 
     def __init__(self, torus: Torus, graph: Interfaces, finest: float, tolerance: float) -> None:
@@ -37,8 +38,8 @@ class Division:
         self.nodes, self._size = graph.vertices, np.full(len(graph.vertices), np.inf)
         self.piece, self.ends = np.arange(len(graph)), graph.ends.copy()
         self._low, self._high = graph.curves.low.copy(), graph.curves.high.copy()
-        self.cusps = np.zeros(len(graph.vertices), bool)
-        self._size_corners(finest)
+        self.cusps = np.zeros(len(graph.vertices))
+        self._size_corners(finest, tolerance)
         self._place_contacts(finest, tolerance)
         self._open_loops()
         self._settle()
@@ -52,7 +53,7 @@ class Division:
         self._split_apart(which, (self._low + self._high)[which] / 2)
         self._settle()
 
-    def _size_corners(self, finest: float) -> None:
+    def _size_corners(self, finest: float, tolerance: float) -> None:
         """The field at a sharp corner varies over its distance from the next interface."""
         graph = self.graph
         piece, end = np.nonzero(graph.ends >= 0)
@@ -75,11 +76,14 @@ class Division:
 
         curves = graph.curves.take(piece)
         bend = curves.curvature(np.where(end, curves.high, curves.low))
-        bend = np.maximum(bend, bend[following])
+        signed = np.where(end, -bend, bend)
+        bend, parting = np.maximum(bend, bend[following]), signed[following] - signed
         wedge = (opening < 0.2) & (bend > 0)
         size = np.maximum(opening, finest)[wedge] / bend[wedge]
         np.minimum.at(self._size, vertex[wedge], size)
-        self.cusps[vertex[opening < 1e-6]] = True
+        # Curves may also cross again, less deeply than the tolerance.
+        cusp = ((opening < 1e-6) & (parting != 0)) | (opening**2 < -8 * tolerance * parting)
+        np.maximum.at(self.cusps, vertex[cusp], (2 * opening[cusp] + 1e-6) / abs(parting[cusp]))
 
     def _place_contacts(self, finest: float, tolerance: float) -> None:
         contacts = find_contacts(self.torus, self.graph.curves, finest, tolerance)

@@ -91,7 +91,9 @@ class Faces:
                     if min(start, end) < 1e-6:
                         return False
                     start, end = start - self.bend[side], end + self.bend[side ^ 1]
-                    if start + end < 2.6 * least or (min(start, end) < least / 2 and max(start, end) < 1.7):
+                    if start + end < 2.6 * least or (
+                        min(start, end) < least / 2 and max(start, end) < 1.7
+                    ):
                         return False
                 elif first or side != h:
                     stack.append((side ^ 1, point - vector, False))
@@ -131,7 +133,7 @@ class Faces:
                 lengths = [abs(mesh.vector[side]) for side in sides]
                 if h ^ 1 in left or len(sides) > most:
                     continue
-                if len(sides) > 4 and max(lengths) > 3 * min(lengths) and sharpest > 0.2:
+                if sharpest > 0.2 and max(lengths) > (3 if len(sides) > 4 else 5) * min(lengths):
                     continue
                 for gone, twin in ((h, h ^ 1), (h ^ 1, h)):
                     corner[following[twin]] += corner[gone]

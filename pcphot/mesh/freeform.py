@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.curves import departures
 from pcphot.mesh.division import Division
 from pcphot.mesh.faces import Faces
 from pcphot.mesh.patches import BlendedPatches
-from pcphot.mesh.plane import components, place
+from pcphot.mesh.plane import components, place, renumber
 from pcphot.mesh.smoothing import smooth
-from pcphot.mesh.stitch import MeshError
+from pcphot.mesh.stitch import MeshError, verify
 from pcphot.mesh.triangulation import Triangulation
+from pcphot.model.lattice import Lattice
 
 _GOOD_SINE = 0.33
 _MOST_ROUNDS = 24
 _ROUNDS_FOR_SHAPE = 4
-_CUSP_OPENING = 1e-4
-"""An arc into a cusp loses this share of its bulge, which leaves the tip a positive Jacobian."""
 
 
 class _Attempt(NamedTuple):
@@ -28,6 +28,8 @@ class _Attempt(NamedTuple):
 
     patches: BlendedPatches
     material: Array
+    vertices: Array
+    edges: Array
     quality: Array
     culprit: Array
 
@@ -39,8 +41,8 @@ class _Tangled(Exception):  # noqa: N818
         self.segments = segments
 
 
-def freeform_patches(division: Division) -> tuple[BlendedPatches, Array]:
-    """Patches and their materials. Segments are halved until the blocks on them are sound."""
+def freeform_mesh(lattice: Lattice, division: Division) -> Mesh:
+    """Segments are halved until the blocks on them are sound."""
     best, best_cost, rounds_left = None, np.inf, _ROUNDS_FOR_SHAPE
     most = 4 * len(division.piece) + 500
     for _ in range(_MOST_ROUNDS):
@@ -62,7 +64,12 @@ def freeform_patches(division: Division) -> tuple[BlendedPatches, Array]:
         division.halve(culprits)
     if best is None:
         raise MeshError(f"the shapes around {place(where)} cannot be meshed")
-    return best.patches, best.material
+    vertices, edges = renumber(best.vertices), renumber(best.edges)
+    mesh = Mesh.of(
+        lattice, best.patches, best.material, vertices, edges, np.zeros(edges.shape, bool)
+    )
+    verify(mesh)
+    return mesh
 
 
 def _triangulated(division: Division) -> tuple[Triangulation, Array]:
@@ -104,9 +111,9 @@ def _attempt(division: Division) -> _Attempt:
     middle[walls] += sag
     first_half = np.zeros((len(vector), 3), complex)
     first_half[walls] = curves.bulges(start, (start + end) / 2)
-    first_half[walls[np.isin(origin[walls], np.flatnonzero(division.cusps))], :2] *= (
-        1 - _CUSP_OPENING
-    )
+    # Flattening the arcs into a cusp by a hair leaves its tip a positive Jacobian.
+    cusps = np.append(division.cusps, np.zeros(len(mesh.points)))[origin[walls]]
+    first_half[walls, :2] *= 1 - np.minimum(2 * cusps / abs(middle[walls]), 0.01)[:, None]
     face_of = np.zeros(len(vector), int)
     face_of[h] = face
 
@@ -127,13 +134,31 @@ def _attempt(division: Division) -> _Attempt:
     nodes = np.stack([origin[h], points + h // 2, points + before // 2, points + edges + face], 1)
     free = np.ones(points + edges + len(polygons), bool)
     free[: len(division.nodes)] = free[points + walls // 2] = False
-    patches = BlendedPatches.between(smooth(corners, sides, nodes, free), sides)
+    lengths = abs(offsets[:, 1:3])
+    free[nodes[(counts[face] == 4) & (lengths.min(axis=1) < 0.01 * lengths.max(axis=1))]] = False
+    wedge = (on_wall[h] >= 0) & (on_wall[before] >= 0)
+    patches, quality = _smoothed(corners, sides, nodes, free, wedge)
 
-    quality = _quality(patches, (on_wall[h] >= 0) & (on_wall[before] >= 0))
     # A face's longest wall is to blame, and a curved one more than a straight one.
     blame = np.where(on_wall >= 0, abs(vector) + 10 * abs(middle - vector / 2), 0)[h]
     culprit = on_wall[h[np.lexsort((blame, face))[np.cumsum(counts) - 1]]]
-    return _Attempt(patches, filling[region[face]], quality, culprit[face])
+    halves = np.stack([h, len(vector) + before, before ^ 1, len(vector) + h], axis=1)
+    return _Attempt(patches, filling[region[face]], nodes, halves, quality, culprit[face])
+
+
+def _smoothed(
+    corners: Array, sides: Array, nodes: Array, free: Array, wedge: Array
+) -> tuple[BlendedPatches, Array]:
+    """Patches and their quality, smoothed except where that spoils a block."""
+    original = _quality(BlendedPatches.between(corners, sides), wedge)
+    moved = smooth(corners, sides, nodes, free)
+    while True:
+        patches = BlendedPatches.between(np.where(free[nodes], moved, corners), sides)
+        quality = _quality(patches, wedge)
+        spoilt = nodes[quality < np.minimum(original, _GOOD_SINE / 2)]
+        if not free[spoilt].any():
+            return patches, quality
+        free[spoilt] = False
 
 
 def _spokes(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.division import Division
 from pcphot.mesh.drawing import Drawing
-from pcphot.mesh.freeform import freeform_patches
+from pcphot.mesh.freeform import freeform_mesh
 from pcphot.mesh.interfaces import find_interfaces
 from pcphot.mesh.stitch import MeshError, stitch
 from pcphot.mesh.tensor import tensor_patches
@@ -23,10 +23,9 @@ def general_mesh(crystal: Crystal, finest: float) -> Mesh:
         tolerance = share * torus.width
         try:
             graph = find_interfaces(drawing, tolerance)
-            patches, material = tensor_patches(drawing, graph, tolerance) or freeform_patches(
-                Division(torus, graph, finest, tolerance)
-            )
-            return stitch(crystal.lattice, patches, material, 1e-10 * torus.width)
+            if tensor := tensor_patches(drawing, graph, tolerance):
+                return stitch(crystal.lattice, *tensor, 1e-10 * torus.width)
+            return freeform_mesh(crystal.lattice, Division(torus, graph, finest, tolerance))
         except MeshError as error:
             errors.append(error)
     raise errors[0]

@@ -35,6 +35,11 @@ def ragged_range(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
+def renumber(keys: Array) -> Array:
+    """Labels 0, 1, … in the order of `keys`."""
+    return np.unique(keys.ravel(), return_inverse=True)[1].reshape(keys.shape)
+
+
 def components(count: int, first: Array, second: Array) -> Array:
     """Labels 0, 1, … of the connected parts of a graph with edges (first[i], second[i])."""
     label = np.arange(count)

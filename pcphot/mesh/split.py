@@ -11,7 +11,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.patches import bilinear
-from pcphot.mesh.plane import components, ragged_range
+from pcphot.mesh.plane import components, ragged_range, renumber
 
 
 def split_rows(mesh: Mesh, parts: Array) -> Mesh:
@@ -42,7 +42,7 @@ def split_rows(mesh: Mesh, parts: Array) -> Mesh:
         rim = low | high | left | right
         key = np.where(rim, on_edge, inside)
         at_vertex = mesh.vertices[parent[:, None], right + 2 * high]
-        return _renumber(np.where((low | high) & (left | right), at_vertex, key)), flip & rim
+        return renumber(np.where((low | high) & (left | right), at_vertex, key)), flip & rim
 
     x, y = i + np.array([0, 1, 0, 1]), j + np.array([0, 0, 1, 1])
     vertices, _ = label(2 * x, 2 * y)
@@ -100,7 +100,7 @@ def cut_edges(mesh: Mesh, fraction: Array) -> Mesh:
     parent, corners, vertices, edges, flipped = (column[order] for column in columns)
     if len(np.unique(parent)) != len(mesh):
         raise ValueError("each block must have two cut sides or none")
-    return _children(mesh, parent, corners, _renumber(vertices), _renumber(edges), flipped)
+    return _children(mesh, parent, corners, renumber(vertices), renumber(edges), flipped)
 
 
 def _cut_side(mesh: Mesh, blocks: Array, start: int, end: int) -> tuple[Array, Array]:
@@ -112,10 +112,6 @@ def _cut_side(mesh: Mesh, blocks: Array, start: int, end: int) -> tuple[Array, A
             return 2 * mesh.edges[blocks, side] + (0 if whole else flip ^ (end == last)), flip
     key = 2 * mesh.edge_count + 81 * blocks + 9 * min(start, end) + max(start, end)
     return key, np.full(len(blocks), start > end)
-
-
-def _renumber(keys: Array) -> Array:
-    return np.unique(keys.ravel(), return_inverse=True)[1].reshape(keys.shape)
 
 
 def _children(

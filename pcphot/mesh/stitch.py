@@ -8,7 +8,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
-from pcphot.mesh.blocks import SIDE_ENDS, UNIT_SQUARE, Mesh
+from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.patches import BlendedPatches, Patches, Quad
 from pcphot.mesh.plane import Torus, cross, dot, place
 from pcphot.model.lattice import Lattice
@@ -38,8 +38,7 @@ def stitch(lattice: Lattice, patches: Patches, material: Array, tolerance: float
     direction = np.zeros(edges.max() + 1, complex)
     direction[edges] = chords
     flipped = dot(chords, direction[edges]) < 0
-    anchor, offsets = np.zeros(len(patch), complex), np.tile(UNIT_SQUARE, (len(patch), 1))
-    mesh = Mesh(lattice, material, vertices, edges, flipped, patches, patch, anchor, offsets)
+    mesh = Mesh.of(lattice, patches, material, vertices, edges, flipped)
     ends = mesh.edge_vertices[edges]
     astray = (np.where(flipped[..., None], ends[..., ::-1], ends) != vertices[:, SIDE_ENDS]).any(2)
     if astray.any():
