@@ -49,10 +49,15 @@ def build_mesh(
 
 
 def _coarsest(crystal: Crystal, finest: float) -> Mesh:
+    # The later meshers are imported on demand: most crystals never need them.
+    if crystal.mesh is not None:
+        from pcphot.mesh.imported import imported_mesh
+
+        return imported_mesh(crystal, crystal.mesh)
     if crystal.shapes:
         with suppress(MeshError):
             return ogrid_mesh(crystal, finest)
-    from pcphot.mesh.general import general_mesh  # Most crystals never need these modules.
+    from pcphot.mesh.general import general_mesh
 
     return general_mesh(crystal, finest)
 

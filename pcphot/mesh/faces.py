@@ -13,6 +13,9 @@ _BLUNTEST = math.radians(135)
 _REACH = 2.3
 """A new point lies at most this many lengths from the short edge that calls for it."""
 
+_DETOURS = (1.7 + 2j, -0.7 + 2j, 0.5 + 1.2j, 2.5 + 1j, -1.5 + 1j)
+"""Other places over the short edge of a needle, for when a wall is too near the usual one."""
+
 
 class Faces:
     """The faces between fixed edges. `bend[h]` is the angle from h's chord to its first tangent."""
@@ -53,6 +56,8 @@ class Faces:
         height = min(0.5 / math.tan(max(apex, 1e-9)), _REACH)
         poor = any(angles[n] < _SHARPEST and not walled[n] for n in range(3))
         if (ears or (poor and height > 0.6)) and self._try(h, base * complex(0.5, height), 0.45):
+            return True
+        if poor and apex < 0.15 and any(self._try(h, base * spot, 0.3) for spot in _DETOURS):
             return True
         for n in ears[:1]:
             # A flat corner between two walls needs an edge, whatever the cost.

@@ -31,6 +31,9 @@ def stitch(lattice: Lattice, patches: Patches, material: Array, tolerance: float
     corners, middles = points[:, :4], points[:, 4:]
     vertices, edges = torus.identify(corners, tolerance), torus.identify(middles, tolerance)
     lonely = np.bincount(edges.ravel())[edges] != 2
+    crowded = np.bincount(edges.ravel())[edges] > 2
+    if crowded.any():
+        raise MeshError(f"the cells at {place(middles[crowded][0])} overlap")
     if lonely.any():
         raise MeshError(f"the edge at {place(middles[lonely][0])} has no periodic neighbour")
 
