@@ -40,14 +40,15 @@ class Fields:
 
 
 class ModeField:
-    """One mode's Ez or Hz. Under MPI, every rank must make the same calls."""
+    """One mode, with its complex `frequency`. Under MPI, every rank must make the same calls."""
 
     def __init__(
         self, space: Space, split: SplitForm, f: complex, k: Point, vector: Array, folded: Array
     ) -> None:
         """`k` is in fractions, and `folded` is the Cartesian wave vector that `vector` has."""
         self._space, self._split, self._vector = space, split, vector[:, None]
-        self._f, self._k, self._folded = f, k, folded
+        self.frequency, self.k, self.polarization = f, k, split.polarization
+        self._folded = folded
         probe = f or 1e-30
         self._epsilon = np.array([m.permittivity(probe) for m in split.materials])
         slopes = np.array([m.slope(probe) for m in split.materials])
@@ -59,7 +60,9 @@ class ModeField:
     @cached_property
     def _energies(self) -> Array:
         count = len(self._epsilon)
-        gradients, squares = material_energies(self._space, self._vector, self._folded, count)[..., 0]
+        gradients, squares = material_energies(self._space, self._vector, self._folded, count)[
+            ..., 0
+        ]
         in_plane = abs(self._curl) ** 2 * gradients
         E, H = (squares, in_plane) if self._split.polarization == "TM" else (in_plane, squares)
         return (self._dispersion * E + H) / 4
@@ -100,9 +103,11 @@ class ModeField:
         polarization = self._split.polarization
         E, H = (normal, in_plane) if polarization == "TM" else (in_plane, normal)
         density = self._dispersion[material] * (abs(E) ** 2).sum(1) + (abs(H) ** 2).sum(1)
-        arrays = (a.reshape(*points.shape[:-1], *a.shape[1:]) for a in (E, H, density / 4, material))
+        arrays = (
+            a.reshape(*points.shape[:-1], *a.shape[1:]) for a in (E, H, density / 4, material)
+        )
         names = tuple(m.name for m in self._split.materials)
-        return Fields(points, *arrays, names, polarization, self._f, self._k)  # type: ignore[call-arg,arg-type]
+        return Fields(points, *arrays, names, polarization, self.frequency, self.k)  # type: ignore[call-arg,arg-type]
 
     def on_grid(self, cells: tuple[int, int] = (1, 1), resolution: int = 64) -> Fields:
         """The fields on `cells` cells around the origin, with `resolution` points per length a."""
@@ -126,7 +131,9 @@ class ModeField:
         in_xi, slope_xi = basis.lagrange(knots, (xi * across - column)[mine])
         in_eta, slope_eta = basis.lagrange(knots, (eta * across - row)[mine])
         pairs = (in_eta, in_xi), (in_eta, slope_xi), (slope_eta, in_xi)
-        u, by_xi, by_eta = (np.einsum("pj,pji,pi->p", a, nodal[cell[mine]], b)[:, None] for a, b in pairs)
+        u, by_xi, by_eta = (
+            np.einsum("pj,pji,pi->p", a, nodal[cell[mine]], b)[:, None] for a, b in pairs
+        )
         jacobian = space.mesh.map(block[mine], xi[mine], eta[mine])[1] / across
         values = np.zeros((len(points), 3), complex)
         values[mine] = np.hstack([u, *gradient(jacobian, by_xi, by_eta)])

@@ -31,7 +31,9 @@ def group_velocities(
     return velocities
 
 
-def _of_multiple(problem: Problem, f: complex, right: Array, left: Array, direction: Array) -> Array:
+def _of_multiple(
+    problem: Problem, f: complex, right: Array, left: Array, direction: Array
+) -> Array:
     def projected(form: Array) -> Array:
         return problem.ranks.dot(left, problem.discretisation.operator(form)(right))
 

@@ -25,7 +25,9 @@ def times(matrices: Array, vectors: Array) -> Array:
 def summation(index: Array, size: int) -> sparse.csr_array:
     """The matrix that adds entry n of a vector into entry index[n]."""
     places = np.arange(index.size + 1)
-    return sparse.csc_array((np.ones(index.size), index.ravel(), places), (size, index.size)).tocsr()
+    return sparse.csc_array(
+        (np.ones(index.size), index.ravel(), places), (size, index.size)
+    ).tocsr()
 
 
 class Skeleton:

@@ -27,11 +27,7 @@ class DirectEngine(Engine):
     def gmres(
         self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
     ) -> Array:
-        def counted(vector: Array) -> Array:
-            self.work.inner_iterations += 1
-            return preconditioner(vector)
-
-        return scipy_gmres(operator, counted, right_side, rtol)
+        return scipy_gmres(operator, preconditioner, right_side, rtol)
 
 
 def scipy_gmres(
@@ -81,9 +77,9 @@ class _Factored(Inverse):
         self._condensed, self._work = condensed, work
 
     def solve(self, right_sides: Array, rtol: float) -> Array:
-        self._work.inner_iterations += right_sides.size // len(right_sides)
         return self.precondition(right_sides)
 
     def precondition(self, right_sides: Array) -> Array:
         block = np.asarray(right_sides, complex).reshape(len(right_sides), -1)
+        self._work.inner_iterations += block.shape[1]
         return self._condensed.solve(block).reshape(right_sides.shape)

@@ -26,7 +26,7 @@ class CellMatrices:
         order = np.argsort(inside.ravel(), kind="stable")
         self.boundary = 4 * space.degree
         self.index = space.nodes.index.reshape(-1, width**2)[:, order]
-        # Where entry (row, column) lies in an array with the axes (row η, column η, row ξ, column ξ).
+        # The place of entry (row, column) among the axes (row η, column η, row ξ, column ξ).
         eta, xi = np.divmod(order, width)
         place = (eta[:, None] * width + eta) * width**2 + xi[:, None] * width + xi
         self._parts = np.empty((len(space.cells), 4, width**2, width**2))

@@ -41,7 +41,9 @@ class Lines:
 
     def _sum_links(self, in_xi: Array, in_eta: Array) -> Array:
         values = np.concatenate([in_xi.ravel(), in_eta.ravel()])
-        return np.bincount(self._link_of, values.real) + 1j * np.bincount(self._link_of, values.imag)
+        return np.bincount(self._link_of, values.real) + 1j * np.bincount(
+            self._link_of, values.imag
+        )
 
     def factor(self, form: Form) -> Callable[[Array, Array], None]:
         """The function that writes the line solves of its first argument into its second."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.errors import InputError
 
 
 class Exchange:
@@ -50,8 +51,14 @@ class Ranks:
         return self.sum(np.einsum("ij,ij->j", left.conj(), right))
 
     def on_first(self, compute: Any) -> Any:
-        """The result of a function that only the first rank calls."""
-        return self.allgather(compute() if self.rank == 0 else None)[0]
+        """The result of a function that only the first rank calls, or its InputError."""
+        try:
+            result = compute() if self.rank == 0 else None
+        except InputError as error:
+            result = error
+        if isinstance(result := self.allgather(result)[0], InputError):
+            raise result
+        return result
 
 
 SERIAL = Ranks()

@@ -29,7 +29,9 @@ def _shells(degree: int) -> tuple[Array, Array]:
     in_xi = np.maximum(n[:, None], n + 1).ravel()
     in_eta = np.maximum(n[:, None] + 1, n).ravel()
     maps = ((np.kron(value, slope), in_xi), (np.kron(slope, value), in_eta))
-    rows = [matrix[order == shell] for shell in degree - np.arange(SHELLS) for matrix, order in maps]
+    rows = [
+        matrix[order == shell] for shell in degree - np.arange(SHELLS) for matrix, order in maps
+    ]
     return np.concatenate(rows), np.repeat(np.eye(2 * SHELLS), [len(r) for r in rows], axis=1)
 
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import hashlib
 import json
 import time
-from dataclasses import asdict
 from pathlib import Path
 
 from pcphot.errors import InputError
@@ -25,7 +24,7 @@ SECONDS_BETWEEN_WRITES = 0.5
 
 
 class Checkpoint:
-    """Without `resume`, a checkpoint of another problem is refused too: it is someone's work."""
+    """With `resume` a checkpoint of another problem is refused, and without it replaced."""
 
     def __init__(
         self,
@@ -40,11 +39,12 @@ class Checkpoint:
         wanted = [sweep.k, sweep.polarization, sweep.count, sweep.window, sweep.decay_limit]
         accuracy = [options.tolerance, options.degree, options.refine, velocity]
         problem = json.dumps([describe(crystal), wanted, accuracy], sort_keys=True)
-        self._header = {"format": FORMAT, "checkpoint": hashlib.sha256(problem.encode()).hexdigest()}
+        self._digest = hashlib.sha256(problem.encode()).hexdigest()[:16]
+        self._header = {"format": FORMAT, "checkpoint": self._digest}
         self._pending: list[str] = []
         self._file, self._written = self.path, time.monotonic()
 
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
         if not self.path.parent.is_dir():
             return []
         stem = self.path.name + "."
@@ -54,26 +54,27 @@ class Checkpoint:
 
     def earlier(self) -> dict[Task, Row]:
         rows = {}
-        for path in self._files():
+        for path in self.files():
             try:
                 header, *lines = path.read_text("utf-8-sig", "replace").splitlines() or [""]
             except OSError as error:
                 raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-            if _parsed(header) != self._header:
+            if not self._resume and "checkpoint" in (_parsed(header) or ()):
+                path.unlink()
+            elif _parsed(header) != self._header:
                 raise InputError(
                     f"{path}: is not a checkpoint of this problem, with these wave vectors and "
                     "this accuracy; delete it or name another output to start afresh"
                 )
             for entry in filter(None, map(_parsed, lines if self._resume else ())):
-                try:
-                    rows[Task(*entry.pop("task"))] = Row(**entry)
-                except (KeyError, TypeError):
-                    continue
+                # Two runs may have been given one file.
+                if entry.get("of") == self._digest:
+                    rows[Task(*entry["task"])] = Row(**entry["row"])
         return rows
 
     def add(self, group: int, task: Task, row: Row) -> None:
         self._file = self.path.with_name(f"{self.path.name}.{group}") if group else self.path
-        self._pending.append(json.dumps({"task": task, **asdict(row)}))
+        self._pending.append(json.dumps({"of": self._digest, "task": task, "row": vars(row)}))
         if time.monotonic() - self._written > SECONDS_BETWEEN_WRITES:
             self.flush()
 
@@ -88,7 +89,7 @@ class Checkpoint:
         self._pending, self._written = [], time.monotonic()
 
     def remove(self) -> None:
-        for path in self._files():
+        for path in self.files():
             path.unlink(missing_ok=True)
 
 

@@ -47,6 +47,8 @@ def _interval(length: float, degree: int, cells: int) -> tuple[Array, Array, Any
         columns = slice(cell * degree, (cell + 1) * degree + 1)
         value[cell, :, columns] = roots * on_cell
         slope[cell, :, columns] = roots * slope_on_cell / step
-    nodes, where = ((first + t).ravel() * step - length / 2 for t in (basis.nodes(degree)[:-1], points))
+    nodes, where = (
+        (first + t).ravel() * step - length / 2 for t in (basis.nodes(degree)[:-1], points)
+    )
     maps = (sparse.csr_array(np.concatenate(matrix)[:, 1:-1]) for matrix in (value, slope))
     return nodes[1:], where, next(maps), next(maps)

@@ -23,7 +23,7 @@ def power(
     μ is the Rayleigh quotient. Without `rayleigh` this is the second variant, (A + βM) vʲ = M ṽʲ⁻¹,
     whose estimate is μ = 1 / ‖v‖. Either tends to the eigenvalue nearest to −β.
     """
-    A, M, dot, beta = pencil.stiffness, pencil.mass, pencil.dot, pencil.shift
+    A, dot, beta = pencil.stiffness, pencil.dot, pencil.shift
     u, Mu, _ = _normalised(pencil, np.asarray(start, complex))
     Au = A(u)
     mu = dot(u, Au).real + beta

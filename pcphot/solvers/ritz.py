@@ -37,7 +37,7 @@ class Box:
 class RitzPairs:
     """Frequencies sorted by their real parts, with coordinates as columns.
 
-    The columns are scaled so that |leftᴴ (dT/dλ) right| = 1. `left` is None where it equals `right`.
+    They are scaled so that |leftᴴ (dT/dλ) right| = 1. `left` is None where it equals `right`.
     """
 
     f: Array

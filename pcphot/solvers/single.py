@@ -18,7 +18,7 @@ LARGEST_SUBSPACE = 4
 def davidson(
     problem: Problem, precondition: Operator, start: Array, near: complex
 ) -> Iterator[Iterate]:
-    """Add the preconditioned residual to a subspace, and take its Ritz pair nearest to λ = `near`."""
+    """Add the preconditioned residual to a subspace, and take the Ritz pair by λ = `near`."""
     subspace = Subspace(problem.ranks, problem.space.size, problem.terms)
     subspace.extend(start[:, None])
     eigenvalue, y, u = _ritz_pair(problem.split, subspace.matrices, near)[0], np.ones(1), start
@@ -38,7 +38,9 @@ def _ritz_pair(split: SplitForm, matrices: Array, eigenvalue: complex) -> tuple[
     """By successive linear problems, each for the smallest step."""
     for _ in range(1 if split.definite else 20):
         f = frequency(eigenvalue)
-        value, slope = (np.tensordot(c, matrices, 1) for c in (split.coefficients(f), split.slopes(f)))
+        value, slope = (
+            np.tensordot(c, matrices, 1) for c in (split.coefficients(f), split.slopes(f))
+        )
         steps, vectors = linalg.eig(value, -slope)
         least = np.nanargmin(abs(steps))
         eigenvalue += steps[least].real if split.lossless else steps[least]

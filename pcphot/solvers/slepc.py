@@ -101,7 +101,12 @@ def eps_pairs(
     if known:
         eps.setDeflationSpace(_vectors(A, known))
     if observer:
-        _observe(eps, latest, observer)
+
+        def with_quotient(z: Array) -> bool:
+            products = (engine.ranks.dot(z, B(z)) for B in (linearization.stiffness, linearization.mass))
+            return observer(next(products).real / next(products).real, z)
+
+        _observe(eps, latest, with_quotient)
     eps.setFromOptions()
     eps.solve()
     pairs = _eigenpairs(eps, A)
@@ -109,11 +114,11 @@ def eps_pairs(
     return pairs
 
 
-def _observe(eps: SLEPc.EPS, latest: deque[Array], observer: Observer) -> None:
-    """Show the leading Ritz pair of each step to the observer, which may end the solve."""
+def _observe(eps: SLEPc.EPS, latest: deque[Array], observer: Callable[[Array], bool]) -> None:
+    """Show the leading Ritz vector of each step to the observer, which may end the solve."""
     finished = False
 
-    def monitor(eps: SLEPc.EPS, _: int, __: int, values: list[complex], ___: Any) -> None:
+    def monitor(eps: SLEPc.EPS, *_: Any) -> None:
         nonlocal finished
         if latest:
             vector = latest[0]
@@ -121,7 +126,7 @@ def _observe(eps: SLEPc.EPS, latest: deque[Array], observer: Observer) -> None:
             column = eps.getBV().getColumn(0)
             vector = column.array_r.copy()
             eps.getBV().restoreColumn(0, column)
-        finished = finished or observer(values[0], vector)
+        finished = finished or observer(vector)
 
     def reason(_: SLEPc.EPS, step: int, most: int, converged: int, wanted: int) -> int:
         reasons = SLEPc.EPS.ConvergedReason
@@ -162,7 +167,14 @@ def nleigs_pairs(
         ksp.setFromOptions()
     nep.solve()
     pairs = _eigenpairs(nep, terms[0])
-    nep.destroy()
+    # Destroying the NEP releases each converted matrix once too often, so lend it a reference.
+    for term in terms:
+        term.incRef()
+    for held in (nep, *shells):
+        held.destroy()
+    for term in terms:
+        if term.getRefCount() > 1:
+            term.decRef()
     return pairs
 
 

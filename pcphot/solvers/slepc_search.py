@@ -7,6 +7,8 @@ corrections finish any pair that it left short of the tolerance.
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from pcphot.arrays import Array
@@ -100,7 +102,7 @@ class Nleigs(_Slepc):
         edges = np.sqrt(np.linspace(box.left**2, box.right**2, slices + 1))
         offset = 0.25 + 0.5 * ((0.5 + self._runs * GOLDEN) % 1)
         self._runs += 1
-        for low, high in zip(edges, edges[1:], strict=False):
+        for low, high in pairwise(edges):
             part = Box(low, high, box.bottom, box.top)
             if count := total if slices == 1 else self._count(part):
                 shift = low + offset * (high - low) + 0.5j * min(box.top, 0.1 * (high - low))

@@ -10,8 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
+from pcphot.analysis.fields import ModeField
 from pcphot.arrays import Array
-from pcphot.errors import InputError
+from pcphot.errors import ConvergenceError, InputError
 from pcphot.mesh.build import build_mesh
 from pcphot.model.crystal import Crystal
 from pcphot.model.describe import describe
@@ -39,6 +40,8 @@ class Journal(Protocol):
     def earlier(self) -> dict[Task, Row]: ...
 
     def add(self, group: int, task: Task, row: Row) -> None: ...
+
+    def flush(self) -> None: ...
 
 
 def band_structure(
@@ -69,16 +72,21 @@ def band_structure(
     engines = engines.group(group) if groups > 1 else engines
     mine = tasks[len(tasks) * group // groups : len(tasks) * (group + 1) // groups]
     finished: dict[Task, Row] = {}
-    for key, run in groupby(mine, lambda task: task[:2]):
-        places, goal = np.array([task.place for task in run]), searches[key]
-        sweeper = Sweeper(goal, options, engines, solvers[key], len(places), sharp=velocity)
-        for place in places[list(_spread_order(folded[places]))].tolist():
-            task, direction = Task(*key, place), None if directions is None else directions[place]
-            finished[task] = row_of(sweeper.solve(folded[place]), goal.count, direction)
-            if journal and engines.ranks.rank == 0:
-                journal.add(group, task, finished[task])
-            if progress:
-                progress(len(finished), len(mine))
+    try:
+        for key, run in groupby(mine, lambda task: task[:2]):
+            places, goal = np.array([task.place for task in run]), searches[key]
+            sweeper = Sweeper(goal, options, engines, solvers[key], len(places), sharp=velocity)
+            for place in places[list(_spread_order(folded[places]))].tolist():
+                direction = None if directions is None else directions[place]
+                row = row_of(sweeper.solve(folded[place]), goal.count, direction)
+                finished[Task(*key, place)] = row
+                if journal and engines.ranks.rank == 0:
+                    journal.add(group, Task(*key, place), row)
+                if progress:
+                    progress(len(finished), len(mine))
+    finally:
+        if journal:
+            journal.flush()
     for some in ranks.allgather(finished if engines.ranks.rank == 0 else {}):
         rows.update(some)
 
@@ -102,6 +110,29 @@ def band_structure(
     shortfalls += _shortfalls(rows, sweep)
     details = tuple(shortfalls), describe(crystal), fit_errors(crystal)
     return BandStructure(crystal.lattice, sweep, bands, run_record, *details)
+
+
+def mode_fields(crystal: Crystal, sweep: Sweep, options: Options) -> list[ModeField]:
+    """Every mode of the sweep with its field. Anything short of that raises ConvergenceError."""
+    engines, mesh, fields = Engines(options), build_mesh(crystal), []
+    for name in sweep.polarizations:
+        setting = Setting(crystal, mesh, name)
+        goals = goals_of(setting, sweep)
+        if goals.shortfalls:
+            raise InputError(goals.shortfalls[0])
+        (goal,) = goals.searches
+        solver = choose_solver(options, setting.split, goal.high)
+        sweeper = Sweeper(goal, options, engines, solver, sharp=True)
+        for k, folded in zip(sweep.k, crystal.lattice.fold(sweep.k), strict=True):
+            solution = sweeper.solve(folded)
+            if solution.shortfall:
+                raise ConvergenceError(f"{name} at k = {k}: {solution.shortfall}")
+            modes, space = solution.modes, solution.problem.space
+            fields += [
+                ModeField(space, setting.split, complex(modes.f[n]), k, modes.vectors[:, n], folded)
+                for n in np.flatnonzero(modes.wanted)[: goal.count]
+            ]
+    return fields
 
 
 def _first_equivalent(folded: Array) -> Array:
@@ -132,7 +163,9 @@ def _spread_order(k: Array) -> Iterator[int]:
 
 def _group_count(options: Options, ranks: int, tasks: int, goals: list[Goal]) -> int:
     if options.groups is not None and options.groups > ranks:
-        raise InputError(f"groups: {options.groups} groups need at least as many ranks, not {ranks}")
+        raise InputError(
+            f"groups: {options.groups} groups need at least as many ranks, not {ranks}"
+        )
     # PETSc's monitors and views of several groups would come out mixed together.
     if options.groups or ranks == 1 or not tasks or options.petsc:
         return options.groups or 1
@@ -146,7 +179,9 @@ def _shortfalls(rows: dict[Task, Row], sweep: Sweep) -> list[str]:
     affected = defaultdict(list)
     for task, row in sorted(rows.items()):
         if row.shortfall:
-            affected[task.polarization, row.shortfall].append((task.place, max(row.error, default=0)))
+            affected[task.polarization, row.shortfall].append(
+                (task.place, max(row.error, default=0))
+            )
     lines = []
     for (polarization, reason), places in affected.items():
         x, y = sweep.k[places[0][0]]

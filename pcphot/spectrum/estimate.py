@@ -31,7 +31,9 @@ class Estimate:
     def decay(self) -> Array:
         """The factor by which one more degree should shrink each block's error. Collective."""
         weights = self.shares * self.errors + 1e-300
-        return self._sum_cells(weights * self.rates).sum(axis=1) / self._sum_cells(weights).sum(axis=1)
+        return self._sum_cells(weights * self.rates).sum(axis=1) / self._sum_cells(weights).sum(
+            axis=1
+        )
 
     def _sum_cells(self, values: Array) -> Array:
         space = self.problem.space

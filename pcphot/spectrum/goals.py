@@ -166,10 +166,16 @@ class Goals:
 
 
 def goals_of(setting: Setting, sweep: Sweep) -> Goals:
+    (least, most), (low, high) = setting.known_range, sweep.window or (0, np.inf)
+    if low < least * (1 - 1e-9) or high > most * (1 + 1e-9):
+        raise InputError(
+            f"bands.window: the measured materials were fitted for f from {least:.6g} to "
+            f"{most:.6g}, and the window must lie within that"
+        )
     if sweep.window is None:
         kind = LowestOfDefinite if setting.split.definite else LowestOfNonlinear
         return Goals([kind(setting, sweep.count or 1)])
-    (low, high), decay = sweep.window, sweep.decay_limit or 0.0
+    decay = sweep.decay_limit or 0.0
     box = _wanted_box(setting, low, high, decay)
     strips: list[Point] = []
     shortfalls = []

@@ -13,8 +13,7 @@ from pcphot.operators.pencil import Iterate
 from pcphot.operators.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.problem import Problem
 from pcphot.solvers.targets import relative_error
-from pcphot.spectrum.locate import Located
-from pcphot.spectrum.options import Iteration
+from pcphot.spectrum.methods import Method
 
 MOST_STEPS = 1000
 PATIENCE = 12
@@ -25,8 +24,10 @@ FIRST_MESH_ERROR = 1e-2
 class History:
     """`applications` and the inner iterations leave out the work of measuring."""
 
-    def __init__(self, located: Located, iteration: Iteration, tolerance: float) -> None:
-        self._located, self._iteration, self._tolerance = located, iteration, tolerance
+    def __init__(self, method: Method, tolerance: float) -> None:
+        self._located, self._iteration, self._tolerance = method.located, method.iteration, tolerance
+        # Newton's eigenvalue is no better than its residual, and one more step costs little.
+        self._aim = tolerance * (1e-3 if method.name == "newton" else 1)
         self.steps: list[Step] = []
         self.last: Iterate | None = None
         self.applications, self.error, self.converged = 0, np.inf, False
@@ -57,7 +58,13 @@ class History:
 
         space = problem.space
         self.steps.append(
-            Step(space.level, space.unknowns, float(eigenvalue.real), residual, spent.inner_iterations)
+            Step(
+                space.level,
+                space.unknowns,
+                float(eigenvalue.real),
+                residual,
+                spent.inner_iterations,
+            )
         )
         self.last, self._seen = Iterate(eigenvalue, u), replace(work)
         self.applications += spent.applications
@@ -65,7 +72,7 @@ class History:
         if self._iteration.residual:
             reached = self.converged = residual <= self._iteration.residual
         else:
-            reached, self.converged = first_order <= self._tolerance, self.error <= self._tolerance
+            reached, self.converged = first_order <= self._aim, self.error <= self._tolerance
         return bool(reached or self._is_stuck() or self._should_refine(eigenvalue, first_order))
 
     def _is_stuck(self) -> bool:

@@ -50,7 +50,7 @@ def locate(
     options: Options,
     engines: Engines,
 ) -> Located:
-    """The mode nearest to `near`, else the `band`-th: of all, or of the window where it has to be."""
+    """The mode nearest to `near`, else the `band`-th: of all if possible, or of the window."""
 
     def search(goals: Goals) -> list[tuple[Goal, Solution, int]]:
         found = []
@@ -77,7 +77,8 @@ def locate(
     else:
         reach = min(setting.mode_spacing(near), 0.1 * near) if near else 1e-3
         for _ in range(MOST_WIDENINGS):
-            window = max(near - reach, 0), near + reach
+            least, most = setting.known_range
+            window = min(max(near - reach, least), near), max(min(near + reach, most), near)
             goals = goals_of(setting, Sweep(sweep.k, window=window, max_decay=sweep.max_decay))
             if found := search(goals):
                 break

@@ -93,7 +93,7 @@ class ModeSearch:
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
         tolerance = options.tolerance * (1 if options.fixed else ALGEBRAIC_SHARE)
-        history, coarser = History(located, method.iteration, tolerance), None
+        history, coarser = History(method, tolerance), None
         nested = method.iteration.steps_per_mesh and not located.slow
         for level in range(0 if nested else plan.level, plan.level + 1):
             discretisation = engine.discretise(plan.mesh, plan.degree, level)

@@ -67,7 +67,9 @@ class Plan:
             excess = at_corners.max(axis=1) * len(layers) / (0.3 * goal)
             gain = 2 * np.maximum(self.exponents, CRITICAL_EXPONENT) * np.log(1 / GRADING)
             more = np.ceil(np.log(excess.clip(1)) / gain).astype(int)
-            layers = np.minimum(layers + more, np.where(self.critical, CRITICAL_LAYERS, MOST_LAYERS))
+            layers = np.minimum(
+                layers + more, np.where(self.critical, CRITICAL_LAYERS, MOST_LAYERS)
+            )
             # Refining the rest is wasted below the error that the corners will keep.
             kept = at_corners * np.exp(-gain * (layers - self.layers))[:, None]
             goal = max(0.7 * goal, 0.3 * kept.sum(axis=0).max())
@@ -113,10 +115,14 @@ def first_plan(goal: Goal, options: Options) -> Plan:
     wavenumbers = 2 * np.pi * probes * np.sqrt(epsilon)
     with np.errstate(divide="ignore"):
         sizes = 2**level * WAVELENGTHS_PER_BLOCK * 2 * np.pi / wavenumbers.real.max(axis=1)
-        skins = np.where((epsilon.real < 0).any(axis=1), 1 / abs(wavenumbers.imag).max(axis=1), np.inf)
+        skins = np.where(
+            (epsilon.real < 0).any(axis=1), 1 / abs(wavenumbers.imag).max(axis=1), np.inf
+        )
     if metals or (mesh.edge_lengths > sizes[mesh.edge_materials].min(axis=1)).any():
         mesh = build_mesh(setting.crystal, sizes, skins, mirrored=mirrored)
     exponents = np.array([exponent(corner, setting.split, probes) for corner in mesh.corners])
     phase = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
     degree = int(np.clip(np.ceil(3 + 4 * phase), 4 if len(mesh) << 2 * level > 100 else 6, 7))
-    return Plan(mesh, (exponents < 1).astype(int), exponents, max(degree, 6 * bool(mirrored)), level)
+    return Plan(
+        mesh, (exponents < 1).astype(int), exponents, max(degree, 6 * bool(mirrored)), level
+    )

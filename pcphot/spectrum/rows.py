@@ -49,7 +49,9 @@ def row_of(solution: Solution, count: int | None, direction: Array | None = None
     if direction is not None:
         coincident = max(2 * solution.errors.max(initial=0), 1e-10)
         vectors = modes.vectors, modes.left
-        velocity = group_velocities(problem, modes.f, *vectors, coincident, direction)[kept].tolist()
+        velocity = group_velocities(problem, modes.f, *vectors, coincident, direction)[
+            kept
+        ].tolist()
     return Row(
         f.real.tolist(),
         f.imag.tolist(),

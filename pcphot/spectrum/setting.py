@@ -36,6 +36,12 @@ class Setting:
     def shortest_reciprocal(self) -> float:
         return float(np.linalg.norm(reduced_basis(self.crystal.lattice.reciprocal)[0]))
 
+    @cached_property
+    def known_range(self) -> tuple[float, float]:
+        """The frequencies over which every material's model stands for its data."""
+        fits = [m.fit for m in self.split.materials if m.fit and m.dispersive]
+        return max((f.low for f in fits), default=0.0), min((f.high for f in fits), default=np.inf)
+
     def permittivities(self, f: ArrayLike) -> Array:
         """ε, with the materials along the first axis."""
         return np.array([m.permittivity(f) for m in self.split.materials])

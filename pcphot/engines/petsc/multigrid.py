@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from petsc4py import PETSc
@@ -48,7 +49,9 @@ class Level:
 
     def shell(self, form: Form, work: Work) -> PETSc.Mat:
         size = self.space.size
-        shell = shells.matrix(shells.FormShell(self.kernel, form, work), size, size, self.ranks.comm)
+        shell = shells.matrix(
+            shells.FormShell(self.kernel, form, work), size, size, self.ranks.comm
+        )
         shell.setOption(PETSc.Mat.Option.HERMITIAN, not form.imag.any())
         shell.setOption(PETSc.Mat.Option.SPD, is_definite(form))
         return shell
@@ -56,7 +59,7 @@ class Level:
     def assembled(self, form: Form) -> PETSc.Mat:
         space, share = self.space, self._cell_matrices.assembled(form).tocsr()
         firsts = space.first_unknowns
-        parts = [share[first:last] for first, last in zip(firsts, firsts[1:], strict=False)]
+        parts = [share[first:last] for first, last in pairwise(firsts)]
         mine, *others = self.ranks.alltoall(parts)
         rows = sparse.csr_array(sum(others, mine))
         csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
@@ -130,7 +133,9 @@ def set_multigrid(
     for n, level in enumerate(levels[1:], 1):
         pc.setMGInterpolation(n, level.prolongation(levels[n - 1]))
         smoother = pc.getMGSmoother(n)
-        smoother.setOperators(pc.getOperators()[0] if level is finest else level.shell(form, Work()))
+        smoother.setOperators(
+            pc.getOperators()[0] if level is finest else level.shell(form, Work())
+        )
         smoother.setType(PETSc.KSP.Type.GMRES if changes_sign(form) else PETSc.KSP.Type.CHEBYSHEV)
         smoother.setTolerances(max_it=SMOOTHING_STEPS)
         if thin:

@@ -43,9 +43,8 @@ class PetscRanks(Ranks):
         return PETSc.Vec().createWithArray(entries, (owned, PETSc.DECIDE), comm=self.comm)
 
     def collect_garbage(self) -> None:
-        """Free the parallel objects that Python has dropped."""
-        if self._mpi:
-            PETSc.garbage_cleanup(self.comm)
+        """Free the objects that Python has dropped."""
+        PETSc.garbage_cleanup(self.comm)
 
 
 @contextmanager

@@ -1,8 +1,10 @@
 """Starting PETSc. Nothing else in this package may be imported before `start` has run."""
 
+import atexit
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 
 from pcphot.errors import InputError
@@ -37,6 +39,9 @@ def start(options: Sequence[str] = ()) -> None:
         raise InputError(f"the petsc engine needs {', '.join(absent)}. {_ADVICE}")
     running = "petsc4py.PETSc" in sys.modules
     try:
+        if launched_ranks()[1] > 1:
+            # Whichever starts MPI also ends it, and that must come after PETSc's end.
+            import_module("mpi4py.MPI")
         import petsc4py
 
         petsc4py.init(["pcphot", *options])
@@ -47,3 +52,12 @@ def start(options: Sequence[str] = ()) -> None:
         raise InputError(f"this PETSc does not have double complex scalars. {_ADVICE}")
     if running and options:
         PETSc.Options().insertString(" ".join(options))
+    atexit.unregister(_finish)
+    atexit.register(_finish)
+
+
+def _finish() -> None:
+    """End PETSc while Python still runs: later, freeing a shell's context would crash."""
+    for name in ("slepc4py.SLEPc", "petsc4py.PETSc"):
+        if name in sys.modules:
+            sys.modules[name]._finalize()

@@ -78,7 +78,7 @@ class FormShell(OperatorShell):
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._multiply(x.array_r[None], y.array_w[None])
 
-    def getDiagonal(self, _: Any, diagonal: PETSc.Vec) -> None:  # noqa: N802
+    def getDiagonal(self, _: Any, diagonal: PETSc.Vec) -> None:
         diagonal.array_w[:] = self._kernel.diagonal(self._form)
 
 
@@ -91,7 +91,7 @@ class ProlongationShell:
         _, fine, coarse = matrices.shape
         self._flops = 4 * len(places) * fine * coarse * (fine + coarse)
 
-    def multAdd(self, _: Any, x: PETSc.Vec, y: PETSc.Vec, total: PETSc.Vec) -> None:  # noqa: N802
+    def multAdd(self, _: Any, x: PETSc.Vec, y: PETSc.Vec, total: PETSc.Vec) -> None:
         _TRANSFER.begin()
         if total != y:
             y.copy(total)
@@ -104,7 +104,7 @@ class ProlongationShell:
         y.set(0)
         self.multAdd(shell, x, y, y)
 
-    def multTranspose(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:  # noqa: N802
+    def multTranspose(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         _TRANSFER.begin()
         y.set(0)
         coarse, ghosts = y.array, np.zeros(len(self._nodes.ghosts), complex)

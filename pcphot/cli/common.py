@@ -1,0 +1,111 @@
+"""What the commands share: reading their input, and delivering their result."""
+
+from __future__ import annotations
+
+import tomllib
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from pcphot.cli.job import Job
+from pcphot.errors import InputError
+from pcphot.files.crystal_file import read_crystal
+from pcphot.files.result_documents import Result
+from pcphot.files.results import check_result_path, write_result
+from pcphot.model.checks import BadValueError
+from pcphot.model.crystal import Crystal
+from pcphot.model.sweep import Sweep
+from pcphot.plots.style import check_plot_path
+from pcphot.spectrum.options import Options
+
+FELL_SHORT = 3
+
+
+def read_problem(
+    words: Namespace, more: Mapping[str, object] | None = None
+) -> tuple[Crystal, Sweep]:
+    changes: dict[str, object] = {}
+    for change in words.set:
+        key, equals, text = (part.strip() for part in change.partition("="))
+        if not equals:
+            raise InputError(f"--set {change}: must be KEY=VALUE")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            changes[key] = text
+    if getattr(words, "polarization", None):
+        changes["bands.polarization"] = words.polarization
+    return read_crystal(words.file, {**changes, **(more or {})})
+
+
+@contextmanager
+def as_options() -> Iterator[None]:
+    """Name the option in an error about a keyword."""
+    try:
+        yield
+    except BadValueError as error:
+        raise InputError(f"--{error.key.replace('_', '-')}: {error.problem}") from None
+
+
+@contextmanager
+def about(file: str) -> Iterator[None]:
+    """Name the crystal file in an error that only meshing or solving brings out."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def read_options(words: Namespace, job: Job) -> Options:
+    job.petsc_options = words.petsc
+    with as_options():
+        groups = getattr(words, "groups", None)
+        chosen = words.tolerance, words.degree, words.refine, words.solver, words.engine
+        return Options(*chosen, groups, words.petsc)
+
+
+def check_outputs(words: Namespace, job: Job, **others: Callable[[str], None]) -> None:
+    """Refuse, before any work, a path that cannot be written or that is given twice."""
+
+    def check() -> None:
+        taken = {Path(words.file).resolve()}
+        for name, check_path in {
+            "output": check_result_path,
+            "plot": check_plot_path,
+            **others,
+        }.items():
+            if (path := getattr(words, name, None)) is not None:
+                check_path(path)
+                if Path(path).resolve() in taken:
+                    raise InputError(f"--{name} {path}: this run uses that file already")
+                taken.add(Path(path).resolve())
+
+    job.on_first(check)
+
+
+def draw(result: object, path: str) -> None:
+    from pcphot.plots.draw import plot
+
+    plot(result, path)  # type: ignore[arg-type]
+
+
+def deliver(
+    result: Result,
+    text: str,
+    shortfalls: Sequence[str],
+    words: Namespace,
+    job: Job,
+    drawing: Callable[[str], None] | None = None,
+) -> int:
+    """Store the result first, so that nothing later can lose it. Returns the exit status."""
+    try:
+        if words.output:
+            job.on_first(lambda: write_result(result, words.output))
+        if words.plot:
+            job.on_first(lambda: drawing(words.plot) if drawing else draw(result, words.plot))
+    finally:
+        job.say(text)
+    for shortfall in shortfalls:
+        job.note(shortfall)
+    return FELL_SHORT if shortfalls else 0

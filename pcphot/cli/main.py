@@ -1,0 +1,44 @@
+"""The `pcphot` command: start-up, and how each kind of failure ends."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from pcphot.cli.job import Job
+from pcphot.cli.parser import parse
+from pcphot.errors import ConvergenceError, InputError
+
+BAD_INPUT, INTERRUPTED, FAILED = 2, 130, 1
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exits with 0, with 2 for bad input, or with 3 for a result that fell short."""
+    # The dense blocks are too small for threads, which would only fight the other ranks.
+    if not any(f"{library}_NUM_THREADS" in os.environ for library in ("OMP", "OPENBLAS", "MKL")):
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    job = Job()
+    try:
+        words = parse(sys.argv[1:] if arguments is None else arguments, quiet=not job.first)
+        module, function = words.run.split(":")
+        return getattr(import_module(f"pcphot.cli.{module}"), function)(words, job)
+    except InputError as error:
+        return job.fail(f"error: {error}", BAD_INPUT)
+    except ConvergenceError as error:
+        return job.fail(f"failed: {error}", FAILED)
+    except MemoryError:
+        return job.fail("failed: out of memory; loosen --tolerance or use more machines", FAILED)
+    except KeyboardInterrupt:
+        return job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED)
+    except BrokenPipeError:
+        # The reader of the output has gone, and Python would complain again at its exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return job.fail("", FAILED)
+    except Exception as error:
+        if type(error).__module__ == "petsc4py.PETSc" and job.petsc_options:
+            cause = "; ".join(dict.fromkeys(str(error).splitlines()[-2:]))
+            return job.fail(f"error: PETSc failed with {' '.join(job.petsc_options)}: {cause}", 2)
+        job.abort_others()
+        raise

@@ -1,0 +1,120 @@
+"""The commands that solve at many wave vectors: bands, scan, dos and contours."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from pcphot.analysis.scan import Scan
+from pcphot.analysis.zone_map import ZoneMap, zone_sweep
+from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
+from pcphot.cli.job import Job
+from pcphot.errors import InputError
+from pcphot.files import result_notes, tables
+from pcphot.files.checkpoint import Checkpoint
+from pcphot.model.checks import within
+from pcphot.model.crystal import Crystal
+from pcphot.model.results import BandStructure
+from pcphot.model.sweep import Sweep
+from pcphot.model.units import frequency_of, metres_of, parse_number
+from pcphot.spectrum.bands import band_structure
+from pcphot.spectrum.options import whole_number
+
+MOST_SCAN_VALUES = 10_000
+
+
+@contextmanager
+def _solved(
+    problems: Sequence[tuple[Crystal, Sweep]], words: Namespace, job: Job
+) -> Iterator[list[BandStructure]]:
+    """The band structures, whose checkpoints stay until the caller has stored them."""
+    options, velocity = read_options(words, job), getattr(words, "velocity", False)
+    check_outputs(words, job)
+    path = Path(f"{words.output or Path(words.file).stem}.checkpoint")
+    names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [path]
+    checkpoints = [
+        Checkpoint(name, *problem, options, velocity, words.resume)
+        for name, problem in zip(names, problems, strict=True)
+    ]
+    if words.resume and not any(checkpoint.files() for checkpoint in checkpoints):
+        job.note(f"there is no {names[0]}, so this run starts afresh")
+    kept = os.access(path.parent, os.W_OK)
+    job.how_to_resume = "; the same command with --resume goes on" if kept else ""
+    results: list[BandStructure] = []
+
+    def progress(done: int, total: int) -> None:
+        job.progress(len(results) + done / total, len(problems))
+
+    with about(words.file):
+        for problem, checkpoint in zip(problems, checkpoints, strict=True):
+            journal = checkpoint if kept else None
+            results.append(band_structure(*problem, options, velocity, progress, journal))
+    yield results
+    job.on_first(lambda: [checkpoint.remove() for checkpoint in checkpoints if kept])
+
+
+def bands(words: Namespace, job: Job) -> int:
+    with _solved([read_problem(words)], words, job) as (result,):
+        text = (tables.mpb_lines if words.format == "mpb" else tables.bands_table)(result)
+        return deliver(result, text, result.shortfalls, words, job)
+
+
+def scan(words: Namespace, job: Job) -> int:
+    key, first, last, count = words.vary
+    with as_options(), within("vary"):
+        steps = (whole_number(parse_number(count), 1, MOST_SCAN_VALUES) or 1) - 1
+    try:
+        low, high, unit = parse_number(first), parse_number(last), ""
+    except InputError:
+        with as_options(), within("vary"):
+            low, high, unit = metres_of(first) * 1e9, metres_of(last) * 1e9, "nm"
+    values = [float(f"{low + (high - low) * n / max(steps, 1):.12g}") for n in range(steps + 1)]
+    problems = [read_problem(words, {key: f"{value!r} nm" if unit else value}) for value in values]
+    with _solved(problems, words, job) as results:
+        found = Scan(f"{key} ({unit})" if unit else key, values, results)
+        return deliver(found, tables.scan_table(found), found.shortfalls, words, job)
+
+
+def _over_the_zone(words: Namespace) -> tuple[Crystal, Sweep]:
+    crystal, sweep = read_problem(words)
+    return crystal, zone_sweep(crystal.lattice, sweep, words.grid)
+
+
+def dos(words: Namespace, job: Job) -> int:
+    from pcphot.analysis.density import density_of_states
+
+    with as_options(), within("bins"):
+        whole_number(words.bins, 1, 100_000)
+    with _solved([_over_the_zone(words)], words, job) as (result,):
+        states = density_of_states(ZoneMap(result), words.bins)
+        columns = [states.frequency, *states.density.values()]
+        rows = [
+            ["f", *states.density],
+            *([f"{x:.5f}" for x in row] for row in zip(*columns, strict=True)),
+        ]
+        lines = ["States per cell and per unit f", *result_notes.aligned(rows)]
+        text = "\n".join([*lines, result_notes.run_line(result.run)])
+        return deliver(states, text, result.shortfalls, words, job)
+
+
+def contours(words: Namespace, job: Job) -> int:
+    from pcphot.plots.contours import plot_contours
+
+    if not (words.plot or words.output):
+        raise InputError("contours needs --plot or --output, since they cannot be printed")
+    crystal, sweep = _over_the_zone(words)
+    with as_options(), within("frequencies"):
+        levels = [frequency_of(text, crystal.lattice) for text in words.frequencies or ()] or None
+    with _solved([(crystal, sweep)], words, job) as (result,):
+        zone, text = ZoneMap(result), result_notes.run_line(result.run)
+        return deliver(
+            zone,
+            text,
+            result.shortfalls,
+            words,
+            job,
+            lambda path: plot_contours(zone, path, levels),
+        )

@@ -1,0 +1,65 @@
+"""The commands that solve nothing: show, material, plot and example."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from pcphot.cli.common import about, read_problem
+from pcphot.cli.job import Job
+from pcphot.errors import InputError
+from pcphot.files import examples
+from pcphot.files.atomic import write_text
+from pcphot.files.material_report import report_materials
+from pcphot.files.result_notes import aligned
+from pcphot.files.results import read_result
+from pcphot.mesh.build import build_mesh
+from pcphot.plots import draw
+from pcphot.plots.crystal import plot_crystal
+from pcphot.plots.material import plot_materials
+from pcphot.plots.style import check_plot_path, save_figure
+
+
+def show(words: Namespace, job: Job) -> int:
+    crystal, sweep = read_problem(words)
+    path = words.plot or f"{Path(words.file).stem}-crystal.png"
+    job.on_first(lambda: check_plot_path(path))
+    with about(words.file):
+        mesh = build_mesh(crystal)
+    job.on_first(lambda: plot_crystal(crystal, mesh, sweep, path))
+    job.say(f"Drew {path}: {len(mesh):,} blocks, {len(mesh.corners):,} material corners.")
+    return 0
+
+
+def material(words: Namespace, job: Job) -> int:
+    if words.plot:
+        job.on_first(lambda: check_plot_path(words.plot))
+    reports = report_materials(words.file, words.range and tuple(words.range), words.unit)
+    job.say("\n\n".join(report.summary() for report in reports))
+    if words.plot:
+        job.on_first(lambda: save_figure(plot_materials(reports), words.plot))
+    return 0
+
+
+def plot(words: Namespace, job: Job) -> int:
+    result, path = read_result(words.file), words.plot or Path(words.file).with_suffix(".png")
+    limits = words.limits and tuple(words.limits)
+    job.on_first(lambda: draw.plot(result, path, title=words.title, unit=words.unit, limits=limits))
+    job.say(f"Drew {path}.")
+    return 0
+
+
+def example(words: Namespace, job: Job) -> int:
+    if words.name is None:
+        job.say("\n".join(aligned(list(examples.list_examples().items()), left=[0, 1])))
+        return 0
+    path = Path(words.output or examples.example_path(words.name).name)
+
+    def write() -> None:
+        if path.exists():
+            raise InputError(f"{path} exists already; move it away, or give --output")
+        write_text(path, examples.read_example(words.name))
+
+    job.on_first(write)
+    job.say(f"Wrote {path}. Try: pcphot bands {path} --plot bands.png")
+    return 0
