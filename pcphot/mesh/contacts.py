@@ -47,8 +47,12 @@ def find_contacts(torus: Torus, curves: Curves, finest: float, tolerance: float)
     both = curves.take(curve)
     offset, tangent = both.point(t)[1] - point, both.tangent(t) / abs(both.tangent(t))
     bend = 1j * tangent * both.curvature(t)
-    gap, opening = abs(offset), bend[1] - bend[0]
     radius = 1 / abs(bend).max(axis=0)
+    # Curves of equal curvature are told apart by their curvature nearby.
+    step = 0.1 * radius / abs(both.tangent(t))
+    nearby = 1j * tangent * (both.curvature(t - step) + both.curvature(t + step)) / 2
+    bend = np.where(abs(bend[1] - bend[0]) * radius < 1e-6, nearby, bend)
+    gap, opening = abs(offset), bend[1] - bend[0]
     touching = gap < max(CONTACT_GAP * torus.width, tolerance)
     keep = touching | ((dot(opening, offset) > 0) & (gap < _NARROW * radius))
     keep &= (abs(opening) * radius > 1e-9) & (abs((tangent[0] / tangent[1]).imag) < 0.3)

@@ -98,7 +98,10 @@ class Division:
                     start = self._low[own].min()
                     t = start + (t - start) % (curve.high - curve.low)
                 room = np.minimum(t - self._low[own], self._high[own] - t)
-                least = 100 * tolerance if nudge else min(size, abs(curve.major + curve.drift)) / 4
+                least = min(size, abs(curve.major + curve.drift)) / 4
+                if nudge:  # Curves that touch need a node there, though only one.
+                    beside = self.ends[own[room.argmax()]].max() >= len(self.graph.vertices)
+                    least = 1e-3 * size if beside else 100 * tolerance
                 if room.max() * abs(curve.tangent(t)) <= least:
                     continue
                 self._split(own[[room.argmax()]], np.array([t]))

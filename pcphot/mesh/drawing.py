@@ -44,7 +44,9 @@ class Drawing:
         """Whole ovals and straight sides, visible or not."""
         rows: list[tuple[Any, ...]] = []
         for figure, layer in zip(self._figures, self._layers, strict=True):
-            if isinstance(figure, Oval):
+            if isinstance(figure, Oval) and abs(figure.minor) > abs(self.torus.second):
+                rows.clear()  # It covers the plane.
+            elif isinstance(figure, Oval):
                 rows.append((*figure, 0, 0, 2 * math.pi))
             else:
                 sides = zip(figure, np.roll(figure, -1), strict=True)

@@ -86,7 +86,7 @@ class Faces:
             view, apex = phase(seen[1] / offset), abs(phase(-two / three))
             if not first and apex - math.pi < view < apex:
                 continue  # The point lies outside this triangle's circumcircle.
-            if (visits := visits + 1) > 100:
+            if (visits := visits + 1) > 100 + len(mesh.points):
                 return False
             inside = True
             for side, vector, point in zip(sides, (one, two, three), seen, strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ def find_interfaces(drawing: Drawing, tolerance: float) -> Interfaces:
         raise MeshError(
             f"the boundaries at {place(vertices[loose][0])} are too close to tell apart"
         )
-    return _joined(graph, owner[keep], tolerance) if len(graph) else graph
+    return _snapped(torus, _joined(graph, owner[keep], tolerance)) if len(graph) else graph
 
 
 def _cut(
@@ -129,3 +129,13 @@ def _joined(graph: Interfaces, owner: Array, tolerance: float) -> Interfaces:
         np.array(sides),
         graph.vertices[used[1:]],
     )
+
+
+def _snapped(torus: Torus, graph: Interfaces) -> Interfaces:
+    """The graph with each line run exactly between its vertices, so that no two lines cross."""
+    curves = graph.curves
+    lines = np.flatnonzero(~curves.curved & (graph.ends[:, 0] >= 0))
+    center, drift = curves.center.copy(), curves.drift.copy()
+    start, end = graph.vertices[graph.ends[lines]].T
+    center[lines], drift[lines] = start, end - start + torus.rounded(drift[lines] - (end - start))
+    return replace(graph, curves=curves._replace(center=center, drift=drift))

@@ -19,6 +19,10 @@ def turn(a: complex, b: complex) -> float:
     return a.real * b.imag - a.imag * b.real
 
 
+def _crowded(point: complex) -> MeshError:
+    return MeshError(f"the boundaries at {place(point)} are too close to tell apart")
+
+
 class Triangulation:
     """Half-edge h leaves `origin[h]` by `vector[h]`, with its triangle on the left.
 
@@ -55,6 +59,8 @@ class Triangulation:
         for _ in range(4 * len(self.origin) + 1000):
             for side in self.triangle(h):
                 vector = self.vector[side]
+                if abs(offset) < 10 * self._noise:
+                    raise _crowded(point)
                 if turn(vector, offset) < -self._noise * abs(vector):
                     h, offset = side ^ 1, offset - vector
                     break
@@ -62,7 +68,7 @@ class Triangulation:
             else:
                 self.insert(h, offset, point)
                 return
-        raise MeshError(f"the boundaries at {place(point)} are too close to tell apart")
+        raise _crowded(point)
 
     def insert(self, h: int, offset: complex, point: complex) -> None:
         """Insert `point`, which lies in h's triangle at `offset` from h's origin."""
