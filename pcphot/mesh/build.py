@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
+from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.layers import grade_skin, mirror_layers
@@ -48,6 +50,7 @@ def build_mesh(
     return mirror_layers(mesh, mirrored) if mirrored else mesh
 
 
+@lru_cache(maxsize=2)  # One run asks for several sizes.
 def _coarsest(crystal: Crystal, finest: float) -> Mesh:
     # The later meshers are imported on demand: most crystals never need them.
     if crystal.mesh is not None:
@@ -62,7 +65,7 @@ def _coarsest(crystal: Crystal, finest: float) -> Mesh:
     return general_mesh(crystal, finest)
 
 
-def _limit_sizes(mesh: Mesh, sizes: np.ndarray) -> Mesh:
+def _limit_sizes(mesh: Mesh, sizes: Array) -> Mesh:
     while True:
         parts = np.ceil(mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1) - 1e-9).clip(1)
         if parts.max() == 1:

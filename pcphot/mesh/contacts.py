@@ -31,17 +31,7 @@ class Contacts(NamedTuple):
 
 def find_contacts(torus: Torus, curves: Curves, finest: float, tolerance: float) -> Contacts:
     """`size` is at least `finest` times the radius of curvature."""
-    rows = []
-    pairs = curves_near(torus, curves, _NARROW * abs(curves.minor))
-    for arc, other, shift, profile in profiles(curves, *pairs):
-        for t in profile.extremes():
-            t = curves.low[arc] + (t - curves.low[arc]) % math.tau
-            gap = abs(profile.distance(t))
-            if t <= curves.high[arc] and gap < _NARROW * abs(curves.major[arc]):
-                rows.append((arc, other, shift, t))
-    if not rows:
-        return Contacts(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0, complex))
-    arc, other, shift, t = map(np.array, zip(*rows, strict=True))
+    arc, other, shift, t = _candidates(torus, curves)
     point = curves.take(arc).point(t) + shift
     curve, t = np.array([arc, other]), np.array([t, curves.take(other).foot(point)])
     both = curves.take(curve)
@@ -70,3 +60,17 @@ def find_contacts(torus: Torus, curves: Curves, finest: float, tolerance: float)
     np.add.at(mean, group, bend.mean(axis=0) / np.bincount(group)[group])
     nudge = factor[group] * (bend - mean[group])
     return Contacts(curve.ravel(), t.ravel(), np.tile(size, 2), nudge.ravel())
+
+
+def _candidates(torus: Torus, curves: Curves) -> tuple[Array, ...]:
+    """Where an arc's distance from a curve is small and stationary: the two, the arc's shift, t."""
+    rows = []
+    pairs = curves_near(torus, curves, _NARROW * abs(curves.minor))
+    for arc, other, shift, profile in profiles(curves, *pairs):
+        for t in profile.extremes():
+            t = curves.low[arc] + (t - curves.low[arc]) % math.tau
+            gap = abs(profile.distance(t))
+            if t <= curves.high[arc] and gap < _NARROW * abs(curves.major[arc]):
+                rows.append((arc, other, shift, t))
+    table = np.array(rows, complex).reshape(-1, 4).T
+    return table[0].real.astype(int), table[1].real.astype(int), table[2], table[3].real

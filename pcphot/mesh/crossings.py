@@ -50,7 +50,8 @@ class Profile:
         if abs(c2) <= 1e-9 * abs(c1) + 1e-14:
             angles = [-cmath.phase(c1), math.pi - cmath.phase(c1)]
         else:
-            angles = np.angle(np.roots([2 * c2, c1, 0, -c1.conjugate(), -2 * c2.conjugate()]))
+            roots = np.roots([2 * c2, c1, 0, -c1.conjugate(), -2 * c2.conjugate()])
+            angles = np.angle(roots).tolist()
         return sorted(float(angle) % math.tau for angle in angles)
 
     def roots(self, tolerance: float) -> list[float] | None:

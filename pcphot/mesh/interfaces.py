@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ def find_interfaces(drawing: Drawing, tolerance: float) -> Interfaces:
 def _cut(
     torus: Torus, outlines: Curves, vertices: Array, tolerance: float
 ) -> tuple[Array, Curves, Array]:
-    """The outlines cut at each vertex on them: the outline of each piece, the pieces, their ends."""
+    """The outlines cut at each vertex on them: each piece's outline, the pieces, their ends."""
     curve, vertex, t, _ = feet(torus, outlines, 2 * tolerance, vertices)
     order = np.lexsort((t, curve))
     first = np.searchsorted(curve[order], np.arange(len(outlines.center) + 1))
@@ -83,7 +84,7 @@ def _cut(
         if curved:
             stops = stops or [(0.0, -1)]
             stops.append((stops[0][0] + math.tau, stops[0][1]))
-        rows += [(index, *a, *b) for a, b in zip(stops, stops[1:], strict=False) if b[0] > a[0]]
+        rows += [(index, *a, *b) for a, b in pairwise(stops) if b[0] > a[0]]
     owner, low, start, high, end = map(np.array, zip(*rows, strict=True))
     return owner, outlines.take(owner).between(low, high), np.stack([start, end], axis=1)
 

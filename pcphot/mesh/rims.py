@@ -23,7 +23,7 @@ _NARROW = 0.12
 
 @dataclass
 class _Edge:
-    """An edge between two cells. `views` holds its ends as each inclusion's unit circle sees them."""
+    """An edge between two cells. `views` holds its ends as seen from each unit circle."""
 
     cells: list[int] = field(default_factory=list)
     views: list[tuple[complex, complex]] = field(default_factory=list)

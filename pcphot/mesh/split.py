@@ -77,7 +77,7 @@ _PATTERNS = {
 def cut_edges(mesh: Mesh, fraction: Array) -> Mesh:
     """Cut edge e at `fraction[e]` of its length, or not at all where that is NaN.
 
-    A block must have two cut sides or none. Opposite ones halve it; adjacent ones split it in three.
+    A block must have two cut sides or none. Opposite ones halve it; adjacent ones give three.
     """
     cuts = np.where(mesh.flipped, 1 - fraction[mesh.edges], fraction[mesh.edges])
     inner = np.fmax(cuts[:, 0], cuts[:, 1]) + 1j * np.fmax(cuts[:, 2], cuts[:, 3])

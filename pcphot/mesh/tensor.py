@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def _levels(offsets: Array, tolerance: float) -> Array:
 def _graded(levels: Array, narrowest: float) -> Array:
     """More levels, so that rows widen geometrically away from the `narrowest` size."""
     graded = [levels[:1]]
-    for low, high in zip(levels, levels[1:], strict=False):
+    for low, high in pairwise(levels):
         room = (high - low) / narrowest
         if room > _LARGEST_JUMP:
             count = math.ceil(math.log(room / 2) / math.log(_LARGEST_JUMP) - 0.25)

@@ -143,7 +143,8 @@ class Triangulation:
                 break
         else:
             return []
-        h, crossed = self.following[h], []
+        h = self.following[h]
+        crossed: list[int] = []
         while h not in self.fixed and len(crossed) < 200:
             crossed.append(h)
             _, second, third = self.triangle(h ^ 1)
