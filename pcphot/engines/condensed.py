@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,19 +41,22 @@ class Skeleton:
         self.sum = summation(self.index, self.size)
         self.dense = self.size <= DENSE_LIMIT
         places = (self.index[:, None, :] * self.size + self.index[:, :, None]).ravel()
-        if self.dense:
-            self._entries = summation(places, self.size**2)
-        else:
-            occupied, slot = np.unique(places, return_inverse=True)
-            self._entries = summation(slot, len(occupied))
+        occupied, slot = np.unique(places, return_inverse=True)
+        self._entries, self._occupied = summation(slot, len(occupied)), occupied
+        if not self.dense:
             starts = np.searchsorted(occupied, self.size * np.arange(self.size + 1))
             self._pattern = (occupied % self.size).astype(np.int32), starts.astype(np.int32)
 
-    def assemble(self, cell_matrices: Array) -> Any:
-        """The matrix on the skeleton: dense in column order, or compressed by columns."""
+    def assemble(self, cell_matrices: Array, phases: Array | None = None) -> Any:
+        """The sum of the cells' Dᴴ S D: dense in column order, or compressed by columns."""
+        if phases is not None:
+            outer = phases[:, : self.boundary]
+            cell_matrices = cell_matrices * (outer.conj()[:, :, None] * outer[:, None, :])
         entries = self._entries @ cell_matrices.ravel()
         if self.dense:
-            return entries.reshape(self.size, self.size).T
+            matrix = np.zeros(self.size**2, entries.dtype)
+            matrix[self._occupied] = entries
+            return matrix.reshape(self.size, self.size).T
         return sparse.csc_array((entries, *self._pattern), (self.size, self.size))
 
 
@@ -65,70 +67,99 @@ def _sparse_lu(matrix: sparse.csc_array, pivot_threshold: float) -> Any:
     return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=pivot_threshold, options=options)
 
 
-class Condensed:
-    """One operator, given by its cell matrices, reduced to the skeleton."""
+class Interiors:
+    """One operator's cell matrices, with each cell's interior eliminated."""
 
-    def __init__(self, skeleton: Skeleton, cell_matrices: Array) -> None:
-        self._skeleton, self._matrices = skeleton, cell_matrices
-        cut = skeleton.boundary
-        self._inner = cell_matrices[:, cut:, cut:]
+    def __init__(self, cell_matrices: Array, boundary: int) -> None:
+        self._matrices, self._cut = cell_matrices, boundary
 
-    def _schur(self, lift: Array) -> Any:
-        cut = self._skeleton.boundary
-        outer, coupling = self._matrices[:, :cut, :cut], self._matrices[:, :cut, cut:]
-        return self._skeleton.assemble(outer - coupling @ lift)
+    @property
+    def _inner(self) -> Array:
+        return self._matrices[:, self._cut :, self._cut :]
 
-    @cached_property
-    def _schur_alone(self) -> Any:
-        cut = self._skeleton.boundary
-        return self._schur(np.linalg.solve(self._inner, self._matrices[:, cut:, :cut]))
+    def _complement(self, lift: Array) -> Array:
+        cut = self._cut
+        return self._matrices[:, :cut, :cut] - self._matrices[:, :cut, cut:] @ lift
 
-    @cached_property
-    def _factors(self) -> tuple[Array, Array, Array, Any]:
-        cut = self._skeleton.boundary
-        inverse = np.linalg.inv(self._inner)
+    def factors(self) -> tuple[Array, Array, Array, Array]:
+        """The inner inverse, its product with the outer columns, the outer rows, and the rest."""
+        cut, inverse = self._cut, np.linalg.inv(self._inner)
         lift = inverse @ self._matrices[:, cut:, :cut]
-        schur = self._schur(lift).astype(complex)
-        coupling = self._matrices[:, :cut, cut:].copy()
-        del self._matrices, self._inner
-        if not self._skeleton.dense:
-            return inverse, lift, coupling, _sparse_lu(schur, 0.01).solve
-        lu = linalg.lu_factor(schur, overwrite_a=True, check_finite=False)
-        return inverse, lift, coupling, lambda b: linalg.lu_solve(lu, b, check_finite=False)
+        return inverse, lift, self._matrices[:, :cut, cut:].copy(), self._complement(lift)
+
+    def schur(self) -> Array:
+        cut = self._cut
+        return self._complement(np.linalg.solve(self._inner, self._matrices[:, cut:, :cut]))
+
+    def log_determinant(self) -> complex:
+        signs, logs = np.linalg.slogdet(self._inner)
+        return complex(logs.sum() + 1j * np.angle(signs).sum())
+
+    def negative_eigenvalues(self) -> int:
+        # Scaling to a unit diagonal keeps the signs of tiny cells' eigenvalues clear of round-off.
+        scale = 1 / np.sqrt(abs(np.einsum("cii->ci", self._inner)) + 1e-300)
+        return _negatives_in_batch(self._inner * scale[:, :, None] * scale[:, None, :])
+
+
+class Factored:
+    """The inverse of the operator with the cell matrices Dᴴ K D.
+
+    `factors` are those of K, and D is the diagonal of `phases`, or the identity.
+    """
+
+    def __init__(
+        self, skeleton: Skeleton, factors: tuple[Array, ...], phases: Array | None = None
+    ) -> None:
+        self._skeleton = skeleton
+        self._inverse, self._lift, self._coupling, schur = factors
+        self._phases = None if phases is None else np.split(phases[..., None], [skeleton.boundary], 1)
+        matrix = skeleton.assemble(schur, phases).astype(complex, copy=False)
+        if skeleton.dense:
+            lu = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
+            self._solve_skeleton = lambda b: linalg.lu_solve(lu, b, check_finite=False)
+        else:
+            self._solve_skeleton = _sparse_lu(matrix, 0.01).solve
 
     def solve(self, right_sides: Array) -> Array:
         """The solutions for a block of right sides."""
-        skeleton, (inverse, lift, coupling, solve_skeleton) = self._skeleton, self._factors
-        inner = times(inverse, right_sides[skeleton.interior])
-        from_inner = times(coupling, inner).reshape(skeleton.index.size, -1)
-        outer = solve_skeleton(right_sides[skeleton.unknowns] - skeleton.sum @ from_inner)
+        skeleton = self._skeleton
+
+        def turned(values: Array, part: int, back: bool = False) -> Array:
+            if self._phases is not None:
+                values *= self._phases[part].conj() if back else self._phases[part]
+            return values
+
+        inner = times(self._inverse, turned(right_sides[skeleton.interior], 1))
+        from_inner = turned(times(self._coupling, inner), 0, back=True)
+        outer = self._solve_skeleton(
+            right_sides[skeleton.unknowns]
+            - skeleton.sum @ from_inner.reshape(skeleton.index.size, -1)
+        )
+        inner -= times(self._lift, turned(outer[skeleton.index], 0))
         solutions = np.empty(right_sides.shape, complex)
         solutions[skeleton.unknowns] = outer
-        solutions[skeleton.interior] = inner - times(lift, outer[skeleton.index])
+        solutions[skeleton.interior] = turned(inner, 1, back=True)
         return solutions
 
-    def log_determinant(self) -> complex:
-        """log det, with its imaginary part known up to multiples of 2π."""
-        signs, logs = np.linalg.slogdet(self._inner)
-        total = logs.sum() + 1j * np.angle(signs).sum()
-        if self._skeleton.dense:
-            sign, log = np.linalg.slogdet(self._schur_alone)
-            return complex(total + log + 1j * np.angle(sign))
-        lu = _sparse_lu(self._schur_alone, 0.01)
-        swaps = _transpositions(np.argsort(lu.perm_r)[lu.perm_c])
-        return complex(total + np.log(lu.U.diagonal().astype(complex)).sum() + 1j * np.pi * swaps)
 
-    def negative_eigenvalues(self) -> int:
-        """The inertia of a Hermitian operator: its cell interiors' plus its Schur complement's."""
-        # Scaling to a unit diagonal keeps the signs of tiny cells' eigenvalues clear of round-off.
-        scale = 1 / np.sqrt(abs(np.einsum("cii->ci", self._inner)) + 1e-300)
-        inner = _negatives_in_batch(self._inner * scale[:, :, None] * scale[:, None, :])
-        if self._skeleton.dense:
-            return inner + _negatives_by_pivoting(self._schur_alone)
-        lu = _sparse_lu(self._schur_alone, 0.0)
-        if (lu.perm_r != lu.perm_c).any():
-            raise np.linalg.LinAlgError("a zero pivot hides the inertia")
-        return inner + int((lu.U.diagonal().real < 0).sum())
+def log_determinant(matrix: Any) -> complex:
+    """log det of a skeleton's matrix, with its imaginary part known up to multiples of 2π."""
+    if isinstance(matrix, np.ndarray):
+        sign, log = np.linalg.slogdet(matrix)
+        return complex(log + 1j * np.angle(sign))
+    lu = _sparse_lu(matrix, 0.01)
+    swaps = _transpositions(np.argsort(lu.perm_r)[lu.perm_c])
+    return complex(np.log(lu.U.diagonal().astype(complex)).sum() + 1j * np.pi * swaps)
+
+
+def negative_eigenvalues(matrix: Any) -> int:
+    """The inertia of a skeleton's Hermitian matrix."""
+    if isinstance(matrix, np.ndarray):
+        return _negatives_by_pivoting(matrix)
+    lu = _sparse_lu(matrix, 0.0)
+    if (lu.perm_r != lu.perm_c).any():
+        raise np.linalg.LinAlgError("a zero pivot hides the inertia")
+    return int((lu.U.diagonal().real < 0).sum())
 
 
 def _negatives_in_batch(matrices: Array) -> int:

@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Discretisation, Engine, Inverse, Operator, Work
-from pcphot.engines.condensed import Condensed, Skeleton, summation, times
+from pcphot.engines.base import Discretisation, Engine, Inverse, Operator
+from pcphot.engines.condensed import Factored, Interiors, Skeleton, summation, times
 from pcphot.fem.assembly import CellMatrices
-from pcphot.fem.form import Form
+from pcphot.fem.form import Form, bloch_form, is_definite, mass_weights
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
+
+# From this degree on, a cell represents the Bloch phase well enough for a preconditioner.
+DEGREE_FOR_PHASES = 5
 
 
 class DirectEngine(Engine):
@@ -45,13 +48,14 @@ class DirectDiscretisation(Discretisation):
     def __init__(self, engine: Engine, space: Space) -> None:
         super().__init__(engine, space)
         self.matrices = CellMatrices(space)
+        self._kept: tuple[Form, tuple[Array, ...]] | None = None
 
     @cached_property
     def _sum(self) -> Array:
         return summation(self.matrices.index, self.space.size)
 
     @cached_property
-    def _skeleton(self) -> Skeleton:
+    def skeleton(self) -> Skeleton:
         return Skeleton(self.matrices)
 
     def operator(self, form: Form) -> Operator:
@@ -65,21 +69,54 @@ class DirectDiscretisation(Discretisation):
 
         return apply
 
-    def condensed(self, form: Form) -> Condensed:
-        return Condensed(self._skeleton, self.matrices.of(form))
+    def interiors(self, form: Form) -> Interiors:
+        return Interiors(self.matrices.of(form), self.matrices.boundary)
+
+    def phases(self, k: Array) -> Array:
+        """D = exp(ik·x) at each cell's nodes.
+
+        With the cell matrices K of a form at k = 0, Dᴴ K D discretises the form at k by elements
+        that carry the Bloch phase. That differs from the periodic elements only by their error,
+        and the work on K serves every k.
+        """
+        return np.exp(1j * (self.matrices.positions @ k))
 
     def inverse(self, form: Form) -> Inverse:
-        return _Factored(self.condensed(form), self.engine.work)
+        return _DirectInverse(self, form)
+
+    def factored(self, form: Form) -> Factored:
+        return Factored(self.skeleton, self.interiors(form).factors())
+
+    def nearly_factored(self, form: Form) -> Factored:
+        """For a definite form, an inverse by `phases`, which reuses the last one's interiors."""
+        k = (form[1:3, 0] / form[0, 0]).real
+        at_gamma = bloch_form(form[0], mass_weights(form), np.zeros(2))
+        if self._kept is None or not np.allclose(self._kept[0], at_gamma, rtol=1e-6, atol=0):
+            self._kept = at_gamma, self.interiors(at_gamma).factors()
+        return Factored(self.skeleton, self._kept[1], self.phases(k) if k.any() else None)
 
 
-class _Factored(Inverse):
-    def __init__(self, condensed: Condensed, work: Work) -> None:
-        self._condensed, self._work = condensed, work
+class _DirectInverse(Inverse):
+    def __init__(self, discretisation: DirectDiscretisation, form: Form) -> None:
+        self._discretisation, self._form = discretisation, form
+
+    @cached_property
+    def _exact(self) -> Factored:
+        return self._discretisation.factored(self._form)
+
+    @cached_property
+    def _rough(self) -> Factored:
+        if self._discretisation.space.degree < DEGREE_FOR_PHASES or not is_definite(self._form):
+            return self._exact
+        return self._discretisation.nearly_factored(self._form)
 
     def solve(self, right_sides: Array, rtol: float) -> Array:
-        return self.precondition(right_sides)
+        return self._apply(self._exact, right_sides)
 
     def precondition(self, right_sides: Array) -> Array:
+        return self._apply(self._rough, right_sides)
+
+    def _apply(self, factored: Factored, right_sides: Array) -> Array:
         block = np.asarray(right_sides, complex).reshape(len(right_sides), -1)
-        self._work.inner_iterations += block.shape[1]
-        return self._condensed.solve(block).reshape(right_sides.shape)
+        self._discretisation.engine.work.inner_iterations += block.shape[1]
+        return factored.solve(block).reshape(right_sides.shape)

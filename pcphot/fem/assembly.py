@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +24,7 @@ class CellMatrices:
         width = space.degree + 1
         inside = np.zeros((width, width), bool)
         inside[1:-1, 1:-1] = True
-        order = np.argsort(inside.ravel(), kind="stable")
+        self._order = order = np.argsort(inside.ravel(), kind="stable")
         self.boundary = 4 * space.degree
         self.index = space.nodes.index.reshape(-1, width**2)[:, order]
         # The place of entry (row, column) among the axes (row η, column η, row ξ, column ξ).
@@ -34,10 +35,18 @@ class CellMatrices:
             for n, part in enumerate(_integrals(space.degree, space.jacobians(chunk), place)):
                 self._parts[chunk, n] = part
 
+    @cached_property
+    def positions(self) -> Array:
+        """Where each cell's nodes lie, shaped (cells, nodes, 2)."""
+        points = self.space.map(basis.nodes(self.space.degree))[0]
+        return points.reshape(len(points), -1, 2)[:, self._order]
+
     def of(self, form: Form) -> Array:
         """The form's matrix on each cell: a real array where it can be."""
         weights = (form * np.array([1, 1j, 1j, 1])[:, None]).T[self.space.material]
         cells, _, width, _ = self._parts.shape
+        if not form[:3].any() and not form.imag.any():
+            return self._parts[:, 3] * weights[:, 3, None, None].real
         parts = self._parts.reshape(cells, 4, width**2).transpose(0, 2, 1)
         if not (form[[0, 3]].imag.any() or form[1:3].real.any()):
             return (parts @ weights.real[:, :, None].copy()).reshape(cells, width, width)

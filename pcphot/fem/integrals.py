@@ -4,6 +4,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem import basis
+from pcphot.fem.form import Form
 from pcphot.fem.space import Space, determinant, gradient
 
 
@@ -34,6 +35,26 @@ def material_energies(space: Space, vectors: Array, k: Array, materials: int) ->
         for total, square in zip(totals, squares, strict=True):
             np.add.at(total, space.material[chunk], np.einsum("cji,cjim->cm", weights, square))
     return space.ranks.sum(totals)
+
+
+def random_loads(space: Space, form: Form, count: int) -> Array:
+    """Complex Gaussian columns whose covariance is the matrix of a definite form at k = 0.
+
+    Each tests white noise at the quadrature points against √a ∇v and √c v. Collective.
+    """
+    generator = np.random.default_rng(space.ranks.rank)
+    value, slope = basis.at_quadrature(space.degree)
+    loads = np.empty((*space.nodes.index.shape, count), complex)
+    for chunk in space.chunks():
+        jacobian = space.jacobians(chunk)
+        a, _, _, c = np.sqrt(form.real[:, space.material[chunk], None, None, None])
+        roots = np.sqrt(point_weights(space, jacobian) / 2)[..., None]
+        x, y, u = generator.standard_normal((3, *roots.shape[:3], 2 * count)).view(complex) * roots
+        by_xi, by_eta = gradient(jacobian.swapaxes(-1, -2), a * x, a * y)
+        loads[chunk] = basis.along_both(value.T, value.T, c * u)
+        loads[chunk] += basis.along_both(value.T, slope.T, by_xi)
+        loads[chunk] += basis.along_both(slope.T, value.T, by_eta)
+    return np.stack([space.sum_cells(loads[..., n]) for n in range(count)], axis=1)
 
 
 class MaterialSamples:

@@ -6,13 +6,15 @@ a coarser discretisation on one rank, and go to finer ones only where the counts
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.direct import DirectEngine
+from pcphot.engines.condensed import log_determinant, negative_eigenvalues
+from pcphot.engines.direct import DirectDiscretisation, DirectEngine
 from pcphot.fem.space import Space, count_unknowns
 from pcphot.mesh.blocks import Mesh
 from pcphot.operators.split import SplitForm
@@ -20,6 +22,7 @@ from pcphot.solvers.ritz import Box
 
 LARGEST_FACTORED = 400_000
 MOST_CONTOUR_POINTS = 3000
+KEPT_BYTES = 1e8
 
 
 class Counter:
@@ -66,34 +69,57 @@ def _ladder(space: Space) -> list[tuple[int, int]]:
 
 
 class _Rung:
+    """Elements that carry the Bloch phase, so that the cells' interiors depend on f alone."""
+
     def __init__(self, mesh: Mesh, split: SplitForm, degree: int, level: int) -> None:
         self._size, self._split = (mesh, degree, level), split
+        self._kept: dict[tuple[complex, bool], tuple[Array, complex]] = {}
 
     @cached_property
-    def _discretisation(self):  # type: ignore[no-untyped-def]
+    def _discretisation(self) -> DirectDiscretisation:
         return DirectEngine().discretise(*self._size)
 
     def count(self, k: Array, fence: Box, known: Array) -> int | None:
+        phases = self._discretisation.phases(k)
         try:
             if np.isinf(fence.top):
-                return self._below(k, fence.right) - self._below(k, fence.left)
-            winding = winding_number(lambda f: self._smooth_log_det(k, f, known), fence)
+                return self._below(phases, fence.right) - self._below(phases, fence.left)
+            winding = winding_number(lambda f: self._smooth_log_det(phases, f, known), fence)
         except (np.linalg.LinAlgError, RuntimeError):
             return None
         return None if winding is None else winding + int((fence.depth(known) > 0).sum())
 
-    def _below(self, k: Array, f: float) -> int:
+    def _reduced(self, f: complex, inertia: bool) -> tuple[Array, complex]:
+        """The cells' Schur complements, and their interiors' part of the inertia or of log det."""
+        if (f, inertia) in self._kept:
+            return self._kept[f, inertia]
+        coefficients = self._split.coefficients(f)
+        form = self._split.form(coefficients.real if inertia else coefficients, np.zeros(2))
+        interiors = self._discretisation.interiors(form)
+        if inertia:
+            part: complex = interiors.negative_eigenvalues()
+        else:
+            # These terms turn fast, though they are known not to wind.
+            classes, sizes = self._node_classes
+            part = interiors.log_determinant() - sizes @ np.log(classes @ form[0])
+        schur = interiors.schur()
+        if (len(self._kept) + 1) * schur.nbytes > KEPT_BYTES:
+            self._kept.clear()
+        self._kept[f, inertia] = schur, part
+        return schur, part
+
+    def _below(self, phases: Array, f: float) -> int:
         if f <= 0:
             return 0
-        form = self._split.form(self._split.coefficients(f).real, k)
-        return self._discretisation.condensed(form).negative_eigenvalues()
+        schur, inner = self._reduced(f, inertia=True)
+        matrix = self._discretisation.skeleton.assemble(schur, phases)
+        return int(inner.real) + negative_eigenvalues(matrix)
 
-    def _smooth_log_det(self, k: Array, f: complex, known: Array) -> complex:
-        """log det T(f), less the terms that turn fast though their winding is known."""
-        form = self._split.form(self._split.coefficients(f), k)
-        classes, sizes = self._node_classes
-        log_det = self._discretisation.condensed(form).log_determinant()
-        return log_det - np.log(f - known + 0j).sum() - sizes @ np.log(classes @ form[0])
+    def _smooth_log_det(self, phases: Array, f: complex, known: Array) -> complex:
+        """log det T(f), less the known modes' factors."""
+        schur, inner = self._reduced(f, inertia=False)
+        matrix = self._discretisation.skeleton.assemble(schur, phases)
+        return inner + log_determinant(matrix) - np.log(f - known + 0j).sum()
 
     @cached_property
     def _node_classes(self) -> tuple[Array, Array]:
@@ -119,22 +145,26 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
     longest = abs(np.roll(corners, -1) - corners).sum() / 10
     points, logs = [corners[0]], [logarithm(corners[0])]
     step, evaluations = longest / 64, 0
-    for corner in np.roll(corners, -1):
-        while points[-1] != corner:
-            way = corner - points[-1]
-            point = corner if abs(way) < 1.3 * step else points[-1] + step * way / abs(way)
+    for start, end in zip(corners, np.roll(corners, -1), strict=True):
+        done = 0.0
+        while done < 1:
+            # Steps are binary fractions of the side, so that other counts meet the same points.
+            share = 2.0 ** min(round(math.log2(step / abs(end - start))), 0)
+            reached = (done // share + 1) * share
+            point = end if reached == 1 else start + reached * (end - start)
             predicted = _extrapolate(points[-3:], logs[-3:], point)
             surprise = logarithm(point) - predicted
-            surprise -= 2j * np.pi * round(surprise.imag / (2 * np.pi))
             evaluations += 1
-            if evaluations > MOST_CONTOUR_POINTS or not np.isfinite(surprise):
+            if evaluations > MOST_CONTOUR_POINTS or not np.isfinite(surprise) or share < 1e-12:
                 return None
+            surprise -= 2j * np.pi * round(surprise.imag / (2 * np.pi))
             taken = abs(point - points[-1])
+            growth = min(max((0.35 / (abs(surprise) + 1e-9)) ** (1 / 3), 0.3), 3)
             if abs(surprise) < 1:
                 points.append(point)
                 logs.append(predicted + surprise)
-            growth = np.clip((0.35 / (abs(surprise) + 1e-9)) ** (1 / 3), 0.3, 3)
-            step = min(longest, taken * growth)
+                done = reached
+            step = min(longest, taken * growth if done == reached else taken / 3)
     return round((logs[-1] - logs[0]).imag / (2 * np.pi))
 
 

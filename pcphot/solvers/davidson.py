@@ -68,10 +68,9 @@ class Davidson(Solver):
                 if vectors.shape[1]:
                     vectors = subspace.extend(inverse.precondition(problem.mass(vectors)))
 
-    def correct(self, subspace: Subspace, residuals: Residuals) -> None:
+    def corrections(self, subspace: Subspace, residuals: Residuals) -> Array:
         if isinstance(self.target, Lowest):
-            subspace.extend(self._below(residuals))
-            return
+            return self._below(residuals)
         f = residuals.f.real
         self._corrections += 1
         if not len(self._shifts) or self._corrections % 6 == 0:
@@ -83,7 +82,7 @@ class Davidson(Solver):
             blocks.append(self._invert(self._inverse(self._shifts[n]), some.right))
             if some.left is not None:
                 blocks.append(self._invert(self._inverse(self._shifts[n], True), some.left))
-        subspace.extend(np.hstack(blocks))
+        return np.hstack(blocks)
 
     def _below(self, residuals: Residuals) -> Array:
         return residuals.smoothed
@@ -125,12 +124,12 @@ class BlockNewton(Davidson):
         super().__init__(problem, target, tolerance, counter)
         self._steps = 0
 
-    def correct(self, subspace: Subspace, residuals: Residuals) -> None:
+    def corrections(self, subspace: Subspace, residuals: Residuals) -> Array:
         self._steps += 1
         if self._steps <= 2:
-            super().correct(subspace, residuals)
-            return
+            return super().corrections(subspace, residuals)
         family, eigenvalues = self.problem.family(), LAMBDA_PER_F2 * residuals.f**2
-        pairs = zip(residuals.vectors.T, np.maximum(eigenvalues, 1e-6), strict=True)
+        vectors = subspace.vectors[:, : len(residuals.coordinates)] @ residuals.coordinates
+        pairs = zip(vectors.T, np.maximum(eigenvalues, 1e-6), strict=True)
         steps = [next(newton(family, u, value, inner_tolerance=1e-4)).vector for u, value in pairs]
-        subspace.extend(np.stack(steps, axis=1))
+        return np.stack(steps, axis=1)

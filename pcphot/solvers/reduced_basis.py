@@ -10,12 +10,15 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation
+from pcphot.fem.integrals import random_loads
 from pcphot.operators.split import SplitForm
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.problem import energy_form
 from pcphot.solvers.search import MEANINGLESS, Modes
-from pcphot.solvers.subspace import Subspace, with_room
+from pcphot.solvers.subspace import Subspace
 from pcphot.solvers.targets import Target
+
+PROBES = 24
 
 
 def _pieces(split: SplitForm) -> tuple[list[Array], Array, Array]:
@@ -32,37 +35,25 @@ def _pieces(split: SplitForm) -> tuple[list[Array], Array, Array]:
     return list(forms), np.array(terms), np.array(factors)
 
 
-def vectors_stored(split: SplitForm) -> int:
-    """How many full vectors each basis vector takes."""
-    return 1 + len(_pieces(split)[0])
-
-
 class ReducedBasis(Subspace):
-    """Also keeps the images Bq V, and their Gram matrix in the energy's dual norm."""
+    """Also keeps Zᴴ Bq V, where the random columns of Z have the energy's inverse as covariance.
+
+    The mean of |zᴴr|² over them is the square of r's dual norm, to about a fifth.
+    """
 
     def __init__(self, discretisation: Discretisation, split: SplitForm, probes: Array) -> None:
         forms, self._terms, self._factors = _pieces(split)
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
         self._split, self._shift = split, float(probes[-1])
-        self._energy = discretisation.inverse(energy_form(split, np.zeros(2), probes, self._shift))
-        self._images = np.empty((space.size, 0), complex, order="F")
-        self._gram = np.empty((0, 0), complex)
-
-    def _image(self, index: int, new: Array) -> Array:
-        image, pieces = super()._image(index, new), len(self._terms)
-        old, total = len(self._gram), len(self) * pieces
-        self._images = with_room(self._images, old, total)
-        self._images[:, old + index : total : pieces] = image
-        return image
+        energy = energy_form(split, np.zeros(2), probes, self._shift)
+        noise = discretisation.inverse(energy).solve(random_loads(space, energy, PROBES), 1e-3)
+        self._probes = np.array([B(noise).conj().T for B in self._operators]) / PROBES**0.5
+        self._sketch = np.empty((len(forms), PROBES, 0), complex)
 
     def extend(self, candidates: Array, negligible: float = 1e-10) -> Array:
         new = super().extend(candidates, negligible)
-        old, total = len(self._gram), len(self) * len(self._terms)
-        if total > old:
-            images = self._images[:, :total]
-            columns = self._ranks.dot(images, self._energy.precondition(images[:, old:]))
-            self._gram = np.block([[self._gram, columns[:old]], [columns.conj().T]])
+        self._sketch = np.concatenate([self._sketch, self._ranks.sum(self._probes @ new)], axis=2)
         return new
 
     def modes(
@@ -85,11 +76,10 @@ class ReducedBasis(Subspace):
         complete = (
             accurate
             and sound[: target.least].sum() == target.least
-            and counter.missing(k, selection.fence, pairs.f[sound], selection.beyond.f, False) == 0
+            and counter.missing(k, selection.fence, pairs.f[sound], selection.beyond.f) == 0
         )
         doubt = None if complete else "the basis is too small"
         return Modes.of(selection, self.vectors, errors, doubt), bool(complete)
 
     def _dual_squares(self, weights: Array, coordinates: Array) -> Array:
-        combined = (coordinates[:, None] * weights).reshape(len(self._gram), weights.shape[1])
-        return abs(np.einsum("ij,ij->j", combined.conj(), self._gram @ combined))
+        return (abs((weights[:, None] * (self._sketch @ coordinates)).sum(axis=0)) ** 2).sum(axis=0)

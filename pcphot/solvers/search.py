@@ -62,14 +62,14 @@ class Residuals:
     """T(f)u for some pairs, also in the energy's Riesz map, and Tᴴ on their left vectors."""
 
     f: Array
-    vectors: Array
+    coordinates: Array
     right: Array
     smoothed: Array
     left: Array | None
 
     def __getitem__(self, which: Array) -> Residuals:
         left = None if self.left is None else self.left[:, which]
-        blocks = (block[:, which] for block in (self.vectors, self.right, self.smoothed))
+        blocks = (block[:, which] for block in (self.coordinates, self.right, self.smoothed))
         return Residuals(self.f[which], *blocks, left)  # type: ignore[call-arg]
 
 
@@ -101,14 +101,14 @@ class Solver(ABC):
         """Add vectors toward modes that the subspace lacks."""
 
     @abstractmethod
-    def correct(self, subspace: Subspace, residuals: Residuals) -> None:
-        """Add vectors that improve these pairs."""
+    def corrections(self, subspace: Subspace, residuals: Residuals) -> Array:
+        """Vectors that improve these pairs."""
 
 
 def find_modes(solver: Solver, start: Array | None = None) -> Modes:
     """The modes of the solver's target, each to its tolerance, or with the reason for doubt."""
     problem, target, counter = solver.problem, solver.target, solver.counter
-    subspace = Subspace(problem.ranks, problem.space.size, problem.terms)
+    subspace = Subspace(problem.ranks, problem.space.size, problem.terms, _is_roomy(problem))
     if isinstance(target, Lowest) or not problem.k.any():
         subspace.extend(problem.constant())
     solver.begin(subspace, start)
@@ -116,7 +116,7 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
     seedings, thorough, best, stalled = 0, False, np.inf, 0
     for step in range(solver.most_steps + 1):
         selection = target.select(problem.split, subspace.matrices, thorough)
-        residuals, errors = _assess(solver, selection, subspace.vectors)
+        residuals, errors = _assess(solver, selection, subspace)
         open_ = errors > selection.allowed(solver.tolerance)
         sound = errors <= MEANINGLESS
         excess = (errors / selection.allowed(solver.tolerance)).max(initial=0)
@@ -140,33 +140,35 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
                 continue
 
         current = np.hstack([selection.pairs.both, selection.beyond.both])
+        active = np.concatenate([open_, np.ones(len(selection.beyond), bool)])
+        corrections = solver.corrections(subspace, residuals[active])
         _restart_if_large(subspace, current, previous, solver)
         previous = current if len(subspace) == len(current) else np.empty((0, 0))
-        active = np.concatenate([open_, np.ones(len(selection.beyond), bool)])
-        solver.correct(subspace, residuals[active])
+        subspace.extend(corrections)
     raise AssertionError("the last step always returns")
 
 
-def _assess(solver: Solver, selection: Selection, basis: Array) -> tuple[Residuals, Array]:
+def _assess(solver: Solver, selection: Selection, subspace: Subspace) -> tuple[Residuals, Array]:
     """The residuals of the pairs in and beyond the fence, and error bounds of those in it."""
     problem, inside, beyond = solver.problem, selection.pairs, selection.beyond
     f = np.concatenate([inside.f, beyond.f])
-    vectors = basis @ np.hstack([inside.right, beyond.right])
+    coordinates = np.hstack([inside.right, beyond.right])
     if not len(f):
-        return Residuals(f, vectors, vectors, vectors, None), np.empty(0)
+        none = subspace.vectors[:, :0]
+        return Residuals(f, coordinates, none, none, None), np.empty(0)
 
     def dual_squares(residuals: Array) -> tuple[Array, Array]:
         smoothed = solver.energy.precondition(residuals)
         return smoothed, abs(problem.ranks.column_dots(residuals, smoothed))
 
     coefficients = problem.split.coefficients(f)
-    right, left = problem.combine(coefficients, vectors), None
+    right, left = subspace.combine(coefficients, coordinates), None
     smoothed, squares = dual_squares(right)
     if inside.left is not None and beyond.left is not None:
-        left = problem.combine(coefficients.conj(), basis @ np.hstack([inside.left, beyond.left]))
+        left = subspace.combine(coefficients.conj(), np.hstack([inside.left, beyond.left]))
         squares = np.sqrt(squares * dual_squares(left)[1])
     errors = selection.errors(squares[: len(inside)], solver.shift)
-    return Residuals(f, vectors, right, smoothed, left), errors
+    return Residuals(f, coordinates, right, smoothed, left), errors
 
 
 def _restart_if_large(subspace: Subspace, current: Array, previous: Array, solver: Solver) -> None:
@@ -174,12 +176,15 @@ def _restart_if_large(subspace: Subspace, current: Array, previous: Array, solve
     count = current.shape[1]
     if not count or len(subspace) != len(current):
         return
-    roomy = solver.problem.space.unknowns < 200_000
     if solver.forgetful:
         subspace.shrink(current)
-    elif len(subspace) > (max(5 * count, 40) if roomy else 3 * count):
+    elif len(subspace) > (max(5 * count, 40) if _is_roomy(solver.problem) else 3 * count):
         previous = np.pad(previous, ((0, len(current) - len(previous)), (0, 0)))
         subspace.shrink(np.hstack([current, previous]))
+
+
+def _is_roomy(problem: Problem) -> bool:
+    return problem.space.unknowns < 200_000
 
 
 def _doubt(missing: int | None, found: int) -> str | None:

@@ -10,10 +10,13 @@ from pcphot.fem.ranks import Ranks
 
 
 class Subspace:
-    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V."""
+    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V. Keeping the images Bq V trades memory for time."""
 
-    def __init__(self, ranks: Ranks, size: int, operators: Sequence[Operator]) -> None:
+    def __init__(
+        self, ranks: Ranks, size: int, operators: Sequence[Operator], keep_images: bool = False
+    ) -> None:
         self._ranks, self._operators = ranks, operators
+        self._images = [np.empty((size, 0), complex, order="F") for _ in operators if keep_images]
         self._store = np.empty((size, 0), complex, order="F")
         self.matrices = np.empty((len(operators), 0, 0), complex)
 
@@ -42,14 +45,32 @@ class Subspace:
         return new
 
     def _image(self, index: int, new: Array) -> Array:
-        return self._operators[index](new)
+        image = self._operators[index](new)
+        if self._images:
+            old = len(self) - new.shape[1]
+            self._images[index] = with_room(self._images[index], old, len(self))
+            self._images[index][:, old : len(self)] = image
+        return image
+
+    def combine(self, coefficients: Array, coordinates: Array) -> Array:
+        """Σ_q coefficients[q, j] Bq V coordinates[:, j], for each column j."""
+        if self._images:
+            parts = (b[:, : len(self)] @ (c * coordinates) for b, c in zip(self._images, coefficients, strict=True))
+        else:
+            vectors = self.vectors @ coordinates
+            parts = (c * B(vectors) for B, c in zip(self._operators, coefficients, strict=True))
+        total = next(parts)
+        for part in parts:
+            total += part
+        return total
 
     def shrink(self, coordinates: Array) -> None:
         """Keep only the span of V @ coordinates."""
         lengths = np.linalg.norm(coordinates, axis=0)
         basis, singular, _ = np.linalg.svd(coordinates / lengths, full_matrices=False)
         basis = basis[:, singular > 1e-12]
-        self._store[:, : basis.shape[1]] = self.vectors @ basis
+        for store in (self._store, *self._images):
+            store[:, : basis.shape[1]] = store[:, : len(self)] @ basis
         self.matrices = basis.conj().T @ self.matrices @ basis
 
     def _orthonormal_remainder(self, block: Array, negligible: float) -> Array:
@@ -71,6 +92,6 @@ def with_room(store: Array, used: int, needed: int) -> Array:
     """`store`, or a copy of its used columns with room for `needed`. Unused pages cost nothing."""
     if needed <= store.shape[1]:
         return store
-    larger = np.empty((len(store), max(2 * needed, 24)), complex, order="F")
+    larger = np.empty((len(store), max(2 * needed, 64)), complex, order="F")
     larger[:, :used] = store[:, :used]
     return larger

@@ -6,6 +6,7 @@ wanted modes through the widest gaps just beyond them, and the modes between are
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -90,7 +91,8 @@ class Lowest(Target):
             if inside < count + spare or len(pairs) < count + spare:
                 break
             spare *= 3
-        edge = f[inside - last] + scale * min(gaps[inside - last] / 2, self._clear_gap)
+        gap = scale * min(gaps[inside - last], 3 * self._clear_gap)
+        edge = _round_middle(f[inside - last], f[inside - last] + gap)
         slack = np.maximum(pairs.f[:inside] - f[0], 0) / scale
         beyond, wanted = pairs[inside : inside + 2], np.arange(inside) < count
         return Selection(pairs[:inside], beyond, Box(-np.inf, edge), slack, wanted)
@@ -133,4 +135,10 @@ def _widest_gap(values: Array, inner: float, outer: float) -> float:
     low, high = sorted((inner, outer))
     marks = np.sort([low, high, *values[(values > low) & (values < high)]])
     widest = np.argmax(np.diff(marks))
-    return float(marks[widest] + marks[widest + 1]) / 2
+    return _round_middle(marks[widest], marks[widest + 1])
+
+
+def _round_middle(low: float, high: float) -> float:
+    """A short binary fraction near the middle, so that counts at other k can share their work."""
+    grid = 2.0 ** math.floor(math.log2((high - low) / 3))
+    return round((low + high) / 2 / grid) * grid

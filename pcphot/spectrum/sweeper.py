@@ -17,7 +17,7 @@ from pcphot.solvers.acoustic import slow_mode
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.davidson import Davidson
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.reduced_basis import ReducedBasis, vectors_stored
+from pcphot.solvers.reduced_basis import ReducedBasis
 from pcphot.solvers.search import Modes, find_modes
 from pcphot.spectrum.choices import Engines, search_solver
 from pcphot.spectrum.estimate import Estimate, estimate_errors
@@ -28,6 +28,8 @@ from pcphot.spectrum.plan import Plan, first_plan
 ALGEBRAIC_SHARE = 0.25
 MOST_IMPROVEMENTS = 10
 LARGEST_BASIS = 400
+# The vectors that a basis keeps besides its own.
+BASIS_OVERHEAD = 250
 # A pilot solve only has to show the size of the discretisation error.
 PILOT_TOLERANCE = 1e-5
 
@@ -158,7 +160,7 @@ class Sweeper:
 
     def _keeps_basis(self) -> bool:
         size = min(LARGEST_BASIS, 20 * self._expected + 40)
-        needed = 16 * self._plan.unknowns * size * vectors_stored(self._split)
+        needed = 16 * self._plan.unknowns * (size + BASIS_OVERHEAD)
         return self._length > 6 and needed < 0.2 * self._engines.memory
 
     def _enrich(self, vectors: Array) -> None:
