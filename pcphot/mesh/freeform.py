@@ -14,7 +14,7 @@ from pcphot.mesh.faces import Faces
 from pcphot.mesh.patches import BlendedPatches
 from pcphot.mesh.plane import components, place, renumber
 from pcphot.mesh.smoothing import smooth
-from pcphot.mesh.stitch import MeshError, verify
+from pcphot.mesh.stitch import MeshError, check_grid, verify
 from pcphot.mesh.triangulation import Triangulation
 from pcphot.model.lattice import Lattice
 
@@ -173,17 +173,20 @@ def _spokes(
         corner[rows] = corner[rows - 1] + vector[h[rows - 1]]
     # A quadrilateral has the centre of its transfinite map. Weighting other faces by the lengths
     # of their sides keeps the angles of a thin wedge.
-    quad = counts[face] == 4
+    quad, after = counts[face] == 4, np.zeros(len(vector), int)
+    after[before] = h
+    # The bulge of a side must not reach the narrow end of a gap opposite.
+    bulging = np.ones(len(vector), bool)
+    bulging[h] = ~quad | (abs(vector[after[after[h]]]) > 0.01 * abs(vector[h]))
+    coons = vector[h] / 2 + bulging[h] * (2 * middle[h] - vector[h])
     weight = np.where(quad, 1, abs(vector[h]))
-    target = corner + np.where(quad, 2 * middle[h] - vector[h] / 2, middle[h])
+    target = corner + np.where(quad, coons, middle[h])
     center = np.add.reduceat(weight * target, first) / np.add.reduceat(weight, first)
 
     # A spoke between two sides that run alongside it bends as they do.
-    after = np.zeros(len(vector), int)
-    after[before] = h
     beside = np.array([before ^ 1, after[h]])
     alongside = quad | (abs(np.log(middle[beside[0]] / middle[beside[1]])) < 0.5)
-    a, b, sweep = np.moveaxis(first_half[beside], -1, 0)
+    a, b, sweep = np.moveaxis(first_half[beside], -1, 0) * bulging[np.array([before, after[h]])]
     widest = abs(sweep).max(axis=0)
     share = sweep / np.where(widest > 0, widest, 1)
     spokes = np.zeros_like(first_half)
@@ -194,13 +197,16 @@ def _spokes(
 
 def _quality(patches: BlendedPatches, wedge: Array) -> Array:
     """The least sine between each block's grid lines. A `wedge` answers only for its own angle."""
-    grid = np.array([0, 0.02, 0.12, 0.3, 0.5, 0.7, 0.88, 0.98, 1])
+    grid = np.sort(np.append(check_grid(), [1e-3, 1 - 1e-3]))
     blocks = np.arange(len(wedge))[:, None, None]
     _, by_u, by_v = patches.evaluate(blocks, grid[:, None], grid)
-    angle = np.angle(by_v / by_u)
+    angle = np.angle(by_v * by_u.conj())
     tip = angle[:, 0, 0]
     allowed = np.where(wedge & (tip > 0) & (tip < 0.5), 2 * tip, 1)
     sine = np.sin(angle)
     # Lines shear harmlessly just inside the narrow end of a gap, so there they need only not fold.
-    least = np.minimum(sine[:, ::4, ::4].min(axis=(1, 2)), 100 * sine.min(axis=(1, 2)))
+    speeds = np.minimum(abs(by_u), abs(by_v))
+    narrow = speeds.min(axis=(1, 2)) < 0.02 * speeds.max(axis=(1, 2))
+    at_corners = sine[:, [0, 0, -1, -1], [0, -1, 0, -1]].min(axis=1)
+    least = np.minimum(at_corners, np.where(narrow, 1e4, 1.5) * sine.min(axis=(1, 2)))
     return least / allowed

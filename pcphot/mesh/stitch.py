@@ -13,6 +13,8 @@ from pcphot.mesh.patches import BlendedPatches, Patches, Quad
 from pcphot.mesh.plane import Torus, cross, dot, place
 from pcphot.model.lattice import Lattice
 
+_CHECKS = 8
+
 
 class MeshError(InputError):
     """An attempt at a mesh failed. The message names the place."""
@@ -52,8 +54,7 @@ def stitch(lattice: Lattice, patches: Patches, material: Array, tolerance: float
 
 def verify(mesh: Mesh) -> None:
     """Raise `MeshError` unless no block folds over and the blocks cover the cell once."""
-    inner, weights = gauss_rule(8)
-    nodes = np.concatenate([[0], inner, [1]])
+    nodes, weights = check_grid(), gauss_rule(_CHECKS)[1]
     points, by_xi, by_eta = mesh.evaluate(
         np.arange(len(mesh))[:, None, None], nodes[:, None], nodes
     )
@@ -64,6 +65,11 @@ def verify(mesh: Mesh) -> None:
     cover = float((determinant[:, 1:-1, 1:-1] @ weights @ weights).sum()) / mesh.lattice.area
     if abs(cover - 1) > 1e-5 or mesh.vertex_count != len(mesh):
         raise MeshError(f"the cells do not tile the unit cell: they cover {cover:.6g} of its area")
+
+
+def check_grid() -> Array:
+    """The values of ξ and η at which Jacobians are checked: Gauss nodes and both ends."""
+    return np.concatenate([[0], gauss_rule(_CHECKS)[0], [1]])
 
 
 def gauss_rule(count: int) -> tuple[Array, Array]:
