@@ -59,13 +59,19 @@ class DirectDiscretisation(Discretisation):
         return Skeleton(self.matrices)
 
     def operator(self, form: Form) -> Operator:
-        cell_matrices, index = self.matrices.of(form), self.matrices.index
+        # BLAS multiplies small real matrices several times faster than complex ones.
+        (real, imaginary), index = self.matrices.real_and_imaginary(form), self.matrices.index
 
         def apply(vectors: Array) -> Array:
             block = np.asarray(vectors, complex).reshape(len(vectors), -1)
             self.engine.work.applications += block.shape[1]
-            on_cells = times(cell_matrices, block[index]).reshape(index.size, block.shape[1])
-            return (self._sum @ on_cells.view(float)).view(complex).reshape(vectors.shape)
+            values = block[index]
+            on_cells = np.zeros_like(values) if real is None else times(real, values)
+            if imaginary is not None:
+                values *= 1j
+                on_cells += times(imaginary, values)
+            summed = self._sum @ on_cells.reshape(index.size, block.shape[1]).view(float)
+            return summed.view(complex).reshape(vectors.shape)
 
         return apply
 

@@ -41,17 +41,28 @@ class CellMatrices:
         points = self.space.map(basis.nodes(self.space.degree))[0]
         return points.reshape(len(points), -1, 2)[:, self._order]
 
+    def real_and_imaginary(self, form: Form) -> list[Array | None]:
+        """The two parts of the form's matrix on each cell; None for one that vanishes."""
+        weights = (form * np.array([1, 1j, 1j, 1])[:, None]).T[self.space.material]
+        return [self._combined(part) for part in (weights.real, weights.imag)]
+
+    def _combined(self, weights: Array) -> Array | None:
+        used = np.flatnonzero(weights.any(axis=0))
+        if len(used) < 2:
+            return self._parts[:, used[0]] * weights[:, used, None] if len(used) else None
+        cells, _, width, _ = self._parts.shape
+        span = slice(used[0], used[-1] + 1, used[1] - used[0] if len(used) == 2 else 1)
+        parts = self._parts[:, span].reshape(cells, -1, width**2)
+        return (weights[:, None, span].copy() @ parts).reshape(cells, width, width)
+
     def of(self, form: Form) -> Array:
         """The form's matrix on each cell: a real array where it can be."""
-        weights = (form * np.array([1, 1j, 1j, 1])[:, None]).T[self.space.material]
-        cells, _, width, _ = self._parts.shape
-        if not form[:3].any() and not form.imag.any():
-            return self._parts[:, 3] * weights[:, 3, None, None].real
-        parts = self._parts.reshape(cells, 4, width**2).transpose(0, 2, 1)
-        if not (form[[0, 3]].imag.any() or form[1:3].real.any()):
-            return (parts @ weights.real[:, :, None].copy()).reshape(cells, width, width)
-        pairs = np.ascontiguousarray(weights).view(float).reshape(cells, 4, 2)
-        return (parts @ pairs).view(complex).reshape(cells, width, width)
+        real, imaginary = self.real_and_imaginary(form)
+        if imaginary is None:
+            return 0 * self._parts[:, 0] if real is None else real
+        matrices = np.empty(imaginary.shape, complex)
+        matrices.real, matrices.imag = 0 if real is None else real, imaginary
+        return matrices
 
     def assembled(self, form: Form) -> coo_array:
         """This rank's cells' share of the global matrix."""

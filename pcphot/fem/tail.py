@@ -1,7 +1,7 @@
 """The discretisation error, from how fast a field's Legendre series falls off in each cell.
 
 An eigenvalue's error is the energy of what the space cannot represent. In a cell where the field
-is analytic, the series of its gradient falls geometrically, so the two highest degrees that the
+is analytic, the series of its gradient falls geometrically, so the highest degrees that the
 space holds bound all that it lacks. At a material corner it falls only as a power of the degree.
 """
 
@@ -13,9 +13,9 @@ from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.space import Space
 
-# Symmetry can empty the highest degree, so the one below it counts too, with this share.
-SECOND_SHELL = 0.1
-SHELLS = 3
+# Symmetry can empty the highest degree and chance the next, so four count, with these shares.
+SHARES = np.array([1, 0.1, 1e-3, 5e-5])
+SHELLS = len(SHARES)
 
 
 @cache
@@ -59,8 +59,8 @@ def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -
 def missing_energy(tails: Array) -> tuple[Array, Array]:
     """Per cell and vector: the energy beyond the space's degree, and its fall per degree.
 
-    Against converged solutions of twelve crystals at degrees 5 to 12, the sum over the cells was
-    never below the true error, and typically five times above it.
+    The least factor is fitted to converged solutions of twelve crystals at degrees 5 to 12, where
+    the sum over the cells is typically five times the true error.
     """
     rate = np.sqrt(tails[0] / (tails[2] + 1e-300)).clip(0.03, 0.6)
-    return np.maximum(0.65, rate / (1 - rate)) * (tails[0] + SECOND_SHELL * tails[1]), rate
+    return np.maximum(0.65, rate / (1 - rate)) * np.tensordot(SHARES, tails, 1), rate

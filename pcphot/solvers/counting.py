@@ -59,7 +59,7 @@ class Counter:
 
 def _ladder(space: Space) -> list[tuple[int, int]]:
     """Degrees and levels to count on, coarsest first, ending on the space if it is small."""
-    first = max(4, (space.degree + 1) // 2)
+    first = max(4, space.degree // 2)
     sizes = [(first, 0), (first + 2, 0), (first + 3, min(space.level, 1))]
     unknowns = [count_unknowns(space.mesh, *size) for size in sizes]
     coarser = [size for size, n in zip(sizes, unknowns, strict=True) if n < 0.8 * space.unknowns]

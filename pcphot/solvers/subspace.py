@@ -75,16 +75,18 @@ class Subspace:
 
     def _orthonormal_remainder(self, block: Array, negligible: float) -> Array:
         lengths = np.sqrt(self._ranks.column_dots(block, block).real)
-        block = block[:, lengths > 0] / lengths[lengths > 0]
-        # The second pass removes what round-off left of V when the remainder was scaled up.
+        block = block * (1 / np.where(lengths > 0, lengths, np.inf))
         for least in (negligible, 0.1):
             if not block.shape[1]:
                 break
             if len(self):
-                block = block - self.vectors @ self._ranks.dot(self.vectors, block)
+                block -= self.vectors @ self._ranks.dot(self.vectors, block)
             squares, directions = np.linalg.eigh(self._ranks.dot(block, block))
             kept = squares > max(least**2, 1e-14 * squares[-1])
             block = block @ (directions[:, kept] / np.sqrt(squares[kept]))
+            # A second pass removes what round-off left of V in a remainder that was scaled up.
+            if (squares[kept] > 1e-5).all():
+                break
         return block
 
 

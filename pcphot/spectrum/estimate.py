@@ -9,6 +9,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem.tail import missing_energy, tail_energies
+from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.problem import Problem
 from pcphot.solvers.targets import relative_error
 
@@ -45,8 +46,9 @@ class Estimate:
 def estimate_errors(problem: Problem, f: Array, vectors: Array, slowness: Array) -> Estimate:
     """For vectors scaled like Ritz coordinates. `slowness` multiplies each block's part."""
     split, space = problem.split, problem.space
-    weights = split.weights(split.coefficients(f))
+    weights = split.weights(split.coefficients(np.where(f == 0, STATIC, f)))
     energies, rates = missing_energy(tail_energies(space, vectors, *map(abs, weights)))
     energies *= slowness[space.block, None]
     totals = space.ranks.sum(energies.sum(axis=0))
-    return Estimate(problem, relative_error(totals, f), energies / (totals + 1e-300), rates)
+    errors = np.where(f == 0, 0, relative_error(totals, f))
+    return Estimate(problem, errors, energies / (totals + 1e-300), rates)

@@ -18,7 +18,9 @@ from pcphot.spectrum.goals import Goal
 from pcphot.spectrum.options import Options
 
 WAVELENGTHS_PER_BLOCK = 1.6
-LARGEST_DEGREE = 14
+LARGEST_DEGREE = 16
+# The series of a wave falls ever faster, so the rate seen so far is raised to this power.
+FASTER_DECAY = 1.15
 GRADING = 0.25
 # Deeper layers are so small that round-off outweighs what they add.
 MOST_LAYERS = 18
@@ -79,7 +81,7 @@ class Plan:
         if smooth <= goal:
             return None if plan is self else plan
         for more_degrees in range(1, LARGEST_DEGREE - self.degree + 1):
-            regular = regular * estimate.decay[:, None]
+            regular = regular * estimate.decay[:, None] ** FASTER_DECAY
             if regular.sum(axis=0).max() <= goal or more_degrees == 6:
                 return plan._with_degree(self.degree + more_degrees)
         if self.degree < LARGEST_DEGREE - 2:

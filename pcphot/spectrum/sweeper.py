@@ -98,13 +98,13 @@ class Sweeper:
             errors = modes.errors[modes.wanted]
             if self._options.fixed:
                 break
-            # Every guard that might belong inside has to be resolved too.
-            f = np.where(modes.f == 0, 1e-30, modes.f)
-            estimate = estimate_errors(problem, f, modes.vectors, self._slowness)
-            errors = errors + np.where(modes.f == 0, 0, estimate.errors)[modes.wanted]
-            excess = np.where(modes.f == 0, 0, estimate.errors) / np.maximum(
-                (1 - ALGEBRAIC_SHARE) * tolerance, 0.3 * modes.slack
-            )
+            estimate = estimate_errors(problem, modes.f, modes.vectors, self._slowness)
+            # One mode's tail can be small by chance, so the others' set a floor.
+            own = estimate.errors[modes.wanted]
+            errors = errors + np.where(own > 0, np.maximum(own, 0.1 * own.max(initial=0)), 0)
+            # A guard must be resolved well enough to stay on its side.
+            allowed = np.maximum((1 - ALGEBRAIC_SHARE) * tolerance, 0.3 * modes.slack)
+            excess = estimate.errors / allowed
             piloting, self._piloting = self._piloting, False
             space = problem.space
             if (excess > 1).any() and improvements < MOST_IMPROVEMENTS and not self._limit:
@@ -147,7 +147,7 @@ class Sweeper:
             modes, complete = self._basis.modes(problem.k, target, self._algebraic, self._counter)
             start = modes.spanning
         if not complete or self._sharp:
-            tolerance = self._algebraic * (0.1 if self._keeps_basis() else 1)
+            tolerance = self._algebraic * (0.2 if self._keeps_basis() else 1)
             if self._sharp:
                 tolerance = min(tolerance, max(self._options.tolerance**2, 1e-18))
             if self._piloting:
@@ -167,7 +167,7 @@ class Sweeper:
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
             probes = self._goal.target(np.zeros(2)).probes
             self._basis = ReducedBasis(self._discretisation, self._split, probes)
-        self._basis.extend(vectors, 1e-7)
+        self._basis.extend(vectors, 1e-3 * self._algebraic**0.5)
 
     def _with_slow_mode(self, problem: Problem, modes: Modes) -> Modes:
         goal = self._goal

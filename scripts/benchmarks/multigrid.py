@@ -1,0 +1,68 @@
+"""Multigrid's CG iterations to 1e-8: by level on the paper's disk, and on each crystal's own mesh.
+
+    scripts/run python scripts/benchmarks/multigrid.py [CRYSTAL.toml ...]
+"""
+
+import os
+import sys
+from pathlib import Path
+
+from measure import EXAMPLES, ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+
+import numpy as np
+
+import pcphot
+from pcphot.fem.form import bloch_form
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.build import build_mesh
+from pcphot.spectrum.choices import Engines
+from pcphot.spectrum.goals import goals_of
+from pcphot.spectrum.options import Options
+from pcphot.spectrum.setting import Setting
+from pcphot.spectrum.sweeper import Sweeper
+
+
+def iterations(mesh: Mesh, degree: int, level: int, form: np.ndarray) -> int:
+    """For a random right side, until the true residual has fallen by 1e-8."""
+    from petsc4py import PETSc
+
+    from pcphot.engines.petsc.engine import PetscEngine
+
+    discretisation = PetscEngine().discretise(mesh, degree, level)
+    inverse = discretisation.inverse(form)
+    inverse.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    inverse.solve(np.random.default_rng(0).standard_normal(discretisation.space.size), 1e-8)
+    return inverse.ksp.getIterationNumber()
+
+
+def by_level() -> None:
+    mesh = build_mesh(pcphot.read_crystal(EXAMPLES / "disk-constant.toml")[0])
+    form = bloch_form(1, [1, 8], np.array([np.pi / 2, np.pi]))
+    for degree, levels in ((2, range(3, 9)), (4, range(2, 8)), (8, range(1, 7))):
+        counts = [iterations(mesh, degree, level, form) for level in levels]
+        print(f"degree {degree}, 2,304 to 2,359,296 unknowns: {counts}", flush=True)
+
+
+def on_own_mesh(path: Path) -> None:
+    """On the discretisation that a tolerance of 1e-6 chooses, with |ε| and a shift of 1."""
+    crystal, sweep = pcphot.read_crystal(path)
+    k, counts = crystal.lattice.fold(sweep.k[-1]), []
+    for polarization in sweep.polarizations:
+        setting = Setting(crystal, build_mesh(crystal), polarization)
+        goal = goals_of(setting, sweep).searches[0]
+        plan = Sweeper(goal, Options(), Engines(Options()), "davidson").solve(k).plan
+        epsilon = abs(setting.permittivities(goal.high))
+        form = bloch_form(1, epsilon, k) if polarization == "TM" else bloch_form(1 / epsilon, 1, k)
+        count = iterations(plan.mesh, plan.degree, plan.level, form)
+        counts.append(f"{polarization} {count} (degree {plan.degree}, {len(plan.mesh)} blocks)")
+    print(f"{path.stem:20}", ", ".join(counts), flush=True)
+
+
+if __name__ == "__main__":
+    Engines(Options(engine="petsc"))
+    if len(sys.argv) == 1:
+        by_level()
+    for name in sys.argv[1:] or sorted(EXAMPLES.glob("*.toml")):
+        on_own_mesh(Path(name))
