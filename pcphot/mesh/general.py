@@ -11,7 +11,7 @@ from pcphot.mesh.stitch import MeshError, stitch
 from pcphot.mesh.tensor import tensor_patches
 from pcphot.model.crystal import Crystal
 
-_TOLERANCES = (1e-9, 1e-8, 1e-7)
+_TOLERANCES = (1e-9, 3e-9, 1e-8, 3e-8, 1e-7)
 """Boundaries this close, in cell widths, coincide. The later ones settle borderline cases."""
 
 
