@@ -48,9 +48,14 @@ def lagrange(knots: Array, x: Array) -> tuple[Array, Array]:
     return values @ to_modes, slopes @ to_modes
 
 
+def points_per_line(degree: int) -> int:
+    """One more than straight cells need, for curved ones; at low degrees that gains nothing."""
+    return degree + (2 if degree > 2 else 1)
+
+
 def quadrature(degree: int) -> tuple[Array, Array]:
-    """The rule that every integral uses: two more points than the degree, for curved cells."""
-    return gauss(degree + 2)
+    """The rule that every integral uses."""
+    return gauss(points_per_line(degree))
 
 
 @cache

@@ -22,6 +22,7 @@ from pcphot.fem.lanes import (
     along_line,
     gather,
     load,
+    prefetch,
     scatter_add,
     scratch,
 )
@@ -32,13 +33,13 @@ _SOURCES = zlib.crc32(b"".join(Path(str(m.__file__)).read_bytes() for m in (basi
 
 
 @cache
-def _compiled(degree: int, with_ghosts: bool) -> Callable[..., None]:
-    n, q = degree + 1, degree + 2
+def _compiled(degree: int, with_ghosts: bool, has_gradient: bool, has_loss: bool) -> Callable[..., None]:
+    n, q = degree + 1, basis.points_per_line(degree)
     nn, qq = n * n, q * q
     room = 2 * qq
 
     def product(  # type: ignore[no-untyped-def]
-        x, x_ghosts, y, y_ghosts, index, jacobians, pattern, weights, has_gradient, has_loss
+        x, x_ghosts, y, y_ghosts, index, jacobians, pattern, weights
     ):
         nodal, half, u = scratch(room), scratch(room), scratch(room)
         by_xi, by_eta = scratch(room), scratch(room)
@@ -60,6 +61,8 @@ def _compiled(degree: int, with_ghosts: bool) -> Callable[..., None]:
                         along_line(degree, INTERPOLATE, nodal, part + j * n, half, j * q, 1)
                     for i in range(q):
                         along_line(degree, INTERPOLATE, half, i, u, part + i, q)
+                        # The next batch's geometry arrives while this one computes.
+                        prefetch(jacobians, 4 * (batch + 1) * qq + part + i * q, q)
                     for line in range(q if has_gradient else 0):
                         row, column = part + line * q, part + line
                         along_line(degree, DIFFERENTIATE, u, row, by_xi, row, 1)
@@ -102,6 +105,7 @@ def _compiled(degree: int, with_ghosts: bool) -> Callable[..., None]:
                         along_line(degree, ADD_DIVERGENCE, by_eta, column, u, column, q)
                     for i in range(q):
                         along_line(degree, INTEGRATE, u, part + i, half, i, q)
+                        prefetch(jacobians, 4 * (batch + 1) * qq + room + part + i * q, q)
                     for j in range(n):
                         along_line(degree, INTEGRATE, half, j * q, nodal, part + j * n, 1)
 
@@ -110,13 +114,13 @@ def _compiled(degree: int, with_ghosts: bool) -> Callable[..., None]:
                     scatter_add(target, target_ghosts, index, place, nodal[node], nodal[qq + node])
 
     # One cache file per variant, so that processes compiling at once cannot mix them up.
-    product.__qualname__ = f"product_{degree}_{int(with_ghosts)}_{_SOURCES:x}"
-    return njit(cache=True, error_model="numpy")(product)
+    product.__qualname__ = f"product_{degree}_{with_ghosts:d}{has_gradient:d}{has_loss:d}_{_SOURCES:x}"
+    return njit(cache=True, error_model="numpy", _nrt=False)(product)
 
 
 def flops_per_cell(degree: int) -> int:
     """Real operations in one lossless product with a gradient."""
-    n, q = degree + 1, degree + 2
+    n, q = degree + 1, basis.points_per_line(degree)
     interpolations = (n + q) * (n * q + n)
     derivatives = 2 * q * (q * q + q)
     return 4 * (interpolations + derivatives) + 51 * q * q + 2 * n * n
@@ -135,12 +139,11 @@ class Kernel:
         material = np.append(space.material, np.full(len(padded) - count, -1)).reshape(-1, LANES)
         changes = np.diff(material, axis=0, prepend=-2).any(axis=1)
         self._materials, self._pattern = material[changes], np.cumsum(changes) - 1
-        entries = 4 * (nodes + 1) ** 2
+        entries = 4 * basis.points_per_line(space.degree) ** 2
         self._jacobians = lanes.aligned_zeros(batches, entries)
         for chunk in space.chunks():
             batched = space.jacobians(padded[chunk]).reshape(-1, LANES, entries)
             self._jacobians[chunk.start // LANES : chunk.stop // LANES] = batched.transpose(0, 2, 1)
-        self._product = _compiled(space.degree, space.ranks.size > 1)
         self.flops = count * flops_per_cell(space.degree)
 
     def product(self, form: Form) -> Callable[[Array, Array, Array, Array], None]:
@@ -152,8 +155,9 @@ class Kernel:
         weights = lanes.aligned_zeros(len(self._materials), 8)
         weights[:] = parts[:, self._materials].transpose(1, 0, 2)
         flags = bool(form[:3].any()), bool(form.imag.any())
-        fixed = self._index, self._jacobians, self._pattern, weights, *flags
-        return lambda *vectors: self._product(*vectors, *fixed)
+        product = _compiled(self.space.degree, self.space.ranks.size > 1, *flags)
+        fixed = self._index, self._jacobians, self._pattern, weights
+        return lambda *vectors: product(*vectors, *fixed)
 
     def diagonal(self, form: Form) -> Array:
         """The operator's diagonal, to which the terms in d add nothing. Collective."""

@@ -94,6 +94,21 @@ def load(_: Any, array: Any, place: Any) -> Any:
     return _lanes(array, types.intp), emit
 
 
+@intrinsic(prefer_literal=True)
+def prefetch(_: Any, array: Any, place: Any, count: Any) -> Any:
+    """Start loading a constant number of vectors into the cache. Past the end, this does nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = builder.gep(_data(context, builder, array, args[0], _VECTOR), [args[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for n in range(count.literal_value):
+            address = builder.bitcast(builder.gep(data, [_INT(n)]), cgutils.voidptr_t)
+            builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
+
+    return types.none(array, types.intp, count), emit
+
+
 def _shuffle(builder: Any, left: Any, right: Any, picks: range) -> Any:
     mask = ir.Constant(ir.VectorType(_INT, len(picks)), list(picks))
     return builder.shuffle_vector(left, right, mask)

@@ -61,6 +61,11 @@ class Lines:
         return lambda right_side, out: _substitute(self._order, ratios, pivots, right_side, out)
 
 
+def load_compiler() -> None:
+    """Numba imports most of itself on its first call."""
+    _eliminate(np.ones(1, complex), np.zeros(1, complex))
+
+
 @njit(cache=True)
 def _chain(one: Array, other: Array, strongest: Array, size: int) -> tuple[Array, Array]:
     """The nodes line by line, and the link from each to the one before (−1 at a line's start)."""

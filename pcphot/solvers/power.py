@@ -1,7 +1,7 @@
 """The inverse power method and Arnoldi's method of Altmann and Froidevaux, Section 3.
 
 Both solve for the correction (A + βM)⁻¹ (Au − λMu) and not for the new iterate. The iterates are
-the same, but a loose inner tolerance then costs no accuracy.
+the same, but the solves can then be the looser the smaller the correction is.
 """
 
 from collections.abc import Iterator
@@ -13,27 +13,30 @@ from pcphot.operators.pencil import Iterate, Pencil
 
 LARGEST_KRYLOV_SPACE = 24
 KEPT_AT_RESTART = 6
+LOOSEST_SOLVE = 0.03
 
 
 def power(
-    pencil: Pencil, start: Array, *, rayleigh: bool = True, inner_tolerance: float = 1e-3
+    pencil: Pencil, start: Array, *, rayleigh: bool = True, accuracy: float = 1e-10
 ) -> Iterator[Iterate]:
     """Solve (A + βM) uʲ = μʲ⁻¹ M ũʲ⁻¹ again and again, with ũ = u / ‖u‖ and λ = μ − β.
 
     μ is the Rayleigh quotient. Without `rayleigh` this is the second variant, (A + βM) vʲ = M ṽʲ⁻¹,
-    whose estimate is μ = 1 / ‖v‖. Either tends to the eigenvalue nearest to −β.
+    whose estimate is μ = 1 / ‖v‖. Either tends to the eigenvalue nearest to −β. Each iterate is
+    that of exact solves, to within `accuracy`.
     """
     A, dot, beta = pencil.stiffness, pencil.dot, pencil.shift
     u, Mu, _ = _normalised(pencil, np.asarray(start, complex))
-    Au = A(u)
+    Au, change = A(u), 1.0
     mu = dot(u, Au).real + beta
     while True:
-        Mu_before = Mu
-        u = u - pencil.solve(Au - (mu - beta) * Mu, inner_tolerance)
-        u, Mu, norm = _normalised(pencil, u)
-        Au = A(u)
-        # Here u was μ v, and only a shift into the spectrum can turn its sign.
-        mu = dot(u, Au).real + beta if rayleigh else mu / norm * np.sign(dot(u, Mu_before).real)
+        before, M_before = u, Mu
+        rtol = min(max(accuracy / change, 1e-12), LOOSEST_SOLVE)
+        u, Mu, norm = _normalised(pencil, u - pencil.solve(Au - (mu - beta) * Mu, rtol))
+        # A shift into the spectrum can turn the sign.
+        sign = np.sign(dot(u, M_before).real)
+        Au, change = A(u), abs(dot(sign * u - before, sign * Mu - M_before)) ** 0.5 + 1e-300
+        mu = dot(u, Au).real + beta if rayleigh else sign * mu / norm
         yield Iterate(float(mu - beta), u)
 
 

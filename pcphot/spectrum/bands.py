@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import groupby
@@ -53,7 +52,8 @@ def band_structure(
     journal: Journal | None = None,
 ) -> BandStructure:
     engines = Engines(options)
-    ranks, started = engines.ranks, time.perf_counter()
+    ranks, clock = engines.ranks, engines.clock
+    started = clock()
     mesh = build_mesh(crystal)
     settings = {name: Setting(crystal, mesh, name) for name in sweep.polarizations}
     goals = {name: goals_of(setting, sweep) for name, setting in settings.items()}
@@ -101,7 +101,7 @@ def band_structure(
         ", ".join(dict.fromkeys(solvers.values())) or options.solver,
         ranks.size,
         largest.unknowns if largest else 0,
-        time.perf_counter() - started,
+        clock() - started,
         options.tolerance,
         largest.degree if largest else 0,
         not options.fixed,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import time
 from functools import cache, cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,9 @@ from pcphot.solvers.search import Solver
 from pcphot.spectrum.options import SLEPC_SOLVERS, SOLVERS, Options
 from pcphot.spectrum.plan import Plan
 
-# Past this much memory for LU factors, multigrid is also the faster of the two.
+# Multigrid is the faster engine past this much memory for LU factors, and at low degrees, where
+# few unknowns lie inside the cells, past this many unknowns per degree.
+LARGEST_DIRECT_PER_DEGREE = 15_000
 LARGEST_DIRECT_BYTES = 2e9
 
 
@@ -82,14 +86,23 @@ class Engines:
             from mpi4py import MPI
 
             self.communicator = MPI.COMM_WORLD
-        self._direct = DirectEngine()
+        self._direct, self._loading = DirectEngine(), 0.0
 
     @cached_property
     def _petsc(self) -> Engine:
+        started = time.perf_counter()
         runtime.start()
         from pcphot.engines.petsc.engine import PetscEngine
 
-        return PetscEngine(self.communicator)
+        if self._options.solver in SLEPC_SOLVERS or self._options.petsc:
+            import_module("pcphot.solvers.slepc_search")
+        engine = PetscEngine(self.communicator)
+        self._loading += time.perf_counter() - started
+        return engine
+
+    def clock(self) -> float:
+        """Seconds, by a clock that stands still while PETSc and Numba load."""
+        return time.perf_counter() - self._loading
 
     @property
     def ranks(self) -> Ranks:
@@ -103,6 +116,7 @@ class Engines:
         """The engine for a solve that keeps about this many vectors. Raises MemoryError."""
         engine: Engine = self._direct
         large = plan.unknowns * engine.bytes_per_unknown(plan.degree) > LARGEST_DIRECT_BYTES
+        large |= plan.degree <= 4 and plan.unknowns > LARGEST_DIRECT_PER_DEGREE * plan.degree
         if self.needs_petsc or (self._options.engine == "auto" and large and runtime.installed()):
             engine = self._petsc
         needed = plan.unknowns * (engine.bytes_per_unknown(plan.degree) + 16 * vectors)

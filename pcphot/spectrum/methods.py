@@ -36,6 +36,8 @@ class Method:
     located: Located
     iteration: Iteration
     aimed: bool
+    # How exact the iterates on this mesh have to be.
+    accuracy: float
 
     def run(self, problem: Problem, start: Iterate | None, observe: Observer) -> None:
         if self.name in ("krylovschur", "lobpcg"):
@@ -75,7 +77,7 @@ class Method:
     def _power(self, problem: Problem, start: Iterate | None) -> Iterator[Iterate]:
         linearization, z = self._linearized(problem, start)
         pencil = linearization.pencil(self._shift(problem))
-        return power(pencil, z, rayleigh=self.iteration.rayleigh)
+        return power(pencil, z, rayleigh=self.iteration.rayleigh, accuracy=self.accuracy)
 
     def _arnoldi(self, problem: Problem, start: Iterate | None) -> Iterator[Iterate]:
         linearization, z = self._linearized(problem, start)
@@ -139,4 +141,5 @@ def _frozen_mode(problem: Problem, iteration: Iteration) -> Iterate:
     frozen = SplitForm(materials, problem.split.polarization)
     shift = iteration.shift or 1 / problem.space.mesh.lattice.area
     pencil = Linearization(problem.discretisation, frozen, problem.k).pencil(shift)
-    return next(islice(power(pencil, problem.constant()[:, 0]), NEWTON_START_STEPS - 1, None))
+    iterates = power(pencil, problem.constant()[:, 0], accuracy=1e-4)
+    return next(islice(iterates, NEWTON_START_STEPS - 1, None))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,8 +50,8 @@ class ModeSearch:
         if near is not None and not 0 <= near < np.inf:
             raise InputError(f"near: must be a frequency of at least 0, not {near}")
         self._engines, self._options = Engines(options), options
-        self._engines.ranks.allgather(None)
-        self.started = time.perf_counter()
+        self.clock = self._engines.clock
+        self.started = self.clock()
         self._crystal, self._k = crystal, sweep.k[0]
         self._folded = crystal.lattice.fold(self._k)
         setting = Setting(crystal, build_mesh(crystal), sweep.polarizations[0])
@@ -72,15 +71,16 @@ class ModeSearch:
         name = choose_solver(replace(self._options, solver=solver), self._split, self._top)
         epsilon = np.array([m.permittivity(located.f or 1e-30) for m in self._split.materials])
         from_below = located.lowest and (name != "newton" or (epsilon.real > 0).all())
+        accuracy = 0.1 * (iteration.residual or self._options.tolerance)
         # An iteration that went astray runs again, aimed at the mode and on the finest mesh.
         attempts = [(not from_below, iteration), (True, replace(iteration, steps_per_mesh=None))]
         for aimed, settings in dict.fromkeys(attempts):
-            problem, history = self._run(Method(name, located, settings, aimed))
+            problem, history = self._run(Method(name, located, settings, aimed, accuracy))
             if history.last and history.converged and self._is_the_mode(history):
                 break
         if history.last is None or not np.isfinite(history.last.eigenvalue):
             raise ConvergenceError(f"{name} found no mode near f = {located.f.real:.6g}")
-        return self._result(name, problem, history, history.last, time.perf_counter() - started)
+        return self._result(name, problem, history, history.last, self.clock() - started)
 
     def _is_the_mode(self, history: History) -> bool:
         f, located = frequency(history.last.eigenvalue if history.last else np.nan), self._located
@@ -93,21 +93,22 @@ class ModeSearch:
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
         tolerance = options.tolerance * (1 if options.fixed else ALGEBRAIC_SHARE)
-        history, coarser = History(method, tolerance), None
+        history, coarser, ends = History(method, tolerance), None, np.empty(0)
         nested = method.iteration.steps_per_mesh and not located.slow
         for level in range(0 if nested else plan.level, plan.level + 1):
             discretisation = engine.discretise(plan.mesh, plan.degree, level)
             problem, start = Problem(discretisation, self._split, self._folded), history.last
             if coarser and start:
-                u = Transfer(coarser, problem.space)(start.vector[:, None])[:, 0]
-                start = Iterate(start.eigenvalue, u)
+                ends = Transfer(coarser, problem.space)(np.stack([start.vector, *ends[:1]], axis=1)).T
+                start = Iterate(start.eigenvalue, _extrapolated(problem, *ends))
             history.begin(problem, final=level == plan.level)
             if located.slow:
                 f, u = slow_mode(problem, 0.25 * plan.mesh.lattice.area**-0.5)
                 history.observe(LAMBDA_PER_F2 * f**2, u[:, 0])
                 history.error, history.converged = 0.0, True
             else:
-                method.run(problem, start, history.observe)
+                on_this_mesh = method if level == plan.level else replace(method, accuracy=np.inf)
+                on_this_mesh.run(problem, start, history.observe)
             coarser = problem.space
         return problem, history
 
@@ -148,6 +149,14 @@ class ModeSearch:
         )
 
 
+def _extrapolated(problem: Problem, last: Array, before: Array | None = None) -> Array:
+    """Richardson's guess at the next mesh's field, from the results of the two before it."""
+    if before is None:
+        return last
+    overlap = problem.dot(before, last)
+    return last + (last - before * overlap / abs(overlap)) / 4**problem.space.degree
+
+
 def one_mode(
     crystal: Crystal,
     sweep: Sweep,
@@ -173,4 +182,4 @@ def compare_solvers(
         options = replace(options, engine="petsc")
     search = ModeSearch(crystal, sweep, near, band, options)
     names = search.fitting if options.solver == "auto" else [options.solver]
-    return {name: search.iterate(name, iteration, time.perf_counter()) for name in names}
+    return {name: search.iterate(name, iteration, search.clock()) for name in names}

@@ -16,6 +16,7 @@ import numpy as np
 
 import pcphot
 from pcphot.engines.petsc import runtime
+from pcphot.fem.basis import points_per_line
 from pcphot.fem.form import bloch_form
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.split import split_rows
@@ -25,7 +26,7 @@ TARGETS = {2: 2, 4: 5, 8: 20}
 BLOCK = 8
 
 
-def fastest(action: Callable[[], object], repeats: int = 15) -> float:
+def fastest(action: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -56,12 +57,14 @@ def product_rates(degree: int) -> tuple[float, float]:
     shell, assembled = level.shell(form, Work()), level.assembled(form)
     x, y = shell.createVecs()
     x.setRandom()
-    ours, theirs = (fastest(lambda A=A: A.mult(x, y)) for A in (shell, assembled))
+    # Taking turns gives both the same share of whatever else the machine is doing.
+    turns = [[fastest(lambda A=A: A.mult(x, y), 2) for A in (shell, assembled)] for _ in range(10)]
+    ours, theirs = np.min(turns, axis=0)
     block = np.ones((BLOCK, level.space.size), complex).T
     in_block = fastest(lambda: shell.getPythonContext()(block), 4) / BLOCK
     unknowns, flops = level.space.size, level.kernel.flops
     # The Jacobians and the index, then x read, and y zeroed, read and written.
-    moved = len(level.space.cells) * (32 * (degree + 2) ** 2 + 4 * (degree + 1) ** 2) + 64 * unknowns
+    moved = len(level.space.cells) * (32 * points_per_line(degree) ** 2 + 4 * (degree + 1) ** 2) + 64 * unknowns
     rates = ", ".join(f"{unknowns / t / 1e6:.0f}" for t in (ours, in_block, theirs))
     print(f"degree {degree}, {unknowns:,} unknowns: {rates} million a second (shell, block, AIJ);")
     print(f"  {flops / ours / 1e9:.0f} Gflop/s and {moved / ours / 1e9:.0f} GB/s")

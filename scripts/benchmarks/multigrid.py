@@ -26,13 +26,10 @@ from pcphot.spectrum.sweeper import Sweeper
 
 def iterations(mesh: Mesh, degree: int, level: int, form: np.ndarray) -> int:
     """For a random right side, until the true residual has fallen by 1e-8."""
-    from petsc4py import PETSc
-
     from pcphot.engines.petsc.engine import PetscEngine
 
     discretisation = PetscEngine().discretise(mesh, degree, level)
     inverse = discretisation.inverse(form)
-    inverse.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
     inverse.solve(np.random.default_rng(0).standard_normal(discretisation.space.size), 1e-8)
     return inverse.ksp.getIterationNumber()
 

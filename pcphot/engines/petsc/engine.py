@@ -15,6 +15,7 @@ from pcphot.engines.petsc import shells
 from pcphot.engines.petsc.multigrid import Level, changes_sign, set_multigrid
 from pcphot.engines.petsc.ranks import PetscRanks, placed
 from pcphot.fem.form import Form, is_definite
+from pcphot.fem.lines import load_compiler
 from pcphot.mesh.blocks import Mesh
 
 MOST_ITERATIONS = 300
@@ -26,6 +27,7 @@ class PetscEngine(Engine):
 
     def __init__(self, communicator: Any = None) -> None:
         super().__init__(PetscRanks(communicator))
+        load_compiler()
         # Discretisations of one mesh share their levels for as long as any of them lives.
         self.levels: WeakValueDictionary[tuple[int, int, int], Level] = WeakValueDictionary()
 
@@ -80,6 +82,7 @@ class PetscDiscretisation(Discretisation):
         ksp.setOperators(self.finest.shell(form, work))
         definite = is_definite(form)
         ksp.setType(PETSc.KSP.Type.CG if definite else PETSc.KSP.Type.FGMRES)
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(max_it=MOST_ITERATIONS)
         set_multigrid(ksp.getPC(), form, self.finest, self._level)
         ksp.setFromOptions()

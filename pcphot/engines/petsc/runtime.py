@@ -10,10 +10,9 @@ from importlib.util import find_spec
 from pcphot.errors import InputError
 
 _ADVICE = (
-    "Run the command through scripts/run, which sets it up, or install a complex build:\n"
-    "  conda install -c conda-forge 'slepc4py=*=*complex*' mpi4py numba\n"
-    "  PETSC_CONFIGURE_OPTIONS=--with-scalar-type=complex pip install '.[petsc]'\n"
-    "`--engine direct` needs no PETSc."
+    "Run the command through scripts/run, which sets it up, or install a complex build, as with "
+    "`conda install -c conda-forge 'slepc4py=*=*complex*' mpi4py numba`. docs/install.md has "
+    "the recipe for pip. `--engine direct` needs no PETSc."
 )
 _PACKAGES = ("petsc4py", "slepc4py", "mpi4py", "numba")
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
