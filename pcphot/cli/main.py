@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -23,7 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         words = parse(sys.argv[1:] if arguments is None else arguments, quiet=not job.first)
         module, function = words.run.split(":")
-        return getattr(import_module(f"pcphot.cli.{module}"), function)(words, job)
+        # Imports make no garbage, and looking for it would take a sixth of their time.
+        gc.disable()
+        command = getattr(import_module(f"pcphot.cli.{module}"), function)
+        gc.freeze()
+        gc.enable()
+        return command(words, job)
     except InputError as error:
         return job.fail(f"error: {error}", BAD_INPUT)
     except ConvergenceError as error:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from pcphot.arrays import Array
-from pcphot.fem.assembly import CellMatrices
 
 # Up to this many unknowns on the cells' edges, dense LU beats sparse LU.
 DENSE_LIMIT = 260
@@ -21,21 +21,20 @@ def times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ np.ascontiguousarray(vectors).view(float)).view(complex)
 
 
-def summation(index: Array, size: int) -> sparse.csr_array:
+def summation(index: Array, size: int) -> sparse.csc_array:
     """The matrix that adds entry n of a vector into entry index[n]."""
     places = np.arange(index.size + 1)
-    return sparse.csc_array(
-        (np.ones(index.size), index.ravel(), places), (size, index.size)
-    ).tocsr()
+    return sparse.csc_array((np.ones(index.size), index.ravel(), places), (size, index.size))
 
 
 class Skeleton:
-    """The unknowns on the cells' edges, and the pattern of their Schur complement."""
+    """The unknowns on the cells' edges, and the pattern of their Schur complement.
 
-    def __init__(self, matrices: CellMatrices) -> None:
-        self.boundary = matrices.boundary
-        self.interior = matrices.index[:, self.boundary :]
-        on_edges = matrices.index[:, : self.boundary]
+    `nodes` holds each cell's unknowns, of which the first `boundary` are shared.
+    """
+
+    def __init__(self, nodes: Array, boundary: int) -> None:
+        self.boundary, self.interior, on_edges = boundary, nodes[:, boundary:], nodes[:, :boundary]
         self.unknowns, index = np.unique(on_edges, return_inverse=True)
         self.index, self.size = index.reshape(on_edges.shape), len(self.unknowns)
         self.sum = summation(self.index, self.size)
@@ -50,8 +49,7 @@ class Skeleton:
     def assemble(self, cell_matrices: Array, phases: Array | None = None) -> Any:
         """The sum of the cells' Dᴴ S D: dense in column order, or compressed by columns."""
         if phases is not None:
-            outer = phases[:, : self.boundary]
-            cell_matrices = cell_matrices * (outer.conj()[:, :, None] * outer[:, None, :])
+            cell_matrices = cell_matrices * (phases.conj()[:, :, None] * phases[:, None, :])
         entries = self._entries @ cell_matrices.ravel()
         if self.dense:
             matrix = np.zeros(self.size**2, entries.dtype)
@@ -108,19 +106,17 @@ class Factored:
     """
 
     def __init__(
-        self, skeleton: Skeleton, factors: tuple[Array, ...], phases: Array | None = None
+        self,
+        skeleton: Skeleton,
+        factors: tuple[Array, ...],
+        solve_skeleton: Callable[[Array], Array],
+        phases: Array | None = None,
     ) -> None:
-        self._skeleton = skeleton
-        self._inverse, self._lift, self._coupling, schur = factors
+        self._skeleton, self._solve_skeleton = skeleton, solve_skeleton
+        self._inverse, self._lift, self._coupling, _ = factors
         self._phases = None if phases is None else np.split(phases[..., None], [skeleton.boundary], 1)
-        matrix = skeleton.assemble(schur, phases).astype(complex, copy=False)
-        if skeleton.dense:
-            lu = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
-            self._solve_skeleton = lambda b: linalg.lu_solve(lu, b, check_finite=False)
-        else:
-            self._solve_skeleton = _sparse_lu(matrix, 0.01).solve
 
-    def solve(self, right_sides: Array) -> Array:
+    def __call__(self, right_sides: Array) -> Array:
         """The solutions for a block of right sides."""
         skeleton = self._skeleton
 
@@ -140,6 +136,15 @@ class Factored:
         solutions[skeleton.unknowns] = outer
         solutions[skeleton.interior] = turned(inner, 1, back=True)
         return solutions
+
+
+def direct_solver(matrix: Any) -> Callable[[Array], Array]:
+    """The solver of a skeleton's matrix."""
+    matrix = matrix.astype(complex, copy=False)
+    if not isinstance(matrix, np.ndarray):
+        return _sparse_lu(matrix, 0.01).solve
+    lu = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
+    return lambda right_sides: linalg.lu_solve(lu, right_sides, check_finite=False)
 
 
 def log_determinant(matrix: Any) -> complex:

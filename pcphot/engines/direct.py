@@ -8,7 +8,8 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation, Engine, Inverse, Operator
-from pcphot.engines.condensed import Factored, Interiors, Skeleton, summation, times
+from pcphot.engines.bloch import BlochElimination
+from pcphot.engines.condensed import Factored, Interiors, Skeleton, direct_solver, summation, times
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form, bloch_form, is_definite, mass_weights
 from pcphot.fem.space import Space
@@ -48,15 +49,19 @@ class DirectDiscretisation(Discretisation):
     def __init__(self, engine: Engine, space: Space) -> None:
         super().__init__(engine, space)
         self.matrices = CellMatrices(space)
-        self._kept: tuple[Form, tuple[Array, ...]] | None = None
+        self._kept: tuple[Form, list[tuple[Array, ...]]] | None = None
 
     @cached_property
     def _sum(self) -> Array:
         return summation(self.matrices.index, self.space.size)
 
     @cached_property
-    def skeleton(self) -> Skeleton:
-        return Skeleton(self.matrices)
+    def _skeleton(self) -> Skeleton:
+        return Skeleton(self.matrices.index, self.matrices.boundary)
+
+    @cached_property
+    def bloch(self) -> BlochElimination:
+        return BlochElimination(self.matrices, self._skeleton)
 
     def operator(self, form: Form) -> Operator:
         # BLAS multiplies small real matrices several times faster than complex ones.
@@ -75,31 +80,20 @@ class DirectDiscretisation(Discretisation):
 
         return apply
 
-    def interiors(self, form: Form) -> Interiors:
-        return Interiors(self.matrices.of(form), self.matrices.boundary)
-
-    def phases(self, k: Array) -> Array:
-        """D = exp(ik·x) at each cell's nodes.
-
-        With the cell matrices K of a form at k = 0, Dᴴ K D discretises the form at k by elements
-        that carry the Bloch phase. That differs from the periodic elements only by their error,
-        and the work on K serves every k.
-        """
-        return np.exp(1j * (self.matrices.positions @ k))
-
     def inverse(self, form: Form) -> Inverse:
         return _DirectInverse(self, form)
 
-    def factored(self, form: Form) -> Factored:
-        return Factored(self.skeleton, self.interiors(form).factors())
+    def factored(self, form: Form) -> Operator:
+        factors = Interiors(self.matrices.of(form), self.matrices.boundary).factors()
+        return Factored(self._skeleton, factors, direct_solver(self._skeleton.assemble(factors[-1])))
 
-    def nearly_factored(self, form: Form) -> Factored:
-        """For a definite form, an inverse by `phases`, which reuses the last one's interiors."""
+    def nearly_factored(self, form: Form) -> Operator:
+        """For a definite form, an inverse that reuses the last one's work if only k has changed."""
         k = (form[1:3, 0] / form[0, 0]).real
         at_gamma = bloch_form(form[0], mass_weights(form), np.zeros(2))
         if self._kept is None or not np.allclose(self._kept[0], at_gamma, rtol=1e-6, atol=0):
-            self._kept = at_gamma, self.interiors(at_gamma).factors()
-        return Factored(self.skeleton, self._kept[1], self.phases(k) if k.any() else None)
+            self._kept = at_gamma, self.bloch.factors(self.matrices.of(at_gamma))
+        return self.bloch.solver(self._kept[1], k)
 
 
 class _DirectInverse(Inverse):
@@ -107,11 +101,11 @@ class _DirectInverse(Inverse):
         self._discretisation, self._form = discretisation, form
 
     @cached_property
-    def _exact(self) -> Factored:
+    def _exact(self) -> Operator:
         return self._discretisation.factored(self._form)
 
     @cached_property
-    def _rough(self) -> Factored:
+    def _rough(self) -> Operator:
         if self._discretisation.space.degree < DEGREE_FOR_PHASES or not is_definite(self._form):
             return self._exact
         return self._discretisation.nearly_factored(self._form)
@@ -122,7 +116,7 @@ class _DirectInverse(Inverse):
     def precondition(self, right_sides: Array) -> Array:
         return self._apply(self._rough, right_sides)
 
-    def _apply(self, factored: Factored, right_sides: Array) -> Array:
+    def _apply(self, factored: Operator, right_sides: Array) -> Array:
         block = np.asarray(right_sides, complex).reshape(len(right_sides), -1)
         self._discretisation.engine.work.inner_iterations += block.shape[1]
-        return factored.solve(block).reshape(right_sides.shape)
+        return factored(block).reshape(right_sides.shape)

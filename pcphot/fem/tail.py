@@ -35,6 +35,13 @@ def _shells(degree: int) -> tuple[Array, Array]:
     return np.concatenate(rows), np.repeat(np.eye(2 * SHELLS), [len(r) for r in rows], axis=1)
 
 
+def _weights(space: Space, stiffness: Array, mass: Array, cells: slice) -> Array:
+    """The energy per squared coefficient of ∂ξ u and of ∂η u, shaped (cells, 2, vectors)."""
+    in_xi, in_eta, area = space.mean_metric[:, cells, None]
+    a, b = stiffness[space.material[cells]], mass[space.material[cells]]
+    return np.stack([a * in_xi, a * in_eta], axis=1) + (b * area / (8 * space.degree**2))[:, None]
+
+
 def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -> Array:
     """Per cell, the energy in each of the top degrees, shaped (SHELLS, cells, vectors).
 
@@ -46,14 +53,23 @@ def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -
     energies = np.empty((SHELLS, len(index), vectors.shape[1]))
     for chunk in space.chunks():
         squares = sums @ (to_shells @ values[index[chunk]].view(float)) ** 2
-        squares = squares[..., ::2] + squares[..., 1::2]
-        in_xi, in_eta, area = space.mean_metric[:, chunk, None]
-        a, b = stiffness[space.material[chunk]], mass[space.material[chunk]]
-        from_mass = b * area / (8 * space.degree**2)
-        for shell in range(SHELLS):
-            energies[shell, chunk] = (a * in_xi + from_mass) * squares[:, 2 * shell]
-            energies[shell, chunk] += (a * in_eta + from_mass) * squares[:, 2 * shell + 1]
+        squares = squares.reshape(len(squares), SHELLS, 2, vectors.shape[1], 2).sum(axis=-1)
+        energies[:, chunk] = np.einsum("csdv,cdv->scv", squares, _weights(space, stiffness, mass, chunk))
     return energies
+
+
+def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, count: int) -> Array:
+    """Random columns z, for which the mean of |zᴴu|² is about u's missing energy. Collective.
+
+    The weights have one entry per material, and `factors` multiplies each block's energy.
+    """
+    to_shells, sums = _shells(space.degree)
+    weights = _weights(space, stiffness[:, None], mass[:, None], slice(None))[..., 0]
+    weights = (SHARES[:, None] * weights[:, None]).reshape(len(weights), 2 * SHELLS) @ sums
+    roots = np.sqrt(weights * factors[space.block, None] / 2)
+    generator = np.random.default_rng(space.ranks.rank)
+    noises = (generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0] for _ in range(count))
+    return np.stack([space.sum_cells((roots * noise) @ to_shells) for noise in noises], axis=1)
 
 
 def missing_energy(tails: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.condensed import log_determinant, negative_eigenvalues
+from pcphot.engines.condensed import Interiors, log_determinant, negative_eigenvalues
 from pcphot.engines.direct import DirectDiscretisation, DirectEngine
 from pcphot.fem.space import Space, count_unknowns
 from pcphot.mesh.blocks import Mesh
@@ -80,11 +80,10 @@ class _Rung:
         return DirectEngine().discretise(*self._size)
 
     def count(self, k: Array, fence: Box, known: Array) -> int | None:
-        phases = self._discretisation.phases(k)
         try:
             if np.isinf(fence.top):
-                return self._below(phases, fence.right) - self._below(phases, fence.left)
-            winding = winding_number(lambda f: self._smooth_log_det(phases, f, known), fence)
+                return self._below(k, fence.right) - self._below(k, fence.left)
+            winding = winding_number(lambda f: self._smooth_log_det(k, f, known), fence)
         except (np.linalg.LinAlgError, RuntimeError):
             return None
         return None if winding is None else winding + int((fence.depth(known) > 0).sum())
@@ -95,30 +94,28 @@ class _Rung:
             return self._kept[f, inertia]
         coefficients = self._split.coefficients(f)
         form = self._split.form(coefficients.real if inertia else coefficients, np.zeros(2))
-        interiors = self._discretisation.interiors(form)
-        if inertia:
-            part: complex = interiors.negative_eigenvalues()
-        else:
+        measure = Interiors.negative_eigenvalues if inertia else Interiors.log_determinant
+        schur, part = self._discretisation.bloch.reduce(self._discretisation.matrices.of(form), measure)
+        if not inertia:
             # These terms turn fast, though they are known not to wind.
             classes, sizes = self._node_classes
-            part = interiors.log_determinant() - sizes @ np.log(classes @ form[0])
-        schur = interiors.schur()
+            part -= sizes @ np.log(classes @ form[0])
         if (len(self._kept) + 1) * schur.nbytes > KEPT_BYTES:
             self._kept.clear()
         self._kept[f, inertia] = schur, part
         return schur, part
 
-    def _below(self, phases: Array, f: float) -> int:
+    def _below(self, k: Array, f: float) -> int:
         if f <= 0:
             return 0
         schur, inner = self._reduced(f, inertia=True)
-        matrix = self._discretisation.skeleton.assemble(schur, phases)
+        matrix = self._discretisation.bloch.matrix(schur, k)
         return int(inner.real) + negative_eigenvalues(matrix)
 
-    def _smooth_log_det(self, phases: Array, f: complex, known: Array) -> complex:
+    def _smooth_log_det(self, k: Array, f: complex, known: Array) -> complex:
         """log det T(f), less the known modes' factors."""
         schur, inner = self._reduced(f, inertia=False)
-        matrix = self._discretisation.skeleton.assemble(schur, phases)
+        matrix = self._discretisation.bloch.matrix(schur, k)
         return inner + log_determinant(matrix) - np.log(f - known + 0j).sum()
 
     @cached_property

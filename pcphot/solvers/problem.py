@@ -21,7 +21,6 @@ class Problem:
         self.discretisation, self.split, self.k = discretisation, split, k
         self.engine, self.space = discretisation.engine, discretisation.space
         self.ranks = self.space.ranks
-        self._generator = np.random.default_rng(self.ranks.rank)
 
     @cached_property
     def terms(self) -> list[Operator]:
@@ -92,6 +91,10 @@ class Problem:
 
     def constant(self) -> Array:
         return np.ones((self.space.size, 1), complex)
+
+    @cached_property
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(self.ranks.rank)
 
     def random(self, count: int) -> Array:
         """Random columns, the same in every run."""

@@ -6,19 +6,27 @@ of its residuals cost nothing that grows with the mesh.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation
 from pcphot.fem.integrals import random_loads
+from pcphot.fem.tail import tail_probes
 from pcphot.operators.split import SplitForm
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.problem import energy_form
 from pcphot.solvers.search import MEANINGLESS, Modes
 from pcphot.solvers.subspace import Subspace
-from pcphot.solvers.targets import Target
+from pcphot.solvers.targets import Target, relative_error
 
 PROBES = 24
+# After this many answers the sweep is dense, and a few neighbours' modes may span the next ones.
+DENSE_SWEEP = 48
+MOST_ANCHORS = 2000
+# How many more such small bases may be built than have given an answer.
+LOCAL_TRIALS = 10
 
 
 def _pieces(split: SplitForm) -> tuple[list[Array], Array, Array]:
@@ -38,48 +46,91 @@ def _pieces(split: SplitForm) -> tuple[list[Array], Array, Array]:
 class ReducedBasis(Subspace):
     """Also keeps Zᴴ Bq V, where the random columns of Z have the energy's inverse as covariance.
 
-    The mean of |zᴴr|² over them is the square of r's dual norm, to about a fifth.
+    The mean of |zᴴr|² over them is the square of r's dual norm, to about a fifth. More columns
+    measure the discretisation error likewise, with each block's part times its `slowness`.
     """
 
-    def __init__(self, discretisation: Discretisation, split: SplitForm, probes: Array) -> None:
+    def __init__(
+        self, discretisation: Discretisation, split: SplitForm, probes: Array, slowness: Array
+    ) -> None:
         forms, self._terms, self._factors = _pieces(split)
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
         self._split, self._shift = split, float(probes[-1])
-        energy = energy_form(split, np.zeros(2), probes, self._shift)
-        noise = discretisation.inverse(energy).solve(random_loads(space, energy, PROBES), 1e-3)
-        self._probes = np.array([B(noise).conj().T for B in self._operators]) / PROBES**0.5
-        self._sketch = np.empty((len(forms), PROBES, 0), complex)
+        energy = discretisation.inverse(form := energy_form(split, np.zeros(2), probes, self._shift))
+        noise = energy.precondition(random_loads(space, form, PROBES))
+        a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(probes)))
+        columns = [*(B(noise) for B in self._operators), tail_probes(space, a, b, slowness, PROBES)]
+        self._probes = np.hstack(columns).conj().T / PROBES**0.5
+        self._sketch = np.empty((len(self._probes), 0), complex)
+        # Where the whole basis has answered, and with which coordinates.
+        self._anchors: list[Array] = []
+        self._anchor_k = np.empty((0, 2))
+        self._local: tuple[list[int], Array, Array] | None = None
+        self._credit = LOCAL_TRIALS
 
     def extend(self, candidates: Array, negligible: float = 1e-10) -> Array:
         new = super().extend(candidates, negligible)
-        self._sketch = np.concatenate([self._sketch, self._ranks.sum(self._probes @ new)], axis=2)
+        self._sketch = np.hstack([self._sketch, self._ranks.sum(self._probes @ new)])
+        self._local = None
         return new
 
-    def modes(
-        self, k: Array, target: Target, tolerance: float, counter: Counter
-    ) -> tuple[Modes, bool]:
-        """The best modes that the basis holds, and whether they are accurate and complete."""
+    def modes(self, k: Array, target: Target, tolerance: float, counter: Counter) -> Modes:
+        """The best modes that the basis holds. Without a `doubt` they are accurate and complete."""
+        request = k, target, tolerance, counter
+        if len(self._anchors) >= DENSE_SWEEP and self._credit > 0:
+            modes = self._modes(*request, *self._near(k))
+            if not modes.doubt:
+                self._credit += 1
+                return modes
+        modes = self._modes(*request, None, self.matrices)
+        if not modes.doubt and len(self._anchors) < MOST_ANCHORS:
+            self._anchors.append(modes.coordinates)
+            self._anchor_k = np.vstack([self._anchor_k, k])
+        return modes
+
+    def _near(self, k: Array) -> tuple[Array, Array]:
+        """The span of the modes at the three nearest anchors, and the pieces projected on it."""
+        nearest = sorted(np.argpartition(np.hypot(*(self._anchor_k - k).T), 2)[:3].tolist())
+        if self._local is None or self._local[0] != nearest:
+            blocks = (self._anchors[n] for n in nearest)
+            padded = np.hstack([np.pad(y, ((0, len(self) - len(y)), (0, 0))) for y in blocks])
+            span = np.linalg.qr(padded)[0]
+            self._local = nearest, span, span.conj().T @ self.matrices @ span
+            self._credit -= 1
+        return self._local[1:]
+
+    def _modes(
+        self,
+        k: Array,
+        target: Target,
+        tolerance: float,
+        counter: Counter,
+        span: Array | None,
+        pieces: Array,
+    ) -> Modes:
         factors = np.array([1, k[0], k[1], k @ k])[self._factors]
         to_terms = (np.arange(len(self._split.mass))[:, None] == self._terms) * factors
-        matrices = (to_terms @ self.matrices.reshape(len(factors), -1).view(float)).view(complex)
-        selection = target.select(self._split, matrices.reshape(-1, len(self), len(self)))
+        matrices = (to_terms @ pieces.reshape(len(factors), -1).view(float)).view(complex)
+        selection = target.select(self._split, matrices.reshape(-1, *pieces.shape[1:]))
         pairs = selection.pairs
+        coordinates = pairs.both if span is None else span @ pairs.both
+        sketched = (self._sketch @ coordinates).reshape(len(factors) + 1, PROBES, -1)
         weights = to_terms.T @ self._split.coefficients(pairs.f)
-        squares = self._dual_squares(weights, pairs.right)
+        weights = weights if pairs.left is None else np.hstack([weights, weights.conj()])
+        squares = (abs((weights[:, None] * sketched[:-1]).sum(axis=0)) ** 2).sum(axis=0)
         if pairs.left is not None:
-            squares = np.sqrt(squares * self._dual_squares(weights.conj(), pairs.left))
+            squares = np.sqrt(squares[: len(pairs)] * squares[len(pairs) :])
         # The norm belongs to k = 0, and may understate the one at k by about this factor.
         errors = selection.errors(2 * squares, self._shift)
         sound = errors <= MEANINGLESS
-        accurate = (errors <= selection.allowed(tolerance))[sound].all()
         complete = (
-            accurate
+            (errors <= selection.allowed(tolerance))[sound].all()
             and sound[: target.least].sum() == target.least
             and counter.missing(k, selection.fence, pairs.f[sound], selection.beyond.f) == 0
         )
-        doubt = None if complete else "the basis is too small"
-        return Modes.of(selection, self.vectors, errors, doubt), bool(complete)
-
-    def _dual_squares(self, weights: Array, coordinates: Array) -> Array:
-        return (abs((weights[:, None] * (self._sketch @ coordinates)).sum(axis=0)) ** 2).sum(axis=0)
+        modes = Modes.of(selection, self.vectors, errors, None if complete else "a basis too small")
+        if span is not None:
+            modes = replace(modes, coordinates=span @ modes.coordinates)
+        tails = relative_error((abs(sketched[-1, :, : len(pairs)]) ** 2).sum(axis=0), pairs.f)
+        return replace(modes, tails=tails[sound]) if complete else modes

@@ -30,19 +30,21 @@ MOST_SEEDINGS = 8
 class Modes:
     """The modes inside a fence, with bounds on the error that the iteration left.
 
-    `vectors` and `left` are scaled like Ritz coordinates. `spanning` holds both, and the nearest
-    modes beyond the fence. `doubt` says why the set may be wrong, if it may.
+    The columns of `basis` @ `coordinates` are the modes, then their left vectors if those differ,
+    then the nearest modes beyond the fence. `doubt` says why the set may be wrong, if it may.
+    `tails` holds rough discretisation errors, where they came without the vectors.
     """
 
     f: Array
-    vectors: Array
-    left: Array
+    basis: Array
+    coordinates: Array
+    two_sided: bool
     fence: Box
     errors: Array
     slack: Array
     wanted: Array
-    spanning: Array
     doubt: str | None = None
+    tails: Array | None = None
 
     @classmethod
     def of(
@@ -50,11 +52,30 @@ class Modes:
     ) -> Modes:
         kept = errors <= (np.inf if doubt else MEANINGLESS)
         pairs = selection.pairs[kept]
-        spanning = basis @ np.hstack([pairs.both, selection.beyond.both])
+        vectors = basis, np.hstack([pairs.both, selection.beyond.both]), pairs.left is not None
         details = errors[kept], selection.slack[kept], selection.wanted[kept]
-        right = spanning[:, : len(pairs)]
-        left = right if pairs.left is None else spanning[:, len(pairs) : 2 * len(pairs)]
-        return cls(pairs.f, right, left, selection.fence, *details, spanning, doubt)
+        return cls(pairs.f, *vectors, selection.fence, *details, doubt)
+
+    @cached_property
+    def spanning(self) -> Array:
+        return self.basis @ self.coordinates
+
+    @property
+    def vectors(self) -> Array:
+        """Scaled like Ritz coordinates, as `left` is."""
+        return self.spanning[:, : len(self.f)]
+
+    @property
+    def left(self) -> Array:
+        return self.spanning[:, len(self.f) : 2 * len(self.f)] if self.two_sided else self.vectors
+
+    def with_first(self, f: complex, vector: Array, wanted: bool, instead: bool) -> Modes:
+        """With an exactly solved mode in front, `instead` of the first one or besides."""
+        rest = slice(int(instead), None)
+        basis = np.hstack([vector, self.vectors[:, rest], vector, self.left[:, rest]])
+        old = self.f, self.errors, self.slack, self.wanted
+        f_all, *details = (np.append(a, b[rest]) for a, b in zip((f, 0, 0, wanted), old, strict=True))
+        return Modes(f_all, basis, np.eye(basis.shape[1]), True, self.fence, *details, self.doubt)  # type: ignore[call-arg,arg-type]
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,13 +25,13 @@ from pcphot.spectrum.goals import Goal
 from pcphot.spectrum.options import Options
 from pcphot.spectrum.plan import Plan, first_plan
 
-ALGEBRAIC_SHARE = 0.25
+ALGEBRAIC_SHARE = 0.35
 MOST_IMPROVEMENTS = 10
 LARGEST_BASIS = 400
 # The vectors that a basis keeps besides its own.
 BASIS_OVERHEAD = 250
 # A pilot solve only has to show the size of the discretisation error.
-PILOT_TOLERANCE = 1e-5
+PILOT_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,11 @@ class Solution:
     modes: Modes
     errors: Array
     shortfall: str | None
+
+
+def _with_floor(tails: Array, modes: Modes) -> Array:
+    """One mode's tail can be small by chance, so the others' set a floor."""
+    return np.where(tails > 0, np.maximum(tails, 0.1 * tails[modes.wanted].max(initial=0)), 0)
 
 
 class Sweeper:
@@ -63,6 +68,7 @@ class Sweeper:
         self._algebraic = options.tolerance * (1 if options.fixed else ALGEBRAIC_SHARE)
         self._piloting = not options.fixed
         self._limit: str | None = None
+        self._improvements = 0
         setting = goal.setting
         in_range = setting.modes_below(goal.high) - setting.modes_below(max(goal.low, 1e-9))
         self._expected = goal.count or int(abs(in_range)) + 1
@@ -86,7 +92,7 @@ class Sweeper:
         self._slowness = np.append(per_corner / np.maximum(plan.exponents, 1), 1)[plan.at_corner]
 
     def solve(self, k: Array) -> Solution:
-        tolerance, start, improvements = self._options.tolerance, None, 0
+        tolerance, start, self._improvements = self._options.tolerance, None, 0
         while True:
             problem = Problem(self._discretisation, self._split, k)
             modes = self._modes(problem, start)
@@ -98,22 +104,20 @@ class Sweeper:
             errors = modes.errors[modes.wanted]
             if self._options.fixed:
                 break
-            estimate = estimate_errors(problem, modes.f, modes.vectors, self._slowness)
-            # One mode's tail can be small by chance, so the others' set a floor.
-            own = estimate.errors[modes.wanted]
-            errors = errors + np.where(own > 0, np.maximum(own, 0.1 * own.max(initial=0)), 0)
-            # A guard must be resolved well enough to stay on its side.
-            allowed = np.maximum((1 - ALGEBRAIC_SHARE) * tolerance, 0.3 * modes.slack)
-            excess = estimate.errors / allowed
             piloting, self._piloting = self._piloting, False
-            space = problem.space
-            if (excess > 1).any() and improvements < MOST_IMPROVEMENTS and not self._limit:
-                improvements += 1
-                if self._improve(replace(estimate, errors=excess)):
-                    same_blocks = self._plan.mesh is space.mesh
-                    finer = self._discretisation.space
+            # A guard must be resolved well enough to stay on its side.
+            allowed = np.maximum(tolerance - np.where(piloting, 0, modes.errors), 0.3 * modes.slack)
+            allowed = allowed.clip((1 - ALGEBRAIC_SHARE) * tolerance)
+            tails = modes.tails
+            if tails is None or (_with_floor(tails, modes) > allowed).any():
+                estimate = estimate_errors(problem, modes.f, modes.vectors, self._slowness)
+                tails, excess = estimate.errors, replace(estimate, errors=estimate.errors / allowed)
+                if (tails > allowed).any() and self._improve(excess):
+                    space, finer = problem.space, self._discretisation.space
+                    same_blocks = finer.mesh is space.mesh
                     start = Transfer(space, finer)(modes.spanning) if same_blocks else None
                     continue
+            errors = errors + _with_floor(tails, modes)[modes.wanted]
             if not piloting:
                 break
             start = modes.spanning
@@ -121,6 +125,9 @@ class Sweeper:
 
     def _improve(self, excess: Estimate) -> bool:
         """Adopt a better plan, with room to spare for the wave vectors to come."""
+        self._improvements += 1
+        if self._limit or self._improvements > MOST_IMPROVEMENTS:
+            return False
         plan = self._plan.improved(excess, 0.5 if self._length > 1 else 0.8)
         try:
             if plan is not None:
@@ -144,9 +151,10 @@ class Sweeper:
     def _modes(self, problem: Problem, start: Array | None) -> Modes:
         target, complete = self._goal.target(problem.k), False
         if self._basis is not None:
-            modes, complete = self._basis.modes(problem.k, target, self._algebraic, self._counter)
-            start = modes.spanning
+            modes = self._basis.modes(problem.k, target, self._algebraic, self._counter)
+            complete = not modes.doubt
         if not complete or self._sharp:
+            start = start if self._basis is None else modes.spanning
             tolerance = self._algebraic * (0.2 if self._keeps_basis() else 1)
             if self._sharp:
                 tolerance = min(tolerance, max(self._options.tolerance**2, 1e-18))
@@ -166,24 +174,15 @@ class Sweeper:
     def _enrich(self, vectors: Array) -> None:
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
             probes = self._goal.target(np.zeros(2)).probes
-            self._basis = ReducedBasis(self._discretisation, self._split, probes)
+            self._basis = ReducedBasis(self._discretisation, self._split, probes, self._slowness)
         self._basis.extend(vectors, 1e-3 * self._algebraic**0.5)
 
     def _with_slow_mode(self, problem: Problem, modes: Modes) -> Modes:
         goal = self._goal
         if goal.low > 0.01 * goal.high or not goal.has_slow_mode(problem.k):
             return modes
-        others = slice(int(modes.fence.left <= 0), None)
         f, u = slow_mode(problem, goal.setting.shortest_reciprocal / (2 * np.pi * 4))
         if f.real > goal.high or f.real > max(modes.fence.left, 0) > 0:
             return modes
-        wanted = np.append(f.real >= goal.low, modes.wanted[others])
-        return replace(
-            modes,
-            f=np.append(f.real if self._split.lossless else f, modes.f[others]),
-            vectors=np.hstack([u, modes.vectors[:, others]]),
-            left=np.hstack([u, modes.left[:, others]]),
-            errors=np.append(0.0, modes.errors[others]),
-            slack=np.append(0.0, modes.slack[others]),
-            wanted=wanted,
-        )
+        f = f.real if self._split.lossless else f
+        return modes.with_first(f, u, f.real >= goal.low, instead=modes.fence.left <= 0)
