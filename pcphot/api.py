@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from functools import wraps
+from typing import TYPE_CHECKING, ParamSpec, TypedDict, TypeVar, Unpack
+
+from threadpoolctl import threadpool_limits
 
 from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
@@ -22,6 +25,9 @@ if TYPE_CHECKING:
     from pcphot.model.results import BandStructure
     from pcphot.spectrum.mode import Mode
 
+P = ParamSpec("P")
+R = TypeVar("R")
+
 
 class SolveOptions(TypedDict, total=False):
     """The keywords that every solver function takes. They are the commands' options."""
@@ -35,6 +41,18 @@ class SolveOptions(TypedDict, total=False):
     petsc: str | Sequence[str]
 
 
+def _on_one_thread(function: Callable[P, R]) -> Callable[P, R]:
+    """The dense blocks are small, and BLAS threads make them many times slower."""
+
+    @wraps(function)
+    def limited(*arguments: P.args, **keywords: P.kwargs) -> R:
+        with threadpool_limits(1, "blas"):
+            return function(*arguments, **keywords)
+
+    return limited
+
+
+@_on_one_thread
 def bands(
     crystal: Crystal,
     sweep: Sweep | None = None,
@@ -57,11 +75,13 @@ def bands(
     return band_structure(crystal, sweep, chosen, velocity, progress, journal)
 
 
+@_on_one_thread
 def modes(crystal: Crystal, sweep: Sweep, **options: Unpack[SolveOptions]) -> list[ModeField]:
     """Every mode of the sweep with its field, by polarization, wave vector and frequency."""
     return mode_fields(crystal, sweep, Options(**options))
 
 
+@_on_one_thread
 def mode(
     crystal: Crystal,
     k: Point,
@@ -81,6 +101,7 @@ def mode(
     return one_mode(crystal, sweep, near, band, Options(**options), iteration or Iteration())
 
 
+@_on_one_thread
 def compare(
     crystal: Crystal,
     k: Point,

@@ -18,6 +18,7 @@ from pcphot.fem.assembly import CellMatrices
 
 # Skeletons of these sizes gain from eliminating the unit cell's inside too, as one dense block.
 WHOLE_CELL_SIZES = range(120, 900)
+LARGEST_COMPLEX = 250
 
 
 class BlochElimination:
@@ -45,7 +46,8 @@ class BlochElimination:
         self, cell_matrices: Array, finish: Callable[[Interiors], tuple[Array, ...]]
     ) -> Iterator[tuple[Any, ...]]:
         """What `finish` makes of each stage. Its last entry is the Schur complement."""
-        for stage, (skeleton, _) in enumerate(self._stages):
+        costly = np.iscomplexobj(cell_matrices) and self._stages[0][0].size > LARGEST_COMPLEX
+        for stage, (skeleton, _) in enumerate(self._stages[: 1 if costly else 2]):
             if stage:
                 cell_matrices = (self._gather @ cell_matrices.ravel()).reshape(1, self._nodes, -1)
             yield (parts := finish(Interiors(cell_matrices, skeleton.boundary)))
@@ -61,7 +63,7 @@ class BlochElimination:
 
     def matrix(self, schur: Array, k: Array) -> Any:
         """What remains to be factored at k."""
-        skeleton, positions = self._stages[-1]
+        skeleton, positions = self._stages[-1 if len(schur) == 1 else 0]
         return skeleton.assemble(schur, np.exp(1j * (positions[:, : skeleton.boundary] @ k)))
 
     def solver(self, factors: list[tuple[Array, ...]], k: Array) -> Callable[[Array], Array]:

@@ -43,26 +43,30 @@ def build_mesh(
     limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
     if not (limits > 0).all():
         raise ValueError("sizes must be positive")
-    mesh = _limit_sizes(_coarsest(crystal, 0.03 if mirrored else 0.15), limits)
+    coarsest, has_collars = _coarsest(crystal, tuple(mirrored))
+    mesh = ungraded = _limit_sizes(coarsest, limits)
     for material, skin in enumerate(() if skins is None else skins):
         if skin < math.inf:
             mesh = grade_skin(mesh, material, skin)
-    return mirror_layers(mesh, mirrored) if mirrored else mesh
+    is_mirrored = has_collars and mesh is ungraded
+    return mirror_layers(mesh, mirrored) if mirrored and not is_mirrored else mesh
 
 
-@lru_cache(maxsize=2)  # One run asks for several sizes.
-def _coarsest(crystal: Crystal, finest: float) -> Mesh:
+@lru_cache(maxsize=3)  # One run asks for several sizes.
+def _coarsest(crystal: Crystal, mirrored: tuple[int, ...]) -> tuple[Mesh, bool]:
+    """The mesh, and whether it has its mirrored layers already."""
+    finest = 0.03 if mirrored else 0.15
     # The later meshers are imported on demand: most crystals never need them.
     if crystal.mesh is not None:
         from pcphot.mesh.imported import imported_mesh
 
-        return imported_mesh(crystal, crystal.mesh)
+        return imported_mesh(crystal, crystal.mesh), False
     if crystal.shapes:
         with suppress(MeshError):
-            return ogrid_mesh(crystal, finest)
+            return ogrid_mesh(crystal, finest, mirrored), True
     from pcphot.mesh.general import general_mesh
 
-    return general_mesh(crystal, finest)
+    return general_mesh(crystal, finest), False
 
 
 def _limit_sizes(mesh: Mesh, sizes: Array) -> Mesh:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -23,14 +23,18 @@ from pcphot.model.crystal import Crystal
 _GROWTH = 3.5
 """The largest ratio of the radii of a ring."""
 
+_COLLAR = 1.3
+"""The largest ratio of the radii of a ring that mirrors another across a boundary."""
+
 _SHARPEST, _BLUNTEST = math.radians(2), math.radians(165)
 """The fan at the centre has sharp angles opposite a narrow gap, and they do little harm."""
 
 
-def ogrid_mesh(crystal: Crystal, finest: float) -> Mesh:
+def ogrid_mesh(crystal: Crystal, finest: float, mirrored: Collection[int] = ()) -> Mesh:
     """The mesh of disjoint circles and ellipses; raises `MeshError` where it would be a poor one.
 
-    Grading toward a narrow gap stops at `finest` times the radius.
+    Grading toward a narrow gap stops at `finest` times the radius. The boundaries of the materials
+    `mirrored` get a ring of constant thickness on each side.
     """
     torus = Torus.of(crystal.lattice)
     nests = find_nests(crystal)
@@ -40,7 +44,7 @@ def ogrid_mesh(crystal: Crystal, finest: float) -> Mesh:
     quads = []
     for index, rim in enumerate(divide_rims(torus, sites, cells, ovals, finest)):
         if index < len(nests):
-            quads += _rings(nests[index], rim, CONTACT_GAP * torus.width / 2)
+            quads += _rings(_collared(nests[index], rim, mirrored), rim, CONTACT_GAP * torus.width / 2)
         else:
             quads += _vacancy(rim)
     mesh = stitch_quads(crystal.lattice, quads)
@@ -85,14 +89,33 @@ def _rings(nest: Nest, rim: Array, least_gap: float) -> list[Quad]:
     return quads
 
 
-def _graded(nest: Nest, rim: Array) -> Nest:
-    """The nest with more ovals wherever the radius would jump, as around a tiny inclusion."""
+def _rooms(nest: Nest, rim: Array) -> list[float]:
+    """How much each oval could be scaled up before it meets the one outside it, or the rim."""
     polar = nest[0][0].normalised(rim)
     along = np.roll(polar, -1) - polar
-    inradius = float((cross(polar, along) / abs(along)).min())
-    graded, outside = [], 0
+    edge = np.linspace(0, 2 * np.pi, 64)
+    inner = (abs(oval.normalised(outer.point(edge))).min() for (outer, _), (oval, _) in pairwise(nest))
+    return [float((cross(polar, along) / abs(along)).min()), *map(float, inner)]
+
+
+def _collared(nest: Nest, rim: Array, mirrored: Collection[int]) -> Nest:
+    if not mirrored:
+        return nest
+    collared, outside, rooms = [], 0, [*_rooms(nest, rim), math.inf]
     for index, (oval, material) in enumerate(nest):
-        room = abs(nest[index - 1][0].minor) / abs(oval.major) if index else inradius
+        ratio = min(_COLLAR, min(rooms[index : index + 2]) ** 0.4)
+        if ratio > 1.001 and material != outside and (material in mirrored or outside in mirrored):
+            collared += [(oval.scaled(ratio), outside), (oval, material)]
+            oval = oval.scaled(1 / ratio)
+        collared.append((oval, material))
+        outside = material
+    return collared
+
+
+def _graded(nest: Nest, rim: Array) -> Nest:
+    """The nest with more ovals wherever the radius would jump, as around a tiny inclusion."""
+    graded, outside = [], 0
+    for (oval, material), room in zip(nest, _rooms(nest, rim), strict=True):
         count = math.ceil(math.log(max(room, 1.001)) / math.log(_GROWTH))
         graded += [(oval.scaled(room ** (1 - k / count)), outside) for k in range(1, count)]
         graded.append((oval, material))

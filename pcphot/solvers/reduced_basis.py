@@ -21,7 +21,7 @@ from pcphot.solvers.search import MEANINGLESS, Modes
 from pcphot.solvers.subspace import Subspace
 from pcphot.solvers.targets import Target, relative_error
 
-PROBES = 24
+PROBES = 16
 # After this many answers the sweep is dense, and a few neighbours' modes may span the next ones.
 DENSE_SWEEP = 48
 MOST_ANCHORS = 2000
@@ -46,17 +46,17 @@ def _pieces(split: SplitForm) -> tuple[list[Array], Array, Array]:
 class ReducedBasis(Subspace):
     """Also keeps Zᴴ Bq V, where the random columns of Z have the energy's inverse as covariance.
 
-    The mean of |zᴴr|² over them is the square of r's dual norm, to about a fifth. More columns
+    The mean of |zᴴr|² over them is the square of r's dual norm, to about a quarter. More columns
     measure the discretisation error likewise, with each block's part times its `slowness`.
     """
 
     def __init__(
-        self, discretisation: Discretisation, split: SplitForm, probes: Array, slowness: Array
+        self, discretisation: Discretisation, split: SplitForm, target: Target, slowness: Array
     ) -> None:
         forms, self._terms, self._factors = _pieces(split)
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
-        self._split, self._shift = split, float(probes[-1])
+        self._split, self._shift, probes = split, target.shift, target.probes
         energy = discretisation.inverse(form := energy_form(split, np.zeros(2), probes, self._shift))
         noise = energy.precondition(random_loads(space, form, PROBES))
         a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(probes)))

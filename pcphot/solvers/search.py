@@ -104,13 +104,11 @@ class Solver(ABC):
     def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
         self.problem, self.target, self.tolerance = problem, target, tolerance
         self.counter = counter
-        # Below the lowest modes, a small shift also makes the energy a good preconditioner.
-        self.shift = target.probes[-1] * (0.15 if isinstance(target, Lowest) else 1)
 
     @cached_property
     def energy(self) -> Inverse:
         problem = self.problem
-        form = energy_form(problem.split, problem.k, self.target.probes, self.shift)
+        form = energy_form(problem.split, problem.k, self.target.probes, self.target.shift)
         return problem.discretisation.inverse(form)
 
     @abstractmethod
@@ -188,7 +186,7 @@ def _assess(solver: Solver, selection: Selection, subspace: Subspace) -> tuple[R
     if inside.left is not None and beyond.left is not None:
         left = subspace.combine(coefficients.conj(), np.hstack([inside.left, beyond.left]))
         squares = np.sqrt(squares * dual_squares(left)[1])
-    errors = selection.errors(squares[: len(inside)], solver.shift)
+    errors = selection.errors(squares[: len(inside)], solver.target.shift)
     return Residuals(f, coordinates, right, smoothed, left), errors
 
 
@@ -199,7 +197,7 @@ def _restart_if_large(subspace: Subspace, current: Array, previous: Array, solve
         return
     if solver.forgetful:
         subspace.shrink(current)
-    elif len(subspace) > (max(5 * count, 40) if _is_roomy(solver.problem) else 3 * count):
+    elif len(subspace) > (max((5 if solver.problem.split.definite else 3) * count, 40) if _is_roomy(solver.problem) else 3 * count):
         previous = np.pad(previous, ((0, len(current) - len(previous)), (0, 0)))
         subspace.shrink(np.hstack([current, previous]))
 

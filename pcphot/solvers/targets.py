@@ -63,6 +63,8 @@ class Target(ABC):
     real: bool
     # Frequencies typical of the search, the highest last.
     probes: Array
+    # The frequency that weighs the mass in the energy, whose dual norm measures residuals.
+    shift: float
     least = 0
 
     @abstractmethod
@@ -76,6 +78,8 @@ class Lowest(Target):
 
     def __init__(self, count: int, top: float) -> None:
         self.least, self.probes = count, np.array([top])
+        # Below the lowest modes, a small shift also makes the energy a good preconditioner.
+        self.shift = 0.15 * top
         # The mean relative spacing of the modes is 1 / (2 count).
         self._clear_gap = min(0.03, 0.4 / count)
 
@@ -104,6 +108,7 @@ class Region(Target):
     def __init__(self, wanted: Box, searched: Box, real: bool) -> None:
         self.wanted, self.searched, self.real = wanted, searched, real
         self.probes = np.linspace(max(wanted.left, 0.1 * wanted.right), wanted.right, 5)
+        self.shift = wanted.right
 
     def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
         wanted, searched = self.wanted, self.searched

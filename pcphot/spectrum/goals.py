@@ -17,7 +17,7 @@ from pcphot.spectrum.setting import Setting
 
 # Both are relative to the frequency of a point at which modes gather.
 TOUCHING = 0.002
-NARROWEST_STRIP = 0.02
+NARROWEST_STRIP = 0.025
 # The estimated number of modes that a pole may crowd into the region beside it.
 CROWD = 60
 # Nearer to G than this share of a reciprocal vector, the lowest mode has a solver of its own.

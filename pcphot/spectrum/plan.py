@@ -24,9 +24,9 @@ FASTER_DECAY = 1.15
 GRADING = 0.25
 # Deeper layers are so small that round-off outweighs what they add.
 MOST_LAYERS = 18
-# Below this exponent, grading gains too little to be worth its layers.
+# Below this exponent, each layer adds modes of its own and gains next to nothing.
 CRITICAL_EXPONENT = 0.1
-CRITICAL_LAYERS = 3
+CRITICAL_LAYERS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,8 @@ class Plan:
 
     def improved(self, estimate: Estimate, goal: float) -> Plan | None:
         """A plan that should bring the error down to `goal`; None if nothing can be refined."""
+        if self.critical.any() and self.layers.max() >= CRITICAL_LAYERS:
+            return None
         errors, at_corner = estimate.by_block, self.at_corner
         layers = self.layers
         at_corners = np.zeros((len(layers) + 1, errors.shape[1]))
@@ -115,13 +117,12 @@ def first_plan(goal: Goal, options: Options) -> Plan:
         return Plan(mesh, none, none + 1.0, options.degree, level)
 
     wavenumbers = 2 * np.pi * probes * np.sqrt(epsilon)
+    # A wave that dies within a wavelength needs a thin layer, and not small blocks throughout.
+    waves = np.where(abs(wavenumbers.imag) < 0.3 * wavenumbers.real, wavenumbers.real, 0)
     with np.errstate(divide="ignore"):
-        sizes = 2**level * WAVELENGTHS_PER_BLOCK * 2 * np.pi / wavenumbers.real.max(axis=1)
-        skins = np.where(
-            (epsilon.real < 0).any(axis=1), 1 / abs(wavenumbers.imag).max(axis=1), np.inf
-        )
-    if metals or (mesh.edge_lengths > sizes[mesh.edge_materials].min(axis=1)).any():
-        mesh = build_mesh(setting.crystal, sizes, skins, mirrored=mirrored)
+        sizes = 2**level * WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves.max(axis=1)
+        skins = 1 / abs(wavenumbers.imag).max(axis=1)
+    mesh = build_mesh(setting.crystal, sizes, skins, mirrored=mirrored)
     exponents = np.array([exponent(corner, setting.split, probes) for corner in mesh.corners])
     phase = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
     degree = int(np.clip(np.ceil(3 + 4 * phase), 4 if len(mesh) << 2 * level > 100 else 6, 7))

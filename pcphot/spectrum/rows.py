@@ -55,7 +55,7 @@ def row_of(solution: Solution, count: int | None, direction: Array | None = None
     return Row(
         f.real.tolist(),
         f.imag.tolist(),
-        np.maximum(solution.errors[:count], ROUND_OFF).tolist(),
+        solution.errors[:count].clip(ROUND_OFF, 1).tolist(),
         first_order,
         velocity,
         solution.shortfall,

@@ -45,9 +45,10 @@ class Solution:
     shortfall: str | None
 
 
-def _with_floor(tails: Array, modes: Modes) -> Array:
+def _with_floor(tails: Array, modes: Modes, tolerance: float) -> Array:
     """One mode's tail can be small by chance, so the others' set a floor."""
-    return np.where(tails > 0, np.maximum(tails, 0.1 * tails[modes.wanted].max(initial=0)), 0)
+    floor = 0.1 * min(tails[modes.wanted].max(initial=0), tolerance)
+    return np.where(tails > 0, np.maximum(tails, floor), 0)
 
 
 class Sweeper:
@@ -85,6 +86,8 @@ class Sweeper:
             )
         self._engines.choose(plan, 12 * self._expected + 40)
         self._basis: ReducedBasis | None = None
+        if plan.critical.any() and not self._options.fixed:
+            self._algebraic = max(self._algebraic, PILOT_TOLERANCE)
         self._plan, self._discretisation = plan, self._engines.discretise(plan, 0)
         self._counter = Counter(self._discretisation.space, self._split)
         # At a corner the series falls as a power of the degree, the slower the lower the exponent.
@@ -109,7 +112,7 @@ class Sweeper:
             allowed = np.maximum(tolerance - np.where(piloting, 0, modes.errors), 0.3 * modes.slack)
             allowed = allowed.clip((1 - ALGEBRAIC_SHARE) * tolerance)
             tails = modes.tails
-            if tails is None or (_with_floor(tails, modes) > allowed).any():
+            if tails is None or (_with_floor(tails, modes, tolerance) > allowed).any():
                 estimate = estimate_errors(problem, modes.f, modes.vectors, self._slowness)
                 tails, excess = estimate.errors, replace(estimate, errors=estimate.errors / allowed)
                 if (tails > allowed).any() and self._improve(excess):
@@ -117,7 +120,7 @@ class Sweeper:
                     same_blocks = finer.mesh is space.mesh
                     start = Transfer(space, finer)(modes.spanning) if same_blocks else None
                     continue
-            errors = errors + _with_floor(tails, modes)[modes.wanted]
+            errors = errors + _with_floor(tails, modes, tolerance)[modes.wanted]
             if not piloting:
                 break
             start = modes.spanning
@@ -141,7 +144,10 @@ class Sweeper:
             return None
         reason = self._limit or "further work gained too little"
         if self._plan.critical.any():
-            x, y = self._plan.ungraded.corners[int(np.argmin(self._plan.exponents))].position
+            mesh = self._plan.ungraded
+            position = np.array(mesh.corners[int(np.argmin(self._plan.exponents))].position)
+            basis = mesh.lattice.basis
+            x, y = position - np.rint(position @ np.linalg.inv(basis)) @ basis
             reason = (
                 f"the field is unbounded at the sharp metal corner at ({x:.4g}, {y:.4g}), "
                 "which only rounding the corner can cure"
@@ -155,7 +161,7 @@ class Sweeper:
             complete = not modes.doubt
         if not complete or self._sharp:
             start = start if self._basis is None else modes.spanning
-            tolerance = self._algebraic * (0.2 if self._keeps_basis() else 1)
+            tolerance = self._algebraic * (0.25 if self._keeps_basis() else 1)
             if self._sharp:
                 tolerance = min(tolerance, max(self._options.tolerance**2, 1e-18))
             if self._piloting:
@@ -169,12 +175,12 @@ class Sweeper:
     def _keeps_basis(self) -> bool:
         size = min(LARGEST_BASIS, 20 * self._expected + 40)
         needed = 16 * self._plan.unknowns * (size + BASIS_OVERHEAD)
-        return self._length > 6 and needed < 0.2 * self._engines.memory
+        return self._length > 6 and not self._plan.critical.any() and needed < 0.2 * self._engines.memory
 
     def _enrich(self, vectors: Array) -> None:
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
-            probes = self._goal.target(np.zeros(2)).probes
-            self._basis = ReducedBasis(self._discretisation, self._split, probes, self._slowness)
+            target = self._goal.target(np.zeros(2))
+            self._basis = ReducedBasis(self._discretisation, self._split, target, self._slowness)
         self._basis.extend(vectors, 1e-3 * self._algebraic**0.5)
 
     def _with_slow_mode(self, problem: Problem, modes: Modes) -> Modes:
