@@ -48,7 +48,7 @@ def _request(
             band = whole_number(words.band, 1, BANDS)
         with within("steps_per_mesh"):
             steps = words.steps_per_mesh and words.steps_per_mesh.lower()
-            steps = steps if steps in (None, "auto") else parse_number(steps)
+            steps = steps if steps in (None, "auto") else whole_number(parse_number(steps), 1, 1000)
         newton = words.normalising, words.start_epsilon
         iteration = Iteration(
             steps, words.shift, words.residual, words.power_variant == "rayleigh", *newton

@@ -34,7 +34,7 @@ def _solved(
     options, velocity = read_options(words, job), getattr(words, "velocity", False)
     check_outputs(words, job)
     path = Path(f"{words.output or Path(words.file).stem}.checkpoint")
-    names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [path]
+    names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [str(path)]
     checkpoints = [
         Checkpoint(name, *problem, options, velocity, words.resume)
         for name, problem in zip(names, problems, strict=True)
@@ -53,7 +53,8 @@ def _solved(
             journal = checkpoint if kept else None
             results.append(band_structure(*problem, options, velocity, progress, journal))
     yield results
-    job.on_first(lambda: [checkpoint.remove() for checkpoint in checkpoints if kept])
+    for checkpoint in checkpoints if kept else ():
+        job.on_first(checkpoint.remove)
 
 
 def bands(words: Namespace, job: Job) -> int:

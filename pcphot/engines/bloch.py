@@ -56,7 +56,9 @@ class BlochElimination:
     def factors(self, cell_matrices: Array) -> list[tuple[Array, ...]]:
         return list(self._eliminated(cell_matrices, Interiors.factors))
 
-    def reduce(self, cell_matrices: Array, measure: Callable[[Interiors], Any]) -> tuple[Array, Any]:
+    def reduce(
+        self, cell_matrices: Array, measure: Callable[[Interiors], Any]
+    ) -> tuple[Array, Any]:
         """The last Schur complement, and the sum of `measure` over all that was eliminated."""
         parts = list(self._eliminated(cell_matrices, lambda inner: (measure(inner), inner.schur())))
         return parts[-1][1], sum(value for value, _ in parts)

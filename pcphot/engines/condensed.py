@@ -114,7 +114,9 @@ class Factored:
     ) -> None:
         self._skeleton, self._solve_skeleton = skeleton, solve_skeleton
         self._inverse, self._lift, self._coupling, _ = factors
-        self._phases = None if phases is None else np.split(phases[..., None], [skeleton.boundary], 1)
+        self._phases = (
+            None if phases is None else np.split(phases[..., None], [skeleton.boundary], 1)
+        )
 
     def __call__(self, right_sides: Array) -> Array:
         """The solutions for a block of right sides."""

@@ -85,7 +85,9 @@ class DirectDiscretisation(Discretisation):
 
     def factored(self, form: Form) -> Operator:
         factors = Interiors(self.matrices.of(form), self.matrices.boundary).factors()
-        return Factored(self._skeleton, factors, direct_solver(self._skeleton.assemble(factors[-1])))
+        return Factored(
+            self._skeleton, factors, direct_solver(self._skeleton.assemble(factors[-1]))
+        )
 
     def nearly_factored(self, form: Form) -> Operator:
         """For a definite form, an inverse that reuses the last one's work if only k has changed."""

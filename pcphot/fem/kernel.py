@@ -33,7 +33,9 @@ _SOURCES = zlib.crc32(b"".join(Path(str(m.__file__)).read_bytes() for m in (basi
 
 
 @cache
-def _compiled(degree: int, with_ghosts: bool, has_gradient: bool, has_loss: bool) -> Callable[..., None]:
+def _compiled(
+    degree: int, with_ghosts: bool, has_gradient: bool, has_loss: bool
+) -> Callable[..., None]:
     n, q = degree + 1, basis.points_per_line(degree)
     nn, qq = n * n, q * q
     room = 2 * qq
@@ -114,7 +116,9 @@ def _compiled(degree: int, with_ghosts: bool, has_gradient: bool, has_loss: bool
                     scatter_add(target, target_ghosts, index, place, nodal[node], nodal[qq + node])
 
     # One cache file per variant, so that processes compiling at once cannot mix them up.
-    product.__qualname__ = f"product_{degree}_{with_ghosts:d}{has_gradient:d}{has_loss:d}_{_SOURCES:x}"
+    product.__qualname__ = (
+        f"product_{degree}_{with_ghosts:d}{has_gradient:d}{has_loss:d}_{_SOURCES:x}"
+    )
     return njit(cache=True, error_model="numpy", _nrt=False)(product)
 
 

@@ -96,7 +96,7 @@ def load(_: Any, array: Any, place: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def prefetch(_: Any, array: Any, place: Any, count: Any) -> Any:
-    """Start loading a constant number of vectors into the cache. Past the end, this does nothing."""
+    """Start loading a constant number of vectors into the cache. Past the end it does nothing."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         data = builder.gep(_data(context, builder, array, args[0], _VECTOR), [args[1]])
@@ -140,8 +140,12 @@ def gather(_: Any, owned: Any, ghosts: Any, index: Any, place: Any) -> Any:
         parts = [builder.load(at, align=8) for at in _entries(context, builder, signature, args)]
         while len(parts) > 2:
             joined = range(2 * parts[0].type.count)
-            parts = [_shuffle(builder, *parts[n : n + 2], joined) for n in range(0, len(parts), 2)]
-        split = [_shuffle(builder, *parts, range(part, 2 * LANES, 2)) for part in (0, 1)]
+            parts = [
+                _shuffle(builder, parts[n], parts[n + 1], joined) for n in range(0, len(parts), 2)
+            ]
+        split = [
+            _shuffle(builder, parts[0], parts[1], range(part, 2 * LANES, 2)) for part in (0, 1)
+        ]
         return context.make_tuple(builder, signature.return_type, split)
 
     return types.UniTuple(_lanes, 2)(owned, ghosts, index, types.intp), emit

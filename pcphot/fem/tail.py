@@ -54,7 +54,9 @@ def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -
     for chunk in space.chunks():
         squares = sums @ (to_shells @ values[index[chunk]].view(float)) ** 2
         squares = squares.reshape(len(squares), SHELLS, 2, vectors.shape[1], 2).sum(axis=-1)
-        energies[:, chunk] = np.einsum("csdv,cdv->scv", squares, _weights(space, stiffness, mass, chunk))
+        energies[:, chunk] = np.einsum(
+            "csdv,cdv->scv", squares, _weights(space, stiffness, mass, chunk)
+        )
     return energies
 
 
@@ -68,7 +70,9 @@ def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, cou
     weights = (SHARES[:, None] * weights[:, None]).reshape(len(weights), 2 * SHELLS) @ sums
     roots = np.sqrt(weights * factors[space.block, None] / 2)
     generator = np.random.default_rng(space.ranks.rank)
-    noises = (generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0] for _ in range(count))
+    noises = (
+        generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0] for _ in range(count)
+    )
     return np.stack([space.sum_cells((roots * noise) @ to_shells) for noise in noises], axis=1)
 
 

@@ -44,7 +44,9 @@ def ogrid_mesh(crystal: Crystal, finest: float, mirrored: Collection[int] = ()) 
     quads = []
     for index, rim in enumerate(divide_rims(torus, sites, cells, ovals, finest)):
         if index < len(nests):
-            quads += _rings(_collared(nests[index], rim, mirrored), rim, CONTACT_GAP * torus.width / 2)
+            quads += _rings(
+                _collared(nests[index], rim, mirrored), rim, CONTACT_GAP * torus.width / 2
+            )
         else:
             quads += _vacancy(rim)
     mesh = stitch_quads(crystal.lattice, quads)
@@ -94,7 +96,9 @@ def _rooms(nest: Nest, rim: Array) -> list[float]:
     polar = nest[0][0].normalised(rim)
     along = np.roll(polar, -1) - polar
     edge = np.linspace(0, 2 * np.pi, 64)
-    inner = (abs(oval.normalised(outer.point(edge))).min() for (outer, _), (oval, _) in pairwise(nest))
+    inner = (
+        abs(oval.normalised(outer.point(edge))).min() for (outer, _), (oval, _) in pairwise(nest)
+    )
     return [float((cross(polar, along) / abs(along)).min()), *map(float, inner)]
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class Counter:
 
     def __init__(self, space: Space, split: SplitForm) -> None:
         self._ranks = space.ranks
-        self._rungs = [_Rung(space.mesh, split, *size) for size in _ladder(space)]
+        own = space.degree, space.level
+        self._rungs = [_Rung(space.mesh, split, *size, size == own) for size in _ladder(space)]
         self._misses = 0
 
     def missing(
@@ -69,10 +71,13 @@ def _ladder(space: Space) -> list[tuple[int, int]]:
 
 
 class _Rung:
-    """Elements that carry the Bloch phase, so that the cells' interiors depend on f alone."""
+    """Elements that carry the Bloch phase, so that most of the work depends on f alone.
 
-    def __init__(self, mesh: Mesh, split: SplitForm, degree: int, level: int) -> None:
-        self._size, self._split = (mesh, degree, level), split
+    A `periodic` rung has the solver's own elements, and settles what the others leave open.
+    """
+
+    def __init__(self, mesh: Mesh, split: SplitForm, degree: int, level: int, periodic: bool):
+        self._size, self._split, self._periodic = (mesh, degree, level), split, periodic
         self._kept: dict[tuple[complex, bool], tuple[Array, complex]] = {}
 
     @cached_property
@@ -88,34 +93,38 @@ class _Rung:
             return None
         return None if winding is None else winding + int((fence.depth(known) > 0).sum())
 
-    def _reduced(self, f: complex, inertia: bool) -> tuple[Array, complex]:
-        """The cells' Schur complements, and their interiors' part of the inertia or of log det."""
-        if (f, inertia) in self._kept:
-            return self._kept[f, inertia]
-        coefficients = self._split.coefficients(f)
-        form = self._split.form(coefficients.real if inertia else coefficients, np.zeros(2))
-        measure = Interiors.negative_eigenvalues if inertia else Interiors.log_determinant
-        schur, part = self._discretisation.bloch.reduce(self._discretisation.matrices.of(form), measure)
-        if not inertia:
-            # These terms turn fast, though they are known not to wind.
-            classes, sizes = self._node_classes
-            part -= sizes @ np.log(classes @ form[0])
-        if (len(self._kept) + 1) * schur.nbytes > KEPT_BYTES:
-            self._kept.clear()
-        self._kept[f, inertia] = schur, part
-        return schur, part
+    def _matrix(self, k: Array, f: complex, inertia: bool) -> tuple[Any, complex]:
+        """T(f) on what is not eliminated, and the rest's part of the inertia or of log det."""
+        if self._periodic:
+            (schur, part), k = self._reduced(k, f, inertia), np.zeros(2)
+        elif (f, inertia) in self._kept:
+            schur, part = self._kept[f, inertia]
+        else:
+            schur, part = self._reduced(np.zeros(2), f, inertia)
+            if (len(self._kept) + 1) * schur.nbytes > KEPT_BYTES:
+                self._kept.clear()
+            self._kept[f, inertia] = schur, part
+        return self._discretisation.bloch.matrix(schur, k), part
+
+    def _reduced(self, k: Array, f: complex, inertia: bool) -> tuple[Array, complex]:
+        coefficients, direct = self._split.coefficients(f), self._discretisation
+        form = self._split.form(coefficients.real if inertia else coefficients, k)
+        if inertia:
+            return direct.bloch.reduce(direct.matrices.of(form), Interiors.negative_eigenvalues)
+        schur, part = direct.bloch.reduce(direct.matrices.of(form), Interiors.log_determinant)
+        # These terms turn fast, though they are known not to wind.
+        classes, sizes = self._node_classes
+        return schur, part - sizes @ np.log(classes @ form[0])
 
     def _below(self, k: Array, f: float) -> int:
         if f <= 0:
             return 0
-        schur, inner = self._reduced(f, inertia=True)
-        matrix = self._discretisation.bloch.matrix(schur, k)
+        matrix, inner = self._matrix(k, f, inertia=True)
         return int(inner.real) + negative_eigenvalues(matrix)
 
     def _smooth_log_det(self, k: Array, f: complex, known: Array) -> complex:
         """log det T(f), less the known modes' factors."""
-        schur, inner = self._reduced(f, inertia=False)
-        matrix = self._discretisation.bloch.matrix(schur, k)
+        matrix, inner = self._matrix(k, f, inertia=False)
         return inner + log_determinant(matrix) - np.log(f - known + 0j).sum()
 
     @cached_property

@@ -57,7 +57,9 @@ class ReducedBasis(Subspace):
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
         self._split, self._shift, probes = split, target.shift, target.probes
-        energy = discretisation.inverse(form := energy_form(split, np.zeros(2), probes, self._shift))
+        energy = discretisation.inverse(
+            form := energy_form(split, np.zeros(2), probes, self._shift)
+        )
         noise = energy.precondition(random_loads(space, form, PROBES))
         a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(probes)))
         columns = [*(B(noise) for B in self._operators), tail_probes(space, a, b, slowness, PROBES)]

@@ -74,7 +74,9 @@ class Modes:
         rest = slice(int(instead), None)
         basis = np.hstack([vector, self.vectors[:, rest], vector, self.left[:, rest]])
         old = self.f, self.errors, self.slack, self.wanted
-        f_all, *details = (np.append(a, b[rest]) for a, b in zip((f, 0, 0, wanted), old, strict=True))
+        f_all, *details = (
+            np.append(a, b[rest]) for a, b in zip((f, 0, 0, wanted), old, strict=True)
+        )
         return Modes(f_all, basis, np.eye(basis.shape[1]), True, self.fence, *details, self.doubt)  # type: ignore[call-arg,arg-type]
 
 
@@ -197,7 +199,11 @@ def _restart_if_large(subspace: Subspace, current: Array, previous: Array, solve
         return
     if solver.forgetful:
         subspace.shrink(current)
-    elif len(subspace) > (max((5 if solver.problem.split.definite else 3) * count, 40) if _is_roomy(solver.problem) else 3 * count):
+    elif len(subspace) > (
+        max((5 if solver.problem.split.definite else 3) * count, 40)
+        if _is_roomy(solver.problem)
+        else 3 * count
+    ):
         previous = np.pad(previous, ((0, len(current) - len(previous)), (0, 0)))
         subspace.shrink(np.hstack([current, previous]))
 

@@ -80,7 +80,6 @@ def eps_pairs(
         # The default test divides by λ, which is 0 at G.
         eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
         st.setType(SLEPc.ST.Type.PRECOND)
-        solve = inverse.precondition
     else:
         eps.setTarget(-shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
@@ -88,8 +87,10 @@ def eps_pairs(
         eps.setTolerances(tolerance, 100)
         st.setType(SLEPc.ST.Type.SINVERT)
 
-        def solve(right_side: Array) -> Array:
-            return inverse.solve(right_side, max(0.1 * tolerance, 1e-13))
+    def solve(right_side: Array) -> Array:
+        if method == "lobpcg":
+            return inverse.precondition(right_side)
+        return inverse.solve(right_side, max(0.1 * tolerance, 1e-13))
 
     # The shifted block system reduces to one scalar solve, which has the multigrid KSP.
     st.setMatMode(SLEPc.ST.MatMode.SHELL)
@@ -103,7 +104,9 @@ def eps_pairs(
     if observer:
 
         def with_quotient(z: Array) -> bool:
-            products = (engine.ranks.dot(z, B(z)) for B in (linearization.stiffness, linearization.mass))
+            products = (
+                engine.ranks.dot(z, B(z)) for B in (linearization.stiffness, linearization.mass)
+            )
             return observer(next(products).real / next(products).real, z)
 
         _observe(eps, latest, with_quotient)

@@ -10,7 +10,7 @@ from pcphot.fem.ranks import Ranks
 
 
 class Subspace:
-    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V. Keeping the images Bq V trades memory for time."""
+    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V. Keeping Bq V too trades memory for time."""
 
     def __init__(
         self, ranks: Ranks, size: int, operators: Sequence[Operator], keep_images: bool = False
@@ -55,7 +55,10 @@ class Subspace:
     def combine(self, coefficients: Array, coordinates: Array) -> Array:
         """Σ_q coefficients[q, j] Bq V coordinates[:, j], for each column j."""
         if self._images:
-            parts = (b[:, : len(self)] @ (c * coordinates) for b, c in zip(self._images, coefficients, strict=True))
+            parts = (
+                b[:, : len(self)] @ (c * coordinates)
+                for b, c in zip(self._images, coefficients, strict=True)
+            )
         else:
             vectors = self.vectors @ coordinates
             parts = (c * B(vectors) for B, c in zip(self._operators, coefficients, strict=True))

@@ -79,9 +79,10 @@ def band_structure(
             for place in places[list(_spread_order(folded[places]))].tolist():
                 direction = None if directions is None else directions[place]
                 row = row_of(sweeper.solve(folded[place]), goal.count, direction)
-                finished[Task(*key, place)] = row
+                task = Task(key[0], key[1], place)
+                finished[task] = row
                 if journal and engines.ranks.rank == 0:
-                    journal.add(group, Task(*key, place), row)
+                    journal.add(group, task, row)
                 if progress:
                     progress(len(finished), len(mine))
     finally:
@@ -166,6 +167,8 @@ def _group_count(options: Options, ranks: int, tasks: int, goals: list[Goal]) ->
         raise InputError(
             f"groups: {options.groups} groups need at least as many ranks, not {ranks}"
         )
+    if options.engine == "direct":
+        return ranks
     # PETSc's monitors and views of several groups would come out mixed together.
     if options.groups or ranks == 1 or not tasks or options.petsc:
         return options.groups or 1

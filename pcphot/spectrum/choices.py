@@ -71,16 +71,16 @@ class Engines:
 
     def __init__(self, options: Options, communicator: Any = None) -> None:
         self._options, self.communicator = options, communicator
-        parallel = runtime.launched_ranks()[1] > 1 or communicator is not None
-        reason = (
-            (options.solver in SLEPC_SOLVERS and f"run SLEPc's {options.solver}")
-            or (options.petsc and f"take PETSc's option {options.petsc[0]}")
-            or (parallel and "run on several ranks")
+        reason = (options.solver in SLEPC_SOLVERS and f"run SLEPc's {options.solver}") or (
+            options.petsc and f"take PETSc's option {options.petsc[0]}"
         )
         if reason and options.engine == "direct":
             raise InputError(f"the direct engine cannot {reason}; use --engine petsc")
-        self.needs_petsc = bool(reason) or options.engine == "petsc"
-        if self.needs_petsc:
+        parallel = runtime.launched_ranks()[1] > 1
+        self.needs_petsc = options.engine != "direct" and bool(
+            reason or parallel or options.engine == "petsc"
+        )
+        if self.needs_petsc or parallel:
             runtime.start(options.petsc)
         if parallel and communicator is None:
             from mpi4py import MPI
@@ -106,7 +106,7 @@ class Engines:
 
     @property
     def ranks(self) -> Ranks:
-        return self._petsc.ranks if self.needs_petsc else SERIAL
+        return self._petsc.ranks if self.needs_petsc or self.communicator is not None else SERIAL
 
     def group(self, number: int) -> Engines:
         """The engines of the ranks that give the same number. Collective."""

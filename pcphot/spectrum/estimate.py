@@ -8,9 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.fem.space import Space
 from pcphot.fem.tail import missing_energy, tail_energies
 from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.search import Modes
 from pcphot.solvers.targets import relative_error
 
 
@@ -41,6 +43,13 @@ class Estimate:
         totals = np.zeros((len(space.mesh), values.shape[1]))
         np.add.at(totals, space.block, values)
         return space.ranks.sum(totals)
+
+
+def round_off(space: Space, modes: Modes) -> Array:
+    """The relative error that rounding leaves. The slow mode, whose error is 0, is free of it."""
+    in_eigenvalue = 2e-15 * space.degree * space.unknowns**0.5 / space.mesh.lattice.area
+    errors = relative_error(np.array(in_eigenvalue), modes.f)
+    return 1e-14 + np.where(modes.errors > 0, errors, 0)
 
 
 def estimate_errors(problem: Problem, f: Array, vectors: Array, slowness: Array) -> Estimate:

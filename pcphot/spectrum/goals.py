@@ -21,7 +21,7 @@ NARROWEST_STRIP = 0.025
 # The estimated number of modes that a pole may crowd into the region beside it.
 CROWD = 60
 # Nearer to G than this share of a reciprocal vector, the lowest mode has a solver of its own.
-NEAR_GAMMA = 1e-3
+NEAR_GAMMA = 0.01
 
 
 class Goal(ABC):

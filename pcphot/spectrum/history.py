@@ -25,7 +25,11 @@ class History:
     """`applications` and the inner iterations leave out the work of measuring."""
 
     def __init__(self, method: Method, tolerance: float) -> None:
-        self._located, self._iteration, self._tolerance = method.located, method.iteration, tolerance
+        self._located, self._iteration, self._tolerance = (
+            method.located,
+            method.iteration,
+            tolerance,
+        )
         # Newton's eigenvalue is no better than its residual, and one more step costs little.
         self._aim = tolerance * (1e-3 if method.name == "newton" else 1)
         self.steps: list[Step] = []

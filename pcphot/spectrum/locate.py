@@ -100,7 +100,7 @@ def _described(goal: Goal, solution: Solution, index: int, options: Options) -> 
     f, error = complex(modes.f[index]), float(solution.errors[modes.wanted[:index].sum()])
     distances = abs(modes.f - f)
     others = distances[distances > 3 * error * abs(f) + 1e-10]
-    gap = float(others.min(initial=abs(modes.fence.depth(np.array(f)))))
+    gap = float(others.min(initial=abs(float(modes.fence.depth(np.array(f))))))
     slow = index == 0 and goal.has_slow_mode(solution.problem.k) and abs(f) < 0.02 * goal.high
     if options.fixed:
         plan, error, shortfall = first_plan(goal, options), 0.0, modes.doubt

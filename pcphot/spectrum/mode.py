@@ -8,7 +8,7 @@ import numpy as np
 
 from pcphot.analysis.fields import ModeField
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
-from pcphot.arrays import Point
+from pcphot.arrays import Array, Point
 from pcphot.engines.petsc import runtime
 from pcphot.errors import ConvergenceError, InputError
 from pcphot.fem.transfer import Transfer
@@ -99,7 +99,9 @@ class ModeSearch:
             discretisation = engine.discretise(plan.mesh, plan.degree, level)
             problem, start = Problem(discretisation, self._split, self._folded), history.last
             if coarser and start:
-                ends = Transfer(coarser, problem.space)(np.stack([start.vector, *ends[:1]], axis=1)).T
+                ends = Transfer(coarser, problem.space)(
+                    np.stack([start.vector, *ends[:1]], axis=1)
+                ).T
                 start = Iterate(start.eigenvalue, _extrapolated(problem, *ends))
             history.begin(problem, final=level == plan.level)
             if located.slow:

@@ -13,8 +13,6 @@ from pcphot.arrays import Array, Point
 from pcphot.model.results import Bands
 from pcphot.spectrum.sweeper import Solution
 
-ROUND_OFF = 2e-15
-
 
 class Task(NamedTuple):
     """One search: a piece of the window, at the wave vector in that place of the sweep."""
@@ -55,7 +53,7 @@ def row_of(solution: Solution, count: int | None, direction: Array | None = None
     return Row(
         f.real.tolist(),
         f.imag.tolist(),
-        solution.errors[:count].clip(ROUND_OFF, 1).tolist(),
+        solution.errors[:count].clip(max=1).tolist(),
         first_order,
         velocity,
         solution.shortfall,

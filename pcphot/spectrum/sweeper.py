@@ -20,7 +20,7 @@ from pcphot.solvers.problem import Problem
 from pcphot.solvers.reduced_basis import ReducedBasis
 from pcphot.solvers.search import Modes, find_modes
 from pcphot.spectrum.choices import Engines, search_solver
-from pcphot.spectrum.estimate import Estimate, estimate_errors
+from pcphot.spectrum.estimate import Estimate, estimate_errors, round_off
 from pcphot.spectrum.goals import Goal
 from pcphot.spectrum.options import Options
 from pcphot.spectrum.plan import Plan, first_plan
@@ -47,7 +47,7 @@ class Solution:
 
 def _with_floor(tails: Array, modes: Modes, tolerance: float) -> Array:
     """One mode's tail can be small by chance, so the others' set a floor."""
-    floor = 0.1 * min(tails[modes.wanted].max(initial=0), tolerance)
+    floor = 0.3 * min(tails[modes.wanted].max(initial=0), tolerance)
     return np.where(tails > 0, np.maximum(tails, floor), 0)
 
 
@@ -104,7 +104,7 @@ class Sweeper:
                     start, self._basis = modes.spanning, None
                     continue
                 modes = replace(modes, doubt="the modes crowd too closely below a pole of ε")
-            errors = modes.errors[modes.wanted]
+            errors = (modes.errors + round_off(problem.space, modes))[modes.wanted]
             if self._options.fixed:
                 break
             piloting, self._piloting = self._piloting, False
@@ -142,7 +142,7 @@ class Sweeper:
     def _missed(self, errors: Array) -> str | None:
         if not (errors > self._options.tolerance).any():
             return None
-        reason = self._limit or "further work gained too little"
+        reason = self._limit or "round-off or the limits on refinement stand in the way"
         if self._plan.critical.any():
             mesh = self._plan.ungraded
             position = np.array(mesh.corners[int(np.argmin(self._plan.exponents))].position)
@@ -175,7 +175,11 @@ class Sweeper:
     def _keeps_basis(self) -> bool:
         size = min(LARGEST_BASIS, 20 * self._expected + 40)
         needed = 16 * self._plan.unknowns * (size + BASIS_OVERHEAD)
-        return self._length > 6 and not self._plan.critical.any() and needed < 0.2 * self._engines.memory
+        return (
+            self._length > 6
+            and not self._plan.critical.any()
+            and needed < 0.2 * self._engines.memory
+        )
 
     def _enrich(self, vectors: Array) -> None:
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:

@@ -1,6 +1,6 @@
 """pcphot beside MPB, blaze2d and NGSolve, in one run. docs/benchmarks.md has the method.
 
-    scripts/run python scripts/benchmarks/band_diagrams.py PEERS/bin/python [--quick] [--plot P.png]
+scripts/run python scripts/benchmarks/band_diagrams.py PEERS/bin/python [--quick] [--plot P.png]
 """
 
 from __future__ import annotations
@@ -124,7 +124,9 @@ def race(path: Path, sizes: dict, python: str, folder: Path) -> dict[str, dict[f
 
 def draw(tables: dict[str, dict], path: str) -> None:
     figure = new_figure(8.0, 3.6)
-    for axes, (crystal, table) in zip(figure.subplots(1, 2, sharey=True), tables.items(), strict=True):
+    for axes, (crystal, table) in zip(
+        figure.subplots(1, 2, sharey=True), tables.items(), strict=True
+    ):
         for (name, rows), marker in zip(table.items(), "os^D", strict=True):
             seconds, median, _ = np.array(list(rows.values())).T
             axes.loglog(seconds, median, marker=marker, label=name)

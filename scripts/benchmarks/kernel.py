@@ -1,6 +1,6 @@
 """The shell product against PETSc's assembled one, and against the machine's roofline.
 
-    scripts/run python scripts/benchmarks/kernel.py [--plot P.png]
+scripts/run python scripts/benchmarks/kernel.py [--plot P.png]
 """
 
 import argparse
@@ -64,7 +64,10 @@ def product_rates(degree: int) -> tuple[float, float]:
     in_block = fastest(lambda: shell.getPythonContext()(block), 4) / BLOCK
     unknowns, flops = level.space.size, level.kernel.flops
     # The Jacobians and the index, then x read, and y zeroed, read and written.
-    moved = len(level.space.cells) * (32 * points_per_line(degree) ** 2 + 4 * (degree + 1) ** 2) + 64 * unknowns
+    moved = (
+        len(level.space.cells) * (32 * points_per_line(degree) ** 2 + 4 * (degree + 1) ** 2)
+        + 64 * unknowns
+    )
     rates = ", ".join(f"{unknowns / t / 1e6:.0f}" for t in (ours, in_block, theirs))
     print(f"degree {degree}, {unknowns:,} unknowns: {rates} million a second (shell, block, AIJ);")
     print(f"  {flops / ours / 1e9:.0f} Gflop/s and {moved / ours / 1e9:.0f} GB/s")

@@ -1,6 +1,6 @@
 """Multigrid's CG iterations to 1e-8: by level on the paper's disk, and on each crystal's own mesh.
 
-    scripts/run python scripts/benchmarks/multigrid.py [CRYSTAL.toml ...]
+scripts/run python scripts/benchmarks/multigrid.py [CRYSTAL.toml ...]
 """
 
 import os

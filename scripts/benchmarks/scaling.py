@@ -1,6 +1,6 @@
 """One mode on millions of unknowns: time and memory by level, and on two ranks.
 
-    scripts/run python scripts/benchmarks/scaling.py
+scripts/run python scripts/benchmarks/scaling.py
 """
 
 from measure import EXAMPLES, Measured, measure, verdict
@@ -13,7 +13,9 @@ def run(level: int, ranks: int, repeats: int = 2) -> Measured:
     words = ["--engine", "petsc", "--degree", DEGREE, "--refine", level]
     command = [*launcher, "pcphot", "mode", EXAMPLES / "disk-constant.toml", *words]
     found = measure(command, repeats, cores=ranks)
-    print(f"level {level}, {ranks} ranks: {found.seconds:.2f} s, {found.peak_bytes / 1e6:.0f} MB a rank")
+    print(
+        f"level {level} on {ranks}: {found.seconds:.2f} s, {found.peak_bytes / 1e6:.0f} MB a rank"
+    )
     return found
 
 

@@ -1,0 +1,202 @@
+"""The commands, run as a user runs them."""
+
+import json
+import signal
+import subprocess
+import time
+
+import meshio
+import numpy as np
+import pytest
+from crystals import ENVIRONMENT, python_command, run, run_python
+
+import pcphot
+from pcphot.cli.main import main
+from pcphot.cli.parser import parse
+from pcphot.files.examples import example_path, list_examples
+
+DISK, RODS = str(example_path("disk-constant")), str(example_path("square-rods"))
+FEW = ["--set", "bands.between=2", "--set", "bands.count=3", "--tolerance", "1e-4"]
+RANKS = [1, pytest.param(2, marks=pytest.mark.petsc)]
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+def stored(name="r.json"):
+    with open(name) as file:
+        return json.load(file)
+
+
+def is_picture(path):
+    return path.read_bytes().startswith((b"\x89PNG", b"%PDF", b"<?xml"))
+
+
+def test_bands_prints_stores_and_draws(folder, capsys):
+    assert main(["bands", RODS, *FEW, "--output", "r.json", "--plot", "p.png", "--velocity"]) == 0
+    assert "0.3224" in capsys.readouterr().out
+    result = stored()
+    assert (result["format"], len(result["k"]), result["run"]["engine"]) == (1, 10, "direct")
+    assert np.shape(result["bands"]["TE"]["velocity"]) == (10, 3, 2)
+    assert main(["plot", "r.json", "--plot", "again.svg"]) == 0
+    assert sorted(p.name for p in folder.iterdir() if p.suffix != ".json" and is_picture(p)) == [
+        "again.svg",
+        "p.png",
+    ]
+    assert len(list(folder.iterdir())) == 3
+
+
+def test_mpb_lines(capsys):
+    assert main(["bands", RODS, *FEW, "--format", "mpb", "--polarization", "tm"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == 11 and all(line.startswith("tmfreqs:, ") for line in lines)
+
+
+def test_mode_stores_its_history_and_field(folder):
+    words = ["--k", "-1/4,0.5", "--steps-per-mesh", "3", "--degree", "2", "--refine", "2"]
+    files = ["--output", "r.json", "--plot", "m.png", "--history", "h.pdf", "--vtu", "m.vtu"]
+    assert main(["mode", DISK, *words, *files, "--solver", "power", "--resolution", "20"]) == 0
+    assert [step["level"] for step in stored()["history"][:7]] == [0, 0, 0, 1, 1, 1, 2]
+    assert stored()["eigenvalue"] == pytest.approx(2.535169517, rel=2e-3)
+    assert meshio.read("m.vtu").point_data["energy_density"].mean() == pytest.approx(1, rel=0.1)
+    assert is_picture(folder / "m.png") and is_picture(folder / "h.pdf")
+
+
+@pytest.mark.parametrize(
+    ("words", "printed"),
+    [
+        (["compare", DISK, "--engine", "direct", "--k", "X"], "arnoldi"),
+        (["scan", RODS, *FEW, "--vary", "shapes.0.radius", "0.1", "0.3", "3"], "31.4"),
+        (["dos", RODS, *FEW, "--grid", "6", "--bins", "10"], "States per cell"),
+        (["contours", RODS, *FEW, "--grid", "6", "--frequencies", "0.2"], "Run:"),
+        (["show", DISK], "9 blocks"),
+        (["material", str(example_path("silver-rods"))], "silver"),
+    ],
+)
+def test_the_other_commands_print_and_draw(words, printed, folder, capsys):
+    assert main([*words, "--plot", "p.png"]) == 0
+    assert printed in capsys.readouterr().out and is_picture(folder / "p.png")
+
+
+def test_example_lists_and_writes_but_never_overwrites(folder, capsys):
+    assert main(["example"]) == main(["example", "kagome"]) == 0
+    assert "square-rods" in capsys.readouterr().out
+    (folder / "kagome.toml").write_text("mine")
+    assert main(["example", "kagome"]) == 2 and (folder / "kagome.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", list_examples())
+def test_every_example_has_modes(name):
+    crystal, sweep = pcphot.read_crystal(example_path(name))
+    one = pcphot.Sweep(sweep.k[-1:], sweep.polarization, sweep.count, sweep.window)
+    result = pcphot.bands(crystal, one, tolerance=1e-3)
+    assert not result.shortfalls and all(len(b.frequency[0]) for b in result.bands.values())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["bands", "absent.toml"], "absent.toml"),
+        (["bands", DISK, "--set", "shapes.0.radius=-1"], "shapes[0].radius"),
+        (["bands", DISK, "--tolerance", "nan"], "--tolerance"),
+        (["bands", DISK, "--degree", "0"], "--degree"),
+        (["bands", DISK, "--solver", "lobpgc"], "did you mean 'lobpcg'"),
+        (["bands", DISK, "--tolerence", "1e-3"], "did you mean --tolerance"),
+        (["bands", DISK, "-tolerance", "1e-3"], "did you mean --tolerance"),
+        (["bands", DISK, "--plot", "no/such/folder.png"], "no/such"),
+        (["bands", DISK, "--plot", "p.gif"], ".png"),
+        (["bands", DISK, "--engine", "direct", "-log_view"], "--engine petsc"),
+        (["bands", DISK, "--groups", "2"], "as many ranks"),
+        (
+            ["bands", str(example_path("silver-rods")), "--solver", "power"],
+            "davidson, newton, nleigs",
+        ),
+        (["mode", DISK, "--k", "1,2,3"], "--k"),
+        (["mode", DISK, "--near", "1550 nm"], "constant"),
+        (["mode", DISK, "--shift", "-1"], "--shift"),
+        (["mode", DISK, "--steps-per-mesh", "often"], "--steps-per-mesh"),
+    ],
+)
+def test_bad_input_gets_one_line_and_spares_the_output(words, message, folder, capsys):
+    (folder / "r.json").write_text("earlier")
+    assert main([*words, "--output", "r.json"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line and (folder / "r.json").read_text() == "earlier"
+
+
+def test_an_incomplete_result_is_written_marked_and_exits_3(capsys):
+    changes = ["--set", "bands.window=[1.17, 1.2]", "--output", "r.json"]
+    assert main(["bands", str(example_path("disk-lorentz")), *changes]) == 3
+    assert "a pole of ε" in capsys.readouterr().err
+    assert stored()["excluded"] == [[1.17, 1.2]] and not stored()["converged"]
+
+
+def test_petsc_options_may_stand_anywhere():
+    words = parse(["-log_view", "mode", "-eps_target", "-1", "-eps_view", "c.toml", "--k", "-1,0"])
+    assert words.petsc == ["-log_view", "-eps_target", "-1", "-eps_view"]
+    assert (words.file, words.k.strip()) == ("c.toml", "-1,0")
+
+
+def test_a_plain_run_imports_nothing_heavy():
+    code = f"import sys, pcphot.cli.main as m; m.main(['bands', {DISK!r}]); print(*sys.modules)"
+    loaded = set(run_python("-c", code).stdout.split())
+    assert "scipy.linalg" in loaded
+    assert not loaded & {"numba", "petsc4py", "mpi4py", "matplotlib", "meshio", "yaml"}
+
+
+def test_a_missing_petsc_gets_advice(monkeypatch, capsys):
+    monkeypatch.setattr("pcphot.engines.petsc.runtime.find_spec", lambda _: None)
+    assert main(["bands", DISK, "--engine", "petsc"]) == 2
+    assert "scripts/run" in capsys.readouterr().err
+
+
+@pytest.mark.petsc
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [
+        (["-eps_monitor", "-eps_view"], ["EPS nconv", "type: krylovschur", "pcphot: stiffness"]),
+        (["-ksp_monitor", "-ksp_view"], ["KSP Residual norm", "type: mg"]),
+        (["-nep_monitor"], ["NEP nconv"]),
+        (["-log_view"], ["PcphotProduct"]),
+        (["-options_left", "-mg_levels_ksp_max_it", "2", "-misspelt"], ["one unused", "-misspelt"]),
+    ],
+)
+def test_petsc_options_reach_the_solvers(options, shown):
+    done = run("bands", DISK, "--degree", 4, "--refine", 2, "--set", "bands.count=2", *options)
+    assert done.returncode == 0, done.stderr
+    assert all(text in done.stdout + done.stderr for text in shown)
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):
+    words = ["bands", RODS, "--set", "bands.between=300", "--output", "r.json"]
+    command = python_command("-m", "pcphot", *words, ranks=ranks)
+    checkpoint = folder / "r.json.checkpoint"
+    with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL) as process:
+        while not checkpoint.exists() and process.poll() is None:
+            time.sleep(0.01)
+        # The launcher passes on only what it can catch.
+        process.send_signal(signal.SIGTERM if ranks > 1 and stop == signal.SIGKILL else stop)
+    assert process.returncode and not (folder / "r.json").exists()
+
+    # A frequency that no solve gives shows that the row was kept, and a torn line is passed over.
+    header, first, *rest = checkpoint.read_text().splitlines()
+    marked = json.loads(first)
+    marked["row"]["frequency"][-1] = 9.0
+    checkpoint.write_text("\n".join([header, json.dumps(marked), *rest, first[:40]]))
+    other = run(*words, "--resume", "--tolerance", "1e-5", ranks=ranks)
+    assert other.returncode == 2 and "not a checkpoint of this problem" in other.stderr
+
+    assert run(*words, "--resume", ranks=ranks).returncode == 0
+    assert [path.name for path in folder.iterdir()] == ["r.json"]
+    resumed, whole = (
+        stored()["bands"],
+        pcphot.bands(*pcphot.read_crystal(RODS, {"bands.between": 300})),
+    )
+    polarization, _, place = marked["task"]
+    assert resumed[polarization]["frequency"][place][-1] == 9.0
+    whole[polarization].frequency[place][-1] = 9.0
+    for name, bands in whole.bands.items():
+        assert resumed[name]["frequency"] == pytest.approx(
+            np.array(bands.frequency), rel=1e-6, abs=1e-8
+        )
