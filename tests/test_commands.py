@@ -153,7 +153,7 @@ def test_a_missing_petsc_gets_advice(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("options", "shown"),
     [
-        (["-eps_monitor", "-eps_view"], ["EPS nconv", "type: krylovschur", "pcphot: stiffness"]),
+        (["-eps_monitor", "-eps_view"], ["EPS nconv", "type: krylovschur", "pcphot: mass"]),
         (["-ksp_monitor", "-ksp_view"], ["KSP Residual norm", "type: mg"]),
         (["-nep_monitor"], ["NEP nconv"]),
         (["-log_view"], ["PcphotProduct"]),
@@ -164,6 +164,19 @@ def test_petsc_options_reach_the_solvers(options, shown):
     done = run("bands", DISK, "--degree", 4, "--refine", 2, "--set", "bands.count=2", *options)
     assert done.returncode == 0, done.stderr
     assert all(text in done.stdout + done.stderr for text in shown)
+
+
+@pytest.mark.petsc
+@pytest.mark.parametrize(
+    ("options", "status", "message"),
+    [
+        (["-ksp_type", "nonsense"], 2, "KSP type nonsense"),
+        (["-pc_type", "none", "-ksp_max_it", "1"], 1, "a linear solve left"),
+    ],
+)
+def test_petsc_options_that_break_a_solve_give_no_result(options, status, message):
+    done = run("bands", DISK, *options)
+    assert (done.returncode, done.stdout) == (status, "") and message in done.stderr
 
 
 @pytest.mark.parametrize("ranks", RANKS)

@@ -77,6 +77,8 @@ class History:
             reached = self.converged = residual <= self._iteration.residual
         else:
             reached, self.converged = first_order <= self._aim, self.error <= self._tolerance
+        # A number of steps per mesh is kept to, since they also improve the next mesh's start.
+        reached = reached and (self._final or self._iteration.steps_per_mesh == "auto")
         return bool(reached or self._is_stuck() or self._should_refine(eigenvalue, first_order))
 
     def _is_stuck(self) -> bool:

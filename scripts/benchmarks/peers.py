@@ -38,7 +38,7 @@ def ngsolve(job: dict, order: int) -> dict[str, list]:
     """Curved triangles, matrices assembled once, and ARPACK with shift and invert at each k."""
     import ngsolve as ng
     from scipy.sparse import csr_array
-    from scipy.sparse.linalg import eigsh
+    from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
     mesh = _periodic_mesh(job, order)
     space = ng.Compress(ng.Periodic(ng.H1(mesh, order=order, complex=True)))
@@ -56,7 +56,9 @@ def ngsolve(job: dict, order: int) -> dict[str, list]:
         rows = []
         for x, y in np.array(job["k"]) @ (2 * np.pi * np.linalg.inv(job["vectors"]).T):
             A = K + x * X + y * Y + (x * x + y * y) * N
-            values = eigsh(A, job["count"], M, sigma=-1, tol=1e-10, return_eigenvectors=False)
+            factors = splu((A + M).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+            inverse = LinearOperator(A.shape, factors.solve, dtype=complex)
+            values = eigsh(A, job["count"], M, -1, OPinv=inverse, tol=1e-9)[0]
             rows.append((np.sqrt(np.sort(values).clip(0)) / (2 * np.pi)).tolist())
         bands[name] = rows
     return bands
@@ -77,11 +79,12 @@ def _periodic_mesh(job: dict, order: int) -> object:
         outline.LineTo(*corner)
     cell, circle = outline.Face(), occ.WorkPlane().Circle(0, 0, job["radius"]).Face()
     circle.name, sides = "circle", list(cell.edges)
+    circle.edges.maxh = min(0.25, (0.5 - job["radius"]) ** 0.5 / 2)
     for side, opposite in zip(sides, sides[len(sides) // 2 :], strict=False):
         step = occ.gp_Trsf.Translation(opposite.center - side.center)
         side.Identify(opposite, f"to {opposite.center}", occ.IdentificationType.PERIODIC, step)
     geometry = occ.OCCGeometry(occ.Glue([cell - circle, circle]), dim=2)
-    return ng.Mesh(geometry.GenerateMesh(maxh=0.2)).Curve(order)
+    return ng.Mesh(geometry.GenerateMesh(maxh=0.25)).Curve(order)
 
 
 if __name__ == "__main__":

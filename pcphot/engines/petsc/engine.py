@@ -14,6 +14,7 @@ from pcphot.engines.base import Discretisation, Engine, Inverse, Operator, Work
 from pcphot.engines.petsc import shells
 from pcphot.engines.petsc.multigrid import Level, changes_sign, set_multigrid
 from pcphot.engines.petsc.ranks import PetscRanks, placed
+from pcphot.errors import ConvergenceError
 from pcphot.fem.form import Form, is_definite
 from pcphot.fem.lines import load_compiler
 from pcphot.mesh.blocks import Mesh
@@ -86,7 +87,7 @@ class PetscDiscretisation(Discretisation):
         ksp.setTolerances(max_it=MOST_ITERATIONS)
         set_multigrid(ksp.getPC(), form, self.finest, self._level)
         ksp.setFromOptions()
-        return KspInverse(ksp, ranks, work, rough_rtol=None if definite else _rough(form))
+        return KspInverse(ksp, ranks, work, definite, None if definite else _rough(form))
 
 
 def _rough(form: Form) -> float:
@@ -97,9 +98,9 @@ class KspInverse(Inverse):
     """`precondition` is one cycle of the KSP's preconditioner, or a solve to `rough_rtol`."""
 
     def __init__(
-        self, ksp: PETSc.KSP, ranks: PetscRanks, work: Work, rough_rtol: float | None = None
+        self, ksp: PETSc.KSP, ranks: PetscRanks, work: Work, definite: bool = False, rough_rtol: float | None = None
     ) -> None:
-        self.ksp, self._work, self._rough_rtol = ksp, work, rough_rtol
+        self.ksp, self._work, self._definite, self._rough_rtol = ksp, work, definite, rough_rtol
         size = ksp.getOperators()[0].getLocalSize()[0]
         self._right_side, self._solution = ranks.vector(size), ranks.vector(size)
         self._rtol_is_given = PETSc.Options().hasName("ksp_rtol")
@@ -123,6 +124,11 @@ class KspInverse(Inverse):
     def _solve(self, right_side: PETSc.Vec, solution: PETSc.Vec) -> None:
         self.ksp.solve(right_side, solution)
         self._work.inner_iterations += self.ksp.getIterationNumber()
+        # Error bounds rest on the definite solves. A poor indefinite one only costs outer steps.
+        if self._definite and self.ksp.getConvergedReason() < 0:
+            share = self.ksp.getResidualNorm() / right_side.norm()
+            if not share < 0.1:
+                raise ConvergenceError(f"a linear solve left {share:.0e} of its residual")
 
     def _by_columns(self, action: Callable[[PETSc.Vec, PETSc.Vec], None], block: Array) -> Array:
         rows = np.ascontiguousarray(np.atleast_2d(block.T), complex)
