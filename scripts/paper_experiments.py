@@ -1,6 +1,6 @@
 """The three experiments of Altmann and Froidevaux: their figures, and their run times.
 
-    scripts/run python scripts/paper_experiments.py docs/figures
+scripts/run python scripts/paper_experiments.py docs/figures
 """
 
 import argparse
@@ -63,7 +63,9 @@ def draw_convergence(experiment: Experiment, path: Path) -> None:
         values, residuals = np.array([(step.eigenvalue, step.residual) for step in history]).T
         errors, numbers = abs(values - reference) / (reference + shift), 1 + np.arange(len(values))
         for axes, curve in ((left, errors), (right, residuals)):
-            axes.semilogy(numbers, curve, "o-" if steps else "k--", markersize=3, label=label(steps))
+            axes.semilogy(
+                numbers, curve, "o-" if steps else "k--", markersize=3, label=label(steps)
+            )
     print(f"  the error levels off at {errors[-1]:.2e}")
     left.set(xlabel="step", ylabel="relative error in λ + β" if shift else "relative error in λ")
     right.set(xlabel="step", ylabel="residual, in the dual norm")

@@ -12,6 +12,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.solvers.acoustic import slow_mode
 from pcphot.solvers.counting import Counter
@@ -28,6 +29,7 @@ from pcphot.spectrum.plan import Plan, first_plan
 ALGEBRAIC_SHARE = 0.35
 MOST_IMPROVEMENTS = 10
 LARGEST_BASIS = 400
+RENEWED_SAMPLES = 7
 # The vectors that a basis keeps besides its own.
 BASIS_OVERHEAD = 250
 # A pilot solve only has to show the size of the discretisation error.
@@ -66,10 +68,12 @@ class Sweeper:
         self._goal, self._options, self._engines = goal, options, engines
         self._split, self._solver = goal.setting.split, search_solver(solver)
         self._length, self._sharp = length, sharp
-        self._algebraic = options.tolerance * (1 if options.fixed else ALGEBRAIC_SHARE)
+        self._algebraic = options.tolerance * (0.5 if options.fixed else ALGEBRAIC_SHARE)
         self._piloting = not options.fixed
         self._limit: str | None = None
         self._improvements = 0
+        # The solves that the basis came from.
+        self._samples: list[tuple[Array, Space, Array]] = []
         setting = goal.setting
         in_range = setting.modes_below(goal.high) - setting.modes_below(max(goal.low, 1e-9))
         self._expected = goal.count or int(abs(in_range)) + 1
@@ -96,6 +100,7 @@ class Sweeper:
 
     def solve(self, k: Array) -> Solution:
         tolerance, start, self._improvements = self._options.tolerance, None, 0
+        self._renew_samples()
         while True:
             problem = Problem(self._discretisation, self._split, k)
             modes = self._modes(problem, start)
@@ -169,7 +174,7 @@ class Sweeper:
             solver = Davidson if self._piloting else self._solver
             modes = find_modes(solver(problem, target, tolerance, self._counter), start)
             if not complete and not self._piloting and self._keeps_basis():
-                self._enrich(modes.spanning)
+                self._enrich(problem, modes.spanning)
         return self._with_slow_mode(problem, modes)
 
     def _keeps_basis(self) -> bool:
@@ -181,11 +186,28 @@ class Sweeper:
             and needed < 0.2 * self._engines.memory
         )
 
-    def _enrich(self, vectors: Array) -> None:
+    def _enrich(self, problem: Problem, vectors: Array) -> None:
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
             target = self._goal.target(np.zeros(2))
             self._basis = ReducedBasis(self._discretisation, self._split, target, self._slowness)
         self._basis.extend(vectors, 1e-3 * self._algebraic**0.5)
+        if len(self._samples) < RENEWED_SAMPLES:
+            self._samples.append((problem.k, problem.space, vectors))
+
+    def _renew_samples(self) -> None:
+        """Bring samples of a lower degree up to this one, for a third of the cost of new ones."""
+        space, samples = self._discretisation.space, self._samples
+        self._samples = [sample for sample in samples if sample[1] is space]
+        for k, coarser, vectors in samples:
+            renewed = any((k == sample[0]).all() for sample in self._samples)
+            if coarser.mesh is space.mesh and not renewed and self._keeps_basis():
+                problem = Problem(self._discretisation, self._split, k)
+                solver = Davidson(
+                    problem, self._goal.target(k), 0.25 * self._algebraic, self._counter
+                )
+                self._enrich(
+                    problem, find_modes(solver, Transfer(coarser, space)(vectors)).spanning
+                )
 
     def _with_slow_mode(self, problem: Problem, modes: Modes) -> Modes:
         goal = self._goal

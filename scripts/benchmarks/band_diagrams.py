@@ -111,7 +111,7 @@ def race(path: Path, sizes: dict, python: str, folder: Path) -> dict[str, dict[f
         "blaze2d": lambda size: run_peer(python, "blaze", path, size, folder),
         "NGSolve": lambda size: run_peer(python, "ngsolve", path, size, folder),
     }
-    exact, table = run_pcphot(path, 1e-10, folder), {name: {} for name in sizes}
+    exact, table = run_pcphot(path, 1e-9, folder), {name: {} for name in sizes}
     print(f"{path.stem}: seconds, median error, largest error")
     for name in sizes:
         for size in sizes[name]:

@@ -79,7 +79,7 @@ def _periodic_mesh(job: dict, order: int) -> object:
         outline.LineTo(*corner)
     cell, circle = outline.Face(), occ.WorkPlane().Circle(0, 0, job["radius"]).Face()
     circle.name, sides = "circle", list(cell.edges)
-    circle.edges.maxh = min(0.25, (0.5 - job["radius"]) ** 0.5 / 2)
+    circle.edges.maxh = min(0.25, (0.5 - job["radius"]) ** 0.5)
     for side, opposite in zip(sides, sides[len(sides) // 2 :], strict=False):
         step = occ.gp_Trsf.Translation(opposite.center - side.center)
         side.Identify(opposite, f"to {opposite.center}", occ.IdentificationType.PERIODIC, step)

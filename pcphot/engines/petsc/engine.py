@@ -98,7 +98,12 @@ class KspInverse(Inverse):
     """`precondition` is one cycle of the KSP's preconditioner, or a solve to `rough_rtol`."""
 
     def __init__(
-        self, ksp: PETSc.KSP, ranks: PetscRanks, work: Work, definite: bool = False, rough_rtol: float | None = None
+        self,
+        ksp: PETSc.KSP,
+        ranks: PetscRanks,
+        work: Work,
+        definite: bool = False,
+        rough_rtol: float | None = None,
     ) -> None:
         self.ksp, self._work, self._definite, self._rough_rtol = ksp, work, definite, rough_rtol
         size = ksp.getOperators()[0].getLocalSize()[0]
