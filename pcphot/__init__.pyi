@@ -17,9 +17,12 @@ from pcphot.api import zone_map as zone_map
 from pcphot.errors import ConvergenceError as ConvergenceError
 from pcphot.errors import InputError as InputError
 from pcphot.files.crystal_file import read_crystal as read_crystal
+from pcphot.files.material_report import report_materials as report_materials
 from pcphot.files.measured_file import read_material as read_material
 from pcphot.files.results import read_result as read_result
 from pcphot.files.results import write_result as write_result
+from pcphot.files.tables import bands_table as bands_table
+from pcphot.files.tables import mpb_lines as mpb_lines
 from pcphot.files.vtu import write_vtu as write_vtu
 from pcphot.model.crystal import Crystal as Crystal
 from pcphot.model.lattice import Lattice as Lattice
@@ -37,8 +40,11 @@ from pcphot.model.shapes import Polygon as Polygon
 from pcphot.model.shapes import Rectangle as Rectangle
 from pcphot.model.supercell import Supercell as Supercell
 from pcphot.model.sweep import Sweep as Sweep
+from pcphot.plots.contours import plot_contours as plot_contours
+from pcphot.plots.crystal import show as show
 from pcphot.plots.draw import figure as figure
 from pcphot.plots.draw import plot as plot
+from pcphot.plots.material import plot_materials as plot_materials
 from pcphot.spectrum.mode import Mode as Mode
 from pcphot.spectrum.options import Iteration as Iteration
 

@@ -9,6 +9,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.files.atomic import PathLike
 from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.build import build_mesh
 from pcphot.mesh.plane import Torus, as_pairs
 from pcphot.model.crystal import Crystal
 from pcphot.model.lattice import Lattice
@@ -24,6 +25,11 @@ if TYPE_CHECKING:
 _FILLS = ("#8FBFDD", "#F0B27F", "#8CD3BF", "#E3BBD3", "#F3DC8C", "#B9B3E0", "#BDBDBD", "#C9A58B")
 _MOST_LABELS = 12
 _MOST_VECTOR_BLOCKS = 5000
+
+
+def show(crystal: Crystal, path: PathLike, sweep: Sweep | None = None) -> None:
+    """`plot_crystal` with the crystal's coarsest mesh."""
+    plot_crystal(crystal, build_mesh(crystal), sweep, path)
 
 
 def plot_crystal(crystal: Crystal, mesh: Mesh, sweep: Sweep | None, path: PathLike) -> None:

@@ -55,8 +55,12 @@ def locate(
     def search(goals: Goals) -> list[tuple[Goal, Solution, int]]:
         found = []
         for goal in goals.searches:
-            large = options.fixed and first_plan(goal, options).unknowns > LARGEST_TO_LOCATE_ON
-            solution = Sweeper(goal, ROUGH if large else options, engines, "davidson").solve(k)
+            chosen = options, engines
+            if options.fixed and first_plan(goal, options).unknowns > LARGEST_TO_LOCATE_ON:
+                # A small problem is quicker for each rank to solve than for all to share.
+                small = first_plan(goal, ROUGH).unknowns <= LARGEST_TO_LOCATE_ON
+                chosen = ROUGH, Engines(replace(ROUGH, engine="direct")) if small else engines
+            solution = Sweeper(goal, *chosen, "davidson").solve(k)
             found += [(goal, solution, n) for n in np.flatnonzero(solution.modes.wanted)]
         return found
 

@@ -20,7 +20,7 @@ from pcphot.spectrum.options import Options
 WAVELENGTHS_PER_BLOCK = 1.6
 LARGEST_DEGREE = 16
 # The series of a wave falls ever faster, so the rate seen so far is raised to this power.
-FASTER_DECAY = 1.15
+FASTER_DECAY = 1.2
 GRADING = 0.25
 # Deeper layers are so small that round-off outweighs what they add.
 MOST_LAYERS = 18

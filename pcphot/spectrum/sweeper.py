@@ -109,13 +109,13 @@ class Sweeper:
                     start, self._basis = modes.spanning, None
                     continue
                 modes = replace(modes, doubt="the modes crowd too closely below a pole of ε")
-            errors = (modes.errors + round_off(problem.space, modes))[modes.wanted]
+            errors = modes.errors + round_off(problem.space, modes)
             if self._options.fixed:
                 break
             piloting, self._piloting = self._piloting, False
-            # A guard must be resolved well enough to stay on its side.
-            allowed = np.maximum(tolerance - np.where(piloting, 0, modes.errors), 0.3 * modes.slack)
-            allowed = allowed.clip((1 - ALGEBRAIC_SHARE) * tolerance)
+            left = tolerance - (0 if piloting else errors)
+            # A guard need only be resolved well enough to stay on its side.
+            allowed = np.maximum(np.maximum(left, 0.5 * tolerance), 0.3 * modes.slack)
             tails = modes.tails
             if tails is None or (_with_floor(tails, modes, tolerance) > allowed).any():
                 estimate = estimate_errors(problem, modes.f, modes.vectors, self._slowness)
@@ -125,10 +125,11 @@ class Sweeper:
                     same_blocks = finer.mesh is space.mesh
                     start = Transfer(space, finer)(modes.spanning) if same_blocks else None
                     continue
-            errors = errors + _with_floor(tails, modes, tolerance)[modes.wanted]
+            errors = errors + _with_floor(tails, modes, tolerance)
             if not piloting:
                 break
             start = modes.spanning
+        errors = errors[modes.wanted]
         return Solution(self._plan, problem, modes, errors, modes.doubt or self._missed(errors))
 
     def _improve(self, excess: Estimate) -> bool:
