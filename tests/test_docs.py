@@ -15,19 +15,8 @@ from pcphot.engines.petsc import runtime
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = [
-    "model",
-    "mesh",
-    "fem",
-    "engines",
-    "operators",
-    "solvers",
-    "analysis",
-    "spectrum",
-    "files",
-    "plots",
-    "cli",
-]
+ARCHITECTURE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+LAYERS = re.findall(r"^\| `(\w+)`", ARCHITECTURE, re.MULTILINE)[::-1]
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -71,7 +60,8 @@ def test_links(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+            plain = (re.sub(r"[^\w -]", "", heading).lower() for heading in headings)
+            assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
 def test_every_public_name_is_typed_documented_and_there():
