@@ -1,6 +1,8 @@
 """Long sweeps, the independent count, and what happens where no answer is good enough."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,3 +151,11 @@ def test_the_coarsest_discretisations_give_all_their_modes(engine):
 def test_a_problem_too_large_for_memory_is_refused_at_once():
     with pytest.raises(InputError, match=r"too large: .* unknowns need about"):
         pcphot.bands(disk(8), Sweep([(0, 0)], count=1), degree=10, refine=13)
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path, searches):
+    path = shutil.copy(Path(__file__).parent / "data/format1.checkpoint", tmp_path)
+    crystal, sweep = disk(Material("rod", 8.9), 0.2), Sweep([(0.5, 0), (0.5, 0.5)], "TM", 2)
+    result = pcphot.bands(crystal, sweep, checkpoint=path)
+    assert result["TM"].frequency[0] == pytest.approx([0.274706, 0.442519], abs=1e-6)
+    assert not searches
