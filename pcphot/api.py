@@ -12,16 +12,19 @@ from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.errors import InputError
 from pcphot.files.checkpoint import Checkpoint
+from pcphot.model.checks import expect, within
+from pcphot.model.crystal import Crystal
+from pcphot.model.limits import BANDS
 from pcphot.model.sweep import Sweep
+from pcphot.model.units import frequency_of
 from pcphot.spectrum.bands import band_structure, mode_fields
 from pcphot.spectrum.mode import compare_solvers, one_mode
-from pcphot.spectrum.options import Iteration, Options
+from pcphot.spectrum.options import Iteration, Options, whole_number
 
 if TYPE_CHECKING:
     from pcphot.analysis.fields import ModeField
     from pcphot.arrays import Point
     from pcphot.files.atomic import PathLike
-    from pcphot.model.crystal import Crystal
     from pcphot.model.results import BandStructure
     from pcphot.spectrum.mode import Mode
 
@@ -68,7 +71,7 @@ def bands(
     wave vectors go into the file `checkpoint`, and those already there are not solved again.
     `progress` is called with the number of searches done and their total.
     """
-    sweep, chosen = sweep or Sweep.along(crystal.lattice), Options(**options)
+    sweep, chosen = _sweep(crystal, sweep), _options(options)
     journal = None
     if checkpoint is not None:
         journal = Checkpoint(checkpoint, crystal, sweep, chosen, velocity, resume=True)
@@ -78,7 +81,7 @@ def bands(
 @_on_one_thread
 def modes(crystal: Crystal, sweep: Sweep, **options: Unpack[SolveOptions]) -> list[ModeField]:
     """Every mode of the sweep with its field, by polarization, wave vector and frequency."""
-    return mode_fields(crystal, sweep, Options(**options))
+    return mode_fields(crystal, _sweep(crystal, sweep), _options(options))
 
 
 @_on_one_thread
@@ -87,18 +90,20 @@ def mode(
     k: Point,
     polarization: str = "TM",
     *,
-    near: float | None = None,
+    near: float | str | None = None,
     band: int | None = None,
     window: Point | None = None,
     iteration: Iteration | None = None,
     **options: Unpack[SolveOptions],
 ) -> Mode:
-    """The lowest mode, the `band`-th, or the one nearest to f = `near`, with its history.
+    """The lowest mode, the `band`-th, or the one nearest to `near`, with its history.
 
     Where poles leave "lowest" undefined, modes are numbered within `window`.
     """
-    sweep = _at(k, polarization, window)
-    return one_mode(crystal, sweep, near, band, Options(**options), iteration or Iteration())
+    which = _which(crystal, k, polarization, window, near, band)
+    return one_mode(
+        *which, _options(options), expect(iteration or Iteration(), Iteration, "iteration")
+    )
 
 
 @_on_one_thread
@@ -107,15 +112,16 @@ def compare(
     k: Point,
     polarization: str = "TM",
     *,
-    near: float | None = None,
+    near: float | str | None = None,
     band: int | None = None,
     window: Point | None = None,
     iteration: Iteration | None = None,
     **options: Unpack[SolveOptions],
 ) -> dict[str, Mode]:
     """The result of `mode` from each solver that fits the problem."""
-    sweep = _at(k, polarization, window)
-    return compare_solvers(crystal, sweep, near, band, Options(**options), iteration or Iteration())
+    which = _which(crystal, k, polarization, window, near, band)
+    settings = _options(options), expect(iteration or Iteration(), Iteration, "iteration")
+    return compare_solvers(*which, *settings)
 
 
 def scan(
@@ -126,7 +132,7 @@ def scan(
 ) -> Scan:
     """The band structure of `build(value)` for each value, and the gaps of each."""
     values = list(values)
-    problems = [build(value) for value in values]
+    problems = [expect(build(value), tuple, "what `build` returns") for value in values]
     return Scan(parameter, values, [bands(*problem, **options) for problem in problems])
 
 
@@ -134,12 +140,37 @@ def zone_map(
     crystal: Crystal, sweep: Sweep | None = None, grid: int = 24, **options: Unpack[SolveOptions]
 ) -> ZoneMap:
     """The sweep's modes on a `grid` × `grid` mesh of the zone, in place of its wave vectors."""
-    whole_zone = zone_sweep(crystal.lattice, sweep or Sweep.along(crystal.lattice), grid)
+    sweep = _sweep(crystal, sweep)
+    whole_zone = zone_sweep(crystal.lattice, sweep, grid)
     return ZoneMap(bands(crystal, whole_zone, **options))
 
 
-def _at(k: Point, polarization: str, window: Point | None) -> Sweep:
-    sweep = Sweep([k], polarization, None if window else 1, window)
+def _options(given: SolveOptions) -> Options:
+    known = SolveOptions.__annotations__
+    for name in given.keys() - known.keys():
+        raise InputError(
+            f"{name}: is not one of {', '.join(known)}; which modes are wanted is said in a Sweep"
+        )
+    return Options(**given)
+
+
+def _sweep(crystal: Crystal, sweep: Sweep | None) -> Sweep:
+    lattice = expect(crystal, Crystal, "crystal").lattice
+    return Sweep.along(lattice) if sweep is None else expect(sweep, Sweep, "sweep")
+
+
+def _which(
+    crystal: Crystal,
+    k: Point,
+    polarization: str,
+    window: Point | None,
+    near: float | str | None,
+    band: int | None,
+) -> tuple[Crystal, Sweep, float | None, int | None]:
+    sweep = _sweep(crystal, Sweep([k], polarization, None if window else 1, window))
     if sweep.polarization == "both":
         raise InputError('polarization: one mode is either "TM" or "TE"')
-    return sweep
+    with within("near"):
+        f = None if near is None else frequency_of(near, crystal.lattice)
+    with within("band"):
+        return crystal, sweep, f, whole_number(band, 1, BANDS)

@@ -1,5 +1,6 @@
 """What Altmann and Froidevaux prove and report about their iterations."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -19,6 +20,7 @@ from pcphot.iterations import (
     power,
     schroedinger,
 )
+from pcphot.model.materials import Fit
 
 LOWEST = {"disk-constant": 2.535169517, "disk-lorentz": 2.813594018, "disk-silicon": 6.336977379}
 SMALL = {"degree": 2, "refine": 2}
@@ -171,3 +173,26 @@ def test_a_users_own_operators():
     assert last.eigenvalue == pytest.approx(np.log1p(lowest))
     with pytest.raises(pcphot.ConvergenceError, match="in 2 steps"):
         converge(pencil, power(pencil, np.ones(50)), most_steps=2)
+
+
+def test_near_does_not_pass_off_the_edge_of_a_fit_as_the_end_of_the_spectrum():
+    crystal = disk(replace(DRUDE, fit=Fit("table", 0.3, 0.7, 1e-3)))
+    assert not pcphot.mode(crystal, (0, 0), near=0.45).shortfalls
+    assert "a nearer mode may lie outside" in pcphot.mode(crystal, (0, 0), near=0.69).shortfalls[0]
+    with pytest.raises(InputError, match=r"near: f = 0\.8 is out of reach"):
+        pcphot.mode(crystal, (0, 0), near=0.8)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: pcphot.bands("rods.toml"), "crystal: must be a Crystal, not a str"),
+        (lambda: pcphot.bands(disk(8), [PAPER_K]), "sweep: must be a Sweep"),
+        (lambda: pcphot.bands(disk(8), count=3), "said in a Sweep"),
+        (lambda: pcphot.mode(disk(8), PAPER_K, band=0), "band: must lie between"),
+        (lambda: pcphot.mode(disk(8), PAPER_K, near=1550), "1550 nm"),
+    ],
+)
+def test_wrong_arguments_are_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

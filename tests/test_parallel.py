@@ -70,7 +70,8 @@ def test_each_rank_holds_its_own_share_and_sees_the_whole_field():
     code = f"""
 import pcphot
 field = pcphot.mode(pcphot.read_crystal({str(DISK)!r})[0], (0.25, 0.5), degree=4, refine=2).field
-print(field._space.size, field.at([(0.1, 0.2), (3.4, -0.3)]).energy_density.sum(), end=" ")
+energy = field.at([(0.1, 0.2), (3.4, -0.3)]).energy_density.sum()
+print(f"{{field._space.size}} {{energy}} ", end="")
 """
     (_, serial), shared = (
         np.array(run_python("-c", code, ranks=n).stdout.split(), float) for n in (1, 3)

@@ -159,3 +159,19 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path, searches):
     result = pcphot.bands(crystal, sweep, checkpoint=path)
     assert result["TM"].frequency[0] == pytest.approx([0.274706, 0.442519], abs=1e-6)
     assert not searches
+
+
+@pytest.mark.parametrize("material", [8.9, Material("m", 8.9 + 0.01j)])
+def test_a_window_in_a_gap_is_empty_and_is_reported_as_a_gap(material, engine):
+    sweep = Sweep.along(SQUARE, polarization="TM", window=(0.35, 0.45))
+    result = pcphot.bands(disk(material, 0.2), sweep, tolerance=1e-4, engine=engine)
+    counts = [len(row) for row in result["TM"].frequency]
+    assert counts[20] == max(counts) == 1 and sum(counts) < 10 and not result.shortfalls
+    gap = pcphot.band_gaps(result)[0]
+    assert (gap.low, gap.high) == pytest.approx((0.35, 0.4425), abs=1e-4) and gap.truncated
+
+
+def test_a_gap_that_a_steep_band_could_cross_unseen_is_marked_and_not_dropped():
+    sweep = Sweep.along(SQUARE, between=1, polarization="TM", window=(0.35, 0.4))
+    (gap,) = pcphot.band_gaps(pcphot.bands(disk(8.9, 0.2), sweep, tolerance=1e-3))
+    assert (gap.low, gap.high, gap.resolved, gap.is_clear) == (0.35, 0.4, False, True)

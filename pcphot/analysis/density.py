@@ -11,6 +11,7 @@ import numpy as np
 from pcphot.analysis.zone_map import ZoneMap
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.model.checks import expect
 from pcphot.model.lattice import Lattice
 from pcphot.model.results import Run
 
@@ -47,7 +48,7 @@ def density_of_states(zone_map: ZoneMap, bins: int = 200) -> DensityOfStates:
     """Integrate the bands exactly, as linear functions on the grid's triangles, over Re f."""
     if not 1 <= bins <= MAX_BINS:
         raise InputError(f"the density of states needs 1 to {MAX_BINS} bins, not {bins}")
-    result = zone_map.result
+    result = expect(zone_map, ZoneMap, "zone_map").result
     ranges = {name: zone_map.facets(name) for name in result.bands}
     ends = [f for found in ranges.values() for facets in found for f in (facets.low, facets.high)]
     if not ends:

@@ -103,14 +103,13 @@ class ModeField:
         polarization = self._split.polarization
         E, H = (normal, in_plane) if polarization == "TM" else (in_plane, normal)
         density = self._dispersion[material] * (abs(E) ** 2).sum(1) + (abs(H) ** 2).sum(1)
-        arrays = (
-            a.reshape(*points.shape[:-1], *a.shape[1:]) for a in (E, H, density / 4, material)
-        )
+        arrays = (a.reshape(points.shape[:-1] + a.shape[1:]) for a in (E, H, density / 4, material))
         names = tuple(m.name for m in self._split.materials)
         return Fields(points, *arrays, names, polarization, self.frequency, self.k)  # type: ignore[call-arg,arg-type]
 
-    def on_grid(self, cells: tuple[int, int] = (1, 1), resolution: int = 64) -> Fields:
+    def on_grid(self, cells: int | tuple[int, int] = 1, resolution: int = 64) -> Fields:
         """The fields on `cells` cells around the origin, with `resolution` points per length a."""
+        cells = (cells, cells) if isinstance(cells, int) else cells
         if min(*cells, resolution) < 1:
             raise InputError("cells and resolution must be at least 1")
         sides = np.array(cells)[:, None] * self._space.mesh.lattice.basis

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
-from pcphot.analysis.following import Span, complete_spans, light_cone_k, matched, possible_offsets
+from pcphot.analysis.following import (
+    Span,
+    complete_spans,
+    light_cone_k,
+    likeliest_offset,
+    matched,
+    possible_offsets,
+)
 from pcphot.arrays import Array, Point
+from pcphot.model.checks import expect
 from pcphot.model.results import BandStructure
 
 COMPLETE = "complete"
@@ -80,7 +88,7 @@ class _Opening:
 
 def band_gaps(result: BandStructure) -> list[Gap]:
     """The gaps of each polarization, then the complete ones. A single wave vector has none."""
-    k = light_cone_k(result)
+    k = light_cone_k(expect(result, BandStructure, "result"))
     if (k == k[:1]).all():
         return []
     links = _link(k)
@@ -138,18 +146,22 @@ def _openings(result: BandStructure, polarization: str, links: _Links) -> Iterat
         top = span.high if result.sweep.window or len(bands.excluded) else float(frequency.max())
         inside = (frequency >= span.low) & (frequency <= top)
         slack = 2 * float(error[inside].max(initial=0.0))
-        for low, high in _uncovered(span, _swept(span, links, slack)):
+        certain = set(_uncovered(span, _swept(span, links, slack, likeliest=False)))
+        for low, high in _uncovered(span, _swept(span, links, slack, likeliest=True)):
             if low <= 0 and not has_gamma:  # the first band may fall to 0 there
                 continue
             below = bisect_right(span.rows[0], low)
             lower = edge(span.low, inside & (frequency <= low), +1)
             upper = edge(top, inside & (frequency >= high), -1)
             may_cross = bool((lower.between_samples >= upper.between_samples).any())
+            if (low, high) not in certain:
+                # A steep band could pass through it between two samples.
+                may_cross, lower = True, replace(lower, between_samples=upper.between_samples)
             yield _Opening(lower, upper, (below, below + 1) if span.numbered else None, may_cross)
 
 
-def _swept(span: Span, links: _Links, slack: float) -> Iterable[Point]:
-    """Pairs of frequencies that one band may join."""
+def _swept(span: Span, links: _Links, slack: float, likeliest: bool) -> Iterable[Point]:
+    """Pairs of frequencies that one band may join, or only those that it most likely does."""
     if span.numbered:
         table = np.full((len(span.rows), max(map(len, span.rows))), span.high)
         for padded, row in zip(table, span.rows, strict=True):
@@ -159,7 +171,7 @@ def _swept(span: Span, links: _Links, slack: float) -> Iterable[Point]:
     reaches = (links.length + slack).tolist()
     for i, j, reach in zip(links.first.tolist(), links.second.tolist(), reaches, strict=True):
         offsets = possible_offsets(span, i, j, reach)
-        for offset in offsets:
+        for offset in [likeliest_offset(span, i, j, reach)] if likeliest and offsets else offsets:
             pairs += matched(span, i, j, offset)
         if not offsets:
             pairs += _in_any_order(span, i, j, reach) + _in_any_order(span, j, i, reach)

@@ -94,7 +94,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("--bins", type=int, default=200, metavar="N", help="frequency bins (default 200)")
     text = "equal-frequency contours"
     add = command("contours", "sweeps:contours", text, _solving, _sweeping, _gridded)
-    add("--frequencies", nargs="+", metavar="F", help="by default, across the lowest band")
+    add("--frequencies", nargs="+", metavar="F", help="default: across the lowest band or window")
 
     add = command("show", "viewing:show", "draw the crystal, its mesh and its zone", _crystal)
     add("--plot", "--output", metavar="PICTURE", help=f"{_PICTURE} (default: NAME-crystal.png)")
@@ -110,7 +110,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("--plot", "--output", metavar="PICTURE", help=f"{_PICTURE} (default: NAME.png)")
     add("--title", help="a title for the picture")
     add("--unit", help="the second frequency axis, such as nm, THz or eV")
-    add("--limits", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the range of f")
+    add("--limits", nargs=2, metavar=("LOW", "HIGH"), help='in f, or such as "900 nm"')
 
     add = command("example", "viewing:example", "list the starter crystals, or write one")
     add("name", nargs="?", metavar="NAME", help="the example to write as NAME.toml")

@@ -25,11 +25,12 @@ from pcphot.model.crystal import Crystal
 from pcphot.model.limits import BANDS
 from pcphot.model.sweep import Sweep
 from pcphot.model.units import frequency_of, parse_number
+from pcphot.model.zone import locate, named_points
 from pcphot.plots.style import check_plot_path
 from pcphot.spectrum.mode import compare_solvers, one_mode
 from pcphot.spectrum.options import Iteration, Options, whole_number
 
-POINTS_ACROSS_PICTURE = 400
+POINTS_ACROSS_PICTURE = 560
 
 
 def _request(
@@ -40,8 +41,9 @@ def _request(
     with as_options():
         with within("k"):
             if words.k is not None:
-                point = _numbers(words.k) if "," in words.k else words.k.strip()
-                sweep = replace(sweep, k=Sweep.along(crystal.lattice, [point]).k, labels={})  # type: ignore[list-item]
+                named = named_points(crystal.lattice)
+                point = _numbers(words.k) if "," in words.k else locate(words.k.strip(), named)
+                sweep = replace(sweep, k=[(point[0], point[1])], labels={})
         with within("near"):
             near = None if words.near is None else frequency_of(words.near, crystal.lattice)
         with within("band"):

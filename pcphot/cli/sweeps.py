@@ -96,7 +96,10 @@ def dos(words: Namespace, job: Job) -> int:
             ["f", *states.density],
             *([f"{x:.5f}" for x in row] for row in zip(*columns, strict=True)),
         ]
-        lines = ["States per cell and per unit f", *result_notes.aligned(rows)]
+        lines = [
+            "States per cell and unit f, where all bands are known",
+            *result_notes.aligned(rows),
+        ]
         text = "\n".join([*lines, result_notes.run_line(result.run)])
         return deliver(states, text, result.shortfalls, words, job)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from pcphot.cli.common import about, read_problem
+from pcphot.analysis.scan import Scan
+from pcphot.cli.common import about, as_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.errors import InputError
 from pcphot.files import examples
@@ -14,6 +15,9 @@ from pcphot.files.material_report import report_materials
 from pcphot.files.result_notes import aligned
 from pcphot.files.results import read_result
 from pcphot.mesh.build import build_mesh
+from pcphot.model.checks import within
+from pcphot.model.results import BandStructure
+from pcphot.model.units import frequency_of
 from pcphot.plots import draw
 from pcphot.plots.crystal import plot_crystal
 from pcphot.plots.material import plot_materials
@@ -43,10 +47,21 @@ def material(words: Namespace, job: Job) -> int:
 
 def plot(words: Namespace, job: Job) -> int:
     result, path = read_result(words.file), words.plot or Path(words.file).with_suffix(".png")
-    limits = words.limits and tuple(words.limits)
+    with as_options(), within("limits"):
+        limits = words.limits and _limits(words.limits, result)
     job.on_first(lambda: draw.plot(result, path, title=words.title, unit=words.unit, limits=limits))
     job.say(f"Drew {path}.")
     return 0
+
+
+def _limits(texts: list[str], result: object) -> tuple[float, float]:
+    bands = result.results[0] if isinstance(result, Scan) else result
+    low, high = sorted(frequency_of(text, getattr(bands, "lattice", None)) for text in texts)
+    if isinstance(bands, BandStructure):
+        top = max(row.max(initial=0) for one in bands.bands.values() for row in one.frequency)
+        if low > 2 * top > 0:
+            raise InputError(f'f = {low:g} is above every mode; a wavelength is written "900 nm"')
+    return low, high
 
 
 def example(words: Namespace, job: Job) -> int:

@@ -54,10 +54,10 @@ def run_line(run: Run) -> str:
 def error_lines(error: float, runs: Sequence[Run], fit_errors: Mapping[str, float]) -> list[str]:
     """The solver's largest error, then what that figure leaves out."""
     tolerance = f" (tolerance {runs[0].tolerance:g})" if runs[0].tolerance > 0 else ""
-    lines = [f"Estimated relative error: at most {error:.1e}{tolerance}."]
-    if not all(run.discretisation_estimated for run in runs):
-        lines.append(NOT_ESTIMATED)
-    return lines + fit_lines(fit_errors)
+    whole = all(run.discretisation_estimated for run in runs)
+    part = "" if whole else " of the iteration"
+    lines = [f"Estimated relative error{part}: at most {error:.1e}{tolerance}."]
+    return lines + [NOT_ESTIMATED] * (not whole) + fit_lines(fit_errors)
 
 
 def fit_lines(fit_errors: Mapping[str, float]) -> list[str]:

@@ -13,6 +13,7 @@ from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, atomic_path, check_writable
 from pcphot.files.result_notes import printable
+from pcphot.model.checks import expect
 
 
 def check_vtu_path(path: PathLike) -> None:
@@ -29,6 +30,7 @@ def write_vtu(fields: Fields, path: PathLike) -> None:
     """
     import meshio  # slow, and `check_vtu_path` runs before any work
 
+    expect(fields, Fields, "fields")
     check_vtu_path(path)
     cells = [("quad", _quads(fields.points))]
     points = np.pad(np.asarray(fields.points, dtype=float).reshape(-1, 2), ((0, 0), (0, 1)))

@@ -7,13 +7,15 @@ import numbers
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pcphot.arrays import Point
 from pcphot.errors import InputError
 from pcphot.model import limits
+
+T = TypeVar("T")
 
 
 class BadValueError(InputError):
@@ -77,6 +79,13 @@ def one_of(word: object, known: Iterable[str], what: str) -> str:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def expect(value: object, kind: type[T], name: str) -> T:
+    """`value`, if it is of the type that the argument `name` has to be."""
+    if not isinstance(value, kind):
+        raise BadValueError(name, f"must be a {kind.__name__}, not a {type(value).__name__}")
+    return value
 
 
 def finite(value: object) -> float:

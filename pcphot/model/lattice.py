@@ -116,8 +116,8 @@ def _independent(vectors: object) -> tuple[Point, Point]:
 
 def _positive(constant: object) -> float:
     metres = checks.finite(constant)
-    if not 1e-12 <= metres <= 1e3:
-        raise InputError(f"must be a length between 1 pm and 1 km, not {metres:g} m")
+    if not 1e-12 <= metres <= 10:
+        raise InputError(f"must be a length between 1 pm and 10 m, not {metres:g} m")
     return metres
 
 

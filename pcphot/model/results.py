@@ -59,7 +59,7 @@ class BandStructure:
     fit_errors: Mapping[str, float] = field(default_factory=dict)
 
     def __getitem__(self, polarization: str) -> Bands:
-        return self.bands[polarization]
+        return self.bands[polarization.upper()]
 
 
 @dataclass(frozen=True)

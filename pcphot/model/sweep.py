@@ -14,6 +14,7 @@ from pcphot.errors import InputError
 from pcphot.model import limits
 from pcphot.model.checks import (
     BadValueError,
+    expect,
     finite,
     integer,
     items,
@@ -79,6 +80,7 @@ class Sweep:
         >>> sweep.k, sweep.labels
         (((0.0, 0.0), (0.25, 0.0), (0.5, 0.0)), {0: 'G', 2: 'X'})
         """
+        expect(lattice, Lattice, "lattice")
         with within("path"):
             stops = default_path(lattice) if path is None else items(path, "a list of points")
             names, corners = _corners(stops, lattice)

@@ -13,9 +13,10 @@ from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.newton import newton
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.ritz import Box
 from pcphot.solvers.search import Residuals, Solver
 from pcphot.solvers.subspace import Subspace
-from pcphot.solvers.targets import Lowest, Target
+from pcphot.solvers.targets import Lowest, Region, Target
 
 MOST_SHIFTS = 6
 GOLDEN = (5**0.5 - 1) / 2
@@ -59,6 +60,8 @@ class Davidson(Solver):
             offset = (0.5 + self._seedings * GOLDEN) % 1
             width = np.full(count, (high - low) / count)
             self._place_shifts(low + width * (np.arange(count) + offset), width)
+            if self._seedings and isinstance(self.target, Region) and not self.target.real:
+                self._shifts = _deep_shifts(self.target.wanted, self._seedings)
             inverses = [self._inverse(shift) for shift in self._shifts]
             block = 3 + missing // count
         self._seedings += 1
@@ -75,7 +78,7 @@ class Davidson(Solver):
         self._corrections += 1
         if not len(self._shifts) or self._corrections % 6 == 0:
             self._place_shifts(*_groups(f, self.target.probes[-1], self._corrections))
-        nearest = abs(f[:, None] - self._shifts).argmin(axis=1)
+        nearest = abs(residuals.f[:, None] - self._shifts).argmin(axis=1)
         blocks = []
         for n in np.unique(nearest):
             some = residuals[nearest == n]
@@ -86,6 +89,13 @@ class Davidson(Solver):
 
     def _below(self, residuals: Residuals) -> Array:
         return residuals.smoothed
+
+
+def _deep_shifts(box: Box, seedings: int) -> Array:
+    """Shifts inside the box and at its ends, for modes too damped to show from above it."""
+    across = np.array([0.02, 0.1 + 0.8 * (seedings * GOLDEN % 1), 0.98])
+    depth = (0.5 + (seedings - 1) * GOLDEN) % 1
+    return box.left + across * (box.right - box.left) + 1j * depth * box.bottom
 
 
 def _groups(f: Array, top: float, corrections: int) -> tuple[Array, Array]:

@@ -111,13 +111,15 @@ class ReducedBasis(Subspace):
         span: Array | None,
         pieces: Array,
     ) -> Modes:
-        factors = np.array([1, k[0], k[1], k @ k])[self._factors]
+        factors, size = np.array([1, k[0], k[1], k @ k])[self._factors], pieces.shape[1]
         to_terms = (np.arange(len(self._split.mass))[:, None] == self._terms) * factors
-        matrices = (to_terms @ pieces.reshape(len(factors), -1).view(float)).view(complex)
-        selection = target.select(self._split, matrices.reshape(-1, *pieces.shape[1:]))
+        matrices = (to_terms @ pieces.reshape(len(factors), size**2).view(float)).view(complex)
+        selection = target.select(self._split, matrices.reshape(len(to_terms), size, size))
         pairs = selection.pairs
         coordinates = pairs.both if span is None else span @ pairs.both
-        sketched = (self._sketch @ coordinates).reshape(len(factors) + 1, PROBES, -1)
+        sketched = (self._sketch @ coordinates).reshape(
+            len(factors) + 1, PROBES, coordinates.shape[1]
+        )
         weights = to_terms.T @ self._split.coefficients(pairs.f)
         weights = weights if pairs.left is None else np.hstack([weights, weights.conj()])
         squares = (abs((weights[:, None] * sketched[:-1]).sum(axis=0)) ** 2).sum(axis=0)

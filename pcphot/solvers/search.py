@@ -151,11 +151,13 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
             missing = counter.missing(problem.k, selection.fence, found, selection.beyond.f, settle)
             if missing is not None and len(found) < target.least:
                 missing = max(missing, target.least - len(found))
-            hopeless = missing is None or (missing < 0 and thorough) or seedings == MOST_SEEDINGS
+            hopeless = (
+                missing is None or (missing < 0 and seedings > 2) or seedings == MOST_SEEDINGS
+            )
             if missing == 0 or giving_up or (hopeless and settle):
                 return Modes.of(selection, subspace.vectors, errors, _doubt(missing, len(found)))
             seedings, best = seedings + 1, np.inf
-            thorough = seedings > 2
+            thorough = True
             solver.seed(subspace, max(missing or 0, 1))
             if not open_.any():
                 continue

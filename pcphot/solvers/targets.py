@@ -103,10 +103,13 @@ class Lowest(Target):
 
 
 class Region(Target):
-    """The modes in the box `wanted`. The fence lies between it and the larger box `searched`."""
+    """The modes in the box `wanted`. The fence lies between it and the larger box `searched`.
 
-    def __init__(self, wanted: Box, searched: Box, real: bool) -> None:
-        self.wanted, self.searched, self.real = wanted, searched, real
+    It is `crowded` if modes gather just outside, which calls for a finer contour.
+    """
+
+    def __init__(self, wanted: Box, searched: Box, real: bool, crowded: bool) -> None:
+        self.wanted, self.searched, self.real, self._crowded = wanted, searched, real, crowded
         self.probes = np.linspace(max(wanted.left, 0.1 * wanted.right), wanted.right, 5)
         self.shift = wanted.right
 
@@ -115,7 +118,7 @@ class Region(Target):
         if split.definite:
             pairs = definite_pairs(matrices, wanted.right, searched)
         else:
-            pairs = rational_pairs(split, matrices, searched, self.real, thorough)
+            pairs = rational_pairs(split, matrices, searched, self.real, thorough or self._crowded)
         f = pairs.f
         sides = [
             _widest_gap(f.real, wanted.left, searched.left),

@@ -81,7 +81,7 @@ class Window(Goal):
             beyond = [low - f.real, f.real - high, wanted.bottom - f.imag, f.imag - wanted.top]
             side = int(np.argmax(beyond))
             reach[side] = min(reach[side], 0.4 * beyond[side])
-        self._reach, self._wanted = reach, wanted
+        self._reach, self._wanted, self._crowded = reach, wanted, bool((reach < margin).any())
         self._real = split.crosses_one_way(max(low - reach[0], 0.5 * low), high + reach[1])
         self._largest_index = float(np.sqrt(abs(setting.permittivities(self.probes)).max()))
 
@@ -94,8 +94,10 @@ class Window(Goal):
             low = outer = -np.inf
         searched = Box(outer, self.high + reach[1], wanted.bottom - reach[2], wanted.top + reach[3])
         if self._real:
-            return Region(Box(low, self.high), searched, real=True)
-        return Region(Box(low, self.high, wanted.bottom, wanted.top), searched, real=False)
+            return Region(Box(low, self.high), searched, True, self._crowded)
+        return Region(
+            Box(low, self.high, wanted.bottom, wanted.top), searched, False, self._crowded
+        )
 
     def _floor(self, k: Array) -> float:
         """A frequency under all modes but the slow one, to keep the search off f = 0."""

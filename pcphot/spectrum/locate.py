@@ -65,6 +65,7 @@ def locate(
         return found
 
     lowest = False
+    unseen: tuple[str, ...] = ()
     if near is None:
         try:
             goals = goals_of(setting, Sweep(sweep.k, count=band or 1))
@@ -79,23 +80,29 @@ def locate(
         goal, solution, index = found[(band or 1) - 1]
         closer = (-np.inf, solution.modes.f[index].real)
     else:
+        least, most = setting.known_range
+        fitted = f"measured data are fitted over bands.window, f = {least:.4g} to {most:.4g}"
+        if not least <= near <= most:
+            raise InputError(f"near: f = {near:.4g} is out of reach, because {fitted}")
         reach = min(setting.mode_spacing(near), 0.1 * near) if near else 1e-3
         for _ in range(MOST_WIDENINGS):
-            least, most = setting.known_range
-            window = min(max(near - reach, least), near), max(min(near + reach, most), near)
+            window = max(near - reach, least), min(near + reach, most)
             goals = goals_of(setting, Sweep(sweep.k, window=window, max_decay=sweep.max_decay))
-            if found := search(goals):
+            if (found := search(goals)) or window == (least, most):
                 break
             reach *= 2
-        else:
-            raise InputError(f"there is no mode within {reach / 2:.3g} of f = {near:g}")
+        if not found:
+            why = f"; {fitted}" if most < np.inf else ""
+            raise InputError(f"there is no mode from f = {window[0]:.4g} to {window[1]:.4g}{why}")
         goal, solution, index = min(found, key=lambda one: abs(one[1].modes.f[one[2]].real - near))
         distance = abs(solution.modes.f[index].real - near)
         closer = (near - distance, near + distance)
+        if least > max(closer[0], 0) or closer[1] > most:
+            unseen = (f"a nearer mode may lie outside the range searched: {fitted}",)
 
     located = _described(goal, solution, index, options)
     passed_over = any(low < closer[1] and high > closer[0] for low, high in goals.excluded)
-    shortfalls = (*goals.shortfalls * passed_over, *located.shortfalls)
+    shortfalls = (*goals.shortfalls * passed_over, *unseen, *located.shortfalls)
     return replace(located, lowest=lowest, shortfalls=shortfalls)
 
 

@@ -15,6 +15,7 @@ from pcphot.fem.transfer import Transfer
 from pcphot.mesh.build import build_mesh
 from pcphot.model.crystal import Crystal
 from pcphot.model.describe import describe
+from pcphot.model.limits import WAVELENGTHS_ACROSS_CELL
 from pcphot.model.results import ModeResult, Run
 from pcphot.model.sweep import Sweep
 from pcphot.operators.pencil import Iterate
@@ -47,8 +48,8 @@ class ModeSearch:
     ) -> None:
         if near is not None and band is not None:
             raise InputError("give either near or band, and not both")
-        if near is not None and not 0 <= near < np.inf:
-            raise InputError(f"near: must be a frequency of at least 0, not {near}")
+        if near is not None and near * crystal.lattice.area**0.5 > WAVELENGTHS_ACROSS_CELL:
+            raise InputError(f'near: f = {near:g} is too high; a wavelength is written "1550 nm"')
         self._engines, self._options = Engines(options), options
         self.clock = self._engines.clock
         self.started = self.clock()
