@@ -108,9 +108,9 @@ def test_a_window_within_a_strip_is_empty_and_says_so():
     assert "a pole of ε in resonant" in result.shortfalls[0]
 
 
-def test_a_sharp_metal_corner_ends_with_its_reason():
+def test_a_sharp_metal_corner_ends_with_its_reason(engine):
     square = Crystal(SQUARE, [Rectangle((0, 0), (0.4, 0.4), material=DRUDE)])
-    result = pcphot.bands(square, Sweep([(0.31, 0.12)], "TE", window=(0.2, 0.55)))
+    result = pcphot.bands(square, Sweep([(0.31, 0.12)], "TE", window=(0.2, 0.55)), engine=engine)
     assert "sharp metal corner" in result.shortfalls[0]
     assert result["TE"].error[0][0] < 0.05 < result["TE"].error[0][-1]
 

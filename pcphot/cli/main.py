@@ -36,15 +36,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return job.fail(f"failed: {error}", FAILED)
     except MemoryError:
         return job.fail("failed: out of memory; loosen --tolerance or use more machines", FAILED)
-    except KeyboardInterrupt:
-        return job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED)
     except BrokenPipeError:
         # The reader of the output has gone, and Python would complain again at its exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return job.fail("", FAILED)
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
+        if _was_interrupted(error):
+            return _leave(job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED))
         if type(error).__module__ == "petsc4py.PETSc" and job.petsc_options:
             cause = "; ".join(dict.fromkeys(str(error).splitlines()[-2:]))
-            return job.fail(f"error: PETSc failed with {' '.join(job.petsc_options)}: {cause}", 2)
+            message = f"error: PETSc failed with {' '.join(job.petsc_options)}: {cause}"
+            return job.fail(message, BAD_INPUT)
         job.abort_others()
         raise
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """An interrupt inside a PETSc callback comes out as another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+def _leave(status: int) -> int:
+    """A PETSc that was stopped within a solve cannot clean up."""
+    if "petsc4py.PETSc" in sys.modules:
+        sys.stdout.flush()
+        os._exit(status)
+    return status

@@ -27,6 +27,8 @@ MOST_LAYERS = 18
 # Below this exponent, each layer adds modes of its own and gains next to nothing.
 CRITICAL_EXPONENT = 0.1
 CRITICAL_LAYERS = 2
+# Its modes differ from degree to degree, which stalls multigrid. This degree is factored whole.
+CRITICAL_DEGREE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ class Plan:
 
         regular = np.where(at_corner[:, None] < 0, errors, 0)
         plan = replace(self, layers=layers) if (layers != self.layers).any() else self
-        if smooth <= goal:
+        if smooth <= goal or self.critical.any():
             return None if plan is self else plan
         for more_degrees in range(1, LARGEST_DEGREE - self.degree + 1):
             regular = regular * estimate.decay[:, None] ** FASTER_DECAY
@@ -126,6 +128,6 @@ def first_plan(goal: Goal, options: Options) -> Plan:
     exponents = np.array([exponent(corner, setting.split, probes) for corner in mesh.corners])
     phase = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
     degree = int(np.clip(np.ceil(3 + 4 * phase), 4 if len(mesh) << 2 * level > 100 else 6, 7))
-    return Plan(
-        mesh, (exponents < 1).astype(int), exponents, max(degree, 6 * bool(mirrored)), level
-    )
+    degree = max(degree, 6) if mirrored else degree
+    degree = CRITICAL_DEGREE if (exponents < CRITICAL_EXPONENT).any() else degree
+    return Plan(mesh, (exponents < 1).astype(int), exponents, degree, level)
