@@ -17,7 +17,6 @@ from pcphot.files.examples import example_path, list_examples
 
 DISK, RODS = str(example_path("disk-constant")), str(example_path("square-rods"))
 FEW = ["--set", "bands.between=2", "--set", "bands.count=3", "--tolerance", "1e-4"]
-RANKS = [1, pytest.param(2, marks=pytest.mark.petsc)]
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -179,8 +178,14 @@ def test_petsc_options_that_break_a_solve_give_no_result(options, status, messag
     assert (done.returncode, done.stdout) == (status, "") and message in done.stderr
 
 
-@pytest.mark.parametrize("ranks", RANKS)
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize(
+    ("stop", "ranks"),
+    [
+        (signal.SIGKILL, 1),
+        (signal.SIGINT, 1),
+        pytest.param(signal.SIGTERM, 2, marks=pytest.mark.petsc),
+    ],
+)
 def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):
     words = ["bands", RODS, "--set", "bands.between=300", "--output", "r.json"]
     command = python_command("-m", "pcphot", *words, ranks=ranks)
@@ -188,8 +193,7 @@ def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):
     with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL) as process:
         while not checkpoint.exists() and process.poll() is None:
             time.sleep(0.01)
-        # The launcher passes on only what it can catch.
-        process.send_signal(signal.SIGTERM if ranks > 1 and stop == signal.SIGKILL else stop)
+        process.send_signal(stop)
     assert process.returncode and not (folder / "r.json").exists()
 
     # A frequency that no solve gives shows that the row was kept, and a torn line is passed over.

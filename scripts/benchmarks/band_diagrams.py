@@ -133,7 +133,7 @@ def draw(tables: dict[str, dict], path: str) -> None:
         axes.set(title=crystal, xlabel="seconds, whole process", ylabel="median relative error")
         axes.grid(alpha=0.3)
         axes.label_outer()
-    axes.legend(loc="lower right")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     save_figure(figure, path)
 
 
