@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import time
+from functools import partial
 
 import meshio
 import numpy as np
@@ -187,10 +188,12 @@ def test_petsc_options_that_break_a_solve_give_no_result(options, status, messag
     ],
 )
 def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):
-    words = ["bands", RODS, "--set", "bands.between=300", "--output", "r.json"]
+    words = ["bands", RODS, "--set", "bands.between=150", "--output", "r.json"]
     command = python_command("-m", "pcphot", *words, ranks=ranks)
     checkpoint = folder / "r.json.checkpoint"
-    with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.DEVNULL) as process:
+    # A test run in the background inherits an ignored Ctrl-C.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, env=ENVIRONMENT, preexec_fn=heed) as process:
         while not checkpoint.exists() and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)
@@ -208,7 +211,7 @@ def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):
     assert [path.name for path in folder.iterdir()] == ["r.json"]
     resumed, whole = (
         stored()["bands"],
-        pcphot.bands(*pcphot.read_crystal(RODS, {"bands.between": 300})),
+        pcphot.bands(*pcphot.read_crystal(RODS, {"bands.between": 150})),
     )
     polarization, _, place = marked["task"]
     assert resumed[polarization]["frequency"][place][-1] == 9.0

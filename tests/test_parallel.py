@@ -14,10 +14,12 @@ DISK = example_path("disk-constant")
 pytestmark = [pytest.mark.petsc, pytest.mark.usefixtures("folder")]
 
 
-def compare_with_serial(path, ranks, *words, changes=None, tolerance=1e-6, **options):
+def compare_with_serial(path, ranks, *words, changes=None, **options):
     settings = [
         word for item in (changes or {}).items() for word in ("--set", "{}={}".format(*item))
     ]
+    settings += [word for name, value in options.items() for word in (f"--{name}", value)]
+    tolerance = options.get("tolerance", 1e-6)
     done = run("bands", path, *settings, *words, "--output", "r.json", ranks=ranks)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Run:") == 1
@@ -42,19 +44,23 @@ def compare_with_serial(path, ranks, *words, changes=None, tolerance=1e-6, **opt
     ],
 )
 def test_one_mesh_over_all_ranks(name, solver, ranks):
-    compare_with_serial(example_path(name), ranks, "--solver", solver, "--groups", 1)
+    # Each degree compiles its own kernels, so only one test lets the tolerance choose.
+    options = {"tolerance": 1e-3} if solver == "auto" else {"degree": 6}
+    compare_with_serial(example_path(name), ranks, "--solver", solver, "--groups", 1, **options)
 
 
 @pytest.mark.parametrize("words", [["--groups", 1], ["--groups", 2], [], ["--engine", "direct"]])
 def test_a_lossy_sweep_over_groups(words):
     ranks = 3 if words == ["--groups", 2] else 2
-    compare_with_serial(example_path("silver-rods"), ranks, *words, changes={"bands.between": 5})
+    compare_with_serial(
+        example_path("silver-rods"), ranks, *words, changes={"bands.between": 5}, degree=6
+    )
 
 
 @pytest.mark.parametrize("solver", ["auto", "lobpcg", "krylovschur"])
 def test_more_ranks_than_cells(solver, folder):
     (folder / "c.toml").write_text('lattice.type = "square"\nbands = { count = 3, k = [[0.2, 0]] }')
-    words = ["--degree", 8, "--groups", 1, "--solver", solver]
+    words = ["--groups", 1, "--solver", solver]
     compare_with_serial("c.toml", 3, *words, degree=8)
 
 
