@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
-from pcphot.model.lattice import Lattice
-from pcphot.model.results import Bands, BandStructure, ModeResult, Run, Step
-from pcphot.model.sweep import Sweep
+from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.results import Bands, BandStructure, ModeResult, Run, Step
+from pcphot.spectra.sweep import Sweep
 
 DATA = Path(__file__).parent / "data"
 RUN = Run("direct", "auto", 1, 900, 0.25, 1e-6, 8)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.analysis.following import Span, certain_offset, complete_spans, light_cone_k
-from pcphot.model.results import BandStructure
+from pcphot.spectra.results import BandStructure
 
 # In fractions of a reciprocal vector. Over a longer step a straight line says too much.
 _LONGEST_STEP = 0.2

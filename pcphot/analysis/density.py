@@ -11,9 +11,9 @@ import numpy as np
 from pcphot.analysis.zone_map import ZoneMap
 from pcphot.arrays import Array
 from pcphot.errors import InputError
-from pcphot.model.checks import expect
-from pcphot.model.lattice import Lattice
-from pcphot.model.results import Run
+from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.results import Run
+from pcphot.values.checks import expect
 
 MAX_BINS = 100_000
 

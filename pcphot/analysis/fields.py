@@ -13,8 +13,8 @@ from pcphot.errors import InputError
 from pcphot.fem import basis, cells
 from pcphot.fem.integrals import material_energies
 from pcphot.fem.space import Space, gradient
-from pcphot.model import limits
 from pcphot.operators.split import SplitForm
+from pcphot.values import limits
 
 MOST_GRID_POINTS = 20_000_000
 POINTS_PER_PASS = 20_000

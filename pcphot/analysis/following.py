@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array, Point
-from pcphot.model.results import BandStructure
+from pcphot.spectra.results import BandStructure
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from pcphot.analysis.following import (
     possible_offsets,
 )
 from pcphot.arrays import Array, Point
-from pcphot.model.checks import expect
-from pcphot.model.results import BandStructure
+from pcphot.spectra.results import BandStructure
+from pcphot.values.checks import expect
 
 COMPLETE = "complete"
 _ROUND_OFF = 1e-10

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pcphot.model.units import UNITS
+from pcphot.values.units import UNITS
 
 
 def length_unit(constant: float) -> str:

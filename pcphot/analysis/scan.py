@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pcphot.analysis.gaps import Gap, band_gaps
 from pcphot.errors import InputError
-from pcphot.model.results import BandStructure
+from pcphot.spectra.results import BandStructure
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ import numpy as np
 from pcphot.analysis.following import Span, complete_spans, likeliest_offset
 from pcphot.arrays import Array
 from pcphot.errors import InputError
-from pcphot.model.lattice import Lattice, reduced_basis
-from pcphot.model.results import BandStructure
-from pcphot.model.sweep import Sweep
+from pcphot.geometry.lattice import Lattice, reduced_basis
+from pcphot.spectra.results import BandStructure
+from pcphot.spectra.sweep import Sweep
 
 MAX_GRID = 256
 

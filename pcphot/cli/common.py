@@ -9,15 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pcphot.cli.job import Job
+from pcphot.drivers.options import Options
 from pcphot.errors import InputError
-from pcphot.files.crystal_file import read_crystal
-from pcphot.files.result_documents import Result
-from pcphot.files.results import check_result_path, write_result
-from pcphot.model.checks import BadValueError
-from pcphot.model.crystal import Crystal
-from pcphot.model.sweep import Sweep
+from pcphot.files.crystal.reader import read_crystal
+from pcphot.files.results.documents import Result
+from pcphot.files.results.store import check_result_path, write_result
+from pcphot.geometry.crystal import Crystal
 from pcphot.plots.style import check_plot_path
-from pcphot.spectrum.options import Options
+from pcphot.spectra.sweep import Sweep
+from pcphot.values.checks import BadValueError
 
 FELL_SHORT = 3
 

@@ -16,19 +16,19 @@ from pcphot.cli.common import (
     read_problem,
 )
 from pcphot.cli.job import Job
+from pcphot.drivers.mode.single import compare_solvers, one_mode
+from pcphot.drivers.options import Iteration, Options, whole_number
 from pcphot.errors import InputError
-from pcphot.files import tables
-from pcphot.files.result_notes import printable
-from pcphot.files.vtu import check_vtu_path, write_vtu
-from pcphot.model.checks import one_of, within
-from pcphot.model.crystal import Crystal
-from pcphot.model.limits import BANDS
-from pcphot.model.sweep import Sweep
-from pcphot.model.units import frequency_of, parse_number
-from pcphot.model.zone import locate, named_points
+from pcphot.files.results.vtu import check_vtu_path, write_vtu
+from pcphot.files.tables import summaries
+from pcphot.files.tables.notes import printable
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.zone import locate, named_points
 from pcphot.plots.style import check_plot_path
-from pcphot.spectrum.mode import compare_solvers, one_mode
-from pcphot.spectrum.options import Iteration, Options, whole_number
+from pcphot.spectra.sweep import Sweep
+from pcphot.values.checks import one_of, within
+from pcphot.values.limits import BANDS
+from pcphot.values.units import frequency_of, parse_number
 
 POINTS_ACROSS_PICTURE = 560
 
@@ -101,7 +101,7 @@ def mode(words: Namespace, job: Job) -> int:
 
         plot(fields or found, path, panels=panels)
 
-    text = f"{tables.mode_table(found)}\nEnergy: {energy}."
+    text = f"{summaries.mode_table(found)}\nEnergy: {energy}."
     status = deliver(found, text, found.shortfalls, words, job, drawing)
     if fields and words.vtu:
         job.on_first(lambda: write_vtu(fields, words.vtu))
@@ -119,4 +119,4 @@ def compare(words: Namespace, job: Job) -> int:
     with about(words.file):
         found = compare_solvers(*request)
     shortfalls = dict.fromkeys(text for result in found.values() for text in result.shortfalls)
-    return deliver(found, tables.compare_table(found), list(shortfalls), words, job)
+    return deliver(found, summaries.compare_table(found), list(shortfalls), words, job)

@@ -12,16 +12,16 @@ from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
+from pcphot.drivers.bands.structure import band_structure
+from pcphot.drivers.options import whole_number
 from pcphot.errors import InputError
-from pcphot.files import result_notes, tables
-from pcphot.files.checkpoint import Checkpoint
-from pcphot.model.checks import within
-from pcphot.model.crystal import Crystal
-from pcphot.model.results import BandStructure
-from pcphot.model.sweep import Sweep
-from pcphot.model.units import frequency_of, metres_of, parse_number
-from pcphot.spectrum.bands import band_structure
-from pcphot.spectrum.options import whole_number
+from pcphot.files.results.checkpoint import Checkpoint
+from pcphot.files.tables import notes, summaries
+from pcphot.geometry.crystal import Crystal
+from pcphot.spectra.results import BandStructure
+from pcphot.spectra.sweep import Sweep
+from pcphot.values.checks import within
+from pcphot.values.units import frequency_of, metres_of, parse_number
 
 MOST_SCAN_VALUES = 10_000
 
@@ -59,7 +59,7 @@ def _solved(
 
 def bands(words: Namespace, job: Job) -> int:
     with _solved([read_problem(words)], words, job) as (result,):
-        text = (tables.mpb_lines if words.format == "mpb" else tables.bands_table)(result)
+        text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)
         return deliver(result, text, result.shortfalls, words, job)
 
 
@@ -76,7 +76,7 @@ def scan(words: Namespace, job: Job) -> int:
     problems = [read_problem(words, {key: f"{value!r} nm" if unit else value}) for value in values]
     with _solved(problems, words, job) as results:
         found = Scan(f"{key} ({unit})" if unit else key, values, results)
-        return deliver(found, tables.scan_table(found), found.shortfalls, words, job)
+        return deliver(found, summaries.scan_table(found), found.shortfalls, words, job)
 
 
 def _over_the_zone(words: Namespace) -> tuple[Crystal, Sweep]:
@@ -98,9 +98,9 @@ def dos(words: Namespace, job: Job) -> int:
         ]
         lines = [
             "States per cell and unit f, where all bands are known",
-            *result_notes.aligned(rows),
+            *notes.aligned(rows),
         ]
-        text = "\n".join([*lines, result_notes.run_line(result.run)])
+        text = "\n".join([*lines, notes.run_line(result.run)])
         return deliver(states, text, result.shortfalls, words, job)
 
 
@@ -113,7 +113,7 @@ def contours(words: Namespace, job: Job) -> int:
     with as_options(), within("frequencies"):
         levels = [frequency_of(text, crystal.lattice) for text in words.frequencies or ()] or None
     with _solved([(crystal, sweep)], words, job) as (result,):
-        zone, text = ZoneMap(result), result_notes.run_line(result.run)
+        zone, text = ZoneMap(result), notes.run_line(result.run)
         return deliver(
             zone,
             text,

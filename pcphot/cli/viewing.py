@@ -11,17 +11,17 @@ from pcphot.cli.job import Job
 from pcphot.errors import InputError
 from pcphot.files import examples
 from pcphot.files.atomic import write_text
-from pcphot.files.material_report import report_materials
-from pcphot.files.result_notes import aligned
-from pcphot.files.results import read_result
+from pcphot.files.materials.report import report_materials
+from pcphot.files.results.store import read_result
+from pcphot.files.tables.notes import aligned
 from pcphot.mesh.build import build_mesh
-from pcphot.model.checks import within
-from pcphot.model.results import BandStructure
-from pcphot.model.units import frequency_of
 from pcphot.plots import draw
 from pcphot.plots.crystal import plot_crystal
 from pcphot.plots.material import plot_materials
 from pcphot.plots.style import check_plot_path, save_figure
+from pcphot.spectra.results import BandStructure
+from pcphot.values.checks import within
+from pcphot.values.units import frequency_of
 
 
 def show(words: Namespace, job: Job) -> int:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pcphot.errors import InputError
-from pcphot.model import limits
+from pcphot.values import limits
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (

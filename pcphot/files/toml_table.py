@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from pcphot.errors import InputError
-from pcphot.model.checks import BadValueError, items, shown, suggestion, within
+from pcphot.values.checks import BadValueError, items, shown, suggestion, within
 
 T = TypeVar("T")
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
+from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.corners import Corner, find_corners
 from pcphot.mesh.locate import Locator
 from pcphot.mesh.patches import Patches, bilinear
-from pcphot.mesh.plane import Torus, as_pairs
-from pcphot.model.lattice import Lattice
+from pcphot.mesh.planar.plane import Torus, as_pairs
 
 UNIT_SQUARE = np.array([0, 1, 1j, 1 + 1j])
 SIDE_ENDS = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])

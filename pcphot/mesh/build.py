@@ -11,12 +11,12 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.layers import grade_skin, mirror_layers
-from pcphot.mesh.ogrid import ogrid_mesh
-from pcphot.mesh.split import split_rows
+from pcphot.mesh.ogrid.rings import ogrid_mesh
+from pcphot.mesh.refine.layers import grade_skin, mirror_layers
+from pcphot.mesh.refine.split import split_rows
 from pcphot.mesh.stitch import MeshError
-from pcphot.model.crystal import Crystal
 
 MOST_BLOCKS = 2_000_000
 
@@ -34,9 +34,9 @@ def build_mesh(
     in it; either may be infinite. The boundaries of the materials `mirrored` get a layer of equal
     thickness on both sides.
 
-    >>> from pcphot.model.lattice import Lattice
-    >>> from pcphot.model.materials import Material
-    >>> from pcphot.model.shapes import Circle
+    >>> from pcphot.geometry.lattice import Lattice
+    >>> from pcphot.materials.models import Material
+    >>> from pcphot.geometry.shapes import Circle
     >>> len(build_mesh(Crystal(Lattice.square(), [Circle((0, 0), 0.3, Material("rod", 8))])))
     9
     """
@@ -64,7 +64,7 @@ def _coarsest(crystal: Crystal, mirrored: tuple[int, ...]) -> tuple[Mesh, bool]:
     if crystal.shapes:
         with suppress(MeshError):
             return ogrid_mesh(crystal, finest, mirrored), True
-    from pcphot.mesh.general import general_mesh
+    from pcphot.mesh.unstructured.general import general_mesh
 
     return general_mesh(crystal, finest), False
 

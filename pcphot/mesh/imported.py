@@ -8,12 +8,12 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.imported import ImportedMesh
 from pcphot.mesh.blocks import UNIT_SQUARE, Mesh
 from pcphot.mesh.patches import PolynomialPatches, bilinear
-from pcphot.mesh.plane import Torus, cross, place
+from pcphot.mesh.planar.plane import Torus, cross, place
 from pcphot.mesh.stitch import MeshError, gauss_rule, stitch
-from pcphot.model.crystal import Crystal
-from pcphot.model.imported import ImportedMesh
 
 _TOLERANCE = 2e-6
 """Nodes this close to each other's periodic images, in cell widths, are the same."""

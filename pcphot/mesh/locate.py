@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.plane import Torus, cross, ragged_range
+from pcphot.mesh.planar.plane import Torus, cross, ragged_range
 
 Evaluate = Callable[[Array, Array, Array], tuple[Array, Array, Array]]
 

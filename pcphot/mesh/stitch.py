@@ -8,10 +8,10 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.patches import BlendedPatches, Patches, Quad
-from pcphot.mesh.plane import Torus, cross, dot, place
-from pcphot.model.lattice import Lattice
+from pcphot.mesh.planar.plane import Torus, cross, dot, place
 
 _CHECKS = 8
 

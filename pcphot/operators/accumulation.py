@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pcphot.model.materials import Lorentz, Material, times_f_squared
+from pcphot.materials.models import Lorentz, Material, times_f_squared
 from pcphot.operators.split import SplitForm, zeros_of
 
 

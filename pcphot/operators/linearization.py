@@ -19,7 +19,7 @@ from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation, Inverse
 from pcphot.fem.form import bloch_form
 from pcphot.fem.integrals import MaterialSamples
-from pcphot.model.materials import Lorentz, Material
+from pcphot.materials.models import Lorentz, Material
 from pcphot.operators.pencil import Pencil
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm, frequency
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Operator
-from pcphot.engines.direct import scipy_gmres
+from pcphot.engines.direct.engine import scipy_gmres
 
 Dot = Callable[[Array, Array], Any]
 

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.fem.form import Form, bloch_form
-from pcphot.model.materials import Material, times_f_squared
-from pcphot.model.rational import Rational
+from pcphot.materials.models import Material, times_f_squared
+from pcphot.materials.rational import Rational
 
 LAMBDA_PER_F2 = 4 * np.pi**2
 

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pcphot.analysis.scales import length_unit
 from pcphot.arrays import Point
-from pcphot.model.units import UNITS, from_frequency, known_constant, to_frequency, unit_name
 from pcphot.plots.style import FREQUENCY_LABEL
+from pcphot.values.units import UNITS, from_frequency, known_constant, to_frequency, unit_name
 
 
 def frequency_axis(

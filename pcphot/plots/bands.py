@@ -15,9 +15,9 @@ from pcphot.analysis.following import light_cone_k
 from pcphot.analysis.gaps import COMPLETE, band_gaps
 from pcphot.analysis.quality import quality_factor
 from pcphot.arrays import Array, Point
-from pcphot.model.results import BandStructure
 from pcphot.plots.axes import frequency_axis, legend_below
 from pcphot.plots.style import COLOURS, LINE_STYLES, MARKERS, new_figure, plain
+from pcphot.spectra.results import BandStructure
 
 _FEW_POINTS = 16
 _POINT_NAMES = {"G": "Γ", "K'": "K′", "X1": "X₁", "H1": "H₁", "H2": "H₂"}

@@ -17,9 +17,9 @@ from pcphot.analysis.scales import length_unit
 from pcphot.analysis.zone_map import Facets, ZoneMap
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike
-from pcphot.model.units import from_frequency
-from pcphot.model.zone import brillouin_zone
+from pcphot.geometry.zone import brillouin_zone
 from pcphot.plots.style import FREQUENCY_LABEL, check_plot_path, new_figure, save_figure
+from pcphot.values.units import from_frequency
 
 
 def plot_contours(

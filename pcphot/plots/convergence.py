@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
-from pcphot.model.results import ModeResult
 from pcphot.plots.axes import legend_below
 from pcphot.plots.style import PALETTE, new_figure, plain
+from pcphot.spectra.results import ModeResult
 
 _RING = {"linestyle": "none", "marker": "o", "markersize": 8, "fillstyle": "none"}
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.files.atomic import PathLike
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.lattice import Lattice
+from pcphot.geometry.zone import brillouin_zone, named_points
+from pcphot.materials.models import AIR, Material
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
-from pcphot.mesh.plane import Torus, as_pairs
-from pcphot.model.crystal import Crystal
-from pcphot.model.lattice import Lattice
-from pcphot.model.materials import AIR, Material
-from pcphot.model.sweep import Sweep
-from pcphot.model.zone import brillouin_zone, named_points
+from pcphot.mesh.planar.plane import Torus, as_pairs
 from pcphot.plots.style import PALETTE, new_figure, plain, save_figure
+from pcphot.spectra.sweep import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,7 @@ from pcphot.analysis.zone_map import ZoneMap
 from pcphot.arrays import Point
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike
-from pcphot.files.result_documents import Result
-from pcphot.model.results import BandStructure, ModeResult
+from pcphot.files.results.documents import Result
 from pcphot.plots.bands import band_figure
 from pcphot.plots.contours import contour_figure
 from pcphot.plots.convergence import convergence_figure
@@ -23,6 +22,7 @@ from pcphot.plots.density import density_figure
 from pcphot.plots.fields import field_figure
 from pcphot.plots.gap_map import gap_map_figure
 from pcphot.plots.style import check_plot_path, plain, save_figure
+from pcphot.spectra.results import BandStructure, ModeResult
 
 
 def plot(

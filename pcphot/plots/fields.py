@@ -13,8 +13,8 @@ from pcphot.analysis.fields import Fields
 from pcphot.analysis.grids import grid_shape
 from pcphot.arrays import Array
 from pcphot.errors import InputError
-from pcphot.model.checks import one_of
 from pcphot.plots.style import new_figure
+from pcphot.values.checks import one_of
 
 PANELS = ("modulus", "phase", "real", "energy")
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.files.material_report import MaterialReport
-from pcphot.model.materials import relative_error
-from pcphot.model.measured import wavelength_unit
+from pcphot.files.materials.report import MaterialReport
+from pcphot.materials.measured import wavelength_unit
+from pcphot.materials.models import relative_error
 from pcphot.plots.style import FREQUENCY_LABEL, PALETTE, new_figure, plain
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, atomic_path, check_writable
-from pcphot.files.result_notes import printable
+from pcphot.files.tables.notes import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

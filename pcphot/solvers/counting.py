@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.condensed import Interiors, log_determinant, negative_eigenvalues
-from pcphot.engines.direct import DirectDiscretisation, DirectEngine
+from pcphot.engines.direct.condensed import Interiors, log_determinant, negative_eigenvalues
+from pcphot.engines.direct.engine import DirectDiscretisation, DirectEngine
 from pcphot.fem.space import Space, count_unknowns
 from pcphot.mesh.blocks import Mesh
 from pcphot.operators.split import SplitForm

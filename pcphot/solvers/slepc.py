@@ -12,7 +12,7 @@ from slepc4py import SLEPc
 
 from pcphot.arrays import Array
 from pcphot.engines.petsc.engine import KspInverse, PetscEngine, set_preconditioner
-from pcphot.model.rational import Rational
+from pcphot.materials.rational import Rational
 from pcphot.operators.linearization import Linearization
 from pcphot.solvers.problem import Problem
 from pcphot.solvers.ritz import Box

@@ -19,7 +19,7 @@ from pcphot.engines.petsc import runtime
 from pcphot.fem.basis import points_per_line
 from pcphot.fem.form import bloch_form
 from pcphot.mesh.build import build_mesh
-from pcphot.mesh.split import split_rows
+from pcphot.mesh.refine.split import split_rows
 from pcphot.plots.style import new_figure, save_figure
 
 TARGETS = {2: 2, 4: 5, 8: 20}

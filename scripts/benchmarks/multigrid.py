@@ -14,14 +14,14 @@ os.environ.update(ONE_THREAD)
 import numpy as np
 
 import pcphot
+from pcphot.drivers.adaptivity.sweeper import Sweeper
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.goals import goals_of
+from pcphot.drivers.options import Options
+from pcphot.drivers.setting import Setting
 from pcphot.fem.form import bloch_form
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
-from pcphot.spectrum.choices import Engines
-from pcphot.spectrum.goals import goals_of
-from pcphot.spectrum.options import Options
-from pcphot.spectrum.setting import Setting
-from pcphot.spectrum.sweeper import Sweeper
 
 
 def iterations(mesh: Mesh, degree: int, level: int, form: np.ndarray) -> int:

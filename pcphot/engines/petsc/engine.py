@@ -16,7 +16,7 @@ from pcphot.engines.petsc.multigrid import Level, changes_sign, set_multigrid
 from pcphot.engines.petsc.ranks import PetscRanks, placed
 from pcphot.errors import ConvergenceError
 from pcphot.fem.form import Form, is_definite
-from pcphot.fem.lines import load_compiler
+from pcphot.fem.matrix_free.lines import load_compiler
 from pcphot.mesh.blocks import Mesh
 
 MOST_ITERATIONS = 300

@@ -15,8 +15,8 @@ from pcphot.engines.petsc import shells
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form, is_definite, mass_weights
-from pcphot.fem.kernel import Kernel
-from pcphot.fem.lines import Lines
+from pcphot.fem.matrix_free.kernel import Kernel
+from pcphot.fem.matrix_free.lines import Lines
 from pcphot.fem.space import Space, count_unknowns
 from pcphot.fem.transfer import Transfer
 from pcphot.mesh.blocks import Mesh

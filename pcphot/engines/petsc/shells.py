@@ -11,9 +11,9 @@ from petsc4py import PETSc
 from pcphot.arrays import Array
 from pcphot.engines.base import Operator, Work
 from pcphot.fem.form import Form
-from pcphot.fem.kernel import Kernel
+from pcphot.fem.matrix_free.kernel import Kernel
+from pcphot.fem.matrix_free.transfer_kernel import prolong_add, restrict_add
 from pcphot.fem.transfer import Transfer
-from pcphot.fem.transfer_kernel import prolong_add, restrict_add
 
 _PRODUCT = PETSc.Log.Event("PcphotProduct")
 _TRANSFER = PETSc.Log.Event("PcphotTransfer")

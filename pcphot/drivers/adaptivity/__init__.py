@@ -1,0 +1,1 @@
+"""Solve, estimate and refine until the tolerance is met."""

@@ -1,0 +1,1 @@
+"""Band structures: many wave vectors, shared among ranks."""

@@ -1,0 +1,1 @@
+"""One mode, with the history of its iteration."""

@@ -1,0 +1,131 @@
+"""The engine on NumPy and SciPy alone: dense cell matrices and LU, on one rank."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.base import Discretisation, Engine, Inverse, Operator
+from pcphot.engines.direct.bloch import BlochElimination
+from pcphot.engines.direct.condensed import (
+    Factored,
+    Interiors,
+    Skeleton,
+    direct_solver,
+    summation,
+    times,
+)
+from pcphot.fem.assembly import CellMatrices
+from pcphot.fem.form import Form, bloch_form, is_definite, mass_weights
+from pcphot.fem.space import Space
+from pcphot.mesh.blocks import Mesh
+
+# From this degree on, a cell represents the Bloch phase well enough for a preconditioner.
+DEGREE_FOR_PHASES = 5
+
+
+class DirectEngine(Engine):
+    name = "direct"
+
+    def bytes_per_unknown(self, degree: int) -> float:
+        return 200 * (degree + 1) ** 4 / degree**2 + 6000
+
+    def discretise(self, mesh: Mesh, degree: int, level: int = 0) -> DirectDiscretisation:
+        return DirectDiscretisation(self, Space(mesh, degree, level))
+
+    def gmres(
+        self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
+    ) -> Array:
+        return scipy_gmres(operator, preconditioner, right_side, rtol)
+
+
+def scipy_gmres(
+    operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
+) -> Array:
+    """GMRES on one rank, preconditioned from the right."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    shape = (len(right_side),) * 2
+    product = LinearOperator(shape, lambda x: operator(preconditioner(x)), dtype=complex)
+    return preconditioner(gmres(product, right_side, rtol=rtol, restart=50, maxiter=3)[0])
+
+
+class DirectDiscretisation(Discretisation):
+    def __init__(self, engine: Engine, space: Space) -> None:
+        super().__init__(engine, space)
+        self.matrices = CellMatrices(space)
+        self._kept: tuple[Form, list[tuple[Array, ...]]] | None = None
+
+    @cached_property
+    def _sum(self) -> Array:
+        return summation(self.matrices.index, self.space.size)
+
+    @cached_property
+    def _skeleton(self) -> Skeleton:
+        return Skeleton(self.matrices.index, self.matrices.boundary)
+
+    @cached_property
+    def bloch(self) -> BlochElimination:
+        return BlochElimination(self.matrices, self._skeleton)
+
+    def operator(self, form: Form) -> Operator:
+        # BLAS multiplies small real matrices several times faster than complex ones.
+        (real, imaginary), index = self.matrices.real_and_imaginary(form), self.matrices.index
+
+        def apply(vectors: Array) -> Array:
+            block = np.asarray(vectors, complex).reshape(len(vectors), -1)
+            self.engine.work.applications += block.shape[1]
+            values = block[index]
+            on_cells = np.zeros_like(values) if real is None else times(real, values)
+            if imaginary is not None:
+                values *= 1j
+                on_cells += times(imaginary, values)
+            summed = self._sum @ on_cells.reshape(index.size, block.shape[1]).view(float)
+            return summed.view(complex).reshape(vectors.shape)
+
+        return apply
+
+    def inverse(self, form: Form) -> Inverse:
+        return _DirectInverse(self, form)
+
+    def factored(self, form: Form) -> Operator:
+        factors = Interiors(self.matrices.of(form), self.matrices.boundary).factors()
+        return Factored(
+            self._skeleton, factors, direct_solver(self._skeleton.assemble(factors[-1]))
+        )
+
+    def nearly_factored(self, form: Form) -> Operator:
+        """For a definite form, an inverse that reuses the last one's work if only k has changed."""
+        k = (form[1:3, 0] / form[0, 0]).real
+        at_gamma = bloch_form(form[0], mass_weights(form), np.zeros(2))
+        if self._kept is None or not np.allclose(self._kept[0], at_gamma, rtol=1e-6, atol=0):
+            self._kept = at_gamma, self.bloch.factors(self.matrices.of(at_gamma))
+        return self.bloch.solver(self._kept[1], k)
+
+
+class _DirectInverse(Inverse):
+    def __init__(self, discretisation: DirectDiscretisation, form: Form) -> None:
+        self._discretisation, self._form = discretisation, form
+
+    @cached_property
+    def _exact(self) -> Operator:
+        return self._discretisation.factored(self._form)
+
+    @cached_property
+    def _rough(self) -> Operator:
+        if self._discretisation.space.degree < DEGREE_FOR_PHASES or not is_definite(self._form):
+            return self._exact
+        return self._discretisation.nearly_factored(self._form)
+
+    def solve(self, right_sides: Array, rtol: float) -> Array:
+        return self._apply(self._exact, right_sides)
+
+    def precondition(self, right_sides: Array) -> Array:
+        return self._apply(self._rough, right_sides)
+
+    def _apply(self, factored: Operator, right_sides: Array) -> Array:
+        block = np.asarray(right_sides, complex).reshape(len(right_sides), -1)
+        self._discretisation.engine.work.inner_iterations += block.shape[1]
+        return factored(block).reshape(right_sides.shape)

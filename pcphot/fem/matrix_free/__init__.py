@@ -1,0 +1,1 @@
+"""Compiled products, transfers and smoothers, which assemble no matrix."""

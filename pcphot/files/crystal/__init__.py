@@ -1,0 +1,1 @@
+"""Crystal files, and the Gmsh meshes that they name."""

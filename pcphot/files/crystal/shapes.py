@@ -1,0 +1,53 @@
+"""The shapes of a crystal file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields
+from typing import Any, get_args
+
+from pcphot.files.numbers import Values
+from pcphot.files.toml_table import Table, as_table, each, key_name
+from pcphot.geometry.shapes import Shape
+from pcphot.materials.models import Material
+from pcphot.values import limits
+from pcphot.values.checks import one_of
+
+Readers = Mapping[str, Callable[[Any], Any]]
+
+_TYPES = {kind.__name__.lower(): kind for kind in get_args(Shape)}
+
+
+def shape_readers(values: Values, materials: Mapping[str, Material]) -> Readers:
+    """The function that reads each key that a shape can have."""
+    return {
+        "center": values.point,
+        "radius": values.length,
+        "radii": values.point,
+        "size": values.point,
+        "thickness": values.length,
+        "vertices": lambda given: each(given, values.point),
+        "angle": values.angle,
+        "material": lambda given: materials[one_of(given, materials, "material")],
+    }
+
+
+def read_shapes(given: object, readers: Readers) -> list[Shape]:
+    if isinstance(given, list):
+        limits.at_most(len(given), limits.SHAPES, "shapes")
+    return each(given, lambda entry: read_shape(entry, readers))
+
+
+def read_shape(given: object, readers: Readers) -> Shape:
+    typed = any(key_name(key) == "type" for key in as_table(given))
+    loose = Table(given, ["type", *(map(key_name, as_table(given)) if typed else readers)])
+    kind = _TYPES[loose.need("type", lambda name: one_of(name, _TYPES, "shape type"))]
+    table = Table(given, ["type", *(field.name for field in fields(kind))])
+    arguments = {}
+    for field in fields(kind):
+        if field.name == "center" and "center" not in table:
+            arguments["center"] = (0.0, 0.0)
+        elif field.name in table or field.default is MISSING:
+            arguments[field.name] = table.need(field.name, readers[field.name])
+    shape: Shape = kind(**arguments)
+    return shape

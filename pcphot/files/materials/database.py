@@ -1,0 +1,125 @@
+"""Material files of the refractiveindex.info database."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import yaml
+
+from pcphot.arrays import Array
+from pcphot.errors import InputError
+from pcphot.files.materials.number_table import read_numbers
+from pcphot.files.toml_table import as_table, each, key_name
+from pcphot.materials.index_formulas import FORMULAS, index_squared
+from pcphot.materials.measured import Measured, from_columns
+from pcphot.values import checks
+from pcphot.values.checks import BadValueError, one_of, within
+
+_MICRON = 1e-6
+_TYPES = ("tabulated nk", "tabulated n", "tabulated k", *(f"formula {n}" for n in FORMULAS))
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One entry of DATA: its columns n and k by wavelength, or its formula for n²."""
+
+    kind: str
+    columns: Mapping[str, tuple[Array, Array]]
+    formula: Callable[[Array], Array] | None = None
+
+
+def parse_database_file(text: str, source: str) -> Measured:
+    """The data in such a file. Where n and k come apart, it is the range that both cover."""
+    document = _lowered(_load(text))
+    if "data" not in document:
+        raise BadValueError("DATA", "is missing; a refractiveindex.info file lists its data there")
+    with within("DATA"):
+        parts = each(document["data"], _part)
+        names = sorted(name for part in parts for name in part.columns)
+        if names not in (["n"], ["k", "n"]):
+            raise InputError("must give n once, and k at most once")
+        columns = {name: column for part in parts for name, column in part.columns.items()}
+        formula = next((part.formula for part in parts if part.formula), None)
+        return from_columns(source, " and ".join(part.kind for part in parts), columns, formula)
+
+
+def _load(text: str) -> object:
+    # YAML forbids tabs as indentation. One stands for the database's two spaces.
+    text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
+    try:
+        # The base loader leaves every value as text, and builds no objects.
+        return yaml.load(text.replace("\u00a0", " ").replace("\t", " "), yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"is not valid YAML{line}: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError, ValueError):
+        raise InputError("is not valid YAML: it holds control characters or is too deep") from None
+
+
+def _lowered(given: object) -> dict[str, Any]:
+    return {key_name(key): value for key, value in as_table(given).items()}
+
+
+def _part(given: object) -> _Part:
+    entry = _lowered(given)
+    if "range" in entry:  # The name in older files.
+        entry.setdefault("wavelength_range", entry["range"])
+
+    def need(key: str, read: Callable[[Any], Any]) -> Any:
+        with within(key):
+            if key not in entry:
+                raise InputError("is missing")
+            return read(entry[key])
+
+    family, variant = need("type", lambda name: one_of(name, _TYPES, "type")).split()
+    if family == "tabulated":
+        table = need("data", lambda rows: _table(rows, 1 + len(variant)))
+        columns = {name: (table[0] * _MICRON, table[1 + i]) for i, name in enumerate(variant)}
+        return _Part(f"a table of {' and '.join(variant)}", columns)
+    number, coefficients = int(variant), need("coefficients", _numbers)
+    shortest, longest = need("wavelength_range", _range)
+    wavelength = np.geomspace(shortest, longest, 400) * _MICRON
+
+    def formula(metres: Array) -> Array:
+        return index_squared(number, coefficients, metres / _MICRON)
+
+    with within("coefficients"):
+        index = np.sqrt(abs(formula(wavelength)))
+    return _Part(f"formula {number} ({FORMULAS[number][0]})", {"n": (wavelength, index)}, formula)
+
+
+def _words(given: object) -> list[str]:
+    entries = [given] if isinstance(given, str) else checks.items(given, "numbers")
+    if not all(isinstance(entry, str) for entry in entries):
+        raise InputError("must be numbers with spaces between them")
+    return re.sub(r"[,;](?=\s|$)", " ", " ".join(entries)).split()
+
+
+def _numbers(given: object) -> list[float]:
+    if not (words := _words(given)):
+        raise InputError("must not be empty")
+    return list(read_numbers([("", words)], point_first=True)[0])
+
+
+def _range(given: object) -> list[float]:
+    ends = sorted(checks.two(_numbers(given)))
+    if ends[0] <= 0:
+        raise InputError("must be positive")
+    return ends
+
+
+def _table(given: object, width: int) -> Array:
+    """The columns of a block of numbers, as rows."""
+    lines = given.split("\n") if isinstance(given, str) else checks.items(given, "rows of numbers")
+    kept = [line for line in lines if not (isinstance(line, str) and line.lstrip()[:1] in "#")]
+    rows = [(f"row {number}: ", _words(line)) for number, line in enumerate(kept, 1)]
+    if not rows:
+        raise InputError("has no rows")
+    for place, words in rows:
+        if len(words) != width:
+            raise InputError(f"{place}needs {width} numbers, not {checks.shown(' '.join(words))}")
+    return read_numbers(rows, point_first=True).T

@@ -1,0 +1,70 @@
+"""Fields as a VTU file, for ParaView."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from pcphot.analysis.fields import Fields
+from pcphot.analysis.grids import grid_shape
+from pcphot.arrays import Array
+from pcphot.errors import InputError
+from pcphot.files.atomic import PathLike, atomic_path, check_writable
+from pcphot.files.tables.notes import printable
+from pcphot.values.checks import expect
+
+
+def check_vtu_path(path: PathLike) -> None:
+    """Raise InputError unless fields can be written at `path`. Call it before the work."""
+    if Path(path).suffix.lower() != ".vtu":
+        raise InputError(f"cannot write {path}: a field file's name must end in .vtu")
+    check_writable(path)
+
+
+def write_vtu(fields: Fields, path: PathLike) -> None:
+    """Write a grid of fields atomically, as quadrilaterals in the plane z = 0.
+
+    VTK has no complex numbers, so E is stored as E_real and E_imag, with E_modulus; likewise H.
+    """
+    import meshio  # slow, and `check_vtu_path` runs before any work
+
+    expect(fields, Fields, "fields")
+    check_vtu_path(path)
+    cells = [("quad", _quads(fields.points))]
+    points = np.pad(np.asarray(fields.points, dtype=float).reshape(-1, 2), ((0, 0), (0, 1)))
+    data = {}
+    for name, field in (("E", fields.E), ("H", fields.H)):
+        vectors = np.asarray(field, dtype=complex).reshape(-1, 3)
+        data[f"{name}_real"], data[f"{name}_imag"] = vectors.real.copy(), vectors.imag.copy()
+        data[f"{name}_modulus"] = np.linalg.norm(vectors, axis=1)
+    data["energy_density"] = np.ravel(fields.energy_density)
+    data["material"] = np.ravel(fields.material).astype(np.int32)
+    with atomic_path(path) as temporary:
+        meshio.vtu.write(temporary, meshio.Mesh(points, cells, point_data=data))
+        # meshio writes no field data.
+        opening = b"<UnstructuredGrid>"
+        content = temporary.read_bytes().replace(opening, opening + _field_data(fields), 1)
+        temporary.write_bytes(content)
+
+
+def _quads(points: Array) -> Array:
+    """Each cell's corners, anticlockwise."""
+    ny, nx = grid_shape(points)
+    first = np.arange(ny * nx).reshape(ny, nx)[:-1, :-1].reshape(-1, 1)
+    is_right_handed = np.linalg.det([points[0, 1], points[1, 0]] - points[0, 0]) > 0
+    return first + np.array([0, 1, nx + 1, nx] if is_right_handed else [0, nx, nx + 1, 1])
+
+
+def _field_data(fields: Fields) -> bytes:
+    """The mode's frequency and wave vector, and the number that stands for each material."""
+    f = complex(fields.frequency)
+    entries = [("frequency", [f.real, f.imag]), ("k", list(fields.k))]
+    entries += [(f"material {i}: {printable(n)}", [i]) for i, n in enumerate(fields.material_names)]
+    root = ElementTree.Element("FieldData")
+    for name, values in entries:
+        array = ElementTree.SubElement(root, "DataArray", type="Float64", Name=name, format="ascii")
+        array.set("NumberOfTuples", str(len(values)))
+        array.text = " ".join(repr(float(value)) for value in values)
+    return b"\n" + ElementTree.tostring(root)

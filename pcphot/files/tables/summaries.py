@@ -1,0 +1,197 @@
+"""Results as text for a terminal. No table ends in a line break."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+
+from pcphot.analysis.following import light_cone_k
+from pcphot.analysis.gaps import Gap, band_gaps
+from pcphot.analysis.quality import quality_factor
+from pcphot.analysis.scales import constant_text, frequency_unit, length_unit
+from pcphot.analysis.scan import Scan
+from pcphot.files.tables import notes
+from pcphot.files.tables.notes import aligned, decimals, printable
+from pcphot.files.tables.rows import mode_lines
+from pcphot.spectra.results import BandStructure, ModeResult
+from pcphot.values.units import from_frequency
+
+MAX_STEPS = 40
+MAX_GAPS = 30
+
+
+def bands_table(result: BandStructure) -> str:
+    """The modes of each polarization, the gaps, and how far to trust them."""
+    constant = result.lattice.constant
+    units = "f = a/wavelength"
+    if constant is not None:
+        unit = frequency_unit(constant)
+        at_one = float(from_frequency(1.0, unit, constant))
+        units += f", with {constant_text(constant)}: f = 1 is {at_one:.6g} {unit}"
+    return _paragraphs(
+        *([f"{name} modes, {units}", *mode_lines(result, name)] for name in result.bands),
+        _gap_lines(result),
+        [
+            *notes.window_lines(result),
+            *notes.error_lines(_largest_error([result]), [result.run], result.fit_errors),
+            notes.run_line(result.run),
+            *notes.shortfall_lines(result.shortfalls),
+        ],
+    )
+
+
+def mode_table(result: ModeResult) -> str:
+    """The convergence history, then the mode."""
+    rows = [["step", "level", "unknowns", "eigenvalue", "residual", "inner"]]
+    for number, step in enumerate(result.history, 1):
+        sizes = [str(number), str(step.level), f"{step.unknowns:,}"]
+        values = [f"{step.eigenvalue:.10f}", f"{step.residual:.2e}", str(step.inner_iterations)]
+        rows.append(sizes + values)
+    if len(result.history) > MAX_STEPS:
+        rows[1 + MAX_STEPS // 2 : -(MAX_STEPS // 2)] = [["..."]]
+    return _paragraphs(
+        aligned(rows) if result.history else [],
+        [_mode_heading(result), *aligned(_mode_facts(result), left=[0, 1])],
+        [
+            *notes.error_lines(result.error, [result.run], result.fit_errors),
+            notes.run_line(result.run),
+            *notes.shortfall_lines(result.shortfalls),
+        ],
+    )
+
+
+def compare_table(results: Mapping[str, ModeResult]) -> str:
+    """One line for each solver's work on the same mode."""
+    if not results:
+        return "No solver ran."
+    modes = list(results.values())
+    lossy = any(mode.imag for mode in modes)
+    header = ["solver", "eigenvalue", *["Im f"] * lossy, "residual", "outer", "inner"]
+    rows = [[*header, "applications", "seconds"]]
+    for name, mode in results.items():
+        row = [printable(name), f"{mode.eigenvalue:.10f}", *[f"{mode.imag:.6e}"] * lossy]
+        row.append(f"{mode.history[-1].residual:.2e}" if mode.history else "")
+        inner = sum(step.inner_iterations for step in mode.history)
+        row += [f"{count:,}" for count in (len(mode.history), inner, mode.applications)]
+        rows.append([*row, f"{mode.run.seconds:.3f}"])
+    error, runs = max(mode.error for mode in modes), [mode.run for mode in modes]
+    missed = [f"{name}: {text}" for name, mode in results.items() for text in mode.shortfalls]
+    return _paragraphs(
+        [_mode_heading(modes[0]), *aligned(rows, left=[0])],
+        notes.error_lines(error, runs, modes[0].fit_errors) + notes.shortfall_lines(missed),
+    )
+
+
+def scan_table(scan: Scan) -> str:
+    """The gaps at each value of the parameter, then the widest of each kind."""
+    name, digits = printable(scan.parameter), decimals(scan.results[0].run)
+    # A scan of the lattice constant may pass from one unit to the next; keep f alone then.
+    headers = {tuple(notes.gap_header(result.lattice.constant)) for result in scan.results}
+    physical = len(headers) == 1
+    rows = [[name, *(headers.pop() if physical else notes.gap_header(None))]]
+    listed: list[Gap] = []
+    for value, result, gaps in zip(scan.values, scan.results, scan.gaps, strict=True):
+        constant = result.lattice.constant if physical else None
+        gaps = [gap for gap in gaps if gap.is_clear]
+        listed += gaps
+        block = [notes.gap_cells(gap, digits, constant) for gap in gaps] or [["none"]]
+        for i, cells in enumerate(block):
+            rows.append(["" if i else f"{value:.6g}", *cells])
+    widest = [
+        f"Widest {kind} gap: {gap.relative_width:.2%} at {name} = {value:.6g}, "
+        f"from f = {gap.low:.{digits}f} to {gap.high:.{digits}f}."
+        for kind, (value, gap) in scan.widest.items()
+    ]
+    runs, fits = [result.run for result in scan.results], dict[str, float]()
+    for result in scan.results:
+        fits |= {key: max(error, fits.get(key, 0)) for key, error in result.fit_errors.items()}
+    return _paragraphs(
+        aligned(rows, left=[1]) + notes.gap_marks(listed) + notes.slit_lines(chain(*scan.gaps)),
+        widest,
+        [
+            *dict.fromkeys(line for result in scan.results for line in notes.window_lines(result)),
+            *notes.error_lines(_largest_error(scan.results), runs, fits),
+            *notes.shortfall_lines(scan.shortfalls),
+        ],
+    )
+
+
+def mpb_lines(result: BandStructure) -> str:
+    """MPB's `tmfreqs:` and `tefreqs:` lines, and its `tmvelocity:` lines if there are velocities.
+
+    They hold Re f. A window's shorter rows are filled with nan, so that all have one length.
+    """
+    form = f".{max(decimals(result.run) + 1, 6)}g"
+    magnitudes = np.linalg.norm(light_cone_k(result), axis=1).tolist()
+    lines = []
+    for name, bands in result.bands.items():
+        tag, count = name.lower(), max(map(len, bands.frequency))
+        header = [f"{tag} band {n + 1}" for n in range(count)]
+        lines.append(", ".join([f"{tag}freqs:, k index, k1, k2, k3, kmag/2pi", *header]))
+        for i, (k1, k2) in enumerate(result.sweep.k):
+            row = np.asarray(bands.frequency[i]).tolist()
+            cells = [format(f, form) for f in row + [math.nan] * (count - len(row))]
+            place = f"{tag}freqs:, {i + 1}, {k1 + 0.0:g}, {k2 + 0.0:g}, 0, {magnitudes[i]:g}"
+            lines.append(", ".join([place, *cells]))
+            if bands.velocity is not None:
+                vectors = [f"#({x:{form}} {y:{form}} 0.0)" for x, y in bands.velocity[i]]
+                lines.append(", ".join([f"{tag}velocity:, {i + 1}", *vectors]))
+    return "\n".join(lines)
+
+
+def _paragraphs(*paragraphs: Sequence[str]) -> str:
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def _largest_error(results: Sequence[BandStructure]) -> float:
+    rows = [row for result in results for bands in result.bands.values() for row in bands.error]
+    return float(np.concatenate(rows).max(initial=0.0))
+
+
+def _gap_lines(result: BandStructure) -> list[str]:
+    if len(set(result.sweep.k)) < 2:
+        return []
+    found = band_gaps(result)
+    gaps, constant = [gap for gap in found if gap.is_clear], result.lattice.constant
+    widest = sorted(gaps, key=lambda gap: -gap.relative_width)[:MAX_GAPS]
+    listed = [gap for gap in gaps if gap in widest]
+    rows = [notes.gap_cells(gap, decimals(result.run), constant) for gap in listed]
+    lines = ["No gaps over these wave vectors."]
+    if rows:
+        table = aligned([notes.gap_header(constant), *rows], left=[0])
+        lines = ["Gaps over these wave vectors", *table, *notes.gap_marks(listed)]
+    if len(listed) < len(gaps):
+        lines.append(f"Showing the widest {len(listed)} of {len(gaps)}; a JSON result has all.")
+    return lines + notes.slit_lines(found)
+
+
+def _mode_heading(mode: ModeResult) -> str:
+    return f"{printable(mode.polarization)} mode at k = ({mode.k[0]:g}, {mode.k[1]:g})"
+
+
+def _mode_facts(mode: ModeResult) -> list[list[str]]:
+    digits = decimals(mode.run) + 2
+    facts = [["frequency f", f"{mode.frequency:.{digits}f}"]]
+    if (constant := _recorded_constant(mode)) is not None:
+        for name, unit in (("", frequency_unit(constant)), ("wavelength", length_unit(constant))):
+            value = float(from_frequency(mode.frequency, unit, constant))
+            facts.append([name, f"{value:.{digits}g} {unit}"])
+    facts.append(["eigenvalue", f"{mode.eigenvalue:.{digits + 1}f}"])
+    for imag, suffix in ((mode.imag, ""), (mode.imag_first_order, " (1st order)")):
+        if imag:
+            facts.append(["Im f" + suffix, f"{imag:.6e}"])
+            facts.append(["Q" + suffix, f"{float(quality_factor(mode.frequency, imag)):.6g}"])
+    if mode.velocity is not None:
+        vx, vy = (round(v, 6) + 0.0 for v in mode.velocity)
+        facts.append(["group velocity", f"({vx:.6f}, {vy:.6f}) c"])
+    return [*facts, ["applications", f"{mode.applications:,}"]]
+
+
+def _recorded_constant(mode: ModeResult) -> float | None:
+    """A mode has its lattice only in the record of its input."""
+    lattice = mode.input.get("lattice")
+    constant = lattice.get("constant") if isinstance(lattice, Mapping) else None
+    return constant if isinstance(constant, float) and constant > 0 else None

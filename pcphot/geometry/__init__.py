@@ -1,0 +1,1 @@
+"""Lattices, zones, shapes, crystals, supercells and their symmetry."""

@@ -1,0 +1,73 @@
+"""A crystal: a lattice, a background and the shapes drawn on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.geometry.imported import ImportedMesh
+from pcphot.geometry.lattice import Lattice, reduced_basis
+from pcphot.geometry.shapes import Layer, Polygon, Shape, a_material, extent
+from pcphot.materials.models import AIR, Material
+from pcphot.values import limits
+from pcphot.values.checks import BadValueError, items, normalise, shown, within
+
+
+@dataclass(frozen=True)
+class Crystal:
+    """Shapes repeat with the lattice, and a later shape covers an earlier one.
+
+    A `mesh` of one cell takes the place of the shapes.
+    """
+
+    lattice: Lattice
+    shapes: Sequence[Shape] = ()
+    background: Material = AIR
+    mesh: ImportedMesh | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.lattice, Lattice):
+            raise BadValueError("lattice", f"must be a Lattice, not {shown(self.lattice)}")
+        if not isinstance(self.mesh, ImportedMesh | None):
+            raise BadValueError("mesh", f"must be an ImportedMesh, not {shown(self.mesh)}")
+        normalise(self, shapes=self._fitting, background=a_material)
+        if self.mesh is not None and self.shapes:
+            raise BadValueError("shapes", "cannot be drawn on an imported mesh")
+
+    @cached_property
+    def materials(self) -> tuple[Material, ...]:
+        """The distinct materials, background first. Meshes refer to them by position."""
+        drawn = (shape.material for shape in self.shapes)
+        imported = () if self.mesh is None else self.mesh.regions.values()
+        return tuple(dict.fromkeys([self.background, *drawn, *imported]))
+
+    def _fitting(self, given: object) -> tuple[Shape, ...]:
+        shapes = items(given, "a list of shapes")
+        limits.at_most(len(shapes), limits.SHAPES, "shapes")
+        cell_size = float(np.linalg.norm(reduced_basis(self.lattice.basis)[1]))
+        for index, shape in enumerate(shapes):
+            if not isinstance(shape, Shape):
+                raise BadValueError(f"[{index}]", f"must be a shape, not {shown(shape)}")
+            if extent(shape) > limits.CELLS_ACROSS_SHAPE * cell_size:
+                raise BadValueError(
+                    f"[{index}]",
+                    f"is {extent(shape) / cell_size:.0f} cells across, past the limit of "
+                    f"{limits.CELLS_ACROSS_SHAPE}; a length without a unit is in units of a",
+                )
+            if isinstance(shape, Layer):
+                with within(f"[{index}].angle"):
+                    shapes[index] = _aligned(shape, self.lattice)
+        vertices = sum(len(shape.vertices) for shape in shapes if isinstance(shape, Polygon))
+        limits.at_most(vertices, limits.TOTAL_VERTICES, "vertices")
+        return tuple(shapes)
+
+
+def _aligned(layer: Layer, lattice: Lattice) -> Layer:
+    """The layer, with a rounded angle put exactly on its lattice direction."""
+    x, y = np.array(lattice.direction(layer.angle)) @ lattice.basis
+    turn = math.remainder(math.degrees(math.atan2(y, x)) - layer.angle, 360)
+    return layer if abs(turn) < 1e-12 else replace(layer, angle=layer.angle + turn)

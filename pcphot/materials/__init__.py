@@ -1,0 +1,1 @@
+"""Permittivity and permeability: models, measured data and fits."""

@@ -1,0 +1,1 @@
+"""Pole models fitted to measured data."""

@@ -1,0 +1,1 @@
+"""O-grids: rings of blocks around round inclusions."""

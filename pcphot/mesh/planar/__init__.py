@@ -1,0 +1,1 @@
+"""Curves in the periodic plane, and the interfaces that shapes leave visible."""

@@ -1,0 +1,1 @@
+"""Refinement that keeps the exact geometry."""

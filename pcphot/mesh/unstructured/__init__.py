@@ -1,0 +1,1 @@
+"""Meshes of any drawing, by triangulation."""

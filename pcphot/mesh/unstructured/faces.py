@@ -1,0 +1,153 @@
+"""From a triangulation with curved sides to few, well-shaped polygons."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from cmath import phase
+
+from pcphot.mesh.unstructured.triangulation import Triangulation, turn
+
+_SHARPEST = math.radians(19)
+_BLUNTEST = math.radians(135)
+_REACH = 2.3
+"""A new point lies at most this many lengths from the short edge that calls for it."""
+
+_DETOURS = (1.7 + 2j, -0.7 + 2j, 0.5 + 1.2j, 2.5 + 1j, -1.5 + 1j)
+"""Other places over the short edge of a needle, for when a wall is too near the usual one."""
+
+
+class Faces:
+    """The faces between fixed edges. `bend[h]` is the angle from h's chord to its first tangent."""
+
+    def __init__(self, mesh: Triangulation, bend: dict[int, float]) -> None:
+        self.mesh, self.bend = mesh, bend
+
+    def angle(self, before: int, h: int) -> float:
+        """The angle between the tangents at the corner where `before` ends and h starts."""
+        vector, bend = self.mesh.vector, self.bend
+        chords = abs(phase(-vector[before] / vector[h]))
+        return chords + bend.get(before ^ 1, 0.0) - bend.get(h, 0.0)
+
+    def fill(self) -> None:
+        """Add points inside poor triangles, where there is room. Small triangles come first."""
+        mesh = self.mesh
+        queue = [(abs(vector), h) for h, vector in enumerate(mesh.vector)]
+        heapq.heapify(queue)
+        most = 30 * len(mesh.points) + 2000
+        while queue and len(mesh.points) < most:
+            length, h = heapq.heappop(queue)
+            if length == abs(mesh.vector[h]) and self._improve(h):
+                for spoke in mesh.around(len(mesh.points) - 1):
+                    for side in mesh.triangle(spoke):
+                        heapq.heappush(queue, (abs(mesh.vector[side]), side))
+
+    def _improve(self, h: int) -> bool:
+        """Try to replace the triangle whose shortest side is h."""
+        mesh = self.mesh
+        sides = mesh.triangle(h)
+        base, second, third = (mesh.vector[side] for side in sides)
+        if abs(base) > min(abs(second), abs(third)):
+            return False
+        angles = [self.angle(sides[n - 1], sides[n]) for n in range(3)]
+        walled = [sides[n - 1] in mesh.fixed and sides[n] in mesh.fixed for n in range(3)]
+        ears = [n for n in range(3) if walled[n] and angles[n] > _BLUNTEST]
+        apex = abs(phase(-second / third))
+        height = min(0.5 / math.tan(max(apex, 1e-9)), _REACH)
+        poor = any(angles[n] < _SHARPEST and not walled[n] for n in range(3))
+        if (ears or (poor and height > 0.6)) and self._try(h, base * complex(0.5, height), 0.45):
+            return True
+        if poor and apex < 0.15 and any(self._try(h, base * spot, 0.3) for spot in _DETOURS):
+            return True
+        for n in ears[:1]:
+            # A flat corner between two walls needs an edge, whatever the cost.
+            out, back = mesh.vector[sides[n]], -mesh.vector[sides[n - 1]]
+            inward = 1j * (out / abs(out) - back / abs(back))
+            inward *= min(abs(out), abs(back)) / abs(inward)
+            for offset in (0.7 * inward, 0.4 * inward, 0.15 * inward):
+                if self._try(sides[n], offset, 0.2):
+                    return True
+            offset = (out + back) / 2.2
+            mesh.insert(sides[n], offset, mesh.points[mesh.origin[sides[n]]] + offset)
+            return True
+        return False
+
+    def _try(self, h: int, offset: complex, least: float) -> bool:
+        """Insert a point at `offset` from h's origin, unless it leaves a wall a smaller angle."""
+        mesh, home, closest = self.mesh, None, 0.3 * abs(offset)
+        stack, visits = [(h, offset, True)], 0
+        while stack:
+            h, offset, first = stack.pop()
+            sides = mesh.triangle(h)
+            one, two, three = (mesh.vector[side] for side in sides)
+            seen = (offset, offset - one, offset - one - two)
+            if min(map(abs, seen)) < closest:
+                return False
+            view, apex = phase(seen[1] / offset), abs(phase(-two / three))
+            if not first and apex - math.pi < view < apex:
+                continue  # The point lies outside this triangle's circumcircle.
+            if (visits := visits + 1) > 100 + len(mesh.points):
+                return False
+            inside = True
+            for side, vector, point in zip(sides, (one, two, three), seen, strict=True):
+                inside &= turn(vector, point) >= -1e-12 * abs(vector) ** 2
+                if side in mesh.fixed:
+                    start, end = phase(point / vector), phase(vector / (vector - point))
+                    if min(start, end) < 1e-6:
+                        return False
+                    start, end = start - self.bend[side], end + self.bend[side ^ 1]
+                    if start + end < 2.6 * least or (
+                        min(start, end) < least / 2 and max(start, end) < 1.7
+                    ):
+                        return False
+                elif first or side != h:
+                    stack.append((side ^ 1, point - vector, False))
+            if inside:
+                home = h, offset
+        if home is not None:
+            mesh.insert(*home, mesh.points[mesh.origin[home[0]]] + home[1])
+        return home is not None
+
+    def merged(self) -> list[list[int]]:
+        """Polygons of three to six half-edges, left by removing the edges that are not needed."""
+        mesh = self.mesh
+        following = list(mesh.following)
+        before = [following[h] for h in following]
+        corner = [self.angle(before[h], h) for h in range(len(following))]
+        free = {h for h in range(0, len(following), 2) if h not in mesh.fixed}
+        removed: set[int] = set()
+
+        def polygon(h: int) -> list[int]:
+            sides = [h]
+            while following[sides[-1]] != h:
+                sides.append(following[sides[-1]])
+            return sides
+
+        def angles(h: int) -> tuple[float, float]:
+            """The widest angle without the edge, and the sharpest with it."""
+            a, b, c, d = (corner[n] for n in (h, following[h ^ 1], h ^ 1, following[h]))
+            return max(a + b, c + d), min(a, b, c, d)
+
+        for most in (4, 6):
+            for h in sorted(free - removed, key=lambda h: (round(sum(angles(h)), 6), h)):
+                widest, sharpest = angles(h)
+                if widest > (2.8 if sharpest < 0.2 else 2.45):
+                    continue
+                left, right = polygon(h), polygon(h ^ 1)
+                sides = left[1:] + right[1:]
+                lengths = [abs(mesh.vector[side]) for side in sides]
+                if h ^ 1 in left or len(sides) > most:
+                    continue
+                if sharpest > 0.2 and max(lengths) > (3 if len(sides) > 4 else 5) * min(lengths):
+                    continue
+                for gone, twin in ((h, h ^ 1), (h ^ 1, h)):
+                    corner[following[twin]] += corner[gone]
+                    following[before[gone]], before[following[twin]] = following[twin], before[gone]
+                removed |= {h, h ^ 1}
+
+        polygons = []
+        for h in range(len(following)):
+            if h not in removed:
+                polygons.append(polygon(h))
+                removed.update(polygons[-1])
+        return polygons

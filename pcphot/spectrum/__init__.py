@@ -1,1 +1,0 @@
-"""Whole jobs: sweeps, accuracy control and mode counts."""

@@ -1,0 +1,1 @@
+"""Numbers as users give them: checks, limits, units and expressions."""

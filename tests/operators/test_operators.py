@@ -1,0 +1,158 @@
+"""The operators against matrices assembled in the plainest way, and the rate of convergence."""
+
+import numpy as np
+import pytest
+from crystals import PAPER_K, SQUARE, disk, example
+from scipy.interpolate import BarycentricInterpolator
+
+import pcphot
+from pcphot import Crystal, Ellipse, Lattice, Material
+from pcphot.engines.direct.engine import DirectEngine
+from pcphot.engines.petsc import runtime
+from pcphot.fem import basis
+from pcphot.fem.form import bloch_form
+from pcphot.fem.integrals import random_loads
+from pcphot.fem.space import Space
+from pcphot.fem.transfer import Transfer
+from pcphot.mesh.build import build_mesh
+from pcphot.operators.linearization import Linearization
+from pcphot.operators.split import SplitForm, frequency
+
+K = np.array([0.7, -1.9])
+HOLE = Ellipse((0.1, 0), (0.3, 0.2), angle=25, material=Material("m", 8))
+MESH = build_mesh(Crystal(Lattice(((1, 0), (0.3, 0.9))), [HOLE]))
+
+
+def make_engine(name):
+    if name == "direct":
+        return DirectEngine()
+    runtime.start()
+    from pcphot.engines.petsc.engine import PetscEngine
+
+    return PetscEngine()
+
+
+def plain_matrix(space, a, b, k):
+    """∫ a (∇ + ik)u · conj((∇ + ik)v) + b u v̄, one cell and one point at a time."""
+    points, weights = np.polynomial.legendre.leggauss(basis.points_per_line(space.degree))
+    points, weights = (points + 1) / 2, weights / 2
+    line = BarycentricInterpolator(basis.nodes(space.degree), np.eye(space.degree + 1))
+    value, slope = line(points), line.derivative(points)
+    matrix, jacobians = np.zeros((space.size, space.size), complex), space.map(points)[1]
+    for nodes, material, cell in zip(space.nodes.index, space.material, jacobians, strict=True):
+        local = 0
+        for j, i in np.ndindex(cell.shape[:2]):
+            u = np.kron(value[j], value[i])
+            reference = [np.kron(value[j], slope[i]), np.kron(slope[j], value[i])]
+            shifted = np.linalg.solve(cell[j, i].T, reference) + 1j * np.outer(k, u)
+            integrand = a[material] * shifted.conj().T @ shifted + b[material] * np.outer(u, u)
+            local = local + weights[j] * weights[i] * np.linalg.det(cell[j, i]) * integrand
+        np.add.at(matrix, np.ix_(nodes.ravel(), nodes.ravel()), local)
+    return matrix
+
+
+def random_block(size, columns=3):
+    return np.random.default_rng(1).standard_normal((size, 2 * columns)).view(complex)
+
+
+@pytest.mark.parametrize(("degree", "level"), [(1, 2), (2, 1), (5, 0), (8, 0)])
+@pytest.mark.parametrize(
+    ("a", "b"), [((1, 0.2), (3, -2)), ((0, 0), (1, 8)), ((1, -0.3 + 0.1j), (-4, 2 - 1j))]
+)
+def test_products_and_solves_match_the_plain_matrix(degree, level, a, b, engine):
+    discretisation = make_engine(engine).discretise(MESH, degree, level)
+    matrix, form = plain_matrix(discretisation.space, a, b, K), bloch_form(a, b, K)
+    x = random_block(len(matrix))
+    assert discretisation.operator(form)(x) == pytest.approx(matrix @ x, rel=1e-10, abs=1e-10)
+    if any(a):
+        solution = discretisation.inverse(form).solve(matrix @ x[:, 0], 1e-12)
+        assert solution == pytest.approx(x[:, 0], abs=1e-7)
+
+
+@pytest.mark.petsc
+def test_the_shells_of_multigrid_match_their_matrices():
+    from pcphot.engines.base import Work
+
+    engine, form = make_engine("petsc"), bloch_form((1, 0.2), (3, 2), K)
+    coarse, fine = (engine.discretise(MESH, *size).finest for size in ((2, 0), (3, 1)))
+    matrix = plain_matrix(fine.space, (1, 0.2), (3, 2), K)
+    assert fine.shell(form, Work()).getDiagonal().array == pytest.approx(matrix.diagonal())
+    assert fine.assembled(form).convert("dense").getDenseArray() == pytest.approx(matrix, abs=1e-11)
+    interpolation = Transfer(coarse.space, fine.space)(np.eye(coarse.space.size, dtype=complex))
+    shell = fine.prolongation(coarse)
+    x, y = shell.createVecs()
+    x.setRandom()
+    shell.mult(x, y)
+    assert y.array == pytest.approx(interpolation @ x.array)
+    shell.multTranspose(y, x)
+    assert x.array == pytest.approx(interpolation.T @ y.array)
+
+
+def test_interpolation_keeps_a_field():
+    coarse, fine = Space(MESH, 3), Space(MESH, 4, 1)
+    u = random_block(coarse.size, 1)
+    v, ones = Transfer(coarse, fine)(u), (1, 1)
+    energies = [
+        x.conj().T @ plain_matrix(s, ones, ones, K) @ x for s, x in ((coarse, u), (fine, v))
+    ]
+    assert energies[0] == pytest.approx(energies[1], rel=1e-3)
+
+
+def test_random_loads_have_the_forms_covariance():
+    space, a, b = Space(MESH, 2), (1, 0.2), (3, 40)
+    loads = random_loads(space, bloch_form(a, b, np.zeros(2)), 6000)
+    whitened = np.linalg.solve(np.linalg.cholesky(plain_matrix(space, a, b, np.zeros(2))), loads)
+    assert whitened @ whitened.conj().T / 6000 == pytest.approx(np.eye(space.size), abs=0.07)
+
+
+def test_the_linearization_is_hermitian_exact_and_solved(engine):
+    crystal = example("disk-lorentz")[0]
+    discretisation = make_engine(engine).discretise(build_mesh(crystal), 3)
+    split, eigenvalue = SplitForm(crystal.materials, "TM"), 3.7
+    block = Linearization(discretisation, split, K)
+    y, z = random_block(block.size, 2).T
+    assert np.vdot(y, block.stiffness(z)) == pytest.approx(np.vdot(block.stiffness(y), z))
+
+    u, epsilon = block.field(z), [m.permittivity(frequency(eigenvalue)) for m in crystal.materials]
+    T = plain_matrix(discretisation.space, (1, 1), -eigenvalue * np.array(epsilon), K)
+    lifted = block.lift(u, eigenvalue)
+    residual = block.stiffness(lifted) - eigenvalue * block.mass(lifted)
+    assert residual == pytest.approx(np.pad(T @ u, (0, block.size - len(u))), abs=1e-9)
+    shifted = block.stiffness(z) + 2 * block.mass(z)
+    assert block.pencil(2.0).solve(shifted, 1e-12) == pytest.approx(z, abs=1e-8)
+
+
+@pytest.mark.parametrize("polarization", ["TM", "TE"])
+@pytest.mark.parametrize(("degree", "level"), [(1, 3), (2, 3), (3, 2), (4, 2)])
+def test_the_eigenvalue_error_falls_as_h_to_twice_the_degree(degree, level, polarization):
+    def eigenvalue(**size):
+        return pcphot.mode(disk(8), PAPER_K, polarization, tolerance=1e-11, **size).eigenvalue
+
+    exact = eigenvalue(degree=12, refine=1)
+    coarse, fine = (eigenvalue(degree=degree, refine=n) - exact for n in (level, level + 1))
+    assert np.log2(coarse / fine) == pytest.approx(2 * degree, abs=0.3)
+    assert 0 < fine / exact < 10.0 ** (-1.5 * degree - 0.5)
+
+
+def cg_iterations(mesh, degree, level, form):
+    inverse = (discretisation := make_engine("petsc").discretise(mesh, degree, level)).inverse(form)
+    b = random_block(discretisation.space.size, 1)[:, 0]
+    residual = discretisation.operator(form)(inverse.solve(b, 1e-8)) - b
+    assert np.linalg.norm(residual) < 1.1e-8 * np.linalg.norm(b)
+    return inverse.ksp.getIterationNumber()
+
+
+@pytest.mark.petsc
+@pytest.mark.parametrize(("degree", "limit"), [(2, 16), (4, 16), (8, 22)])
+def test_multigrid_iterations_do_not_grow_with_the_mesh(degree, limit):
+    mesh, form = build_mesh(disk(8)), bloch_form(1, (1, 8), SQUARE.fold(PAPER_K))
+    counts = [cg_iterations(mesh, degree, int(np.log2(n // degree)), form) for n in (16, 128)]
+    assert counts[1] <= min(counts[0] + 1, limit)
+
+
+@pytest.mark.petsc
+def test_multigrid_copes_with_graded_corners():
+    from pcphot.mesh.refine.grading import grade_corners
+
+    mesh = grade_corners(build_mesh(example("square-veins")[0]), 6)
+    assert cg_iterations(mesh, 8, 0, bloch_form((1 / 8.9, 1), 1, K)) <= 40
