@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from importlib.util import find_spec
 from typing import Any
@@ -46,6 +48,23 @@ class Job:
         if self.first:
             self._close_line()
             print(f"pcphot: {text}", file=sys.stderr, flush=True)
+
+    @contextmanager
+    def logging(self, verbose: bool) -> Iterator[None]:
+        """Show pcphot's warnings as notes, each once, and if `verbose` its decisions too."""
+        logger, handler = logging.getLogger("pcphot"), _Notes(self)
+        level = logger.level
+        logger.setLevel(logging.INFO if verbose else logging.WARNING)
+        logger.addHandler(handler)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
 
     def progress(self, done: float, total: float) -> None:
         now, live = time.monotonic(), sys.stderr.isatty()
@@ -95,3 +114,18 @@ class Job:
             traceback.print_exc()
             sys.stderr.flush()
             self._world.Abort(1)
+
+
+class _Notes(logging.Handler):
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self._job = job
+        self._warned: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno < logging.WARNING:
+            self._job.note(f"[{self._job.seconds:.2f} s] {text}")
+        elif text not in self._warned:
+            self._warned.add(text)
+            self._job.note(text)

@@ -29,7 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = getattr(import_module(f"pcphot.cli.{module}"), function)
         gc.freeze()
         gc.enable()
-        return command(words, job)
+        with job.logging(words.verbose):
+            return command(words, job)
     except InputError as error:
         return job.fail(f"error: {error}", BAD_INPUT)
     except ConvergenceError as error:

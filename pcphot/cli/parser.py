@@ -1,4 +1,4 @@
-"""The command line. Options with two dashes are pcphot's, and those with one go to PETSc."""
+"""The command line. Options with one dash go to PETSc, except -h and -o."""
 
 from __future__ import annotations
 
@@ -12,43 +12,71 @@ from pcphot.cli.arguments import single, sweeps, viewing
 from pcphot.cli.arguments.shared import PETSC_NOTE
 from pcphot.errors import InputError
 
+_OPTION = re.compile(r"-[A-Za-z]")
+_SHORT = ("-h", "-o")
+# PETSc's own options that look like pcphot's.
+_PETSC_WORDS = ("-help", "-version")
+
 
 class _Parser(argparse.ArgumentParser):
+    def add_argument(self, *names: Any, **details: Any) -> argparse.Action:
+        """Wherever there is --output, -o is short for it."""
+        return super().add_argument(*names, *["-o"] * ("--output" in names), **details)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
 def parse(arguments: Sequence[str], quiet: bool = False) -> argparse.Namespace:
+    """pcphot's own options, with PETSc's words in `petsc`. `quiet` ranks print no help."""
     parser, commands = _parsers()
     ours, petsc = _split(arguments, set(commands))
+    if "-help" in petsc and len(ours) < 2:
+        # Without a file there are no PETSc objects to list their options.
+        ours.append("--help")
     if quiet and {"-h", "--help", "--version"} & set(ours):
         raise SystemExit(0)
     words, unknown = parser.parse_known_args(ours)
     command = commands[words.command]
     known = [name for action in command._actions for name in action.option_strings]
-    unknown += [word for word in petsc if f"-{word}" in known or "tolerance" not in words]
+    solves = "engine" in words
+    unknown += [word for word in petsc if not solves or _is_misspelt(word, known)]
     if unknown:
-        from difflib import get_close_matches
-
-        close = get_close_matches(unknown[0].split("=")[0], known, n=1)
-        command.error(
-            f"unknown argument {unknown[0]}" + "".join(f"; did you mean {c}?" for c in close)
-        )
+        hint = "".join(f"; did you mean {name}?" for name in _meant(unknown[0], known)[:1])
+        command.error(f"unknown argument {unknown[0]}{hint}")
     words.petsc = petsc
     return words
 
 
+def _meant(word: str, known: list[str], likeness: float = 0.6) -> list[str]:
+    """The options that a word abbreviates, or else resembles."""
+    from difflib import get_close_matches
+
+    name = "--" + word.split("=")[0].lstrip("-").replace("_", "-").lower()
+    # Alone, v nearly always stands for verbose.
+    begun = ["--verbose"] if name == "--v" else [full for full in known if full.startswith(name)]
+    return begun or get_close_matches(name, known, cutoff=likeness)
+
+
+def _is_misspelt(word: str, known: list[str]) -> bool:
+    """Whether a word with one dash is meant for pcphot. PETSc would take it and ignore it."""
+    if not _OPTION.match(word) or word in _PETSC_WORDS:
+        return False
+    return bool(_meant(word, known, likeness=0.85) or re.match(r"-o[^_]*\.", word))
+
+
 def _split(arguments: Sequence[str], commands: set[str]) -> tuple[list[str], list[str]]:
+    """pcphot's words, and PETSc's: each option with one dash, and the value after it."""
     ours: list[str] = []
     petsc: list[str] = []
     takes_value = False
     for word in arguments:
-        if re.match(r"-[A-Za-z]", word) and word != "-h":
+        if _OPTION.match(word) and word not in _SHORT:
             petsc.append(word)
             takes_value = True
             continue
         is_ours = (
-            word.startswith("--") or word in {"-h", *commands} or word.lower().endswith(".toml")
+            word.startswith("--") or word in {*_SHORT, *commands} or word.lower().endswith(".toml")
         )
         if takes_value and not is_ours:
             petsc.append(word)
@@ -68,6 +96,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     def command(name: str, run: str, text: str, *groups: Any) -> Any:
         sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         sub.set_defaults(run=run)
+        sub.add_argument("--verbose", action="store_true", help="say what the solver decides")
         for group in groups:
             group(sub)
         return sub.add_argument
