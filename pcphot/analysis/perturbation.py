@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.fem.form import Form
 from pcphot.fem.integrals import material_energies
 from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.acoustic import STATIC, slow_mode
@@ -34,11 +35,10 @@ def group_velocities(
 def _of_multiple(
     problem: Problem, f: complex, right: Array, left: Array, direction: Array
 ) -> Array:
-    def projected(form: Array) -> Array:
+    def projected(form: Form) -> Array:
         return problem.ranks.dot(left, problem.discretisation.operator(form)(right))
 
-    a = problem.form(f)[0]
-    by_k = [np.outer([0, *axis, 2 * problem.k @ axis], a) for axis in np.eye(2)]
+    by_k = [problem.form(f).by_k(axis) for axis in np.eye(2)]
     by_lambda = projected(problem.slope_form(f))
     x, y = (-np.linalg.solve(by_lambda, projected(form)) / (4 * np.pi * f) for form in by_k)
     # A slight turn parts the bands that stay together along the direction itself.

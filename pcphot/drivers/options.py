@@ -21,7 +21,8 @@ class Options:
 
     `degree` fixes the discretisation, on the coarsest mesh refined `refine` times; `refine` alone
     leaves the degree to the tolerance. `groups` is how many groups of ranks share out the wave
-    vectors, and `petsc` holds PETSc options as the words of a command line.
+    vectors, and `petsc` holds PETSc options as the words of a command line. Without `symmetry`
+    the crystal's own is not used to save work.
     """
 
     tolerance: float = 1e-6
@@ -31,6 +32,7 @@ class Options:
     engine: str = "auto"
     groups: int | None = None
     petsc: Sequence[str] = ()
+    symmetry: bool = True
 
     def __post_init__(self) -> None:
         normalise(

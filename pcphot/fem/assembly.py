@@ -10,58 +10,96 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.form import Form
-from pcphot.fem.space import Space, metric
+from pcphot.fem.space import Space, determinant
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
 
 
-class CellMatrices:
-    """The matrices of the form's four terms on each cell, with the cell's boundary nodes first."""
+def _pattern(row: int, column: int, sign: int) -> Array:
+    """A symmetric or antisymmetric pair of entries; on the diagonal, xx ± yy."""
+    matrix = np.zeros((3, 3))
+    matrix[row, column] = 1
+    matrix[(1, 1) if row == column == 0 else (column, row)] = sign
+    return matrix
 
-    def __init__(self, space: Space) -> None:
+
+# An orthogonal basis for `Form.weights`. An isotropic form has only the first four, and the mass.
+_PATTERNS = np.array(
+    [
+        _pattern(*entry)
+        for entry in [
+            (0, 0, 1),
+            (0, 2, -1),
+            (1, 2, -1),
+            (2, 2, 1),
+            (0, 0, -1),
+            (0, 1, 1),
+            (0, 1, -1),
+            (0, 2, 1),
+            (1, 2, 1),
+        ]
+    ]
+)
+_PRODUCT, _MASS = 3, len(_PATTERNS)
+
+
+class CellMatrices:
+    """The matrices of any form on each cell, with the cell's boundary nodes first.
+
+    `which` picks some of the rank's cells. The rows and columns of fixed unknowns are zero.
+    """
+
+    def __init__(self, space: Space, which: Array | None = None) -> None:
         self.space = space
+        self._cells = np.arange(len(space.cells)) if which is None else which
         width = space.degree + 1
         inside = np.zeros((width, width), bool)
         inside[1:-1, 1:-1] = True
-        self._order = order = np.argsort(inside.ravel(), kind="stable")
+        self.order = order = np.argsort(inside.ravel(), kind="stable")
         self.boundary = 4 * space.degree
-        self.index = space.nodes.index.reshape(-1, width**2)[:, order]
+        self.index = space.nodes.index[self._cells].reshape(-1, width**2)[:, order]
         # The place of entry (row, column) among the axes (row η, column η, row ξ, column ξ).
         eta, xi = np.divmod(order, width)
-        place = (eta[:, None] * width + eta) * width**2 + xi[:, None] * width + xi
-        self._parts = np.empty((len(space.cells), 4, width**2, width**2))
-        for chunk in space.chunks():
-            for n, part in enumerate(_integrals(space.degree, space.jacobians(chunk), place)):
-                self._parts[chunk, n] = part
+        self._place = (eta[:, None] * width + eta) * width**2 + xi[:, None] * width + xi
+        self._parts: dict[int, Array] = {}
 
     @cached_property
     def positions(self) -> Array:
         """Where each cell's nodes lie, shaped (cells, nodes, 2)."""
-        points = self.space.map(basis.nodes(self.space.degree))[0]
-        return points.reshape(len(points), -1, 2)[:, self._order]
+        points = self.space.map(basis.nodes(self.space.degree), self._cells)[0]
+        return points.reshape(len(points), -1, 2)[:, self.order]
+
+    @cached_property
+    def fixed(self) -> Array | None:
+        """Which of each cell's nodes are held at zero, if any are."""
+        fixed = self.space.fixed
+        return (
+            None
+            if fixed is None
+            else self.space.nodes.with_ghosts(fixed[:, None])[self.index, 0] != 0
+        )
 
     def real_and_imaginary(self, form: Form) -> list[Array | None]:
         """The two parts of the form's matrix on each cell; None for one that vanishes."""
-        weights = (form * np.array([1, 1j, 1j, 1])[:, None]).T[self.space.material]
+        weights = np.einsum("mij,pij->mp", form.weights, _PATTERNS) / (_PATTERNS**2).sum((1, 2))
+        weights = np.column_stack([weights, form.mass])
+        if not self.space.mesh.medium.is_graded:
+            weights[:, _MASS] += weights[:, _PRODUCT]
+            weights[:, _PRODUCT] = 0
+        weights = weights[self.space.material[self._cells]]
         return [self._combined(part) for part in (weights.real, weights.imag)]
 
-    def _combined(self, weights: Array) -> Array | None:
-        used = np.flatnonzero(weights.any(axis=0))
-        if len(used) < 2:
-            return self._parts[:, used[0]] * weights[:, used, None] if len(used) else None
-        cells, _, width, _ = self._parts.shape
-        span = slice(used[0], used[-1] + 1, used[1] - used[0] if len(used) == 2 else 1)
-        parts = self._parts[:, span].reshape(cells, -1, width**2)
-        return (weights[:, None, span].copy() @ parts).reshape(cells, width, width)
-
     def of(self, form: Form) -> Array:
-        """The form's matrix on each cell: a real array where it can be."""
+        """The cell matrices to factor: real where they can be, and 1 on a fixed diagonal."""
         real, imaginary = self.real_and_imaginary(form)
         if imaginary is None:
-            return 0 * self._parts[:, 0] if real is None else real
-        matrices = np.empty(imaginary.shape, complex)
-        matrices.real, matrices.imag = 0 if real is None else real, imaginary
+            matrices = 0 * self._part(_MASS) if real is None else real
+        else:
+            matrices = np.empty(imaginary.shape, complex)
+            matrices.real, matrices.imag = 0 if real is None else real, imaginary
+        if self.fixed is not None:
+            np.einsum("cii->ci", matrices)[self.fixed] = 1
         return matrices
 
     def assembled(self, form: Form) -> coo_array:
@@ -75,28 +113,46 @@ class CellMatrices:
         entries = (self.of(form).ravel(), (rows.ravel(), columns.ravel()))
         return coo_array(entries, shape=(space.unknowns,) * 2, dtype=complex)
 
+    def _combined(self, weights: Array) -> Array | None:
+        total = None
+        for n in np.flatnonzero(weights.any(axis=0)).tolist():
+            term = self._part(n) * weights[:, n, None, None]
+            total = term if total is None else np.add(total, term, out=total)
+        return total
 
-def _integrals(degree: int, jacobian: Array, place: Array) -> tuple[Array, ...]:
-    """∫∇u·∇v, ∫u ∂v − v ∂u in x and in y, and ∫uv, by sum factorisation."""
+    def _part(self, n: int) -> Array:
+        """The matrices of one pattern or of the mass, which are integrated on first use."""
+        if n not in self._parts:
+            space, pattern = self.space, _PATTERNS[_PRODUCT if n == _MASS else n]
+            part = self._parts[n] = np.empty((len(self._cells), *self._place.shape))
+            for chunk in space.chunks(len(self._cells)):
+                cells = self._cells[chunk]
+                factor = space.profiles(cells)[int(n == _MASS)]
+                integrals = _integrals(space.degree, space.jacobians(cells), factor, pattern)
+                np.take(integrals, self._place, axis=1, out=part[chunk], mode="clip")
+            if self.fixed is not None:
+                part *= ~self.fixed[:, :, None] & ~self.fixed[:, None, :]
+        return self._parts[n]
+
+
+def _integrals(degree: int, jacobian: Array, factor: Array, pattern: Array) -> Array:
+    """∫ factor Σ patternᵢⱼ Dᵢv Dⱼu with D = (∂x, ∂y, 1), by sum factorisation."""
     weights = basis.quadrature(degree)[1]
-    value, slope = basis.at_quadrature(degree)
+    in_one_direction = basis.at_quadrature(degree)
 
-    def products(test: Array, trial: Array) -> Array:
-        return np.einsum("q,qi,qj->qij", weights, test, trial).reshape(len(weights), -1)
+    def products(test: int, trial: int) -> Array:
+        pair = in_one_direction[test], in_one_direction[trial]
+        return np.einsum("q,qi,qj->qij", weights, *pair).reshape(len(weights), -1)
 
-    vv, sv, vs, ss = (products(a, b) for b in (value, slope) for a in (value, slope))
-
-    def integral(*terms: tuple[Array, Array, Array]) -> Array:
-        """The sum over (products in η, factor at the points, products in ξ)."""
-        in_eta = np.concatenate([term[0] for term in terms])
-        rest = np.concatenate([factor @ in_xi for _, factor, in_xi in terms], axis=1)
-        return (in_eta.T @ rest).reshape(len(rest), -1).take(place, axis=1)
-
-    xx, xe, ee, area = metric(jacobian)
+    # Row r of this, over det J, is the share of ∂ξ, ∂η or 1 in each of ∂x, ∂y and 1.
     (x_xi, x_eta), (y_xi, y_eta) = np.moveaxis(jacobian, (-2, -1), (0, 1))
-    return (
-        integral((vv, xx, ss), (vs, xe, sv), (sv, xe, vs), (ss, ee, vv)),
-        integral((vv, y_eta, sv - vs), (sv - vs, -y_xi, vv)),
-        integral((vv, -x_eta, sv - vs), (sv - vs, x_xi, vv)),
-        integral((vv, area, vv)),
-    )
+    area = determinant(jacobian)
+    chain = [{0: y_eta, 1: -x_eta}, {0: -y_xi, 1: x_xi}, {2: area}]
+    in_eta, rest = [], []
+    for test, trial in np.ndindex(3, 3):
+        pairs = [(i, j) for i in chain[test] for j in chain[trial] if pattern[i, j]]
+        if pairs:
+            at_points = sum(pattern[i, j] * chain[test][i] * chain[trial][j] for i, j in pairs)
+            in_eta.append(products(test == 1, trial == 1))
+            rest.append((at_points * factor / area) @ products(test == 0, trial == 0))
+    return (np.concatenate(in_eta).T @ np.concatenate(rest, axis=1)).reshape(len(area), -1)

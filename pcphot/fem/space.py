@@ -43,6 +43,7 @@ class Space:
     """The elements of one degree on the mesh refined `level` times. Creating it is collective.
 
     A vector holds the nodal values that this rank owns; a block of vectors has one per column.
+    Where there are perfect conductors, `fixed` marks the owned unknowns that they hold at zero.
     """
 
     def __init__(self, mesh: Mesh, degree: int, level: int = 0, ranks: Ranks = SERIAL) -> None:
@@ -61,6 +62,7 @@ class Space:
         self.size = int(self.owns.sum())
         self.first_unknowns = np.cumsum([0, *ranks.allgather(self.size)])
         self.nodes = self._locate(addresses)
+        self.fixed = self._find_fixed()
 
     def nodes_of(self, wanted: Array) -> CellNodes:
         """The nodes of any cells, other ranks' included. Collective."""
@@ -95,10 +97,11 @@ class Space:
         self.nodes.exchange.add_to_owners(total[self.size :], total[: self.size])
         return total[: self.size]
 
-    def chunks(self) -> Iterator[slice]:
-        """This rank's cells in runs, whole multiples of eight, whose work arrays fit the cache."""
+    def chunks(self, count: int | None = None) -> Iterator[slice]:
+        """This rank's cells, or `count` of them, in multiples of eight that fit the cache."""
+        count = len(self.cells) if count is None else count
         step = 8 * max(1, POINTS_PER_CHUNK // (8 * (self.degree + 2) ** 2))
-        return (slice(first, first + step) for first in range(0, len(self.cells), step))
+        return (slice(first, first + step) for first in range(0, count, step))
 
     def map(self, points: Array, which: Array | slice = slice(None)) -> tuple[Array, Array]:
         """Positions (cells, η, ξ, 2) and Jacobians (…, 2, 2) on the grid `points` × `points`."""
@@ -111,6 +114,42 @@ class Space:
     def jacobians(self, which: Array | slice = slice(None)) -> Array:
         """The Jacobians at the quadrature points."""
         return self.map(basis.quadrature(self.degree)[0], which)[1]
+
+    def profiles(self, which: Array | slice = slice(None), points: Array | None = None) -> Array:
+        """The medium's factors on the stiffness and on the mass, shaped (2, cells, η, ξ).
+
+        They are taken at the quadrature points, or on the grid `points` × `points`. Where nothing
+        is graded the last two axes have one entry. In a conductor both factors are zero.
+        """
+        medium, material = self.mesh.medium, self.material[which]
+        points = basis.quadrature(self.degree)[0] if points is None else points
+        width = len(points) if medium.is_graded else 1
+        factors = np.ones((2, len(material), width, width))
+        if medium.conductors:
+            factors[:, np.isin(material, medium.conductors)] = 0
+        if medium.is_graded:
+            where = self.map(points, which)[0] @ np.array([1, 1j])
+            origin = self.mesh.origin[self.block[which], None, None]
+            for factor, profiles in zip(factors, (medium.stiffness, medium.mass), strict=True):
+                for index, profile in profiles.items():
+                    if (inside := material == index).any():
+                        factor[inside] = profile(where[inside], origin[inside])
+        return factors
+
+    def _find_fixed(self) -> Array | None:
+        medium = self.mesh.medium
+        if not medium.conductors:
+            return None
+        conducting = np.isin(self.material, medium.conductors)
+        marked = (conducting if medium.pinned else ~conducting)[:, None, None]
+        touched = self.sum_cells(np.broadcast_to(marked * 1.0, self.nodes.index.shape)) != 0
+        return touched if medium.pinned else ~touched
+
+    def admissible(self, vectors: Array) -> Array:
+        """The same vectors, with their fixed unknowns set to zero in place."""
+        if self.fixed is not None:
+            vectors[self.fixed] = 0
+        return vectors
 
     @cached_property
     def mean_metric(self) -> Array:

@@ -39,6 +39,9 @@ def _weights(space: Space, stiffness: Array, mass: Array, cells: slice) -> Array
     """The energy per squared coefficient of ∂ξ u and of ∂η u, shaped (cells, 2, vectors)."""
     in_xi, in_eta, area = space.mean_metric[:, cells, None]
     a, b = stiffness[space.material[cells]], mass[space.material[cells]]
+    if not space.mesh.medium.is_plain:
+        on_stiffness, on_mass = space.profiles(cells).mean(axis=(2, 3))[..., None]
+        a, b = a * on_stiffness, b * on_mass
     return np.stack([a * in_xi, a * in_eta], axis=1) + (b * area / (8 * space.degree**2))[:, None]
 
 

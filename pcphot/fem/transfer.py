@@ -31,4 +31,4 @@ class Transfer:
             in_eta, in_xi = (self.in_one_direction[n[chunk]] for n in (self.row, self.column))
             on_parents = values[self.source_nodes.index[self.parent[chunk]]]
             parts.append(basis.along_both(in_eta, in_xi, on_parents)[self.target.owns[chunk]])
-        return np.concatenate(parts)
+        return self.target.admissible(np.concatenate(parts))

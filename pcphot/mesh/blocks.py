@@ -12,6 +12,7 @@ from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.corners import Corner, find_corners
 from pcphot.mesh.locate import Locator
+from pcphot.mesh.medium import PLAIN, Medium
 from pcphot.mesh.patches import Patches, bilinear
 from pcphot.mesh.planar.plane import Torus, as_pairs
 
@@ -42,6 +43,7 @@ class Mesh:
     patch: Array
     anchor: Array
     offsets: Array
+    medium: Medium = PLAIN
 
     @classmethod
     def of(

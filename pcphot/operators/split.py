@@ -16,6 +16,7 @@ from pcphot.arrays import Array
 from pcphot.fem.form import Form, bloch_form
 from pcphot.materials.models import Material, times_f_squared
 from pcphot.materials.rational import Rational
+from pcphot.operators.polarization import POLARIZATIONS
 
 LAMBDA_PER_F2 = 4 * np.pi**2
 
@@ -26,11 +27,11 @@ def frequency(eigenvalue: complex) -> complex:
 
 
 class SplitForm:
-    """`stiffness[t, m]` and `mass[t, m]` are the real weights of Aₘ and Mₘ in Bₜ."""
+    """In Bₜ, material m has the Hermitian tensor `stiffness[t, m]` and the real `mass[t, m]`."""
 
     def __init__(self, materials: Sequence[Material], polarization: str) -> None:
         self.materials, self.polarization = tuple(materials), polarization
-        self._tm = polarization == "TM"
+        self._tm = POLARIZATIONS[polarization].electric
         plain = np.array([m.lossless and not m.dispersive for m in materials])
         self._own = [m for m, is_plain in zip(materials, plain, strict=True) if not is_plain]
         epsilon = np.array([m.epsilon.real for m in materials])
@@ -41,6 +42,9 @@ class SplitForm:
         else:
             self.stiffness[0, plain], self.mass[1] = 1 / epsilon[plain], 1
         (self.mass if self._tm else self.stiffness)[2:, ~plain] = np.eye(len(self._own))
+
+        self.stiffness = self.stiffness[..., None, None] * np.eye(2)
+        self.isotropic = True
 
         self.lossless = all(m.lossless for m in materials)
         # A Hermitian pencil A − λM with M positive definite: the lowest modes are extremal.
@@ -65,13 +69,18 @@ class SplitForm:
         ]
         return np.array([np.zeros_like(f), -np.ones_like(f), *own])
 
+    def tensors(self, coefficients: Array) -> Array:
+        """The stiffness of Σₜ coefficientsₜ Bₜ, shaped (materials, ..., 2, 2)."""
+        return np.einsum("tmij,t...->m...ij", self.stiffness, coefficients)
+
     def weights(self, coefficients: Array) -> tuple[Array, Array]:
-        """The weights of Aₘ and Mₘ in Σₜ coefficientsₜ Bₜ, with the materials first."""
-        return self.stiffness.T @ coefficients, self.mass.T @ coefficients
+        """Half the trace of that stiffness, and the mass, with the materials first."""
+        mean = (self.stiffness[..., 0, 0] + self.stiffness[..., 1, 1]).real / 2
+        return mean.T @ coefficients, self.mass.T @ coefficients
 
     def form(self, coefficients: Array, k: Array) -> Form:
         """Σₜ coefficientsₜ Bₜ(k)."""
-        return bloch_form(*self.weights(coefficients), k)
+        return bloch_form(self.tensors(coefficients), self.mass.T @ coefficients, k)
 
     def term_forms(self, k: Array) -> list[Form]:
         return [bloch_form(a, b, k) for a, b in zip(self.stiffness, self.mass, strict=True)]

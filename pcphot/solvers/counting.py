@@ -114,7 +114,7 @@ class _Rung:
         schur, part = direct.bloch.reduce(direct.matrices.of(form), Interiors.log_determinant)
         # These terms turn fast, though they are known not to wind.
         classes, sizes = self._node_classes
-        return schur, part - sizes @ np.log(classes @ form[0])
+        return schur, part - sizes @ np.log(classes @ form.mean_stiffness)
 
     def _below(self, k: Array, f: float) -> int:
         if f <= 0:

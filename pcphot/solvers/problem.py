@@ -67,7 +67,7 @@ class Problem:
 
     def inverse(self, f: complex, adjoint: bool = False) -> Inverse:
         """T(f)⁻¹, or its adjoint."""
-        return self.discretisation.inverse(self.form(f).conj() if adjoint else self.form(f))
+        return self.discretisation.inverse(self.form(f).adjoint if adjoint else self.form(f))
 
     def family(self) -> Family:
         """T as a function of λ."""
@@ -90,7 +90,7 @@ class Problem:
         )
 
     def constant(self) -> Array:
-        return np.ones((self.space.size, 1), complex)
+        return self.space.admissible(np.ones((self.space.size, 1), complex))
 
     @cached_property
     def _generator(self) -> np.random.Generator:
@@ -98,11 +98,19 @@ class Problem:
 
     def random(self, count: int) -> Array:
         """Random columns, the same in every run."""
-        return self._generator.standard_normal((self.space.size, 2 * count)).view(complex)
+        noise = self._generator.standard_normal((self.space.size, 2 * count)).view(complex)
+        return self.space.admissible(noise)
 
 
 def energy_form(split: SplitForm, k: Array, frequencies: Array, shift: float) -> Form:
     """A definite form |a| A(k) + (2π shift)² |b| M with the least weights over `frequencies`."""
-    a, minus_lambda_b = split.weights(split.coefficients(frequencies))
+    coefficients = split.coefficients(frequencies)
+    _, singular, directions = np.linalg.svd(split.tensors(coefficients))
+    weakest = np.arange(len(singular)), singular.sum(axis=-1).argmin(axis=1)
+    roots = np.sqrt(singular[weakest])[:, :, None] * directions[weakest]
+    a = roots.conj().swapaxes(1, 2) @ roots
+    a = (a + a.conj().swapaxes(1, 2)) / 2
+    a = singular[weakest][:, 0] if split.isotropic else a
+    minus_lambda_b = split.weights(coefficients)[1]
     b = np.maximum(abs(minus_lambda_b / frequencies**2).min(axis=1), 0.1 * LAMBDA_PER_F2)
-    return bloch_form(abs(a).min(axis=1), shift**2 * b, k)
+    return bloch_form(a, shift**2 * b, k)

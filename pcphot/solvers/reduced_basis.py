@@ -12,6 +12,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation
+from pcphot.fem.form import Form
 from pcphot.fem.integrals import random_loads
 from pcphot.fem.tail import tail_probes
 from pcphot.operators.split import SplitForm
@@ -29,18 +30,24 @@ MOST_ANCHORS = 2000
 LOCAL_TRIALS = 10
 
 
-def _pieces(split: SplitForm) -> tuple[list[Array], Array, Array]:
-    """The fixed forms, the term that each belongs to, and its factor among 1, kx, ky, |k|²."""
+def _pieces(split: SplitForm) -> tuple[list[Form], Array, Array]:
+    """The fixed forms, the term that each belongs to, and its factor among the `_monomials`."""
+    x, y = np.eye(2)
     pieces = []
-    for term, (a, b) in enumerate(zip(split.stiffness, split.mass, strict=True)):
-        for factor in range(4):
-            form = np.zeros((4, len(a)), complex)
-            form[factor] = a
-            form[3] += b * (factor == 0)
-            if form.any():
-                pieces.append((form, term, factor))
-    forms, terms, factors = zip(*pieces, strict=True)
-    return list(forms), np.array(terms), np.array(factors)
+    for term, form in enumerate(split.term_forms(np.zeros(2))):
+        forms = {0: form, 1: form.by_k(x), 2: form.by_k(y)}
+        if form.is_isotropic:
+            forms[3] = forms[1].by_k(x)
+        else:
+            forms |= {4: forms[1].by_k(x), 5: forms[1].by_k(y), 6: forms[2].by_k(y)}
+        pieces += [(f, term, n) for n, f in forms.items() if f.weights.any() or f.mass.any()]
+    fixed, terms, factors = zip(*pieces, strict=True)
+    return list(fixed), np.array(terms), np.array(factors)
+
+
+def _monomials(k: Array) -> Array:
+    """The factors of a form's Taylor series in k, which ends at the second derivatives."""
+    return np.array([1, k[0], k[1], k @ k / 2, k[0] ** 2 / 2, k[0] * k[1], k[1] ** 2 / 2])
 
 
 class ReducedBasis(Subspace):
@@ -111,7 +118,7 @@ class ReducedBasis(Subspace):
         span: Array | None,
         pieces: Array,
     ) -> Modes:
-        factors, size = np.array([1, k[0], k[1], k @ k])[self._factors], pieces.shape[1]
+        factors, size = _monomials(k)[self._factors], pieces.shape[1]
         to_terms = (np.arange(len(self._split.mass))[:, None] == self._terms) * factors
         matrices = (to_terms @ pieces.reshape(len(factors), size**2).view(float)).view(complex)
         selection = target.select(self._split, matrices.reshape(len(to_terms), size, size))

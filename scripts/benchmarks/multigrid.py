@@ -19,12 +19,12 @@ from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import goals_of
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
-from pcphot.fem.form import bloch_form
+from pcphot.fem.form import Form, bloch_form
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 
 
-def iterations(mesh: Mesh, degree: int, level: int, form: np.ndarray) -> int:
+def iterations(mesh: Mesh, degree: int, level: int, form: Form) -> int:
     """For a random right side, until the true residual has fallen by 1e-8."""
     from pcphot.engines.petsc.engine import PetscEngine
 

@@ -56,7 +56,7 @@ class History:
         first_order = bound = residual * size
         if problem.split.lossless:
             gap = 2 * LAMBDA_PER_F2 * max(abs(f), self._located.gap / 2) * self._located.gap
-            amplification = 4 * size**2 / gap + 1 / abs(problem.form(f)[0]).min()
+            amplification = 4 * size**2 / gap + 1 / abs(problem.form(f).mean_stiffness).min()
             bound = min(bound, abs(problem.dot(u, r)) + amplification * residual**2)
         first_order, self.error = relative_error(np.array([first_order, bound]), np.array(f))
 

@@ -90,7 +90,8 @@ class Method:
             for _ in range(0 if start else 3):
                 u = inverse.precondition(problem.mass(u))
             return davidson(problem, inverse.precondition, u, self._eigenvalue)
-        below = problem.form(frequency(-self._shift(problem))).real.astype(complex)
+        coefficients = problem.split.coefficients(frequency(-self._shift(problem))).real
+        below = problem.split.form(coefficients, problem.k)
         precondition = problem.discretisation.inverse(below).precondition
         # From just under the mode, the nearest Ritz value is the lowest.
         return davidson(problem, precondition, u, 0.9 * self._eigenvalue)

@@ -18,7 +18,7 @@ from pcphot.engines.direct.condensed import (
     times,
 )
 from pcphot.fem.assembly import CellMatrices
-from pcphot.fem.form import Form, bloch_form, is_definite, mass_weights
+from pcphot.fem.form import Form
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
 
@@ -56,7 +56,7 @@ class DirectDiscretisation(Discretisation):
     def __init__(self, engine: Engine, space: Space) -> None:
         super().__init__(engine, space)
         self.matrices = CellMatrices(space)
-        self._kept: tuple[Form, list[tuple[Array, ...]]] | None = None
+        self._kept: tuple[Array, list[tuple[Array, ...]]] | None = None
 
     @cached_property
     def _sum(self) -> Array:
@@ -98,11 +98,10 @@ class DirectDiscretisation(Discretisation):
 
     def nearly_factored(self, form: Form) -> Operator:
         """For a definite form, an inverse that reuses the last one's work if only k has changed."""
-        k = (form[1:3, 0] / form[0, 0]).real
-        at_gamma = bloch_form(form[0], mass_weights(form), np.zeros(2))
-        if self._kept is None or not np.allclose(self._kept[0], at_gamma, rtol=1e-6, atol=0):
-            self._kept = at_gamma, self.bloch.factors(self.matrices.of(at_gamma))
-        return self.bloch.solver(self._kept[1], k)
+        weights = np.append(form.stiffness, form.mass)
+        if self._kept is None or not np.allclose(self._kept[0], weights, rtol=1e-6, atol=0):
+            self._kept = weights, self.bloch.factors(self.matrices.of(form.at(np.zeros(2))))
+        return self.bloch.solver(self._kept[1], form.k)
 
 
 class _DirectInverse(Inverse):
@@ -115,7 +114,7 @@ class _DirectInverse(Inverse):
 
     @cached_property
     def _rough(self) -> Operator:
-        if self._discretisation.space.degree < DEGREE_FOR_PHASES or not is_definite(self._form):
+        if self._discretisation.space.degree < DEGREE_FOR_PHASES or not self._form.is_definite:
             return self._exact
         return self._discretisation.nearly_factored(self._form)
 

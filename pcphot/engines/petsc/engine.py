@@ -15,7 +15,7 @@ from pcphot.engines.petsc import shells
 from pcphot.engines.petsc.multigrid import Level, changes_sign, set_multigrid
 from pcphot.engines.petsc.ranks import PetscRanks, placed
 from pcphot.errors import ConvergenceError
-from pcphot.fem.form import Form, is_definite
+from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.lines import load_compiler
 from pcphot.mesh.blocks import Mesh
 
@@ -81,7 +81,7 @@ class PetscDiscretisation(Discretisation):
         ranks.collect_garbage()
         ksp = PETSc.KSP().create(ranks.comm)
         ksp.setOperators(self.finest.shell(form, work))
-        definite = is_definite(form)
+        definite = form.is_definite
         ksp.setType(PETSc.KSP.Type.CG if definite else PETSc.KSP.Type.FGMRES)
         ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         ksp.setTolerances(max_it=MOST_ITERATIONS)

@@ -14,7 +14,7 @@ from pcphot.engines.base import Work
 from pcphot.engines.petsc import shells
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.assembly import CellMatrices
-from pcphot.fem.form import Form, is_definite, mass_weights
+from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
 from pcphot.fem.matrix_free.lines import Lines
 from pcphot.fem.space import Space, count_unknowns
@@ -52,8 +52,8 @@ class Level:
         shell = shells.matrix(
             shells.FormShell(self.kernel, form, work), size, size, self.ranks.comm
         )
-        shell.setOption(PETSc.Mat.Option.HERMITIAN, not form.imag.any())
-        shell.setOption(PETSc.Mat.Option.SPD, is_definite(form))
+        shell.setOption(PETSc.Mat.Option.HERMITIAN, form.is_hermitian)
+        shell.setOption(PETSc.Mat.Option.SPD, form.is_definite)
         return shell
 
     def assembled(self, form: Form) -> PETSc.Mat:
@@ -77,7 +77,7 @@ class Level:
 
 def changes_sign(form: Form) -> bool:
     """Whether the stiffness has no common half-plane, as in TE with a metal."""
-    return bool((form[0].real <= 0).any())
+    return bool((form.mean_stiffness.real <= 0).any())
 
 
 def level_sizes(space: Space, form: Form) -> list[tuple[int, int]]:
@@ -87,8 +87,8 @@ def level_sizes(space: Space, form: Form) -> list[tuple[int, int]]:
     """
     mesh, degree, level = space.mesh, space.degree, space.level
     least_degree, least_nodes = 1, 1.0
-    if not is_definite(form):
-        wavenumbers = np.sqrt(np.maximum((-mass_weights(form) / form[0]).real, 0))
+    if not form.is_definite:
+        wavenumbers = np.sqrt(np.maximum((-form.mass / form.mean_stiffness).real, 0))
         phase = (wavenumbers[mesh.material] * block_sides(mesh).max(axis=0)).max()
         if phase > 0 or changes_sign(form):
             least_degree, least_nodes = 2, max(5 if changes_sign(form) else 3, 1.5 + 0.7 * phase)

@@ -156,17 +156,21 @@ class Kernel:
 
         Each argument holds one vector per contiguous row.
         """
-        parts = np.pad(np.concatenate([form.real, form.imag]), ((0, 0), (0, 1)))
+        if not (form.is_isotropic and self.space.mesh.medium.is_plain):
+            raise NotImplementedError("the kernel takes isotropic, uniform materials only")
+        rows = form.isotropic_weights
+        parts = np.pad(np.concatenate([rows.real, rows.imag]), ((0, 0), (0, 1)))
         weights = lanes.aligned_zeros(len(self._materials), 8)
         weights[:] = parts[:, self._materials].transpose(1, 0, 2)
-        flags = bool(form[:3].any()), bool(form.imag.any())
+        flags = bool(rows[:3].any()), bool(rows.imag.any())
         product = _compiled(self.space.degree, self.space.ranks.size > 1, *flags)
         fixed = self._index, self._jacobians, self._pattern, weights
         return lambda *vectors: product(*vectors, *fixed)
 
     def diagonal(self, form: Form) -> Array:
         """The operator's diagonal, to which the terms in d add nothing. Collective."""
-        a, _, _, c = (form if form.imag.any() else form.real)[:, self.space.material, None, None]
+        rows = form.isotropic_weights
+        a, _, _, c = (rows if rows.imag.any() else rows.real)[:, self.space.material, None, None]
         stiffness, mass = self._cell_diagonals
         return self.space.sum_cells(a * stiffness + c * mass)
 

@@ -47,7 +47,7 @@ class Lines:
 
     def factor(self, form: Form) -> Callable[[Array, Array], None]:
         """The function that writes the line solves of its first argument into its second."""
-        a, _, _, c = form[:, self._space.material, None, None]
+        a, _, _, c = form.isotropic_weights[:, self._space.material, None, None]
         in_xi, in_eta = a * self._xi_links, a * self._eta_links
         diagonal = c * self._mass
         diagonal[:, :, 1:] += in_xi
@@ -56,7 +56,7 @@ class Lines:
         diagonal[:, :-1] += in_eta
         links = np.append(self._sum_links(in_xi, in_eta), 0)[self._link]
         ratios, pivots = _eliminate(self._space.sum_cells(diagonal)[self._order], links)
-        if not form.imag.any():
+        if form.is_hermitian:
             ratios, pivots = ratios.real.copy(), pivots.real.copy()
         return lambda right_side, out: _substitute(self._order, ratios, pivots, right_side, out)
 
