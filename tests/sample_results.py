@@ -60,6 +60,28 @@ def lossy():
     return BandStructure(Lattice.square(500e-9), sweep, {"TE": bands}, RUN, *notes)
 
 
+def annotated():
+    """`lossy` with every further column."""
+    result = lossy()
+    more = {
+        "label": [["A1", None], [], ["E"]],
+        "parity": [[1, None], [], [-1]],
+        "branch": [[0, 1], [], [2]],
+        "guided": [[True, False], [], [False]],
+        "position": [[0.0, -2.5], [], [1.0]],
+        "confinement": [[0.9, 0.1], [], [0.5]],
+        "energy:gold": [[0.2, 0.1], [], [0.3]],
+        "fit_error": [[1e-3, None], [], [2e-2]],
+        "of_fit": [[False, False], [], [True]],
+        "gradient:r": [[-0.5, 0.25], [], [1.5]],
+        "gradient:R": [[2.0, 3.0], [], [4.0]],
+        "imag_gradient:r": [[0.01, 0.0], [], [0.02]],
+    }
+    bulk = [np.array([[0.3, 0.35], [0.7, 0.9]]), np.empty((0, 2)), np.array([[0.4, 0.6]])]
+    bands = Bands.from_columns(result["TE"].columns | more, excluded=[(0.6, 0.65)], bulk=bulk)
+    return replace(result, bands={"TE": bands})
+
+
 def mode(solver="power", steps=6, **changes):
     history = [Step(i // 3, 36 * 4 ** (i // 3), 2.5 + 0.01**i, 0.1**i, 7) for i in range(steps)]
     run = replace(RUN, solver=solver)

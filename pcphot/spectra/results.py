@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from pcphot.arrays import Array, Point
 from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.columns import COLUMNS, Rows, column_of
 from pcphot.spectra.sweep import Sweep
 
 
@@ -27,11 +28,32 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Bands:
-    """One polarization: one array per wave vector, sorted by Re f. Lengths differ in a window.
+    """The modes of one polarization.
 
-    `error` estimates |f − exact| / max(|f|, 0.01). `imag` is there with loss, and
-    `imag_first_order` with `real_part` materials. `velocity`, where asked for, holds (modes, 2)
-    Cartesian group velocities in units of c. `excluded` lists the strips of the window left out.
+    Each quantity is a list with one array for each wave vector, sorted by Re f, or None if it was
+    not computed. In a window the arrays differ in length. Where they do not, `frequency[:, 0]` is
+    the lowest band.
+
+    Attributes:
+        frequency: Re f, with f = ωa/2πc.
+        error: An estimate of |f − exact| / max(|f|, 0.01).
+        imag: Im f, with loss.
+        imag_first_order: Im f as the lossless mode predicts it, with `real_part` materials.
+        velocity: Cartesian group velocities in units of c, shaped (modes, 2).
+        excluded: The strips of the window that were left out.
+        label: The Mulliken symbol under the group of k, or "".
+        parity: 1 or −1 under the mirror that contains k, or 0.
+        branch: A number that follows the mode's field from one wave vector to the next.
+        guided: Whether the mode lies outside the projected bulk, and below any light line.
+        position: Where the energy lies across a guide, in units of a from the origin.
+        confinement: How closely it gathers there: 1 on a line, 0 when spread evenly.
+        energy: The share of the energy in a material, by the material's name.
+        fit_error: The error that the materials' fits give the mode, relative like `error`.
+        of_fit: Whether the mode belongs to a fit's own poles, and not to the data.
+        gradient: d Re f / d key, by key.
+        imag_gradient: d Im f / d key, by key.
+        bulk: For each wave vector, the ranges of f that a guide's unedited crystal fills, shaped
+            (ranges, 2).
     """
 
     frequency: Sequence[Array]
@@ -40,6 +62,51 @@ class Bands:
     imag_first_order: Sequence[Array] | None = None
     velocity: Sequence[Array] | None = None
     excluded: Sequence[Point] = ()
+    label: Sequence[Array] | None = None
+    parity: Sequence[Array] | None = None
+    branch: Sequence[Array] | None = None
+    guided: Sequence[Array] | None = None
+    position: Sequence[Array] | None = None
+    confinement: Sequence[Array] | None = None
+    energy: Mapping[str, Sequence[Array]] | None = None
+    fit_error: Sequence[Array] | None = None
+    of_fit: Sequence[Array] | None = None
+    gradient: Mapping[str, Sequence[Array]] | None = None
+    imag_gradient: Mapping[str, Sequence[Array]] | None = None
+    bulk: Sequence[Array] | None = None
+
+    def __post_init__(self) -> None:
+        for column in COLUMNS:
+            rows = getattr(self, column.name)
+            if column.keyed and rows is not None:
+                object.__setattr__(self, column.name, {key: Rows(rows[key]) for key in rows})
+            elif type(rows) is list:
+                object.__setattr__(self, column.name, Rows(rows))
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Iterable[Iterable[Any]]], **others: Any) -> Bands:
+        """The inverse of `columns`, from lists or arrays. `others` are the remaining fields."""
+        for name, values in columns.items():
+            column = column_of(name)
+            rows = [column.array(row) for row in values]
+            if column.keyed:
+                others.setdefault(column.name, {})[name.partition(":")[2]] = rows
+            else:
+                others[name] = rows
+        return cls(**others)
+
+    @property
+    def columns(self) -> dict[str, Sequence[Array]]:
+        """The quantities of each mode that are there, by names such as "gradient:radius"."""
+        found = {}
+        for column in COLUMNS:
+            if (rows := getattr(self, column.name)) is None:
+                continue
+            if column.keyed:
+                found |= {f"{column.name}:{key}": rows[key] for key in rows}
+            else:
+                found[column.name] = rows
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sample_results import DATA, HEXAGONAL, empty_zone, lossy, mode, reference, two_bands
+from sample_results import DATA, HEXAGONAL, annotated, empty_zone, lossy, mode, reference, two_bands
 
 import pcphot
 from pcphot.analysis.density import density_of_states
@@ -18,6 +18,7 @@ from pcphot.files.results.store import check_result_path, read_result, result_te
 RESULTS = {
     "bands": lambda: reference("path-hex"),
     "window": lossy,
+    "every column": annotated,
     "no modes": lambda: reference("path-hex", window=(0.45, 0.5)),
     "mode": lambda: mode(imag=-0.01, velocity=(0.1, 0.2), imag_first_order=-1e-3),
     "no history": lambda: mode(steps=0, error=np.inf),
@@ -50,6 +51,24 @@ def test_json_has_the_keys_that_scripts_rely_on():
     assert document["input"] == {"background": "Größe"}
     assert {"engine", "solver", "ranks", "unknowns", "seconds"} <= set(document["run"])
     assert "imag" not in json.loads(result_text(two_bands(0.3, 0.5)))["bands"]["TM"]
+
+
+def test_further_columns_have_their_keys_with_null_for_none():
+    bands = json.loads(result_text(annotated()))["bands"]["TE"]
+    assert bands["label"] == [["A1", None], [], ["E"]]
+    assert bands["parity"] == [[1, None], [], [-1]]
+    assert bands["branch"] == [[0, 1], [], [2]]
+    assert bands["gradient"]["R"] == [[2, 3], [], [4]]
+    assert bands["bulk"][2] == [[0.4, 0.6]]
+
+
+def test_rows_of_one_length_index_like_an_array_and_stay_a_list():
+    frequency = reference("path-hex")["TM"].frequency
+    assert frequency[:, 1].tolist() == [row[1] for row in frequency]
+    assert isinstance(frequency, list) and len(frequency + frequency[:2]) == 63
+    assert lossy()["TE"].frequency[2, 0] == 0.5
+    with pytest.raises(TypeError, match="from 0 to 2 modes"):
+        lossy()["TE"].frequency[:, 0]
 
 
 @pytest.mark.parametrize("name", ["format1.json", "format1.csv"])

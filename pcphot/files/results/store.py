@@ -8,8 +8,8 @@ from typing import Any
 
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, check_writable, write_text
-from pcphot.files.results.csv_writing import to_csv
-from pcphot.files.results.documents import Result, to_document
+from pcphot.files.results.csv_table import from_csv, to_csv
+from pcphot.files.results.documents import Result, from_document, to_document
 
 MAX_BYTES = 1 << 30
 
@@ -33,10 +33,6 @@ def result_text(result: Result, suffix: str = ".json") -> str:
 
 def read_result(path: PathLike) -> Result:
     """The result in a file of `write_result`. Raises InputError, naming the file, on any other."""
-    # Imported here, so that runs that only write start sooner.
-    from pcphot.files.results.csv_reading import from_csv
-    from pcphot.files.results.parsing import from_document
-
     try:
         text = _read_text(Path(path))
         return from_document(from_csv(text) if _is_csv(path) else json.loads(text))

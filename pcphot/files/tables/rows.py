@@ -9,21 +9,21 @@ import numpy as np
 
 from pcphot.analysis.quality import quality_factor
 from pcphot.analysis.scales import length_unit
-from pcphot.arrays import Array
 from pcphot.files.tables.notes import aligned, decimals, printable
+from pcphot.spectra.columns import Column, column_of
 from pcphot.spectra.results import BandStructure
 from pcphot.values.units import from_frequency
 
 MODES_PER_LINE = 8
 MAX_LINES = 130
 
-_Quantity = tuple[str, Array, str]  # a name, its value for each mode, and their format
+_Quantity = tuple[str, list[str]]  # a name, and its value for each mode
 
 
 def mode_lines(result: BandStructure, polarization: str) -> list[str]:
     """A long sweep is thinned to its named points and evenly spaced ones, and says so."""
     sweep, counts = result.sweep, [len(row) for row in result[polarization].frequency]
-    names = [name for name, _, _ in _quantities(result, polarization, 0)]
+    names = [name for name, _ in _quantities(result, polarization, 0)]
     is_plain = len(names) == 1 and max(counts) <= MODES_PER_LINE
     heights = [max(len(names) * math.ceil(count / MODES_PER_LINE), 1) for count in counts]
     shown = _shown(heights, list(sweep.labels))
@@ -62,9 +62,9 @@ def _wrapped(result: BandStructure, polarization: str, index: int) -> Iterator[l
     count = len(quantities[0][1])
     for start in range(0, count, MODES_PER_LINE):
         stop = min(start + MODES_PER_LINE, count)
-        for position, (name, values, form) in enumerate(quantities):
+        for position, (name, cells) in enumerate(quantities):
             numbers = f" {start + 1}-{stop}" if start and not position else ""
-            yield [name + numbers, *(format(x, form) for x in values[start:stop].tolist())]
+            yield [name + numbers, *cells[start:stop]]
 
 
 def _quantities(result: BandStructure, polarization: str, index: int) -> list[_Quantity]:
@@ -78,7 +78,17 @@ def _quantities(result: BandStructure, polarization: str, index: int) -> list[_Q
         if loss is not None:
             found.append(("Im f" + suffix, np.asarray(loss[index]) + 0.0, ".2e"))
             found.append(("Q" + suffix, quality_factor(f, loss[index]), ".4g"))
-    if bands.velocity is not None:
-        vx, vy = np.round(np.reshape(bands.velocity[index], (-1, 2)), 5).T + 0.0
-        found += [("vx/c", vx, ".5f"), ("vy/c", vy, ".5f")]
-    return found
+    quantities = [(name, [format(x, form) for x in row.tolist()]) for name, row, form in found]
+    for name, rows in bands.columns.items():
+        column, key = column_of(name), printable(name.partition(":")[2])
+        if column.headings:
+            components = np.reshape(rows[index], (len(f), len(column.headings))).T.tolist()
+            for heading, values in zip(column.headings, components, strict=True):
+                quantities.append((heading.format(key), [_cell(column, x) for x in values]))
+    return quantities
+
+
+def _cell(column: Column, value: object) -> str:
+    if value == column.blank or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    return "yes" if value is True else printable(format(value, column.form))

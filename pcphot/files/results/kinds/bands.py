@@ -1,0 +1,93 @@
+"""A band structure, stored."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+
+from pcphot.analysis.gaps import Gap, band_gaps
+from pcphot.arrays import Point
+from pcphot.files.results.band_columns import bands_keys, read_bands
+from pcphot.files.results.band_csv import csv_rows, from_csv
+from pcphot.files.results.common import by_polarization, origin, read_lattice, read_origin, verdict
+from pcphot.files.results.entry import Document, Entry
+from pcphot.spectra.results import Bands, BandStructure
+from pcphot.spectra.sweep import Sweep
+
+__all__ = ["csv_rows", "document", "from_csv", "gap_keys", "read"]
+
+
+def document(result: BandStructure) -> Document:
+    sweep = result.sweep
+    return {
+        **verdict(result),
+        "lattice": asdict(result.lattice),
+        "sweep": {
+            "polarization": sweep.polarization,
+            "count": sweep.count,
+            "window": sweep.window,
+            "max_decay": sweep.max_decay,
+            "labels": sweep.labels,
+        },
+        "max_decay": sweep.decay_limit,
+        "k": np.asarray(sweep.k, dtype=float),
+        "bands": {name: bands_keys(bands) for name, bands in result.bands.items()},
+        "excluded": _union([strip for bands in result.bands.values() for strip in bands.excluded]),
+        "gaps": [gap_keys(gap) for gap in band_gaps(result)],
+        **origin(result),
+    }
+
+
+def _union(strips: list[tuple[float, float]]) -> list[list[float]]:
+    merged: list[list[float]] = []
+    for low, high in sorted(map(tuple, strips)):
+        if merged and low <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], high)
+        else:
+            merged.append([low, high])
+    return merged
+
+
+def gap_keys(gap: Gap) -> Document:
+    return {**asdict(gap), "relative_width": gap.relative_width}
+
+
+def read(entry: Entry) -> BandStructure:
+    k = [(k1, k2) for k1, k2 in entry.get("k").array((-1, 2)).tolist()]
+    if not k:
+        raise entry.get("k").fault("is empty")
+    excluded = entry.get("excluded", []).value
+    bands = {
+        name: read_bands(part, len(k), excluded)
+        for name, part in by_polarization(entry.get("bands")).items()
+    }
+    stated = entry.optional("sweep")
+    sweep = _sweep(stated, k) if stated else _implied_sweep(k, bands)
+    return BandStructure(read_lattice(entry), sweep, bands, **read_origin(entry))
+
+
+def _sweep(entry: Entry, k: list[Point]) -> Sweep:
+    count, window, decay = map(entry.optional, ("count", "window", "max_decay"))
+    labels = entry.get("labels", {})
+    if not set(labels.table()) <= set(map(str, range(len(k)))):
+        raise labels.fault("should be keyed by positions in k")
+    return Sweep(
+        k,
+        entry.get("polarization").text(),
+        count.integer() if count else None,
+        window.point() if window else None,
+        decay.number() if decay else None,
+        {int(position): label.text() for position, label in labels.table().items()},
+    )
+
+
+def _implied_sweep(k: list[Point], bands: dict[str, Bands]) -> Sweep:
+    """Rows of one length are taken for the lowest modes, and others for a window around them."""
+    polarization = "both" if len(bands) == 2 else next(iter(bands))
+    rows = [row for part in bands.values() for row in part.frequency]
+    strips = [np.array(strip) for part in bands.values() for strip in part.excluded]
+    if not strips and len(rows[0]) and all(len(row) == len(rows[0]) for row in rows):
+        return Sweep(k, polarization, count=len(rows[0]))
+    known = np.concatenate([*rows, *strips]).tolist() or [0.0]
+    return Sweep(k, polarization, window=(min(known), max(max(known), min(known) + 1e-9)))
