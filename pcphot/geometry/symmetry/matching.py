@@ -1,0 +1,166 @@
+"""Whether an operation maps a drawing onto itself, and with which translation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.geometry.symmetry.cell import Cell
+from pcphot.geometry.symmetry.group import Operation
+from pcphot.geometry.symmetry.marks import LAYER, Marks, Outline
+
+# Marks are sorted by one number, a sum with unrelated weights, and then compared in full.
+_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17]) / 4
+_PAIRS_AT_ONCE = 1_000_000
+
+
+class Drawing:
+    """Shapes in the order of drawing. Marks that differ by at most `allowed` are the same."""
+
+    def __init__(
+        self, outlines: Sequence[Outline], media: Sequence[int], cell: Cell, allowed: float
+    ) -> None:
+        self.cell, self.allowed = cell, allowed
+        self._outlines, self._media = outlines, np.array(media)
+        marks = Marks.of(outlines, media)
+        keys = self._keys(marks.looks(), self._phases(marks))
+        order = np.argsort(keys)
+        self.marks, self._sorted = marks.take(order), keys[order]
+        self._looks, self._places = self.marks.looks(), self._phases(self.marks)
+        # A symmetry takes a mark to one of its own sort, so the rarest sort leaves fewest to try.
+        sorts = (
+            self.marks.size
+            + abs(self.marks.start) * _WEIGHTS[0]
+            + self._looks[:, :2] @ _WEIGHTS[1:3]
+        )
+        ranked = np.sort(sorts)
+        alike = ranked.searchsorted(sorts + 4 * allowed) - ranked.searchsorted(sorts - 4 * allowed)
+        self._rarest = int(np.argmin(np.where(self.marks.kind == LAYER, len(keys) + 1, alike)))
+
+    def primitive_cell(self) -> Cell:
+        """The lattice of all translations, which is finer than the cell's in a plain supercell."""
+        same, cell = np.arange(self._media.max() + 1), self.cell
+        shifts = self._candidates(Operation(), same)
+        while True:
+            shifts = shifts[abs(cell.wrapped(shifts)) > 4 * self.allowed]
+            found, shifts = self._first_symmetry(Operation(), same, shifts)
+            if found is None:
+                return cell
+            # The shift's order is at most the number of marks.
+            multiples = np.arange(1, len(self._sorted) + 1)
+            misses = abs(cell.wrapped(multiples * found.shift)) / multiples
+            parts = int(multiples[np.argmax(misses <= 4 * self.allowed)])
+            cell = cell.with_translation(found.shift, parts)
+
+    def completed(self, linear: Operation, media: Array) -> Operation | None:
+        """`linear` with a translation that makes it a symmetry. It turns medium m into media[m]."""
+        return self._first_symmetry(linear, media, self._candidates(linear, media))[0]
+
+    def _candidates(self, linear: Operation, media: Array) -> Array:
+        image = _moved(self.marks.take(slice(self._rarest, self._rarest + 1)), linear, media)
+        alike = abs(self._looks - image.looks()).max(axis=1) <= self.allowed
+        return self.marks.place[alike] - image.place
+
+    def _first_symmetry(
+        self, linear: Operation, media: Array, shifts: Array
+    ) -> tuple[Operation | None, Array]:
+        """The first of `shifts` that works, and those that are still to be tried.
+
+        A failure shows a mark whose image is missing. Every symmetry must take that mark to a
+        mark, and nothing to that empty place. That rules out nearly all shifts in a cavity at once.
+        """
+        while len(shifts):
+            operation, shifts = replace(linear, shift=complex(shifts[0])), shifts[1:]
+            images = _moved(self.marks, operation, media)
+            owners = self._owners(images)
+            if (owners >= 0).all():
+                if self._keeps_order(owners):
+                    return operation, shifts
+            elif len(shifts):
+                lost = np.full(len(shifts), np.argmin(owners))
+                others = images.take(lost)
+                others = others._replace(place=others.place - operation.shift + shifts)
+                sources = self.marks.take(lost)
+                back = linear.inverse.rotate(operation.shift - shifts)
+                sources = sources._replace(place=sources.place + back)
+                shifts = shifts[(self._owners(others) >= 0) & (self._owners(sources) < 0)]
+        return None, shifts
+
+    def _phases(self, marks: Marks) -> Array:
+        """The fractions of each place, as (2, marks). A layer has a place only across itself."""
+        phases = np.array(self.cell.fractions(marks.place))
+        layers = marks.kind == LAYER
+        if layers.any():
+            phases[0, layers] = 0
+            phases[1, layers] = (marks.place[layers] / marks.start[layers]).real
+        return phases
+
+    def _keys(self, looks: Array, phases: Array) -> Array:
+        """No key changes faster than the lengths in it."""
+        periodic = np.sin(2 * np.pi * phases + _WEIGHTS[:2, None]) * abs(self.cell.first) / 8
+        return looks @ _WEIGHTS + _WEIGHTS[2:4] @ periodic
+
+    def _owners(self, marks: Marks) -> Array:
+        """The last shape that has each of `marks`, or −1."""
+        looks, phases = marks.looks(), self._phases(marks)
+        keys = self._keys(looks, phases)
+        reach = 2 * _WEIGHTS.sum() * self.allowed + 8 * np.spacing(abs(keys))
+        at, end = self._sorted.searchsorted(keys - reach), self._sorted.searchsorted(keys + reach)
+        owners, open_ = np.full(len(keys), -1), np.flatnonzero(at < end)
+        while len(open_):
+            tried = at[open_]
+            apart = phases[:, open_] - self._places[:, tried]
+            apart -= np.rint(apart)
+            distance = abs(apart[0] * self.cell.first + apart[1] * self.cell.second)
+            distance = np.maximum(distance, abs(looks[open_] - self._looks[tried]).max(axis=1))
+            found = np.where(distance <= self.allowed, self.marks.owner[tried], -1)
+            owners[open_] = np.maximum(owners[open_], found)
+            at[open_] += 1
+            open_ = open_[at[open_] < end[open_]]
+        return owners
+
+    def _keeps_order(self, owners: Array) -> bool:
+        """Whether whatever covers another medium still covers it after the move."""
+        run = np.cumsum(np.diff(self._media, prepend=-1) != 0)
+        if (run[owners] == run[self.marks.owner]).all():
+            return True
+        image = np.zeros(len(run), int)
+        image[self.marks.owner] = owners
+        under, over = self._overlaps
+        return bool(
+            (image[self.marks.owner] == owners).all() and (image[under] < image[over]).all()
+        )
+
+    @cached_property
+    def _overlaps(self) -> tuple[Array, Array]:
+        """The earlier and the later of each two shapes of different media that may overlap."""
+        place = np.array([outline.place for outline in self._outlines], complex)
+        reach = np.array([outline.reach for outline in self._outlines])
+        pairs = [np.zeros((2, 0), int)]
+        for medium in np.unique(self._media)[:-1]:
+            mine, others = (
+                np.flatnonzero(self._media == medium),
+                np.flatnonzero(self._media > medium),
+            )
+            for some in np.array_split(mine, 1 + len(mine) * len(others) // _PAIRS_AT_ONCE):
+                apart = self.cell.wrapped(place[some, None] - place[others])
+                touch = reach[some, None] + reach[others] - self.allowed
+                # In a reduced cell, the nearest image is at least half as far as the wrapped one.
+                i, j = np.nonzero(abs(apart) < 2 * touch)
+                near = self.cell.distance(apart[i, j]) < touch[i, j]
+                pairs.append(np.sort([some[i[near]], others[j[near]]], axis=0))
+        under, over = np.concatenate(pairs, axis=1)
+        return under, over
+
+
+def _moved(marks: Marks, operation: Operation, media: Array) -> Marks:
+    start, end = operation.rotate(marks.start), operation.rotate(marks.end)
+    if operation.reflects:  # Sides keep running anticlockwise.
+        start, end = end, start
+    return marks._replace(
+        medium=media[marks.medium], place=operation(marks.place), start=start, end=end
+    )

@@ -1,0 +1,142 @@
+"""Space groups of crystals that are built from known ones, and the rule for wave vectors."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Polygon, Rectangle
+from pcphot.geometry.supercell import Supercell
+from pcphot.geometry.symmetry import symmetry_of
+
+ROD, GLASS = Material("rod", 8.9), Material("glass", 2.25)
+SQUARE, HEXAGONAL, BOX = Lattice.square(), Lattice.hexagonal(), Lattice.rectangular(1, 1.3)
+RODS = Crystal(SQUARE, [Circle((0, 0), 0.2, ROD)])
+HOLES = Crystal(HEXAGONAL, [Circle((0, 0), 0.3, AIR)], ROD)
+
+
+def turn(parts):
+    return lambda z: z * cmath.exp(2j * math.pi / parts)
+
+
+def mirror(shift=0):
+    return lambda z: z.conjugate() + shift
+
+
+# Lattice, generators, point group, and the order of the most symmetric site.
+WALLPAPERS = {
+    "p1": (Lattice.oblique(1, 1.2, 75), [], "C1", 1),
+    "p2": (Lattice.oblique(1, 1.2, 75), [turn(2)], "C2", 2),
+    "pm": (BOX, [mirror()], "Cs", 2),
+    "pg": (BOX, [mirror(0.5)], "Cs", 1),
+    "cm": (Lattice.centered_rectangular(1, 1.4), [mirror()], "Cs", 2),
+    "pmm": (BOX, [turn(2), mirror()], "C2v", 4),
+    "pmg": (BOX, [turn(2), mirror(0.5)], "C2v", 2),
+    "pgg": (BOX, [turn(2), mirror(0.5 + 0.65j)], "C2v", 2),
+    "cmm": (Lattice.centered_rectangular(1, 1.4), [turn(2), mirror()], "C2v", 4),
+    "p4": (SQUARE, [turn(4)], "C4", 4),
+    "p4m": (SQUARE, [turn(4), mirror()], "C4v", 8),
+    "p4g": (SQUARE, [turn(4), mirror(0.5 + 0.5j)], "C4v", 4),
+    "p3": (HEXAGONAL, [turn(3)], "C3", 3),
+    "p31m": (HEXAGONAL, [turn(3), mirror()], "C3v", 6),
+    "p3m1": (HEXAGONAL, [turn(3), lambda z: -z.conjugate()], "C3v", 6),
+    "p6": (HEXAGONAL, [turn(6)], "C6", 6),
+    "p6m": (HEXAGONAL, [turn(6), mirror()], "C6v", 12),
+}
+
+
+def pairs(z):
+    return np.stack([np.real(z), np.imag(z)], axis=-1)
+
+
+def apart(lattice, one, other):
+    fractions = pairs(one - other) @ np.linalg.inv(lattice.basis)
+    return abs(fractions - np.rint(fractions)).max(axis=-1)
+
+
+@pytest.mark.parametrize("name", WALLPAPERS)
+def test_each_wallpaper_group_anywhere_and_at_any_angle(name):
+    lattice, generators, point_group, site = WALLPAPERS[name]
+    triangles = [np.array([0.21 + 0.05j, 0.3 + 0.07j, 0.24 + 0.11j])]
+    for triangle in triangles:
+        for image in (g(triangle) for g in generators):
+            if all(apart(lattice, image[0], known[0]) > 1e-9 for known in triangles):
+                triangles.append(image)
+    random = np.random.default_rng(len(name))
+    spin, shift = cmath.exp(1j * random.uniform(0, 6)), complex(*random.uniform(-3, 3, 2))
+    first, second = lattice.basis @ [1, 1j] * spin
+    lattice = Lattice(pairs(np.array([first, second + 2 * first])).tolist())
+    triangles = [t * spin + shift + first * random.integers(-2, 3) for t in triangles]
+    shapes = [Polygon(pairs(np.roll(t, n)).tolist(), ROD) for n, t in enumerate(triangles)]
+
+    found = symmetry_of(Crystal(lattice, shapes))
+    assert (found.name, len(found.at_center)) == (point_group, site)
+    assert len(found.operations) == len(triangles)
+    corners, center = np.concatenate(triangles), complex(*found.center)
+    for g in found.operations:
+        assert apart(lattice, g(corners)[:, None], corners).min(axis=1).max() < 1e-12
+    assert all(abs(g(center) - center) < 1e-12 for g in found.at_center)
+
+
+@pytest.mark.parametrize(
+    ("crystal", "name", "center"),
+    [
+        (Crystal(HEXAGONAL), "C6v", (0, 0)),
+        (Crystal(SQUARE, [Circle((3.1, -0.05), 0.2, ROD)]), "C4v", (0.1, -0.05)),
+        (Crystal(SQUARE, [Circle((0.5, 0.5), 0.2, ROD)]), "C4v", (0, 0)),
+        (Crystal(SQUARE, [Ellipse((0, 0), (0.1, 0.3), ROD, 45)]), "C2v", (0, 0)),
+        (Crystal(SQUARE, [Ellipse((0, 0), (0.1, 0.3), ROD, 20)]), "C2", (0, 0)),
+        (Crystal(SQUARE, [Ellipse((0, 0), (0.2, 0.2), ROD, 20)]), "C4v", (0, 0)),
+        (Crystal(HEXAGONAL, [Rectangle((0, 0), (0.3, 0.3), ROD)]), "C2v", (0, 0)),
+        (Crystal(SQUARE, [Layer((0.4, 7), 0.2, ROD, 90)]), "C2v", (-0.1, 0)),
+        (Crystal(HEXAGONAL, [Layer((0.3, 0.4), 0.2, ROD)]), "C2v", (0, 0.4 - 3**0.5 / 4)),
+        (Crystal(SQUARE, [Layer((0.1, 0.2), 0.2, ROD, a) for a in (0, 90)]), "C4v", (0.1, 0.2)),
+        (Crystal(SQUARE, [Layer((0, 0), 0.1, ROD), Circle((0.1, 0.3), 0.1, ROD)]), "Cs", (0.1, 0)),
+        (Supercell(RODS, (4, 4)).crystal, "C4v", (0, 0)),
+        (Supercell(RODS, (9, 9)).remove((1, -1)).crystal, "C4v", (1, -1)),
+        (Supercell(RODS, (63, 63)).remove(("0..1", 0)).crystal, "C2v", (0.5, 0)),
+        (Supercell(HOLES, [[1, 0], [-6, 12]]).remove(("*", 0)).crystal, "C2v", (0, 0)),
+    ],
+)
+def test_group_and_center(crystal, name, center):
+    found = symmetry_of(crystal)
+    assert found.name == name
+    assert found.center == pytest.approx(center, abs=1e-12)
+
+
+def test_a_plain_supercell_has_the_centres_of_its_cell():
+    cell = Crystal(SQUARE, [Circle((0.4, 0.3), 0.2, ROD)])
+    assert symmetry_of(Supercell(cell, (6, 6)).crystal).center == pytest.approx((-0.1, -0.2))
+
+
+def test_what_covers_what_matters():
+    def name(*materials):
+        places = [(0.1, 0), (0, 0), (-0.1, 0)]
+        shapes = [Circle(p, 0.2, m) for p, m in zip(places, materials, strict=True)]
+        return symmetry_of(Crystal(SQUARE, shapes)).name
+
+    assert name(ROD, ROD, Material("the same", 8.9)) == "C2v"
+    assert name(ROD, GLASS, ROD) == "Cs"
+    distant = [Circle((x, 0), 0.1, m) for x, m in ((0.3, ROD), (0, GLASS), (-0.3, ROD))]
+    assert symmetry_of(Crystal(SQUARE, distant)).name == "C2v"
+
+
+def test_only_what_is_far_below_the_tolerance_is_ignored():
+    def name(error, tolerance, stretch=0.0):
+        shapes = [Circle((0, 0), 0.2, ROD), Circle((0.5 + error, 0.5), 0.1, ROD)]
+        return symmetry_of(Crystal(Lattice.rectangular(1, 1 + stretch), shapes), tolerance).name
+
+    assert [name(1e-11, 1e-6), name(1e-11, 1e-10), name(1e-7, 0.1)] == ["C4v", "Cs", "Cs"]
+    assert [name(0, 1e-14), name(0, 1e-6, stretch=1e-8)] == ["C4v", "Cs"]
+    barely = Supercell(RODS, (21, 21)).change((3, 1), shift=(2e-8, 1e-8)).crystal
+    assert symmetry_of(barely).name == "C1"
+
+
+def test_equivalent_wave_vectors():
+    k = [(0.1, 0.3), (-0.3, 0.1), (-0.1, 1.7), (0.1, 0.3 + 1e-9)]
+    assert symmetry_of(RODS).first_equivalent(k).tolist() == [0, 0, 0, 3]
+    assert symmetry_of(RODS, use=False).first_equivalent(k).tolist() == [0, 1, 0, 3]
+    grid = np.indices((12, 12)).reshape(2, -1).T / 12
+    assert len(set(symmetry_of(HOLES).first_equivalent(grid))) == 19
+    assert len(symmetry_of(HOLES).little_group((1 / 3, 2 / 3))) == 6
