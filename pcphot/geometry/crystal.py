@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from pcphot.geometry.imported import ImportedMesh
 from pcphot.geometry.lattice import Lattice, reduced_basis
-from pcphot.geometry.shapes import Layer, Polygon, Shape, a_material, extent
+from pcphot.geometry.shape import Shape, a_material
+from pcphot.geometry.shapes import Layer
 from pcphot.materials.models import AIR, Material
 from pcphot.values import limits
 from pcphot.values.checks import BadValueError, items, normalise, shown, within
@@ -21,13 +22,15 @@ from pcphot.values.checks import BadValueError, items, normalise, shown, within
 class Crystal:
     """Shapes repeat with the lattice, and a later shape covers an earlier one.
 
-    A `mesh` of one cell takes the place of the shapes.
+    A `mesh` of one cell takes the place of the shapes. A crystal that a `Supercell` made keeps its
+    unedited `cell`, from which the bulk bands come.
     """
 
     lattice: Lattice
     shapes: Sequence[Shape] = ()
     background: Material = AIR
     mesh: ImportedMesh | None = None
+    cell: Crystal | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.lattice, Lattice):
@@ -52,17 +55,20 @@ class Crystal:
         for index, shape in enumerate(shapes):
             if not isinstance(shape, Shape):
                 raise BadValueError(f"[{index}]", f"must be a shape, not {shown(shape)}")
-            if extent(shape) > limits.CELLS_ACROSS_SHAPE * cell_size:
+            if shape.extent > limits.CELLS_ACROSS_SHAPE * cell_size:
                 raise BadValueError(
                     f"[{index}]",
-                    f"is {extent(shape) / cell_size:.0f} cells across, past the limit of "
+                    f"is {shape.extent / cell_size:.0f} cells across, past the limit of "
                     f"{limits.CELLS_ACROSS_SHAPE}; a length without a unit is in units of a",
                 )
             if isinstance(shape, Layer):
                 with within(f"[{index}].angle"):
                     shapes[index] = _aligned(shape, self.lattice)
-        vertices = sum(len(shape.vertices) for shape in shapes if isinstance(shape, Polygon))
-        limits.at_most(vertices, limits.TOTAL_VERTICES, "vertices")
+        sides = [len(shape.outline(self.lattice).concave) for shape in shapes]
+        # The limit on shapes already bounds those with few sides.
+        limits.at_most(
+            sum(count for count in sides if count > 4), limits.TOTAL_VERTICES, "vertices"
+        )
         return tuple(shapes)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.geometry.shapes import a_material
+from pcphot.geometry.shape import a_material
 from pcphot.materials.models import Material
 from pcphot.values.checks import BadValueError, within
 

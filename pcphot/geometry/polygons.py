@@ -1,4 +1,4 @@
-"""The check that a list of vertices is a simple polygon."""
+"""The checks that a polygon or an outline does not cross itself, and a polygon's centroid."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
+from pcphot.geometry.outline import Outline
+from pcphot.geometry.vectors import cross
 from pcphot.values import checks, limits
 
 _TOUCHING = 1e-10  # As a share of the polygon's size.
+_MOST_CHORDS = 8  # For each arc of an outline.
 
 
 def simple_polygon(vertices: object) -> tuple[Point, ...]:
@@ -31,11 +34,30 @@ def simple_polygon(vertices: object) -> tuple[Point, ...]:
     scaled = (corners - corners[0]) / size
     if abs((scaled / scaled[np.argmax(abs(scaled))]).imag).max() <= _TOUCHING:
         raise InputError("the polygon has no area: its vertices lie on one line")
-    if (contact := _self_contact(scaled)) is not None:
+    _refuse_contact(corners, "the polygon")
+    return tuple(zip(corners.real.tolist(), corners.imag.tolist(), strict=True))
+
+
+def check_simple(outline: Outline, what: str) -> None:
+    """Refuse an outline that crosses itself, judged by a polygon through points of it."""
+    parts = min(_MOST_CHORDS, limits.POLYGON_VERTICES // len(outline.concave))
+    points = outline.points(np.arange(max(parts, 1)) / max(parts, 1)).T.ravel()
+    _refuse_contact(points[:: -(-len(points) // limits.POLYGON_VERTICES)], what)
+
+
+def centroid(corners: Array) -> complex:
+    """The centre of a polygon's area."""
+    start = corners - corners[0]
+    end = np.roll(start, -1)
+    return complex(corners[0] + cross(start, end) @ (start + end) / (3 * cross(start, end).sum()))
+
+
+def _refuse_contact(corners: Array, what: str) -> None:
+    size = abs(corners - corners[0]).max()
+    if (contact := _self_contact((corners - corners[0]) / size)) is not None:
         place = corners[0] + size * contact
         x, y = round(place.real, 9) + 0.0, round(place.imag, 9) + 0.0
-        raise InputError(f"the polygon crosses or touches itself at ({x:.6g}, {y:.6g})")
-    return tuple(zip(corners.real.tolist(), corners.imag.tolist(), strict=True))
+        raise InputError(f"{what} crosses or touches itself at ({x:.6g}, {y:.6g})")
 
 
 def _self_contact(corners: Array) -> complex | None:

@@ -15,7 +15,8 @@ from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
-from pcphot.geometry.shapes import Layer, Shape, moved
+from pcphot.geometry.shape import Shape
+from pcphot.geometry.shapes import Layer
 from pcphot.values import checks, limits
 from pcphot.values.checks import BadValueError, shown, within
 
@@ -67,11 +68,11 @@ class Supercell:
         """The crystal that has this supercell as its cell."""
         basis = self._cell.lattice.basis
         shapes = [
-            moved(shape, checks.two(site @ basis))
+            shape.moved(checks.two(site @ basis))
             for copies in self._copies
             for site, shape in copies.items()
         ]
-        return Crystal(self.lattice, shapes, self._cell.background)
+        return Crystal(self.lattice, shapes, self._cell.background, cell=self._cell)
 
     def remove(self, cells: Cells, shape: int | None = None) -> Supercell:
         """Leave out the shapes of some cells."""
@@ -93,7 +94,7 @@ class Supercell:
         for index, site in self._selected(cells, shape):
             old = self._copies[index][site]
             if old not in changed:
-                changed[old] = moved(_with_values(old, values), shift)
+                changed[old] = _with_values(old, values).moved(shift)
             edited._copies[index][site] = changed[old]
         return edited
 
@@ -200,12 +201,12 @@ def _grid(first: range, second: range) -> Array:
     return np.stack(np.meshgrid(first, second), axis=-1).reshape(-1, 2)
 
 
-def _with_values(shape: Shape, values: dict[str, Any]) -> Shape:
+def _with_values(shape: Any, values: dict[str, Any]) -> Shape:
     known = [field.name for field in fields(shape)]
     for key in values:
         if key not in known:
-            kind = type(shape).__name__.lower()
-            raise BadValueError(key, f"does not apply to the {kind}, which has {', '.join(known)}")
+            has = ", ".join(known)
+            raise BadValueError(key, f"does not apply to the {shape.kind}, which has {has}")
     if isinstance(shape, Layer) and "angle" in values:
         raise BadValueError("angle", "a layer cannot be turned; remove it and add another")
     return replace(shape, **values)

@@ -32,6 +32,11 @@ class Mesh:
     A block is a straight-sided quadrilateral in the unit square of patch `patch`, with corners
     `anchor + offsets` as complex numbers u + iv. The anchor lies at the block, so that the offsets
     of a tiny block keep their relative precision.
+
+    Three tags say where each block comes from. `shape` indexes the crystal's topmost shape there,
+    or is −1. `origin` is the centre of that image of the shape, as x + iy in the block's own
+    coordinates, or 0. `tile` numbers compact groups of blocks that lie together in the plane;
+    tiles that repeat have the same blocks in the same order.
     """
 
     lattice: Lattice
@@ -43,6 +48,9 @@ class Mesh:
     patch: Array
     anchor: Array
     offsets: Array
+    shape: Array
+    origin: Array
+    tile: Array
     medium: Medium = PLAIN
 
     @classmethod
@@ -55,10 +63,22 @@ class Mesh:
         edges: Array,
         flipped: Array,
     ) -> Mesh:
-        """The mesh with one block for each patch."""
-        patch = np.arange(len(material))
-        anchor, offsets = np.zeros(len(patch), complex), np.tile(UNIT_SQUARE, (len(patch), 1))
-        return cls(lattice, material, vertices, edges, flipped, patches, patch, anchor, offsets)
+        """The mesh with one block for each patch, all in one tile and in no shape."""
+        count = len(material)
+        return cls(
+            lattice,
+            material,
+            vertices,
+            edges,
+            flipped,
+            patches,
+            patch=np.arange(count),
+            anchor=np.zeros(count, complex),
+            offsets=np.tile(UNIT_SQUARE, (count, 1)),
+            shape=np.full(count, -1),
+            origin=np.zeros(count, complex),
+            tile=np.zeros(count, int),
+        )
 
     def __len__(self) -> int:
         return len(self.material)

@@ -27,12 +27,14 @@ def build_mesh(
     skins: Sequence[float] | None = None,
     *,
     mirrored: Collection[int] = (),
+    cut: float | None = None,
 ) -> Mesh:
     """The mesh of a crystal, not yet graded toward its corners.
 
     `sizes[m]` is the longest edge allowed in material m, and `skins[m]` the field's decay length
     in it; either may be infinite. The boundaries of the materials `mirrored` get a layer of equal
-    thickness on both sides.
+    thickness on both sides. With a `cut`, edges run all along the line through (0, `cut`) that is
+    parallel to a₁; an imported mesh stays as it is.
 
     >>> from pcphot.geometry.lattice import Lattice
     >>> from pcphot.materials.models import Material
@@ -43,7 +45,7 @@ def build_mesh(
     limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
     if not (limits > 0).all():
         raise ValueError("sizes must be positive")
-    coarsest, has_collars = _coarsest(crystal, tuple(mirrored))
+    coarsest, has_collars = _coarsest(crystal, tuple(mirrored), cut)
     mesh = ungraded = _limit_sizes(coarsest, limits)
     for material, skin in enumerate(() if skins is None else skins):
         if skin < math.inf:
@@ -53,7 +55,7 @@ def build_mesh(
 
 
 @lru_cache(maxsize=3)  # One run asks for several sizes.
-def _coarsest(crystal: Crystal, mirrored: tuple[int, ...]) -> tuple[Mesh, bool]:
+def _coarsest(crystal: Crystal, mirrored: tuple[int, ...], cut: float | None) -> tuple[Mesh, bool]:
     """The mesh, and whether it has its mirrored layers already."""
     finest = 0.03 if mirrored else 0.15
     # The later meshers are imported on demand: most crystals never need them.
@@ -61,12 +63,13 @@ def _coarsest(crystal: Crystal, mirrored: tuple[int, ...]) -> tuple[Mesh, bool]:
         from pcphot.mesh.imported import imported_mesh
 
         return imported_mesh(crystal, crystal.mesh), False
-    if crystal.shapes:
+    if crystal.shapes and cut is None:
         with suppress(MeshError):
             return ogrid_mesh(crystal, finest, mirrored), True
     from pcphot.mesh.unstructured.general import general_mesh
 
-    return general_mesh(crystal, finest), False
+    guides = [] if cut is None else [(1j * cut, complex(*crystal.lattice.vectors[0]))]
+    return general_mesh(crystal, finest, guides), False
 
 
 def _limit_sizes(mesh: Mesh, sizes: Array) -> Mesh:

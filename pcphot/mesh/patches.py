@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.planar.curves import STRAIGHT, Bulge
+from pcphot.geometry.curves import STRAIGHT, Bulge
 
 
 class Patches(Protocol):

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields
-from typing import Any, get_args
+from typing import Any
 
 from pcphot.files.numbers import Values
 from pcphot.files.toml_table import Table, as_table, each, key_name
+from pcphot.geometry.shape import SHAPE_TYPES
 from pcphot.geometry.shapes import Shape
 from pcphot.materials.models import Material
 from pcphot.values import limits
 from pcphot.values.checks import one_of
 
 Readers = Mapping[str, Callable[[Any], Any]]
-
-_TYPES = {kind.__name__.lower(): kind for kind in get_args(Shape)}
 
 
 def shape_readers(values: Values, materials: Mapping[str, Material]) -> Readers:
@@ -27,6 +27,9 @@ def shape_readers(values: Values, materials: Mapping[str, Material]) -> Readers:
         "size": values.point,
         "thickness": values.length,
         "vertices": lambda given: each(given, values.point),
+        "points": lambda given: each(given, values.point),
+        "sides": values.integer,
+        "rounding": values.length,
         "angle": values.angle,
         "material": lambda given: materials[one_of(given, materials, "material")],
     }
@@ -41,13 +44,18 @@ def read_shapes(given: object, readers: Readers) -> list[Shape]:
 def read_shape(given: object, readers: Readers) -> Shape:
     typed = any(key_name(key) == "type" for key in as_table(given))
     loose = Table(given, ["type", *(map(key_name, as_table(given)) if typed else readers)])
-    kind = _TYPES[loose.need("type", lambda name: one_of(name, _TYPES, "shape type"))]
+    kind: Any = loose.need("type", _shape_type)
     table = Table(given, ["type", *(field.name for field in fields(kind))])
     arguments = {}
     for field in fields(kind):
-        if field.name == "center" and "center" not in table:
+        if field.name == "center" and "center" not in table and field.default is MISSING:
             arguments["center"] = (0.0, 0.0)
         elif field.name in table or field.default is MISSING:
             arguments[field.name] = table.need(field.name, readers[field.name])
     shape: Shape = kind(**arguments)
     return shape
+
+
+def _shape_type(name: object) -> type[Shape]:
+    spelt = re.sub(r"[_ ]", "-", name.strip()) if isinstance(name, str) else name
+    return SHAPE_TYPES[one_of(spelt, SHAPE_TYPES, "shape type")]

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.shapes import Circle, Ellipse
-from pcphot.mesh.planar.curves import Oval
+from pcphot.geometry.curves import Oval
 from pcphot.mesh.planar.plane import Torus, place
 from pcphot.mesh.stitch import MeshError
 
@@ -23,7 +22,9 @@ def find_nests(crystal: Crystal) -> list[Nest]:
     """
     torus = Torus.of(crystal.lattice)
     index = {material: i for i, material in enumerate(crystal.materials)}
-    ovals = [Oval.of(shape) for shape in crystal.shapes if isinstance(shape, Circle | Ellipse)]
+    graded = [getattr(material, "profile", None) is not None for material in index]
+    own = [(shape.outline(crystal.lattice).whole_oval, shape.origin) for shape in crystal.shapes]
+    ovals = [oval.moved(origin) for oval, origin in own if oval is not None]
     if len(ovals) < len(crystal.shapes):
         raise MeshError("not all shapes are round")
     centers = torus.centred(np.array([oval.center for oval in ovals]))
@@ -42,11 +43,11 @@ def find_nests(crystal: Crystal) -> list[Nest]:
             )
             for i in members
         ]
-        nests.append(_visible(drawn))
+        nests.append(_visible(drawn, graded))
     return nests
 
 
-def _visible(drawn: Nest) -> Nest:
+def _visible(drawn: Nest, graded: list[bool]) -> Nest:
     """What is left of ovals drawn in this order, without boundaries inside one material."""
     stack: Nest = []
     for oval, material in drawn:
@@ -62,7 +63,11 @@ def _visible(drawn: Nest) -> Nest:
                 raise MeshError(f"the shapes at {place(oval.center)} are not concentric")
         stack.append((oval, material))
     # The outermost stays even if it is invisible: it may hide part of a neighbour.
-    return [ring for i, ring in enumerate(stack) if i == 0 or ring[1] != stack[i - 1][1]]
+    return [
+        ring
+        for i, ring in enumerate(stack)
+        if i == 0 or graded[ring[1]] or ring[1] != stack[i - 1][1]
+    ]
 
 
 def _span(outer: Oval, inner: Oval) -> tuple[float, float]:

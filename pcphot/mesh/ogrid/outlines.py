@@ -12,7 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.planar.curves import CONTACT_GAP, Oval
+from pcphot.geometry.curves import Oval
+from pcphot.mesh.planar.contacts import CONTACT_GAP
 from pcphot.mesh.planar.plane import Torus, dot, place
 from pcphot.mesh.stitch import MeshError
 

@@ -5,20 +5,24 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.curves import STRAIGHT, Bulge, Oval
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.ogrid.concentric import Nest, find_nests
 from pcphot.mesh.ogrid.outlines import divide_rims
 from pcphot.mesh.ogrid.power import power_cells
 from pcphot.mesh.patches import Quad
-from pcphot.mesh.planar.curves import CONTACT_GAP, STRAIGHT, Bulge, Oval
+from pcphot.mesh.planar.contacts import CONTACT_GAP
+from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.plane import Torus, cross, place
 from pcphot.mesh.stitch import MeshError, stitch_quads
+from pcphot.mesh.tags import with_shapes
 
 _GROWTH = 3.5
 """The largest ratio of the radii of a ring."""
@@ -41,7 +45,7 @@ def ogrid_mesh(crystal: Crystal, finest: float, mirrored: Collection[int] = ()) 
     ovals = [nest[0][0] for nest in nests]
     centers = np.array([oval.center for oval in ovals])
     sites, cells = power_cells(torus, centers, np.array([abs(oval.major) for oval in ovals]))
-    quads = []
+    quads, ends = [], []
     for index, rim in enumerate(divide_rims(torus, sites, cells, ovals, finest)):
         if index < len(nests):
             quads += _rings(
@@ -49,7 +53,10 @@ def ogrid_mesh(crystal: Crystal, finest: float, mirrored: Collection[int] = ()) 
             )
         else:
             quads += _vacancy(rim)
+        ends.append(len(quads))
     mesh = stitch_quads(crystal.lattice, quads)
+    tile = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    mesh = with_shapes(replace(mesh, tile=tile), Drawing(crystal))
     points, leaving = mesh.corner_frames
     angle = abs(np.angle(leaving[..., 1] / leaving[..., 0]))
     poor = (angle < _SHARPEST) | (angle > _BLUNTEST)

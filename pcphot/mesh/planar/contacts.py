@@ -8,10 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.geometry.curves import Curves
 from pcphot.mesh.planar.crossings import profiles
-from pcphot.mesh.planar.curves import CONTACT_GAP, Curves
 from pcphot.mesh.planar.nearby import curves_near
 from pcphot.mesh.planar.plane import Torus, dot
+
+CONTACT_GAP = 2e-9
+"""Curves that touch are parted by this much at the one vertex, in units of the cell's width.
+
+A block in a cusp would have a zero Jacobian there.
+"""
 
 _NARROW = 0.25
 """The widest gap that counts, in radii of curvature."""
@@ -65,7 +71,9 @@ def find_contacts(torus: Torus, curves: Curves, finest: float, tolerance: float)
 def _candidates(torus: Torus, curves: Curves) -> tuple[Array, ...]:
     """Where an arc's distance from a curve is small and stationary: the two, the arc's shift, t."""
     rows = []
-    pairs = curves_near(torus, curves, _NARROW * abs(curves.minor))
+    # A short arc of a large circle has no narrow gap that is wider than the arc is long.
+    narrow = _NARROW * abs(curves.minor) * np.minimum(curves.high - curves.low, 1)
+    pairs = curves_near(torus, curves, narrow)
     for arc, other, shift, profile in profiles(curves, *pairs):
         for t in profile.extremes():
             t = curves.low[arc] + (t - curves.low[arc]) % math.tau

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.planar.curves import Curves, Oval
+from pcphot.geometry.curves import Curves, Oval
 from pcphot.mesh.planar.nearby import curves_near
 from pcphot.mesh.planar.plane import Torus, cross, dot
 
@@ -99,13 +99,21 @@ def find_crossings(torus: Torus, curves: Curves, tolerance: float) -> tuple[Arra
     meet &= np.minimum(abs(own), abs(other)).min(axis=0) > tolerance / 2
     points = (start[meet] + along[meet] * own[0, meet] / (own[0] - own[1])[meet]).tolist()
 
-    repeated = np.zeros(len(curves.center), bool)
+    repeated, closed = np.zeros(len(curves.center), bool), curves.closed
     for arc, partner, vector, profile in profiles(curves, i, j, shift):
         roots = profile.roots(tolerance)
-        if roots is None:
+        if roots is None and closed[arc] and closed[partner]:
             repeated[min(arc, partner)] = True
         for t in roots or ():
-            point, drift = curves.oval(arc).point(t) + vector, curves.drift[partner]
-            if drift == 0 or 0 <= ((point - curves.center[partner]) / drift).real <= 1:
-                points.append(point)
+            point = curves.oval(arc).point(t)
+            if _holds(curves, arc, point) and _holds(curves, partner, point + vector):
+                points.append(point + vector)
     return np.array(points, complex), repeated
+
+
+def _holds(curves: Curves, index: int, point: complex) -> bool:
+    """Whether a point of a curve's whole line or oval lies between the curve's ends."""
+    if curves.drift[index]:
+        return bool(0 <= ((point - curves.center[index]) / curves.drift[index]).real <= 1)
+    t, low = cmath.phase(curves.oval(index).normalised(point)), curves.low[index]
+    return bool((t - low) % math.tau <= curves.high[index] - low)

@@ -1,97 +1,103 @@
-"""A crystal's shapes as outlines, and the material that they leave at a point."""
+"""A crystal's shapes as outlines, and what they leave on top at a point."""
 
 from __future__ import annotations
 
-import cmath
-import math
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.shapes import Circle, Ellipse, Layer, Polygon, Rectangle
-from pcphot.mesh.planar.curves import Curves, Oval
+from pcphot.geometry.curves import Curves
+from pcphot.geometry.outline import Outline
+from pcphot.geometry.shapes import Layer
 from pcphot.mesh.planar.nearby import points_near
-from pcphot.mesh.planar.plane import Torus, cross
+from pcphot.mesh.planar.plane import Torus
+
+SAME_DIGITS = 12
+"""Lengths that agree to this many decimals differ only by the round-off of moving a shape."""
+
+_STACKING = np.exp(-0.7j)
+"""Where a shape overlaps its own images, the one furthest in this askew direction is on top."""
+
+
+class Paint(NamedTuple):
+    """At some points: the material, the topmost shape or −1, and the centre of that image of it."""
+
+    material: Array
+    shape: Array
+    origin: Array
 
 
 class Drawing:
-    """The shapes, each moved into the cell around the origin. A layer is one period long."""
+    """Shape s is the outline `figures[figure[s]]` about `origins[s]`, in the cell around (0, 0).
 
-    def __init__(self, crystal: Crystal) -> None:
+    Shapes that are translates of each other share a figure. A layer is one period long.
+    `guides` are straight lines, as (start, vector), that a mesh must follow whatever they part.
+    """
+
+    def __init__(self, crystal: Crystal, guides: Sequence[tuple[complex, complex]] = ()) -> None:
+        self.guides = Curves.of([(start, 0, 0, vector, 0, 1) for start, vector in guides])
         self.torus = torus = Torus.of(crystal.lattice)
-        index = {material: i for i, material in enumerate(crystal.materials)}
-        self._materials = [index[shape.material] for shape in crystal.shapes]
-        self._layers = [isinstance(shape, Layer) for shape in crystal.shapes]
-        self._figures: list[Oval | Array] = []
-        centers, radii = [], []
-        for shape in crystal.shapes:
-            if isinstance(shape, Circle | Ellipse):
-                oval = Oval.of(shape)
-                center, radius = oval.center, abs(oval.major)
-                self._figures.append(oval.moved(-complex(torus.rounded(center))))
-            else:
-                vertices = _vertices(shape, crystal)
-                center = complex(vertices.mean())
-                radius = abs(vertices - center).max()
-                self._figures.append(vertices - torus.rounded(center))
-            centers.append(torus.centred(center))
-            radii.append(radius)
-        self._centers, self._radii = np.array(centers, complex), np.array(radii, float)
+        shapes, index = crystal.shapes, {m: i for i, m in enumerate(crystal.materials)}
+        self.graded = np.array([getattr(m, "profile", None) is not None for m in index])
+        self.material = np.array([index[shape.material] for shape in shapes], int)
+        self.origins = torus.centred(np.array([shape.origin for shape in shapes], complex))
+        self.endless = np.array([isinstance(shape, Layer) for shape in shapes], bool)
+        self.figures, self.figure = _distinct([shape.outline(crystal.lattice) for shape in shapes])
+        disks = np.array([_disk(figure) for figure in self.figures], complex).reshape(-1, 2)
+        self.centers = self.origins + disks[self.figure, 0]
+        """With `radii`, a disk round each shape."""
+        self.radii = disks[self.figure, 1].real
 
     def outlines(self) -> Curves:
-        """Whole ovals and straight sides, visible or not."""
-        rows: list[tuple[Any, ...]] = []
-        for figure, layer in zip(self._figures, self._layers, strict=True):
-            if isinstance(figure, Oval) and abs(figure.minor) > abs(self.torus.second):
-                rows.clear()  # It covers the plane.
-            elif isinstance(figure, Oval):
-                rows.append((*figure, 0, 0, 2 * math.pi))
+        """The guides, and then the curves of all shapes, visible or not."""
+        parts = [self.guides]
+        for figure, origin, endless in zip(self.figure, self.origins, self.endless, strict=True):
+            outline = self.figures[figure].moved(origin)
+            oval = outline.whole_oval
+            if oval is not None and abs(oval.minor) > abs(self.torus.second):
+                del parts[1:]  # It covers the plane.
             else:
-                sides = zip(figure, np.roll(figure, -1), strict=True)
-                rows += [(a, 0, 0, b - a, 0, 1) for a, b in sides][:: 2 if layer else 1]
-        return Curves.of(rows)
+                parts.append(outline.curves.take(slice(None, None, 2 if endless else 1)))
+        return Curves(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def material_at(self, points: Array) -> Array:
+    def paint(self, points: Array) -> Paint:
+        """What lies at the complex `points`. The background's origin is 0."""
         flat = points.ravel()
-        shape, point, shift = points_near(self.torus, self._centers, 1.001 * self._radii, flat)
-        first = np.searchsorted(shape, np.arange(len(self._figures) + 1))
-        material = np.zeros(len(flat), int)
-        for index, figure in enumerate(self._figures):
-            part = slice(first[index], first[index + 1])
-            near = flat[point[part]] + shift[part]
-            if isinstance(figure, Oval):
-                inside = abs(figure.normalised(near)) < 1
-            elif self._layers[index]:
-                along = figure[1] - figure[0]
-                inside = (cross(along, near - figure[0]) > 0) & (cross(along, near - figure[3]) < 0)
-            else:
-                inside = _in_polygon(figure, near)
-            material[point[part][inside]] = self._materials[index]
-        return material.reshape(points.shape)
+        shape, point, shift = points_near(self.torus, self.centers, 1.001 * self.radii, flat)
+        origin = self.origins[shape] - shift
+        order = np.argsort(self.figure[shape], kind="stable")
+        figures, first = np.unique(self.figure[shape][order], return_index=True)
+        inside = np.zeros(len(shape), bool)
+        for figure, part in zip(figures.tolist(), np.split(order, first[1:]), strict=False):
+            inside[part] = self.figures[figure].contains(flat[point[part]] - origin[part])
+        shape, point, origin = shape[inside], point[inside], origin[inside]
+        order = np.lexsort(((origin * _STACKING).real, shape, point))
+        top = order[np.diff(point[order], append=-1) != 0]
+        shapes, origins = np.full(len(flat), -1), np.zeros(len(flat), complex)
+        shapes[point[top]], origins[point[top]] = shape[top], origin[top]
+        material = np.append(self.material, 0)[shapes]
+        return Paint(*(values.reshape(points.shape) for values in (material, shapes, origins)))
 
 
-def _vertices(shape: Polygon | Rectangle | Layer, crystal: Crystal) -> Array:
-    if isinstance(shape, Polygon):
-        return np.array([complex(*vertex) for vertex in shape.vertices])
-    if isinstance(shape, Layer):
-        along = complex(*(crystal.lattice.direction(shape.angle) @ crystal.lattice.basis))
-        across = 1j * shape.thickness * along / abs(along)
-    else:
-        axis = cmath.rect(1, math.radians(shape.angle))
-        along, across = shape.size[0] * axis, 1j * shape.size[1] * axis
-    offsets = np.array([-along - across, along - across, along + across, across - along])
-    return complex(*shape.center) + offsets / 2
+def _distinct(outlines: list[Outline]) -> tuple[list[Outline], Array]:
+    """The different outlines, and which of them each one is."""
+    figures: list[Outline] = []
+    by_value: dict[bytes, int] = {}
+    by_identity: dict[int, int] = {}
+    for outline in outlines:
+        if id(outline) not in by_identity:
+            numbers = np.array([*outline.curves, outline.concave]).view(float)
+            index = by_value.setdefault((numbers.round(SAME_DIGITS) + 0).tobytes(), len(figures))
+            figures += [outline] * (index == len(figures))
+            by_identity[id(outline)] = index
+    return figures, np.array([by_identity[id(outline)] for outline in outlines], int)
 
 
-def _in_polygon(vertices: Array, points: Array) -> Array:
-    """By the parity of crossings. The ray is askew, because seams between shapes seldom are."""
-    turn = cmath.rect(1, 0.7)
-    vertices, points = vertices * turn, points * turn
-    inside = np.zeros(len(points), bool)
-    for start, end in zip(vertices.tolist(), np.roll(vertices, -1).tolist(), strict=True):
-        low, high = (start, end) if start.imag < end.imag else (end, start)
-        level = (low.imag <= points.imag) & (points.imag < high.imag)
-        inside ^= level & (cross(high - low, points - low) > 0)
-    return inside
+def _disk(outline: Outline) -> tuple[complex, float]:
+    if (oval := outline.whole_oval) is not None:
+        return oval.center, abs(oval.major)
+    center = complex(outline.joints.mean())
+    return center, outline.moved(-center).reach

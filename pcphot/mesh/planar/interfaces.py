@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.geometry.curves import Curves
 from pcphot.mesh.planar.crossings import find_crossings
-from pcphot.mesh.planar.curves import Curves
 from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.nearby import feet
 from pcphot.mesh.planar.plane import Torus, components, cross, dot, place
@@ -48,7 +48,8 @@ def find_interfaces(drawing: Drawing, tolerance: float) -> Interfaces:
         return Interfaces(outlines, np.zeros((0, 2), int), np.zeros((0, 2), int), outlines.center)
     crossings, repeated = find_crossings(torus, outlines, tolerance)
     outlines = outlines.take(~repeated)
-    vertices = np.concatenate([outlines.center[~outlines.curved], crossings])
+    parts = outlines.take(~outlines.closed)
+    vertices = np.concatenate([parts.point(parts.low), parts.point(parts.high), crossings])
     if len(vertices):
         vertices = vertices[np.unique(torus.identify(vertices, tolerance), return_index=True)[1]]
     owner, curves, ends = _cut(torus, outlines, vertices, tolerance)
@@ -57,10 +58,18 @@ def find_interfaces(drawing: Drawing, tolerance: float) -> Interfaces:
     t = curves.parameters([0.2871, 0.4563, 0.7319])
     normal = 1j * curves.tangent(t) / abs(curves.tangent(t))
     probes = curves.point(t)[..., None] + tolerance * normal[..., None] * np.array([1, -1])
-    sides = np.sort(drawing.material_at(probes), axis=0)[1]
+    paint = drawing.paint(probes)
+    sides = np.sort(paint.material, axis=0)[1]
+    # A graded material counts from the centre of each shape, so it jumps between two of them.
+    other_origin = abs(paint.origin[..., 0] - paint.origin[..., 1]) > tolerance
+    other_origin |= (paint.shape[..., 0] < 0) != (paint.shape[..., 1] < 0)
+    parting = (sides[:, 0] != sides[:, 1]) | (
+        drawing.graded[sides[:, 0]] & (other_origin.sum(axis=0) > 1)
+    )
+    parting |= owner < len(drawing.guides.center)
     marks = torus.identify(curves.point(curves.parameters([0.3, 0.7])), tolerance)
     first = np.unique(np.sort(marks.T, axis=1), axis=0, return_index=True)[1]
-    keep = np.sort(first[sides[first, 0] != sides[first, 1]])
+    keep = np.sort(first[parting[first]])
     graph = Interfaces(curves.take(keep), ends[keep], sides[keep], vertices)
     loose = np.bincount(graph.ends[graph.ends >= 0], minlength=len(vertices)) == 1
     if loose.any():
@@ -79,9 +88,9 @@ def _cut(
     first = np.searchsorted(curve[order], np.arange(len(outlines.center) + 1))
     cuts = list(zip(t[order].tolist(), vertex[order].tolist(), strict=True))
     rows = []
-    for index, curved in enumerate(outlines.curved.tolist()):
+    for index, closed in enumerate(outlines.closed.tolist()):
         stops = cuts[first[index] : first[index + 1]]
-        if curved:
+        if closed:
             stops = stops or [(0.0, -1)]
             stops.append((stops[0][0] + math.tau, stops[0][1]))
         rows += [(index, *a, *b) for a, b in pairwise(stops) if b[0] > a[0]]

@@ -9,14 +9,8 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice, reduced_basis
-
-
-def cross(a: Any, b: Any) -> Any:
-    return a.real * b.imag - a.imag * b.real
-
-
-def dot(a: Any, b: Any) -> Any:
-    return a.real * b.real + a.imag * b.imag
+from pcphot.geometry.vectors import cross as cross
+from pcphot.geometry.vectors import dot as dot
 
 
 def as_pairs(points: Array) -> Array:

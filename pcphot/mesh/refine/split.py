@@ -6,12 +6,16 @@ Old vertices keep their ids.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.patches import bilinear
 from pcphot.mesh.planar.plane import components, ragged_range, renumber
+
+_INHERITED = ("material", "patch", "shape", "origin", "tile")
 
 
 def split_rows(mesh: Mesh, parts: Array) -> Mesh:
@@ -39,10 +43,10 @@ def split_rows(mesh: Mesh, parts: Array) -> Mesh:
         along = np.where(side < 2, x, y)
         on_edge = mesh.vertex_count + edge * stride + np.where(flip, 2 * parts[edge] - along, along)
         inside = mesh.vertex_count + (mesh.edge_count + parent[:, None] * stride + x) * stride + y
-        rim = low | high | left | right
-        key = np.where(rim, on_edge, inside)
+        border = low | high | left | right
+        key = np.where(border, on_edge, inside)
         at_vertex = mesh.vertices[parent[:, None], right + 2 * high]
-        return renumber(np.where((low | high) & (left | right), at_vertex, key)), flip & rim
+        return renumber(np.where((low | high) & (left | right), at_vertex, key)), flip & border
 
     x, y = i + np.array([0, 1, 0, 1]), j + np.array([0, 0, 1, 1])
     vertices, _ = label(2 * x, 2 * y)
@@ -120,7 +124,13 @@ def _children(
     """The mesh of the blocks with `corners` (ξ + iη) in the blocks `parent`."""
     offsets = bilinear(mesh.offsets[parent, None], corners.real, corners.imag)[0]
     anchor, offsets = mesh.anchor[parent] + offsets[:, 0], offsets - offsets[:, :1]
-    material, patch = mesh.material[parent], mesh.patch[parent]
-    return Mesh(
-        mesh.lattice, material, vertices, edges, flipped, mesh.patches, patch, anchor, offsets
+    inherited = {name: getattr(mesh, name)[parent] for name in _INHERITED}
+    return replace(
+        mesh,
+        vertices=vertices,
+        edges=edges,
+        flipped=flipped,
+        anchor=anchor,
+        offsets=offsets,
+        **inherited,
     )

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.geometry.curves import Curves
 from pcphot.mesh.planar.contacts import find_contacts
-from pcphot.mesh.planar.curves import Curves
 from pcphot.mesh.planar.interfaces import Interfaces
 from pcphot.mesh.planar.nearby import feet, points_near
 from pcphot.mesh.planar.plane import Torus, place

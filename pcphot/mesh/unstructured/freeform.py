@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.geometry.curves import departures
 from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.patches import BlendedPatches
-from pcphot.mesh.planar.curves import departures
 from pcphot.mesh.planar.plane import components, place, renumber
 from pcphot.mesh.stitch import MeshError, check_grid, verify
 from pcphot.mesh.unstructured.division import Division

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.planar.curves import departures
+from pcphot.geometry.curves import departures
 
 _ROUND = [0, 1, 3, 2]
 """A block's corners in anticlockwise order."""

@@ -54,7 +54,7 @@ def tensor_patches(
     grid = (x * along + y[:, None] * up) / repeats
     corners = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]], axis=-1)
     corners = corners.reshape(-1, 4)
-    material = drawing.material_at(corners @ np.array([0.2113, 0.2541, 0.2459, 0.2887]))
+    material = drawing.paint(corners @ np.array([0.2113, 0.2541, 0.2459, 0.2887])).material
     return BlendedPatches.between(corners, np.zeros((len(corners), 4, 3), complex)), material
 
 

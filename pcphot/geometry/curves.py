@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-import cmath
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.geometry.shapes import Circle, Ellipse
-from pcphot.mesh.planar.plane import cross, dot
+from pcphot.geometry.vectors import cross, dot
 
 Bulge = tuple[complex, complex, float]
 """An arc up to translation: t ↦ a·cos(sweep·t) + b·sin(sweep·t) on [0, 1], as (a, b, sweep)."""
 
 STRAIGHT: Bulge = (0j, 0j, 0.0)
-
-CONTACT_GAP = 2e-9
-"""Curves that touch are parted by this much at the one vertex, in units of the cell's width.
-
-A block in a cusp would have a zero Jacobian there.
-"""
 
 
 class Oval(NamedTuple):
@@ -30,16 +23,6 @@ class Oval(NamedTuple):
     center: complex
     major: complex
     minor: complex
-
-    @classmethod
-    def of(cls, shape: Circle | Ellipse) -> Oval:
-        center = complex(*shape.center)
-        if isinstance(shape, Circle):
-            return cls(center, complex(shape.radius), 1j * shape.radius)
-        (a, b), axis = shape.radii, cmath.rect(1, math.radians(shape.angle))
-        if a < b:
-            a, b, axis = b, a, 1j * axis
-        return cls(center, a * axis, 1j * b * axis)
 
     @property
     def aspect(self) -> float:
@@ -89,6 +72,11 @@ class Curves(NamedTuple):
     def curved(self) -> Array:
         return self.drift == 0
 
+    @property
+    def closed(self) -> Array:
+        """Which are whole ovals."""
+        return self.curved & (self.high - self.low > math.tau - 1e-12)
+
     def take(self, which: Any) -> Curves:
         return Curves(*(column[which] for column in self))
 
@@ -127,14 +115,32 @@ class Curves(NamedTuple):
         polar = np.minimum(self.low + (angle - self.low) % (2 * np.pi), self.high)
         guesses = np.vstack([polar, self.parameters(np.linspace(0, 1, 9))])
         t = guesses[abs(self.point(guesses) - points).argmin(axis=0), np.arange(len(points))]
-        longest = (self.high - self.low) / 8
+        longest, closed = (self.high - self.low) / 8, self.closed
         for _ in range(5):
             radial = self.major * np.cos(t) + self.minor * np.sin(t)
             miss, tangent = radial + self.drift * t - offset, self.tangent(t)
             speed = abs(tangent) ** 2
             step = dot(miss, tangent) / np.maximum(speed - dot(miss, radial), 0.2 * speed)
-            t = np.clip(t - np.clip(step, -longest, longest), self.low, self.high)
+            t = t - np.clip(step, -longest, longest)
+            t = np.where(closed, self.low + (t - self.low) % math.tau, t).clip(self.low, self.high)
         return t
+
+    def crossed_by_ray(self, points: Array, first: float, last: float) -> Array:
+        """Whether a ray along +x from each point crosses this one arc an odd number of times.
+
+        `first` and `last` are the heights of the arc's ends, exactly as its neighbours have them.
+        """
+        wave = complex(self.major.imag, self.minor.imag)
+        top, amplitude = float(np.angle(wave)), abs(wave)
+        # Between the top and the bottom of the oval, each height is passed once.
+        lobes = range(*(math.floor((t - top) / math.pi) + 1 for t in (self.low, self.high)))
+        heights = [first, *(self.center.imag + (-1) ** n * amplitude for n in lobes), last]
+        from_top = np.arccos(((points.imag - self.center.imag) / amplitude).clip(-1, 1))
+        odd = np.zeros(points.shape, bool)
+        for n, (start, end) in enumerate(pairwise(heights), lobes.start):
+            level = (min(start, end) <= points.imag) & (points.imag < max(start, end))
+            odd ^= level & (self.point(top + (from_top if n % 2 else -from_top)).real > points.real)
+        return odd
 
     def bulges(self, start: Array, end: Array) -> Array:
         """The `Bulge` of each curve from t = `start` to `end`, as rows."""
