@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Unpack
 from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
+from pcphot.drivers.bands.measures import VELOCITY
 from pcphot.drivers.bands.structure import band_structure
-from pcphot.files.results.checkpoint import Checkpoint
+from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import expect
@@ -38,8 +39,9 @@ def bands(
     sweep, chosen = sweep_of(crystal, sweep), options_of(options)
     journal = None
     if checkpoint is not None:
-        journal = Checkpoint(checkpoint, crystal, sweep, chosen, velocity, resume=True)
-    return band_structure(crystal, sweep, chosen, velocity, progress, journal)
+        journal = bands_checkpoint(checkpoint, crystal, sweep, chosen, velocity, resume=True)
+    measures = [VELOCITY] * bool(velocity)
+    return band_structure(crystal, sweep, chosen, measures, progress, journal)
 
 
 def scan(

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
+from pcphot.cli.resuming import checkpoint_path, resumable
+from pcphot.drivers.bands.measures import VELOCITY, Measure
 from pcphot.drivers.bands.structure import band_structure
 from pcphot.drivers.options import whole_number
 from pcphot.errors import InputError
-from pcphot.files.results.checkpoint import Checkpoint
+from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.files.tables import notes, summaries
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.results import BandStructure
@@ -28,37 +28,35 @@ MOST_SCAN_VALUES = 10_000
 
 @contextmanager
 def _solved(
-    problems: Sequence[tuple[Crystal, Sweep]], words: Namespace, job: Job
+    problems: Sequence[tuple[Crystal, Sweep]],
+    words: Namespace,
+    job: Job,
+    measures: Sequence[Measure] = (),
 ) -> Iterator[list[BandStructure]]:
     """The band structures, whose checkpoints stay until the caller has stored them."""
-    options, velocity = read_options(words, job), getattr(words, "velocity", False)
+    options, velocity = read_options(words, job), VELOCITY in measures
     check_outputs(words, job)
-    path = Path(f"{words.output or Path(words.file).stem}.checkpoint")
-    names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [str(path)]
+    path = checkpoint_path(words)
+    names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [path]
     checkpoints = [
-        Checkpoint(name, *problem, options, velocity, words.resume)
+        bands_checkpoint(name, *problem, options, velocity, words.resume)
         for name, problem in zip(names, problems, strict=True)
     ]
-    if words.resume and not any(checkpoint.files() for checkpoint in checkpoints):
-        job.note(f"there is no {names[0]}, so this run starts afresh")
-    kept = os.access(path.parent, os.W_OK)
-    job.how_to_resume = "; the same command with --resume goes on" if kept else ""
     results: list[BandStructure] = []
 
     def progress(done: int, total: int) -> None:
         job.progress(len(results) + done / total, len(problems))
 
-    with about(words.file):
-        for problem, checkpoint in zip(problems, checkpoints, strict=True):
-            journal = checkpoint if kept else None
-            results.append(band_structure(*problem, options, velocity, progress, journal))
-    yield results
-    for checkpoint in checkpoints if kept else ():
-        job.on_first(checkpoint.remove)
+    with resumable(checkpoints, words, job) as journals:
+        with about(words.file):
+            for problem, journal in zip(problems, journals, strict=True):
+                results.append(band_structure(*problem, options, measures, progress, journal))
+        yield results
 
 
 def bands(words: Namespace, job: Job) -> int:
-    with _solved([read_problem(words)], words, job) as (result,):
+    measures = [VELOCITY] * words.velocity
+    with _solved([read_problem(words)], words, job, measures) as (result,):
         text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)
         return deliver(result, text, result.shortfalls, words, job)
 

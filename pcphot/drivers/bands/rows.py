@@ -1,83 +1,50 @@
-"""The numbers that are kept of one search, and the bands that many of them make."""
+"""The numbers that are kept of one search, and the bands that many of them make.
+
+A row holds plain data only, since ranks exchange it and checkpoints store it: a list for each
+column, and the `shortfall`, `engine`, `unknowns` and `degree` of its search.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.perturbation import first_order_imag, group_velocities
-from pcphot.arrays import Array, Point
-from pcphot.drivers.adaptivity.sweeper import Solution
+from pcphot.arrays import Point
+from pcphot.drivers.bands.measures import Measure, Site
+from pcphot.drivers.sharing import Row
+from pcphot.solvers.solution import Solution
 from pcphot.spectra.results import Bands
 
 
-class Task(NamedTuple):
-    """One search: a piece of the window, at the wave vector in that place of the sweep."""
-
-    polarization: str
-    piece: int
-    place: int
-
-
-@dataclass(frozen=True)
-class Row:
-    """The modes at one wave vector, and how they were found. It holds plain data only."""
-
-    frequency: list[float]
-    imag: list[float]
-    error: list[float]
-    imag_first_order: list[float] | None
-    velocity: list[list[float]] | None
-    shortfall: str | None
-    engine: str
-    unknowns: int
-    degree: int
+def row_of(solution: Solution, site: Site, measures: Sequence[Measure]) -> Row:
+    f = solution.f[solution.wanted]
+    row: Row = {
+        "frequency": f.real.tolist(),
+        "imag": f.imag.tolist(),
+        "error": solution.errors[solution.wanted].clip(max=1).tolist(),
+        "shortfall": solution.shortfall,
+        "engine": solution.engine,
+        "unknowns": int(solution.unknowns),
+        "degree": int(solution.degree),
+    }
+    for measure in measures:
+        computed = measure.compute(solution, site)
+        for name in measure.columns:
+            row[name] = np.asarray(computed[name]).tolist() if name in computed else None
+    return row
 
 
-def row_of(solution: Solution, count: int | None, direction: Array | None = None) -> Row:
-    """With a `direction` in which to leave a degeneracy, the velocities come too."""
-    problem, modes = solution.problem, solution.modes
-    kept = np.flatnonzero(modes.wanted)[:count]
-    f, first_order, velocity = modes.f[kept], None, None
-    if any(material.real_part for material in problem.split.materials):
-        first_order = first_order_imag(problem, f, modes.vectors[:, kept]).tolist()
-    if direction is not None:
-        coincident = max(2 * solution.errors.max(initial=0), 1e-10)
-        vectors = modes.vectors, modes.left
-        velocity = group_velocities(problem, modes.f, *vectors, coincident, direction)[
-            kept
-        ].tolist()
-    return Row(
-        f.real.tolist(),
-        f.imag.tolist(),
-        solution.errors[:count].clip(max=1).tolist(),
-        first_order,
-        velocity,
-        solution.shortfall,
-        problem.engine.name,
-        problem.space.unknowns,
-        problem.space.degree,
-    )
+def joined(pieces: Sequence[Row], name: str) -> list:
+    """One column at one wave vector, from the rows of the window's pieces in rising order."""
+    return [x for row in pieces for x in row.get(name) or [None] * len(row["frequency"])]
 
 
 def bands_of(
-    rows: Sequence[Sequence[Row]], lossless: bool, excluded: Sequence[Point], velocity: bool
+    table: Sequence[Sequence[Row]], columns: Sequence[str], excluded: Sequence[Point]
 ) -> Bands:
-    """`rows` holds, for each wave vector, one row per piece of the window, in rising order."""
-
-    def joined(name: str, *shape: int) -> list[Array]:
-        lists = ([value for row in pieces for value in getattr(row, name)] for pieces in rows)
-        return [np.array(values, float).reshape(-1, *shape) for values in lists]
-
-    first_order = any(row.imag_first_order is not None for row in rows[0])
-    return Bands(
-        joined("frequency"),
-        joined("error"),
-        None if lossless else joined("imag"),
-        joined("imag_first_order") if first_order else None,
-        joined("velocity", 2) if velocity else None,
-        tuple(excluded),
-    )
+    """`table` has the pieces' rows at each wave vector. A column that none has is left out."""
+    rows = [row for pieces in table for row in pieces]
+    there = [name for name in columns if not rows or any(row.get(name) is not None for row in rows)]
+    values = {name: [joined(pieces, name) for pieces in table] for name in there}
+    return Bands.from_columns(values, excluded=tuple(excluded))

@@ -11,8 +11,8 @@ import json
 import time
 from pathlib import Path
 
-from pcphot.drivers.bands.rows import Row, Task
 from pcphot.drivers.options import Options
+from pcphot.drivers.sharing import Row
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, write_text
 from pcphot.geometry.crystal import Crystal
@@ -23,23 +23,25 @@ FORMAT = 1
 SECONDS_BETWEEN_WRITES = 0.5
 
 
-class Checkpoint:
-    """With `resume` a checkpoint of another problem is refused, and without it replaced."""
+def bands_checkpoint(
+    path: PathLike, crystal: Crystal, sweep: Sweep, options: Options, velocity: bool, resume: bool
+) -> Checkpoint:
+    """The checkpoint of a band structure. What names the problem is part of the file's format."""
+    wanted = [sweep.k, sweep.polarization, sweep.count, sweep.window, sweep.decay_limit]
+    accuracy = [options.tolerance, options.degree, options.refine, velocity]
+    return Checkpoint(path, [describe(crystal), wanted, accuracy], resume)
 
-    def __init__(
-        self,
-        path: PathLike,
-        crystal: Crystal,
-        sweep: Sweep,
-        options: Options,
-        velocity: bool,
-        resume: bool,
-    ) -> None:
+
+class Checkpoint:
+    """A `Journal` in a file. `problem` is plain data that determines the rows.
+
+    With `resume` a checkpoint of another problem is refused, and without it replaced.
+    """
+
+    def __init__(self, path: PathLike, problem: object, resume: bool) -> None:
         self.path, self._resume = Path(path), resume
-        wanted = [sweep.k, sweep.polarization, sweep.count, sweep.window, sweep.decay_limit]
-        accuracy = [options.tolerance, options.degree, options.refine, velocity]
-        problem = json.dumps([describe(crystal), wanted, accuracy], sort_keys=True)
-        self._digest = hashlib.sha256(problem.encode()).hexdigest()[:16]
+        text = json.dumps(problem, sort_keys=True)
+        self._digest = hashlib.sha256(text.encode()).hexdigest()[:16]
         self._header = {"format": FORMAT, "checkpoint": self._digest}
         self._pending: list[str] = []
         self._file, self._written = self.path, time.monotonic()
@@ -52,7 +54,7 @@ class Checkpoint:
         paths = [self.path, *(p for p in groups if p.name.removeprefix(stem).isdigit())]
         return [path for path in paths if path.exists()]
 
-    def earlier(self) -> dict[Task, Row]:
+    def earlier(self) -> dict[tuple, Row]:
         rows = {}
         for path in self.files():
             try:
@@ -63,18 +65,18 @@ class Checkpoint:
                 path.unlink()
             elif _parsed(header) != self._header:
                 raise InputError(
-                    f"{path}: is not a checkpoint of this problem, with these wave vectors and "
+                    f"{path}: is not a checkpoint of this problem, with this sweep and "
                     "this accuracy; delete it or name another output to start afresh"
                 )
             for entry in filter(None, map(_parsed, lines if self._resume else ())):
                 # Two runs may have been given one file.
                 if entry.get("of") == self._digest:
-                    rows[Task(*entry["task"])] = Row(**entry["row"])
+                    rows[tuple(entry["task"])] = entry["row"]
         return rows
 
-    def add(self, group: int, task: Task, row: Row) -> None:
+    def add(self, group: int, task: tuple, row: Row) -> None:
         self._file = self.path.with_name(f"{self.path.name}.{group}") if group else self.path
-        self._pending.append(json.dumps({"of": self._digest, "task": task, "row": vars(row)}))
+        self._pending.append(json.dumps({"of": self._digest, "task": task, "row": row}))
         if time.monotonic() - self._written > SECONDS_BETWEEN_WRITES:
             self.flush()
 
