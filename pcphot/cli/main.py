@@ -5,11 +5,13 @@ from __future__ import annotations
 import gc
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
 from pcphot.cli.job import Job
 from pcphot.cli.parser import parse
+from pcphot.engines.petsc.options import one_run, with_environment
 from pcphot.errors import ConvergenceError, InputError
 
 BAD_INPUT, INTERRUPTED, FAILED = 2, 130, 1
@@ -20,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The dense blocks are too small for threads, which would only fight the other ranks.
     if not any(f"{library}_NUM_THREADS" in os.environ for library in ("OMP", "OPENBLAS", "MKL")):
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    job = Job()
+    job, words = Job(), Namespace()
     try:
         words = parse(sys.argv[1:] if arguments is None else arguments, quiet=not job.first)
         module, function = words.run.split(":")
@@ -29,14 +31,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = getattr(import_module(f"pcphot.cli.{module}"), function)
         gc.freeze()
         gc.enable()
-        with job.logging(words.verbose):
+        with job.logging(words.verbose), one_run():
+            if "engine" in words:
+                words.petsc = with_environment(words.petsc, words.engine)
             return command(words, job)
     except InputError as error:
         return job.fail(f"error: {error}", BAD_INPUT)
     except ConvergenceError as error:
         return job.fail(f"failed: {error}", FAILED)
-    except MemoryError:
-        return job.fail("failed: out of memory; loosen --tolerance or use more machines", FAILED)
+    except MemoryError as error:
+        return job.fail(f"failed: {_out_of_memory(error, words)}", FAILED)
     except BrokenPipeError:
         # The reader of the output has gone, and Python would complain again at its exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -44,12 +48,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         if _was_interrupted(error):
             return _leave(job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED))
-        if type(error).__module__ == "petsc4py.PETSc" and job.petsc_options:
-            cause = "; ".join(dict.fromkeys(str(error).splitlines()[-2:]))
-            message = f"error: PETSc failed with {' '.join(job.petsc_options)}: {cause}"
-            return job.fail(message, BAD_INPUT)
         job.abort_others()
         raise
+
+
+def _out_of_memory(error: MemoryError, words: Namespace) -> str:
+    from pcphot.drivers.memory import TooLargeError, advice
+
+    if isinstance(error, TooLargeError):
+        return f"the problem is too large: {error}"
+    if "engine" not in words:
+        return "out of memory"
+    return f"out of memory; {advice(words.degree, words.refine, words.engine)}"
 
 
 def _was_interrupted(error: BaseException | None) -> bool:

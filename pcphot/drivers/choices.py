@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-import os
+import logging
 import time
-from functools import cache, cached_property
+from functools import cached_property
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pcphot.drivers.adaptivity.plan import Plan
+from pcphot.drivers.memory import TooLargeError, advice, bytes_available
 from pcphot.drivers.options import SLEPC_SOLVERS, SOLVERS, Options
 from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.direct.engine import DirectEngine
+from pcphot.engines.petsc import options as petsc_options
 from pcphot.engines.petsc import runtime
 from pcphot.errors import InputError
-from pcphot.fem.ranks import SERIAL, Ranks
+from pcphot.fem.ranks import SERIAL, MpiRanks, Ranks
 from pcphot.operators.linearization import is_linearizable, resonances
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.davidson import BlockArnoldi, BlockNewton, BlockPower, Davidson
 from pcphot.solvers.search import Solver
 
+log = logging.getLogger(__name__)
+
 # Multigrid is the faster engine past this much memory for LU factors, and at low degrees, where
 # few unknowns lie inside the cells, past this many unknowns per degree.
 LARGEST_DIRECT_PER_DEGREE = 15_000
 LARGEST_DIRECT_BYTES = 2e9
+# SLEPc's other shift-and-invert methods, which -eps_type runs in place of Krylov–Schur.
+EPS_TYPES = ("arnoldi", "subspace", "power")
 
 
 def fitting_solvers(split: SplitForm, top: float | None) -> list[str]:
@@ -38,30 +43,55 @@ def fitting_solvers(split: SplitForm, top: float | None) -> list[str]:
 
 
 def choose_solver(options: Options, split: SplitForm, top: float | None) -> str:
+    """The solver that will run. Those of EPS_TYPES are called "eps-arnoldi" and so on."""
     fitting = fitting_solvers(split, top)
-    if options.solver == "auto":
-        given = {word.split("_")[0] for word in options.petsc}
+    given = petsc_options.given() if options.petsc or options.solver in SLEPC_SOLVERS else {}
+    eps_type = _checked_types(given, options.solver)
+    name = options.solver
+    if name == "auto":
         # Options for SLEPc ask for a solver that reads them.
-        asked = ["krylovschur"] * bool(given & {"-eps", "-st"}) + ["nleigs"] * ("-nep" in given)
-        return next(name for name in [*asked, "davidson"] if name in fitting)
-    if options.solver not in fitting:
+        prefixes = {option.split("_")[0] for option in given}
+        asked = ["krylovschur"] * bool(prefixes & {"eps", "st"}) + ["nleigs"] * ("nep" in prefixes)
+        name = next(name for name in [*asked, "davidson"] if name in fitting)
+        name = "krylovschur" if eps_type else name
+    if name == "krylovschur" and eps_type == "lobpcg":
+        name = "lobpcg"
+    if name not in fitting:
         needs = (
             "finds only the lowest modes, below every resonance"
             if is_linearizable(split)
             else "needs a real, positive and constant ε, or in TM lossless Lorentz and Drude terms"
         )
+        asker = f"solver {name}" if name == options.solver else f"-eps_type {eps_type}"
         raise InputError(
-            f"solver {options.solver} does not fit this {split.polarization} problem: it {needs}. "
+            f"{asker} does not fit this {split.polarization} problem: it {needs}. "
             f"These fit: {', '.join(fitting)}"
         )
-    return options.solver
+    return f"eps-{eps_type}" if name == "krylovschur" and eps_type in EPS_TYPES else name
+
+
+def _checked_types(given: dict[str, str | None], solver: str) -> str | None:
+    """The value of -eps_type, after refusing the methods of SLEPc that pcphot cannot run."""
+    if given.get("nep_type", "nleigs") != "nleigs":
+        raise InputError(
+            f"-nep_type {given['nep_type']} is not supported: of SLEPc's nonlinear solvers only "
+            "nleigs runs on pcphot's shell matrices. --solver newton is an alternative"
+        )
+    eps_type, supported = given.get("eps_type"), ("krylovschur", "lobpcg", *EPS_TYPES)
+    if eps_type is not None and eps_type not in supported:
+        raise InputError(
+            f"-eps_type {eps_type} is not supported; these are: {', '.join(supported)}"
+        )
+    if solver == "lobpcg" and eps_type not in (None, "lobpcg"):
+        raise InputError(f"-eps_type {eps_type} contradicts solver lobpcg")
+    return eps_type
 
 
 def search_solver(name: str) -> type[Solver]:
-    if name in SLEPC_SOLVERS:
+    if name in SLEPC_SOLVERS or name.startswith("eps-"):
         from pcphot.solvers.slepc_search import KrylovSchur, Lobpcg, Nleigs
 
-        return {"krylovschur": KrylovSchur, "lobpcg": Lobpcg, "nleigs": Nleigs}[name]
+        return {"lobpcg": Lobpcg, "nleigs": Nleigs}.get(name, KrylovSchur)
     own = {"power": BlockPower, "arnoldi": BlockArnoldi, "newton": BlockNewton}
     return own.get(name, Davidson)
 
@@ -70,22 +100,18 @@ class Engines:
     """The engines of one run, on the ranks of `communicator`: by default, all of the job's."""
 
     def __init__(self, options: Options, communicator: Any = None) -> None:
-        self._options, self.communicator = options, communicator
+        self._options = options
         reason = (options.solver in SLEPC_SOLVERS and f"run SLEPc's {options.solver}") or (
             options.petsc and f"take PETSc's option {options.petsc[0]}"
         )
         if reason and options.engine == "direct":
             raise InputError(f"the direct engine cannot {reason}; use --engine petsc")
-        parallel = runtime.launched_ranks()[1] > 1
-        self.needs_petsc = options.engine != "direct" and bool(
-            reason or parallel or options.engine == "petsc"
-        )
-        if self.needs_petsc or parallel:
-            runtime.start(options.petsc)
-        if parallel and communicator is None:
-            from mpi4py import MPI
-
-            self.communicator = MPI.COMM_WORLD
+        self.communicator = runtime.world() if communicator is None else communicator
+        self.needs_petsc = bool(reason) or options.engine == "petsc"
+        if self.needs_petsc:
+            petsc_options.insert(options.petsc)
+        elif self.communicator is not None and options.engine == "auto":
+            self.needs_petsc = runtime.usable()
         self._direct, self._loading = DirectEngine(), 0.0
 
     @cached_property
@@ -106,7 +132,9 @@ class Engines:
 
     @property
     def ranks(self) -> Ranks:
-        return self._petsc.ranks if self.needs_petsc or self.communicator is not None else SERIAL
+        if self.needs_petsc:
+            return self._petsc.ranks
+        return SERIAL if self.communicator is None else MpiRanks(self.communicator)
 
     def group(self, number: int) -> Engines:
         """The engines of the ranks that give the same number. Collective."""
@@ -114,17 +142,21 @@ class Engines:
 
     def choose(self, plan: Plan, vectors: int) -> Engine:
         """The engine for a solve that keeps about this many vectors. Raises MemoryError."""
-        engine: Engine = self._direct
-        large = plan.unknowns * engine.bytes_per_unknown(plan.degree) > LARGEST_DIRECT_BYTES
-        large |= plan.degree <= 4 and plan.unknowns > LARGEST_DIRECT_PER_DEGREE * plan.degree
-        if self.needs_petsc or (self._options.engine == "auto" and large and runtime.installed()):
-            engine = self._petsc
-        needed = plan.unknowns * (engine.bytes_per_unknown(plan.degree) + 16 * vectors)
-        available = self.memory
-        if needed > available:
-            raise MemoryError(
-                f"{plan.unknowns:,} unknowns need about {needed / 1e9:,.0f} GB on the "
-                f"{engine.name} engine, and there are {available / 1e9:,.0f} GB"
+        options, engine = self._options, self._petsc if self.needs_petsc else self._direct
+
+        def needed(engine: Engine) -> float:
+            return plan.unknowns * (engine.bytes_per_unknown(plan.degree) + 16 * vectors)
+
+        if options.engine == "auto" and not self.needs_petsc:
+            large = plan.unknowns * engine.bytes_per_unknown(plan.degree) > LARGEST_DIRECT_BYTES
+            large |= plan.degree <= 4 and plan.unknowns > LARGEST_DIRECT_PER_DEGREE * plan.degree
+            if (large or needed(engine) > self.memory) and runtime.usable():
+                engine = self._petsc
+        if needed(engine) > self.memory:
+            raise TooLargeError(
+                f"{plan.unknowns:,} unknowns need about {needed(engine) / 1e9:,.1f} GB on the "
+                f"{engine.name} engine, and there are {self.memory / 1e9:,.1f} GB; "
+                + advice(options.degree, options.refine, engine.name)
             )
         return engine
 
@@ -133,18 +165,5 @@ class Engines:
 
     @cached_property
     def memory(self) -> float:
-        """The bytes of the machines that these ranks run on. Collective."""
-        import socket
-
-        return sum(dict(self.ranks.allgather((socket.gethostname(), _machine_memory()))).values())
-
-
-@cache
-def _machine_memory() -> float:
-    if not hasattr(os, "sysconf"):
-        return np.inf
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical
+        """The bytes that these ranks may use together. Collective."""
+        return bytes_available(self.ranks)

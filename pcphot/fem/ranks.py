@@ -61,4 +61,30 @@ class Ranks:
         return result
 
 
+class MpiRanks(Ranks):
+    """The ranks of an mpi4py communicator, or without one this rank alone.
+
+    They share results. To share a mesh they also need an `exchange`, which the petsc engine adds.
+    """
+
+    def __init__(self, communicator: Any = None) -> None:
+        self._mpi = communicator if communicator and communicator.size > 1 else None
+        if self._mpi:
+            self.rank, self.size = self._mpi.rank, self._mpi.size
+
+    def sum(self, local: Array) -> Array:
+        if not self._mpi:
+            return local
+        local = np.array(local, order="C")
+        total = np.empty_like(local)
+        self._mpi.Allreduce(local, total)
+        return total
+
+    def allgather(self, item: Any) -> list[Any]:
+        return self._mpi.allgather(item) if self._mpi else [item]
+
+    def alltoall(self, items: list[Any]) -> list[Any]:
+        return self._mpi.alltoall(items) if self._mpi else items
+
+
 SERIAL = Ranks()

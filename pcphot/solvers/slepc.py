@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from pcphot.arrays import Array
-from pcphot.engines.petsc.engine import KspInverse, PetscEngine, set_preconditioner
+from pcphot.engines.petsc.engine import PetscEngine, set_preconditioner
+from pcphot.engines.petsc.failures import guarded
+from pcphot.engines.petsc.inverse import KspInverse
 from pcphot.materials.rational import Rational
 from pcphot.operators.linearization import Linearization
 from pcphot.solvers.problem import Problem
@@ -25,6 +28,11 @@ def _engine(problem: Problem) -> PetscEngine:
     assert isinstance(problem.engine, PetscEngine)
     problem.engine.ranks.collect_garbage()
     return problem.engine
+
+
+def _inner_tolerance(tolerance: float) -> float:
+    """A Krylov space is only as exact as its solves, and round-off stops those near 1e-13."""
+    return max(0.1 * tolerance, 1e-13)
 
 
 def _vectors(matrix: PETSc.Mat, columns: list[Array]) -> list[PETSc.Vec]:
@@ -90,13 +98,16 @@ def eps_pairs(
     def solve(right_side: Array) -> Array:
         if method == "lobpcg":
             return inverse.precondition(right_side)
-        return inverse.solve(right_side, max(0.1 * tolerance, 1e-13))
+        return inverse.solve(right_side, _inner_tolerance(tolerance))
 
     # The shifted block system reduces to one scalar solve, which has the multigrid KSP.
     st.setMatMode(SLEPc.ST.MatMode.SHELL)
     st.getKSP().setType(PETSc.KSP.Type.PREONLY)
     set_preconditioner(
-        st.getKSP(), lambda z: linearization.eliminated(solve, shift, z), "scalar multigrid solve"
+        st.getKSP(),
+        lambda z: linearization.eliminated(solve, shift, z),
+        "scalar multigrid solve",
+        inverse.ksp,
     )
     eps.setInitialSpace(_vectors(A, starts))
     if known:
@@ -110,8 +121,9 @@ def eps_pairs(
             return observer(next(products).real / next(products).real, z)
 
         _observe(eps, latest, with_quotient)
-    eps.setFromOptions()
-    eps.solve()
+    with guarded(eps):
+        eps.setFromOptions()
+        eps.solve()
     pairs = _eigenpairs(eps, A)
     eps.destroy()
     return pairs
@@ -161,14 +173,17 @@ def nleigs_pairs(
     nep.setDimensions(count, min(3 * count + 20, problem.space.unknowns // 2))
     nep.setTolerances(tolerance, 8)
     nep.setInitialSpace(_vectors(terms[0], [start]))
-    nep.setFromOptions()
-    shifts = nep.getNLEIGSRKShifts()
-    for ksp, shift in zip(nep.getNLEIGSKSPs(), shifts if len(shifts) else [nep.getTarget()]):  # noqa: B905
-        inverse, rtol = problem.inverse(shift), max(0.1 * tolerance, 1e-13)
-        ksp.setType(PETSc.KSP.Type.PREONLY)
-        set_preconditioner(ksp, lambda b, T=inverse, rtol=rtol: T.solve(b, rtol), "multigrid solve")  # type: ignore[misc]
-        ksp.setFromOptions()
-    nep.solve()
+    with guarded(nep):
+        nep.setFromOptions()
+        shifts = list(nep.getNLEIGSRKShifts()) or [nep.getTarget()]
+        for ksp, shift in zip(nep.getNLEIGSKSPs(), shifts, strict=False):
+            inverse = problem.inverse(shift)
+            assert isinstance(inverse, KspInverse)
+            solve = partial(inverse.solve, rtol=_inner_tolerance(tolerance))
+            ksp.setType(PETSc.KSP.Type.PREONLY)
+            set_preconditioner(ksp, solve, "multigrid solve", inverse.ksp)
+            ksp.setFromOptions()
+        nep.solve()
     pairs = _eigenpairs(nep, terms[0])
     # Destroying the NEP releases each converted matrix once too often, so lend it a reference.
     for term in terms:

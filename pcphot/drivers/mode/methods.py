@@ -40,7 +40,7 @@ class Method:
     accuracy: float
 
     def run(self, problem: Problem, start: Iterate | None, observe: Observer) -> None:
-        if self.name in ("krylovschur", "lobpcg"):
+        if self.name in ("krylovschur", "lobpcg") or self.name.startswith("eps-"):
             self._eps(problem, start, observe)
             return
         for iterate in getattr(self, f"_{self.name}")(problem, start):
@@ -115,7 +115,16 @@ class Method:
             return observe(eigenvalue, linearization.field(z))
 
         shift = self._shift(problem)
-        eps_pairs(self.name, problem, linearization, shift, 1, 1e-13, [z], observer=on_field)
+        eps_pairs(
+            self.name.removeprefix("eps-"),
+            problem,
+            linearization,
+            shift,
+            1,
+            1e-13,
+            [z],
+            observer=on_field,
+        )
 
     def _nleigs(self, problem: Problem, start: Iterate | None) -> Iterator[Iterate]:
         """NLEIGS shows no vector before it ends, so each step is a whole solve, more exact."""

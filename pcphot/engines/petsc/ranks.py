@@ -10,29 +10,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.fem.ranks import Exchange, Ranks
+from pcphot.fem.ranks import Exchange, MpiRanks
 
 
-class PetscRanks(Ranks):
+class PetscRanks(MpiRanks):
     def __init__(self, communicator: Any = None) -> None:
-        """`communicator` is mpi4py's; without one, this rank works alone."""
-        self._mpi = communicator if communicator and communicator.size > 1 else None
+        super().__init__(communicator)
         self.comm = PETSc.Comm(self._mpi) if self._mpi else PETSc.COMM_SELF
-        self.rank, self.size = self.comm.rank, self.comm.size
-
-    def sum(self, local: Array) -> Array:
-        if not self._mpi:
-            return local
-        local = np.array(local, order="C")
-        total = np.empty_like(local)
-        self._mpi.Allreduce(local, total)
-        return total
-
-    def allgather(self, item: Any) -> list[Any]:
-        return self._mpi.allgather(item) if self._mpi else [item]
-
-    def alltoall(self, items: list[Any]) -> list[Any]:
-        return self._mpi.alltoall(items) if self._mpi else items
 
     def exchange(self, owned: int, indices: Array) -> Exchange:
         return _Scatter(self, owned, indices) if self._mpi else Exchange()

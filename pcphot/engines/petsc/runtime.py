@@ -1,18 +1,22 @@
-"""Starting PETSc. Nothing else in this package may be imported before `start` has run."""
+"""Starting PETSc and MPI. Of this package, only `options` may be imported before `start`."""
 
 import atexit
+import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.util import find_spec
+from typing import Any
 
 from pcphot.errors import InputError
 
+log = logging.getLogger(__name__)
+
 _ADVICE = (
     "Run the command through scripts/run, which sets it up, or install a complex build, as with "
-    "`conda install -c conda-forge 'slepc4py=*=*complex*' mpi4py numba`. docs/install.md has "
-    "the recipe for pip. `--engine direct` needs no PETSc."
+    '`conda create -n pcphot -c conda-forge "python>=3.11" "petsc=*=*complex*" '
+    '"slepc=*=*complex*" petsc4py slepc4py mpi4py` and then `pip install ".[petsc]"`. '
+    "docs/install.md has the recipe for pip. `--engine direct` needs no PETSc."
 )
 _PACKAGES = ("petsc4py", "slepc4py", "mpi4py", "numba")
 _RANK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -20,7 +24,22 @@ _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK"
 
 
 def installed() -> bool:
+    """Whether the engine's packages are there. Only `usable` knows whether they will do."""
     return all(find_spec(name) for name in _PACKAGES)
+
+
+def usable() -> bool:
+    """Whether the petsc engine can run, which takes starting PETSc to find out."""
+    try:
+        start()
+    except InputError as error:
+        log.info("staying on the direct engine: %s", str(error).removesuffix(f". {_ADVICE}"))
+        return False
+    return True
+
+
+def running() -> bool:
+    return "petsc4py.PETSc" in sys.modules
 
 
 def launched_ranks() -> tuple[int, int]:
@@ -32,25 +51,32 @@ def launched_ranks() -> tuple[int, int]:
     return (rank, size) if size > 1 else (0, 1)
 
 
-def start(options: Sequence[str] = ()) -> None:
-    """Initialise PETSc with command-line options, or add them if it is running already."""
+def world() -> Any:
+    """mpi4py's communicator of the whole job, or None if the job is this process alone."""
+    if (size := launched_ranks()[1]) == 1:
+        return None
+    try:
+        from mpi4py import MPI
+    except ImportError as error:
+        raise InputError(f"running on {size} ranks needs mpi4py ({error})") from error
+    return MPI.COMM_WORLD
+
+
+def start(words: Sequence[str] = ()) -> None:
+    """Initialise PETSc with these words for its command line, unless it is running already."""
     if absent := [name for name in _PACKAGES if not find_spec(name)]:
         raise InputError(f"the petsc engine needs {', '.join(absent)}. {_ADVICE}")
-    running = "petsc4py.PETSc" in sys.modules
+    # Whichever starts MPI also ends it, and that must come after PETSc's end.
+    world()
     try:
-        if launched_ranks()[1] > 1:
-            # Whichever starts MPI also ends it, and that must come after PETSc's end.
-            import_module("mpi4py.MPI")
         import petsc4py
 
-        petsc4py.init(["pcphot", *options])
+        petsc4py.init(["pcphot", *words])
         from petsc4py import PETSc
     except ImportError as error:
         raise InputError(f"PETSc does not load ({error}). {_ADVICE}") from error
     if not isinstance(PETSc.ScalarType(), complex):
         raise InputError(f"this PETSc does not have double complex scalars. {_ADVICE}")
-    if running and options:
-        PETSc.Options().insertString(" ".join(options))
     atexit.unregister(_finish)
     atexit.register(_finish)
 

@@ -29,10 +29,12 @@ def matrix(context: Any, rows: int, columns: int, comm: PETSc.Comm) -> PETSc.Mat
 
 
 class OperatorShell:
-    """Any operator on arrays, as a matrix or as a preconditioner."""
+    """Any operator on arrays, as a matrix or as a preconditioner. It may use an `inner` KSP."""
 
-    def __init__(self, operator: Operator, name: str) -> None:
-        self._operator, self._name = operator, name
+    _inner: PETSc.KSP | None = None
+
+    def __init__(self, operator: Operator, name: str, inner: PETSc.KSP | None = None) -> None:
+        self._operator, self._name, self._inner = operator, name, inner
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self._operator(x.array_r)
@@ -42,6 +44,10 @@ class OperatorShell:
     def view(self, _: Any, viewer: PETSc.Viewer) -> None:
         if viewer.getType() == PETSc.Viewer.Type.ASCII:
             viewer.printfASCII(f"pcphot: {self._name}\n")
+            if self._inner is not None:
+                viewer.pushASCIITab()
+                self._inner.view(viewer)
+                viewer.popASCIITab()
 
 
 class FormShell(OperatorShell):

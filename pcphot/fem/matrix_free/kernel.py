@@ -8,12 +8,12 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
 from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free import lanes
+from pcphot.fem.matrix_free.compiler import compiled
 from pcphot.fem.matrix_free.lanes import (
     ADD_DIVERGENCE,
     DIFFERENTIATE,
@@ -120,7 +120,7 @@ def _compiled(
     product.__qualname__ = (
         f"product_{degree}_{with_ghosts:d}{has_gradient:d}{has_loss:d}_{_SOURCES:x}"
     )
-    return njit(cache=True, error_model="numpy", _nrt=False)(product)
+    return compiled(error_model="numpy", _nrt=False)(product)
 
 
 def flops_per_cell(degree: int) -> int:

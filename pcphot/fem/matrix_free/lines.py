@@ -8,11 +8,11 @@ thin cells and on into their neighbours. The other links stay on the diagonal.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.form import Form
+from pcphot.fem.matrix_free.compiler import compiled
 from pcphot.fem.space import Space, metric
 
 
@@ -66,7 +66,7 @@ def load_compiler() -> None:
     _eliminate(np.ones(1, complex), np.zeros(1, complex))
 
 
-@njit(cache=True)
+@compiled()
 def _chain(one: Array, other: Array, strongest: Array, size: int) -> tuple[Array, Array]:
     """The nodes line by line, and the link from each to the one before (−1 at a line's start)."""
     links = np.full((size, 2), -1)
@@ -92,7 +92,7 @@ def _chain(one: Array, other: Array, strongest: Array, size: int) -> tuple[Array
     return order, arrived_by
 
 
-@njit(cache=True)
+@compiled()
 def _eliminate(diagonal: Array, links: Array) -> tuple[Array, Array]:
     """LDLᵀ of the tridiagonal matrix with −links beside the diagonal: −L's entries, and 1/D."""
     ratios, pivots = np.zeros_like(diagonal), np.zeros_like(diagonal)
@@ -102,7 +102,7 @@ def _eliminate(diagonal: Array, links: Array) -> tuple[Array, Array]:
     return ratios, pivots
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _substitute(order: Array, ratios: Array, pivots: Array, right_side: Array, out: Array) -> None:
     carried = 0j
     for n in range(len(order)):

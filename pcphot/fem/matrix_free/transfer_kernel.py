@@ -1,12 +1,12 @@
 """Compiled prolongation and its transpose, for the multigrid cycle."""
 
 import numpy as np
-from numba import njit
 
 from pcphot.arrays import Array
+from pcphot.fem.matrix_free.compiler import compiled
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def prolong_add(
     coarse: Array,
     ghosts: Array,
@@ -42,7 +42,7 @@ def prolong_add(
                     node += 1
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def restrict_add(
     coarse: Array,
     ghosts: Array,
