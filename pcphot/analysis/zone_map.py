@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,25 +16,30 @@ from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
 
 MAX_GRID = 256
+# A stored wave vector has lost a few digits, so it may lie this share of a step off the grid.
+_ON_GRID = 1e-6
+# A band changes by at most the step in k, as none is faster than light. This allows for errors.
+_STEP_MARGIN = 1.01
 
 
-def zone_sweep(lattice: Lattice, sweep: Sweep, n: int) -> Sweep:
-    """`sweep` on an n × n grid over the zone. By reciprocity, one of k and −k is enough.
+def zone_sweep(lattice: Lattice, sweep: Sweep, n: int, reciprocal: bool = True) -> Sweep:
+    """`sweep` on an n × n grid over the zone. If `reciprocal`, one of k and −k is enough.
+
+    Of these, a band structure solves only the irreducible zone, and copies the rest.
 
     >>> len(zone_sweep(Lattice.square(), Sweep([(0, 0)], count=4), 12).k)
     74
     """
     if not 2 <= n <= MAX_GRID:
         raise InputError(f"the zone's grid needs 2 to {MAX_GRID} points a side, not {n}")
-    steps = [
-        (i, j)
-        for j in range(n // 2 + 1)
-        for i in range(n // 2, n // 2 - n, -1)
-        if i >= 0 or 2 * j % n != 0
-    ]
+    side = range(n // 2, n // 2 - n, -1)
+    if reciprocal:
+        steps = [(i, j) for j in range(n // 2 + 1) for i in side if i >= 0 or 2 * j % n != 0]
+    else:
+        steps = [(i, j) for j in side for i in side]
     to_fractions = np.rint(_short_basis(lattice) @ lattice.basis.T)
     k = np.array(steps) @ to_fractions / n + 0.0
-    return replace(sweep, k=[(k1, k2) for k1, k2 in k.tolist()], labels={})
+    return replace(sweep, k=[(k1, k2) for k1, k2 in k.tolist()], labels={}, scope="points")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +65,17 @@ class ZoneMap:
         if self.n < 2 or (self.rows < 0).any():
             raise InputError("these wave vectors are not a grid over the zone: use zone_sweep")
 
-    @property
+    @cached_property
     def n(self) -> int:
-        """The grid's points a side. It has (n² + 1) / 2 or (n² + 4) / 2 wave vectors."""
-        return math.isqrt(max(2 * len(self.result.sweep.k) - 1, 0))
+        """The grid's points a side."""
+        steps = abs(self._fractions[abs(self._fractions) > 0.5 / MAX_GRID])
+        return round(1 / steps.min(initial=1.0))
+
+    @cached_property
+    def _fractions(self) -> Array:
+        """The wave vectors as fractions of `basis`."""
+        cartesian = np.asarray(self.result.sweep.k) @ self.result.lattice.reciprocal / (2 * np.pi)
+        return cartesian @ np.linalg.inv(self.basis)
 
     @property
     def shortfalls(self) -> Sequence[str]:
@@ -78,11 +89,10 @@ class ZoneMap:
     @cached_property
     def rows(self) -> Array:
         """At [i, j], the result's row for the wave vector (i, j) @ `basis` / n."""
-        cartesian = np.asarray(self.result.sweep.k) @ self.result.lattice.reciprocal / (2 * np.pi)
-        steps = self.n * cartesian @ np.linalg.inv(self.basis)
-        on_grid = np.flatnonzero(abs(steps - np.rint(steps)).max(axis=1) < 1e-6)
+        steps = self.n * self._fractions
+        on_grid = np.flatnonzero(abs(steps - np.rint(steps)).max(axis=1) < _ON_GRID)
         rows = np.full((self.n, self.n), -1)
-        for sign in (-1, 1):
+        for sign in (-1, 1):  # −k stands in only where k itself was left out.
             i, j = (sign * np.rint(steps[on_grid]).astype(int) % self.n).T
             rows[i, j] = on_grid
         return rows
@@ -107,7 +117,7 @@ class ZoneMap:
             triangle = np.repeat(np.arange(len(corners)), count)
             return [Facets(s.low, s.high, triangle, frequency.reshape(-1, 3)) for s in spans]
         reach = float(np.linalg.norm([*self.basis, self.basis.sum(axis=0)], axis=1).max()) / self.n
-        found = [_window_facets(span, corners, 1.01 * reach) for span in spans]
+        found = [_window_facets(span, corners, _STEP_MARGIN * reach) for span in spans]
         return [facets for facets in found if facets.low < facets.high]
 
 

@@ -36,6 +36,8 @@ class Sweep:
 
     `k` holds fractions of the reciprocal vectors, and `labels` names some by their position.
     With loss, a window keeps the modes with −Im f ≤ `max_decay`, by default a tenth of its top.
+    A `parity` of "even" or "odd" keeps only such modes, under the mirror that contains every k.
+    `scope` is what the wave vectors stand for: the whole "zone", a "path", or only these "points".
     """
 
     k: Sequence[Point]
@@ -44,10 +46,12 @@ class Sweep:
     window: Point | None = None
     max_decay: float | None = None
     labels: Mapping[int, str] = field(default_factory=dict)
+    parity: str | None = None
+    scope: str = field(default="points", compare=False)
 
     def __post_init__(self) -> None:
         normalise(self, k=_wave_vectors, polarization=_polarization)
-        normalise(self, labels=self._placed)
+        normalise(self, labels=self._placed, parity=_parity, scope=_scope)
         if (self.count is None) == (self.window is None):
             raise InputError("give either count or window, and only one of them")
         if self.window is not None:
@@ -71,6 +75,7 @@ class Sweep:
         count: int | None = None,
         window: Point | None = None,
         max_decay: float | None = None,
+        parity: str | None = None,
     ) -> Sweep:
         """A path through named or explicit points, with `between` more between each pair.
 
@@ -94,7 +99,8 @@ class Sweep:
         labels = {index * steps: name for index, name in enumerate(names)}
         if count is None and window is None:
             count = DEFAULT_COUNT
-        sweep = cls([*k, corners[-1]], polarization, count, window, max_decay, labels)
+        wanted = polarization, count, window, max_decay
+        sweep = cls([*k, corners[-1]], *wanted, labels, parity, "zone" if path is None else "path")
         if sweep.window is not None:
             with within("window"):
                 _check_reach(sweep.window, lattice)
@@ -159,6 +165,19 @@ def _polarization(given: object) -> str:
     if isinstance(given, str) and given.strip().casefold() in synonyms:
         return synonyms[given.strip().casefold()]
     return one_of(given, ("TM", "TE", "both"), "polarization")
+
+
+def _parity(given: object) -> str | None:
+    if given is None:
+        return None
+    if isinstance(given, int | np.integer) and not isinstance(given, bool) and abs(given) == 1:
+        return "even" if given == 1 else "odd"
+    name = one_of(given, ("even", "odd", "both"), "parity")
+    return None if name == "both" else name
+
+
+def _scope(given: object) -> str:
+    return one_of(given, ("zone", "path", "points"), "scope")
 
 
 def _count(given: object) -> int:

@@ -7,11 +7,15 @@ import numpy as np
 import pytest
 
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Polygon, Rectangle
+from pcphot.errors import InputError
+from pcphot.geometry.shapes import RegularPolygon, Spline
 from pcphot.geometry.supercell import Supercell
-from pcphot.geometry.symmetry import symmetry_of
+from pcphot.geometry.symmetry import mirror_of, mirrors_along, symmetry_of
+from pcphot.spectra.sweep import Sweep
 
 ROD, GLASS = Material("rod", 8.9), Material("glass", 2.25)
 SQUARE, HEXAGONAL, BOX = Lattice.square(), Lattice.hexagonal(), Lattice.rectangular(1, 1.3)
+ARROW = [(0.3, 0), (0, 0.2), (-0.1, 0), (0, -0.2)]
 RODS = Crystal(SQUARE, [Circle((0, 0), 0.2, ROD)])
 HOLES = Crystal(HEXAGONAL, [Circle((0, 0), 0.3, AIR)], ROD)
 
@@ -89,6 +93,10 @@ def test_each_wallpaper_group_anywhere_and_at_any_angle(name):
         (Crystal(SQUARE, [Ellipse((0, 0), (0.1, 0.3), ROD, 20)]), "C2", (0, 0)),
         (Crystal(SQUARE, [Ellipse((0, 0), (0.2, 0.2), ROD, 20)]), "C4v", (0, 0)),
         (Crystal(HEXAGONAL, [Rectangle((0, 0), (0.3, 0.3), ROD)]), "C2v", (0, 0)),
+        (Crystal(HEXAGONAL, [RegularPolygon((0.1, 0), 3, 0.3, ROD, 90, 0.05)]), "C3v", (0.1, 0)),
+        (Crystal(SQUARE, [Polygon(ARROW, ROD, (0.1, 0.2), 90, 0.02)]), "Cs", (0.1, 0)),
+        (Crystal(SQUARE, [Polygon(ARROW, ROD, angle=10)]), "C1", (0, 0)),
+        (Crystal(SQUARE, [Spline(ARROW, ROD, (0, 0.1))]), "Cs", (0, 0.1)),
         (Crystal(SQUARE, [Layer((0.4, 7), 0.2, ROD, 90)]), "C2v", (-0.1, 0)),
         (Crystal(HEXAGONAL, [Layer((0.3, 0.4), 0.2, ROD)]), "C2v", (0, 0.4 - 3**0.5 / 4)),
         (Crystal(SQUARE, [Layer((0.1, 0.2), 0.2, ROD, a) for a in (0, 90)]), "C4v", (0.1, 0.2)),
@@ -140,3 +148,16 @@ def test_equivalent_wave_vectors():
     grid = np.indices((12, 12)).reshape(2, -1).T / 12
     assert len(set(symmetry_of(HOLES).first_equivalent(grid))) == 19
     assert len(symmetry_of(HOLES).little_group((1 / 3, 2 / 3))) == 6
+
+
+def test_parity_refers_to_the_mirror_that_contains_the_path():
+    path = Sweep.along(SQUARE, between=1).k  # G, X, M, G
+    angles = [round(g.angle) % 180 for g in mirrors_along(symmetry_of(RODS), path)]
+    assert angles == [0, 0, 0, 90, 90, 45, 45]
+    assert mirrors_along(symmetry_of(RODS), [(0.1, 0.2)]) == [None]
+    assert round(mirror_of(symmetry_of(RODS), [(0, 0.5)]).angle) % 180 == 90
+    with pytest.raises(InputError, match="no one mirror contains"):
+        mirror_of(symmetry_of(RODS), path)
+    zigzag = [Ellipse((x, 0), (0.2, 0.1), ROD, angle) for x, angle in ((0, 30), (0.5, -30))]
+    with pytest.raises(InputError, match="only a glide"):
+        mirror_of(symmetry_of(Crystal(SQUARE, zigzag)), [(0.2, 0)])

@@ -2,5 +2,6 @@
 
 from pcphot.geometry.symmetry.find import space_group, symmetry_of
 from pcphot.geometry.symmetry.group import Operation, Symmetry
+from pcphot.geometry.symmetry.mirrors import mirror_of, mirrors_along
 
-__all__ = ["Operation", "Symmetry", "space_group", "symmetry_of"]
+__all__ = ["Operation", "Symmetry", "mirror_of", "mirrors_along", "space_group", "symmetry_of"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from itertools import dropwhile
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pcphot.geometry.symmetry.cell import Cell
 from pcphot.geometry.symmetry.center import about, best_center
 from pcphot.geometry.symmetry.group import Operation, Symmetry
 from pcphot.geometry.symmetry.layers import anchored
-from pcphot.geometry.symmetry.marks import CROSSING, LAYER, Outline, outline_of
+from pcphot.geometry.symmetry.marks import LAYER, Figure, figures_of
 from pcphot.geometry.symmetry.matching import Drawing
 from pcphot.geometry.symmetry.media import Media
 
@@ -66,18 +67,18 @@ def space_group(crystal: Crystal, precision: float, polarization: str | None = N
 
 
 def _search(crystal: Crystal, media: Media, precision: float) -> Symmetry:
-    drawn = _outlines(crystal, media)
+    drawn = _figures(crystal, media)
     if drawn is None:
         return Symmetry(crystal.lattice, reciprocal=media.reciprocal)
-    outlines, indices = drawn
+    figures, indices = drawn
     cell = repeat = Cell.of(*(complex(*vector) for vector in crystal.lattice.vectors))
-    width = min(abs(cell.first), *(outline.width for outline in outlines))
-    largest = abs(cell.second) + max(abs(outline.place) for outline in outlines)
+    width = min(abs(cell.first), *(figure.width for figure in figures))
+    largest = abs(cell.second) + max(abs(figure.place) for figure in figures)
     allowed = max(precision * width, ROUND_OFF * largest)
-    if all(outline.kind == LAYER for outline in outlines):
-        outlines, repeat = anchored(outlines, cell)
-        indices += [media.index[0]] * (len(outlines) - len(indices))
-    drawing = Drawing(outlines, indices, repeat, allowed)
+    if all(figure.kind == LAYER for figure in figures):
+        figures, repeat = anchored(figures, cell)
+        indices += [media.index[0]] * (len(figures) - len(indices))
+    drawing = Drawing(figures, indices, repeat, allowed)
 
     group = {_key(Operation()): Operation()}
     for reverses in (False,) if media.reciprocal else (False, True):
@@ -94,31 +95,26 @@ def _search(crystal: Crystal, media: Media, precision: float) -> Symmetry:
         return Symmetry(crystal.lattice, reciprocal=media.reciprocal)
 
     operations, primitive = [group[key] for key in sorted(group)], drawing.primitive_cell()
-    center = best_center(operations, primitive, allowed, outlines[0].place)
+    center = best_center(operations, primitive, allowed, figures[0].place)
     center = complex(*(x if abs(x) > allowed else 0.0 for x in (center.real, center.imag)))
     operations, fixing = about(center, operations, primitive, allowed)
     point = center.real, center.imag
     return Symmetry(crystal.lattice, tuple(operations), tuple(fixing), point, media.reciprocal)
 
 
-def _outlines(crystal: Crystal, media: Media) -> tuple[list[Outline], list[int]] | None:
+def _figures(crystal: Crystal, media: Media) -> tuple[list[Figure], list[int]] | None:
     """The shapes that show, with their media. None where the symmetry cannot be told."""
     if crystal.mesh is not None or not media.known:
         return None
     index = dict(zip(crystal.materials, media.index, strict=True))
-    outlines, indices = [], []
-    for shape in crystal.shapes:
-        medium = index[shape.material]
-        if outlines or medium != media.index[0]:  # Background on background is nothing.
-            if (outline := outline_of(shape, crystal.lattice)) is None:
-                return None
-            outlines.append(outline)
-            indices.append(medium)
-    if not outlines:
-        return [Outline(CROSSING, 0, ((0, 0),), 0, 0, np.inf)], [media.index[0]]
-    if len(outlines) > MOST_LAYERS and all(outline.kind == LAYER for outline in outlines):
+    background = media.index[0]
+    shapes = list(dropwhile(lambda shape: index[shape.material] == background, crystal.shapes))
+    if not shapes:
+        return [Figure.point(0)], [background]
+    figures, indices = figures_of(shapes, crystal.lattice), [index[s.material] for s in shapes]
+    if len(figures) > MOST_LAYERS and all(figure.kind == LAYER for figure in figures):
         return None
-    return outlines, indices
+    return figures, indices
 
 
 def _key(operation: Operation) -> tuple[bool, bool, int]:

@@ -16,6 +16,8 @@ from pcphot.geometry.lattice import Lattice
 # Fractions of the reciprocal vectors that agree to this many decimals are one wave vector. No
 # band is steeper than light, so their frequencies agree to as many.
 K_DECIMALS = 13
+# A glide done twice is a translation of the crystal. No such is shorter than this share of a cell.
+_LEAST_GLIDE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -122,11 +124,22 @@ class Symmetry:
         first: dict[tuple[int, int], int] = {}
         return np.array([first.setdefault(key, place) for place, key in enumerate(keys)])
 
-    def fixes(self, operation: Operation, k: ArrayLike, reverse: bool = False) -> bool:
-        """Whether R k is k, or with `reverse` −k, up to a reciprocal lattice vector."""
+    def fixes(self, operation: Operation, k: ArrayLike, reverse: bool = False) -> Array:
+        """Whether R k is k, or with `reverse` −k, up to a reciprocal vector. k may have rows."""
         k = np.asarray(k, float) % 1
         moved = k @ self.on_fractions(operation) + (k if reverse else -k)
-        return bool(abs(moved - np.rint(moved)).max() <= 10.0 ** (1 - K_DECIMALS))
+        return abs(moved - np.rint(moved)).max(axis=-1) <= 10.0 ** (1 - K_DECIMALS)
+
+    def is_glide(self, operation: Operation) -> bool:
+        """Whether it reflects and then moves along its line, so that no point stays in place."""
+        twice = abs(operation(operation.shift))
+        return operation.reflects and twice > _LEAST_GLIDE * self.lattice.area**0.5
+
+    def off_first_vector(self, mirror: Operation) -> tuple[float, bool]:
+        """A key that sorts mirrors by their angle from a₁, and on a tie anticlockwise first."""
+        x, y = self.lattice.vectors[0]
+        angle = round(math.remainder(mirror.angle - math.degrees(math.atan2(y, x)), 180))
+        return abs(angle), angle < 0
 
     def little_group(self, k: ArrayLike) -> tuple[Operation, ...]:
         """The operations that map the modes at fractions `k` onto each other: u(r) → u(g⁻¹r)."""

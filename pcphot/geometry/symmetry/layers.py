@@ -6,36 +6,36 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from pcphot.geometry.symmetry.cell import Cell
-from pcphot.geometry.symmetry.marks import CROSSING, Outline
+from pcphot.geometry.symmetry.marks import POINT, Figure
 
 # Two lattice directions that differ at all differ by far more than this angle, in radians.
 _PARALLEL = 1e-9
 
 
-def anchored(layers: Sequence[Outline], cell: Cell) -> tuple[list[Outline], Cell]:
+def anchored(layers: Sequence[Figure], cell: Cell) -> tuple[list[Figure], Cell]:
     """The same drawing with such points, and the lattice that repeats it.
 
     Crossing layers gain a mark at each crossing. Parallel ones are replaced by their points on
     the normal through the origin, since a shift along them changes nothing.
     """
-    period = layers[0].arrows[0][0]
+    period = layers[0].arrows[0, 0]
     crossings = [
-        Outline(CROSSING, place, ((0, 0),), 0, 0, one.width)
+        Figure.point(place)
         for one, other in combinations(layers, 2)
         for place in _crossings(one, other, cell)
     ]
     if crossings:
         return [*layers, *crossings], cell
     feet = [
-        layer._replace(kind=CROSSING, place=period * (layer.place / period).real, reach=layer.size)
+        layer._replace(kind=POINT, place=period * (layer.place / period).real, reach=layer.size)
         for layer in layers
     ]
     return feet, Cell.of(period, 2j * period)
 
 
-def _crossings(one: Outline, other: Outline, cell: Cell) -> list[complex]:
+def _crossings(one: Figure, other: Figure, cell: Cell) -> list[complex]:
     """The points of one cell where the middle lines of two layers meet."""
-    across, other_across = one.arrows[0][0], other.arrows[0][0]
+    across, other_across = one.arrows[0, 0], other.arrows[0, 0]
     if abs((across / other_across).imag) <= _PARALLEL * abs(across / other_across):
         return []
     area = abs((cell.first.conjugate() * cell.second).imag)

@@ -1,12 +1,11 @@
 """A drawing as a set of marks, which a symmetry must map onto itself.
 
-A circle is one mark. An ellipse has one for each end of its long axis, a polygon one for each
-side, and a layer one for each face. So it does not matter how a shape was written down.
+An ellipse has a mark for each end of its long axis, a layer one for each face, and any other shape
+one for each line or arc of its outline. So it does not matter how a shape was written down.
 """
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,65 +14,65 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
-from pcphot.geometry.shapes import Circle, Ellipse, Layer, Polygon, Rectangle, Shape
+from pcphot.geometry.outline import Outline
+from pcphot.geometry.shapes import Layer, Shape
+from pcphot.geometry.symmetry.group import Operation
 
-ROUND, SIDE, SPLINE, LAYER, CROSSING = range(5)
+OVAL, CURVE, LAYER, POINT = range(4)
+
+# Four evenly spaced points fix a line or an arc of an ellipse.
+_SHARES = np.linspace(0, 1, 4)
+_BOTH_WAYS = np.outer([1, -1], np.ones(len(_SHARES), complex))
 
 
-class Outline(NamedTuple):
-    """One shape: its marks' `arrows` count from `place`, and turn with it; `size` does not.
+class Figure(NamedTuple):
+    """One shape, with a row of `arrows` for each mark. They count from `place` and turn with it.
 
-    The shape lies within `reach` of its place, and is about `width` from its middle to its edge.
+    `size` is a length that no operation changes. The shape lies within `reach` of its place, and is
+    about `width` from its middle to its edge.
     """
 
     kind: int
     place: complex
-    arrows: Sequence[tuple[complex, complex]]
+    arrows: Array
     size: float
     reach: float
     width: float
 
+    @classmethod
+    def point(cls, place: complex) -> Figure:
+        return cls(POINT, place, 0 * _BOTH_WAYS[:1], 0, 0, math.inf)
 
-def outline_of(shape: Shape, lattice: Lattice) -> Outline | None:
-    """None for a kind of shape that is not known here, and so has no known symmetry."""
-    if isinstance(shape, Circle):
-        radius = shape.radius
-        return Outline(ROUND, complex(*shape.center), ((0, 0),), radius, radius, radius)
-    if isinstance(shape, Ellipse):
-        first, second = shape.radii
+
+def figures_of(shapes: Sequence[Shape], lattice: Lattice) -> list[Figure]:
+    known: dict[int, Figure] = {}  # The copies of a shape in a supercell share one outline.
+    figures = []
+    for shape in shapes:
+        if isinstance(shape, Layer):
+            figure = _of_layer(shape, lattice)
+        else:
+            outline = shape.outline(lattice)
+            figure = known.get(id(outline)) or known.setdefault(id(outline), _of_outline(outline))
+        figures.append(Figure(figure.kind, shape.origin + figure.place, *figure[2:]))
+    return figures
+
+
+def _of_layer(layer: Layer, lattice: Lattice) -> Figure:
+    along = complex(*(np.array(lattice.direction(layer.angle)) @ lattice.basis))
+    to_next_image, half = 1j * along * lattice.area / abs(along) ** 2, layer.thickness / 2
+    return Figure(LAYER, 0, to_next_image * _BOTH_WAYS, half, math.inf, half)
+
+
+def _of_outline(outline: Outline) -> Figure:
+    if (oval := outline.whole_oval) is not None:
+        long, short = sorted((oval.major, oval.minor), key=abs, reverse=True)
         # The arrows vanish with the difference of the radii, which leaves a circle's mark.
-        arrow = (first - second) * _direction(shape.angle) * (1 if first > second else 1j)
-        arrows = ((arrow, arrow), (-arrow, -arrow))
-        short, long = sorted(shape.radii)
-        return Outline(ROUND, complex(*shape.center), arrows, short, long, short)
-    if isinstance(shape, Layer):
-        along = complex(*(np.array(lattice.direction(shape.angle)) @ lattice.basis))
-        arrow = 1j * along * lattice.area / abs(along) ** 2  # To the layer's next image.
-        arrows, half = ((arrow, arrow), (-arrow, -arrow)), shape.thickness / 2
-        return Outline(LAYER, complex(*shape.center), arrows, half, math.inf, half)
-    if isinstance(shape, Rectangle):
-        (x, y), turn = shape.size, _direction(shape.angle) / 2
-        corners = [complex(i * x, j * y) * turn for i, j in ((1, 1), (-1, 1), (-1, -1), (1, -1))]
-        return _sides(SIDE, complex(*shape.center), corners, 0)
-    if isinstance(shape, Polygon):
-        return _sides(SIDE, 0, [complex(*vertex) for vertex in shape.vertices], 0)
-    return None
-
-
-def _direction(degrees: float) -> complex:
-    return cmath.rect(1, math.radians(degrees))
-
-
-def _sides(kind: int, origin: complex, corners: list[complex], rounding: float) -> Outline:
-    """Each side runs anticlockwise, from its first arrow to its second."""
-    middle = sum(corners) / len(corners)
-    corners = [corner - middle for corner in corners]
-    sides = list(zip(corners, [*corners[1:], corners[0]], strict=True))
-    twice_area = sum((start.conjugate() * end).imag for start, end in sides)
-    if twice_area < 0:
-        sides = [(end, start) for start, end in sides]
-    width = abs(twice_area) / sum(abs(end - start) for start, end in sides)
-    return Outline(kind, origin + middle, sides, rounding, max(map(abs, corners)), width)
+        arrows = long * (1 - abs(short / long)) * _BOTH_WAYS[: 1 + (abs(long) != abs(short))]
+        return Figure(OVAL, oval.center, arrows, abs(short), abs(long), abs(short))
+    points = outline.points(_SHARES).T
+    middle, perimeter = points[:, 0].mean(), abs(np.diff(points)).sum()
+    reach = outline.moved(-middle).reach
+    return Figure(CURVE, middle, points - middle, 0, reach, 2 * outline.area / perimeter)
 
 
 class Marks(NamedTuple):
@@ -83,23 +82,28 @@ class Marks(NamedTuple):
     kind: Array
     medium: Array
     place: Array
-    start: Array
-    end: Array
+    arrows: Array
     size: Array
 
     @classmethod
-    def of(cls, outlines: Sequence[Outline], media: Sequence[int]) -> Marks:
-        kind, place, arrows, size, _, _ = zip(*outlines, strict=True)
-        owner = np.repeat(np.arange(len(outlines)), [len(some) for some in arrows])
-        start, end = np.array([pair for some in arrows for pair in some], complex).T
-        kinds, places = np.array(kind)[owner], np.array(place, complex)[owner]
-        return cls(owner, kinds, np.array(media)[owner], places, start, end, np.array(size)[owner])
+    def of(cls, figures: Sequence[Figure], media: Sequence[int]) -> Marks:
+        kind, place, arrows, size, _, _ = zip(*figures, strict=True)
+        owner = np.repeat(np.arange(len(figures)), [len(rows) for rows in arrows])
+        columns = np.array(kind), np.array(media), np.array(place, complex)
+        return cls(
+            owner, *(c[owner] for c in columns), np.concatenate(arrows), np.array(size)[owner]
+        )
 
     def take(self, which: Array | slice) -> Marks:
         return Marks(*(column[which] for column in self))
 
+    def moved(self, operation: Operation, media: Array) -> Marks:
+        """The image under an operation that turns medium m into `media[m]`."""
+        # A mirror would leave the outlines running clockwise.
+        arrows = operation.rotate(self.arrows[:, ::-1] if operation.reflects else self.arrows)
+        return self._replace(medium=media[self.medium], place=operation(self.place), arrows=arrows)
+
     def looks(self) -> Array:
         """All but the place, as real columns."""
-        start, end = self.start, self.end
-        columns = self.kind, self.medium, self.size, start.real, start.imag, end.real, end.imag
-        return np.array(columns, float).T
+        plain = np.array([self.kind, self.medium, self.size]).T
+        return np.concatenate([plain, self.arrows.real, self.arrows.imag], axis=1)

@@ -11,10 +11,10 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.geometry.symmetry.cell import Cell
 from pcphot.geometry.symmetry.group import Operation
-from pcphot.geometry.symmetry.marks import LAYER, Marks, Outline
+from pcphot.geometry.symmetry.marks import LAYER, Figure, Marks
 
 # Marks are sorted by one number, a sum with unrelated weights, and then compared in full.
-_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17]) / 4
+_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31]) / 4
 _PAIRS_AT_ONCE = 1_000_000
 
 
@@ -22,11 +22,11 @@ class Drawing:
     """Shapes in the order of drawing. Marks that differ by at most `allowed` are the same."""
 
     def __init__(
-        self, outlines: Sequence[Outline], media: Sequence[int], cell: Cell, allowed: float
+        self, figures: Sequence[Figure], media: Sequence[int], cell: Cell, allowed: float
     ) -> None:
         self.cell, self.allowed = cell, allowed
-        self._outlines, self._media = outlines, np.array(media)
-        marks = Marks.of(outlines, media)
+        self._figures, self._media = figures, np.array(media)
+        marks = Marks.of(figures, media)
         keys = self._keys(marks.looks(), self._phases(marks))
         order = np.argsort(keys)
         self.marks, self._sorted = marks.take(order), keys[order]
@@ -34,7 +34,7 @@ class Drawing:
         # A symmetry takes a mark to one of its own sort, so the rarest sort leaves fewest to try.
         sorts = (
             self.marks.size
-            + abs(self.marks.start) * _WEIGHTS[0]
+            + abs(self.marks.arrows).sum(axis=1) / 4 * _WEIGHTS[0]
             + self._looks[:, :2] @ _WEIGHTS[1:3]
         )
         ranked = np.sort(sorts)
@@ -61,7 +61,7 @@ class Drawing:
         return self._first_symmetry(linear, media, self._candidates(linear, media))[0]
 
     def _candidates(self, linear: Operation, media: Array) -> Array:
-        image = _moved(self.marks.take(slice(self._rarest, self._rarest + 1)), linear, media)
+        image = self.marks.take(slice(self._rarest, self._rarest + 1)).moved(linear, media)
         alike = abs(self._looks - image.looks()).max(axis=1) <= self.allowed
         return self.marks.place[alike] - image.place
 
@@ -75,7 +75,7 @@ class Drawing:
         """
         while len(shifts):
             operation, shifts = replace(linear, shift=complex(shifts[0])), shifts[1:]
-            images = _moved(self.marks, operation, media)
+            images = self.marks.moved(operation, media)
             owners = self._owners(images)
             if (owners >= 0).all():
                 if self._keeps_order(owners):
@@ -96,7 +96,7 @@ class Drawing:
         layers = marks.kind == LAYER
         if layers.any():
             phases[0, layers] = 0
-            phases[1, layers] = (marks.place[layers] / marks.start[layers]).real
+            phases[1, layers] = (marks.place[layers] / marks.arrows[layers, 0]).real
         return phases
 
     def _keys(self, looks: Array, phases: Array) -> Array:
@@ -138,8 +138,8 @@ class Drawing:
     @cached_property
     def _overlaps(self) -> tuple[Array, Array]:
         """The earlier and the later of each two shapes of different media that may overlap."""
-        place = np.array([outline.place for outline in self._outlines], complex)
-        reach = np.array([outline.reach for outline in self._outlines])
+        place = np.array([figure.place for figure in self._figures], complex)
+        reach = np.array([figure.reach for figure in self._figures])
         pairs = [np.zeros((2, 0), int)]
         for medium in np.unique(self._media)[:-1]:
             mine, others = (
@@ -155,12 +155,3 @@ class Drawing:
                 pairs.append(np.sort([some[i[near]], others[j[near]]], axis=0))
         under, over = np.concatenate(pairs, axis=1)
         return under, over
-
-
-def _moved(marks: Marks, operation: Operation, media: Array) -> Marks:
-    start, end = operation.rotate(marks.start), operation.rotate(marks.end)
-    if operation.reflects:  # Sides keep running anticlockwise.
-        start, end = end, start
-    return marks._replace(
-        medium=media[marks.medium], place=operation(marks.place), start=start, end=end
-    )
