@@ -33,6 +33,8 @@ from pcphot.geometry.shapes import Ellipse as Ellipse
 from pcphot.geometry.shapes import Layer as Layer
 from pcphot.geometry.shapes import Polygon as Polygon
 from pcphot.geometry.shapes import Rectangle as Rectangle
+from pcphot.geometry.shapes import RegularPolygon as RegularPolygon
+from pcphot.geometry.shapes import Spline as Spline
 from pcphot.geometry.supercell import Supercell as Supercell
 from pcphot.materials.models import AIR as AIR
 from pcphot.materials.models import Lorentz as Lorentz
