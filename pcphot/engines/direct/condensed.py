@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import linalg, sparse
 
 from pcphot.arrays import Array
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 # Up to this many unknowns on the cells' edges, dense LU beats sparse LU.
 DENSE_LIMIT = 260
 
 
 def times(matrices: Array, vectors: Array) -> Array:
-    """matrices @ vectors for complex vectors, at half the cost where the matrices are real."""
-    if np.iscomplexobj(matrices):
+    """matrices @ vectors, at half the cost for real matrices and complex vectors."""
+    if np.iscomplexobj(matrices) or not np.iscomplexobj(vectors):
         return matrices @ vectors
     return (matrices @ np.ascontiguousarray(vectors).view(float)).view(complex)
 
 
 def summation(index: Array, size: int) -> sparse.csc_array:
     """The matrix that adds entry n of a vector into entry index[n]."""
+    from scipy import sparse
+
     places = np.arange(index.size + 1)
     return sparse.csc_array((np.ones(index.size), index.ravel(), places), (size, index.size))
 
@@ -48,6 +52,8 @@ class Skeleton:
 
     def assemble(self, cell_matrices: Array, phases: Array | None = None) -> Any:
         """The sum of the cells' Dᴴ S D: dense in column order, or compressed by columns."""
+        from scipy import sparse
+
         if phases is not None:
             cell_matrices = cell_matrices * (phases.conj()[:, :, None] * phases[:, None, :])
         entries = self._entries @ cell_matrices.ravel()
@@ -142,6 +148,8 @@ class Factored:
 
 def direct_solver(matrix: Any) -> Callable[[Array], Array]:
     """The solver of a skeleton's matrix."""
+    from scipy import linalg
+
     matrix = matrix.astype(complex, copy=False)
     if not isinstance(matrix, np.ndarray):
         return _sparse_lu(matrix, 0.01).solve
@@ -181,7 +189,9 @@ def _negatives_in_batch(matrices: Array) -> int:
 
 def _negatives_by_pivoting(matrix: Array) -> int:
     """By Bunch and Kaufman's LDLᴴ, where each 2 × 2 pivot has one negative eigenvalue."""
-    factors, pivots, _ = linalg.lapack.zhetrf(matrix, lwork=64 * len(matrix))
+    from scipy.linalg import lapack
+
+    factors, pivots, _ = lapack.zhetrf(matrix, lwork=64 * len(matrix))
     return int((factors.diagonal().real[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2)
 
 
