@@ -41,7 +41,9 @@ class _Slepc(Davidson):
 
     def _keep(self, subspace: Subspace, vectors: list[Array]) -> None:
         if vectors:
-            subspace.extend(np.stack([z[: self.problem.space.size] for z in vectors], axis=1), 1e-6)
+            space = self.problem.space
+            fields = np.stack([z[: space.size] for z in vectors], axis=1)
+            subspace.extend(space.admissible(fields), negligible=1e-6)
 
 
 class KrylovSchur(_Slepc):

@@ -1,5 +1,7 @@
 """The operators against matrices assembled in the plainest way, and the rate of convergence."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from crystals import PAPER_K, SQUARE, disk, example
@@ -15,6 +17,7 @@ from pcphot.fem.integrals import random_loads
 from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.mesh.build import build_mesh
+from pcphot.mesh.medium import Medium
 from pcphot.operators.linearization import Linearization
 from pcphot.operators.split import SplitForm, frequency
 
@@ -33,19 +36,26 @@ def make_engine(name):
 
 
 def plain_matrix(space, a, b, k):
-    """∫ a (∇ + ik)u · conj((∇ + ik)v) + b u v̄, one cell and one point at a time."""
+    """∫ conj((∇ + ik)v) · a (∇ + ik)u + b u v̄, one cell and one point at a time."""
     points, weights = np.polynomial.legendre.leggauss(basis.points_per_line(space.degree))
     points, weights = (points + 1) / 2, weights / 2
     line = BarycentricInterpolator(basis.nodes(space.degree), np.eye(space.degree + 1))
     value, slope = line(points), line.derivative(points)
     matrix, jacobians = np.zeros((space.size, space.size), complex), space.map(points)[1]
-    for nodes, material, cell in zip(space.nodes.index, space.material, jacobians, strict=True):
-        local = 0
+    medium, where = space.mesh.medium, space.map(points)[0] @ [1, 1j]
+    for n, (nodes, material) in enumerate(zip(space.nodes.index, space.material, strict=True)):
+        local, cell = 0, jacobians[n]
+        stiff, heavy = (
+            profiles.get(material, lambda z, _: np.ones(z.shape))(where[n], 0)
+            * (material not in medium.conductors)
+            for profiles in (medium.stiffness, medium.mass)
+        )
         for j, i in np.ndindex(cell.shape[:2]):
             u = np.kron(value[j], value[i])
             reference = [np.kron(value[j], slope[i]), np.kron(slope[j], value[i])]
             shifted = np.linalg.solve(cell[j, i].T, reference) + 1j * np.outer(k, u)
-            integrand = a[material] * shifted.conj().T @ shifted + b[material] * np.outer(u, u)
+            integrand = stiff[j, i] * shifted.conj().T @ np.dot(a[material], shifted)
+            integrand += heavy[j, i] * b[material] * np.outer(u, u)
             local = local + weights[j] * weights[i] * np.linalg.det(cell[j, i]) * integrand
         np.add.at(matrix, np.ix_(nodes.ravel(), nodes.ravel()), local)
     return matrix
@@ -67,6 +77,44 @@ def test_products_and_solves_match_the_plain_matrix(degree, level, a, b, engine)
     if any(a):
         solution = discretisation.inverse(form).solve(matrix @ x[:, 0], 1e-12)
         assert solution == pytest.approx(x[:, 0], abs=1e-7)
+
+
+def ripple(z, _):
+    return 1.5 + np.sin(5 * z.real) * np.cos(3 * z.imag)
+
+
+MEDIA = {
+    "plain": Medium(),
+    "graded": Medium({0: ripple}, {0: lambda z, _: 2 + z.real**2, 1: ripple}),
+    "pinned": Medium(conductors=(1,), pinned=True),
+    "graded and free": Medium({0: ripple}, conductors=(1,)),
+}
+LOSSY_TENSORS = [[[1, 0.3 + 0.4j], [0.1 - 0.4j, 2 - 0.1j]], [[0.2, 0.1j], [-0.1j, 0.3]]]
+
+
+@pytest.mark.petsc
+@pytest.mark.parametrize("medium", MEDIA)
+@pytest.mark.parametrize(
+    ("a", "b"), [((0, 0), (1, 8)), ((1, 0.2 - 0.1j), (3, -2j)), (LOSSY_TENSORS, (-4, 2 - 1j))]
+)
+def test_the_kernel_takes_tensors_profiles_and_conductors(a, b, medium):
+    from pcphot.engines.base import Work
+
+    discretisation = make_engine("petsc").discretise(replace(MESH, medium=MEDIA[medium]), 2, 1)
+    space, form = discretisation.space, bloch_form(a, b, K)
+    free = space.admissible(np.ones(space.size))
+    assert free.all() == (not MEDIA[medium].conductors)
+    matrix, x = (
+        plain_matrix(space, np.array(a), b, K) * np.outer(free, free),
+        random_block(space.size),
+    )
+    assert discretisation.operator(form)(x) == pytest.approx(matrix @ x, rel=1e-10, abs=1e-10)
+    diagonal = discretisation.finest.shell(form, Work()).getDiagonal().array
+    assert diagonal == pytest.approx(matrix.diagonal() + 1 - free)
+    if np.any(a):
+        solution = discretisation.inverse(form).solve(matrix @ x[:, 0], 1e-12)
+        assert solution == pytest.approx(free * x[:, 0], abs=1e-7)
+        assert not solution[free == 0].any()
 
 
 @pytest.mark.petsc
@@ -136,7 +184,7 @@ def test_the_eigenvalue_error_falls_as_h_to_twice_the_degree(degree, level, pola
 
 def cg_iterations(mesh, degree, level, form):
     inverse = (discretisation := make_engine("petsc").discretise(mesh, degree, level)).inverse(form)
-    b = random_block(discretisation.space.size, 1)[:, 0]
+    b = discretisation.space.admissible(random_block(discretisation.space.size, 1)[:, 0])
     residual = discretisation.operator(form)(inverse.solve(b, 1e-8)) - b
     assert np.linalg.norm(residual) < 1.1e-8 * np.linalg.norm(b)
     return inverse.ksp.getIterationNumber()
@@ -156,3 +204,11 @@ def test_multigrid_copes_with_graded_corners():
 
     mesh = grade_corners(build_mesh(example("square-veins")[0]), 6)
     assert cg_iterations(mesh, 8, 0, bloch_form((1 / 8.9, 1), 1, K)) <= 40
+
+
+@pytest.mark.petsc
+@pytest.mark.parametrize("medium", MEDIA)
+def test_multigrid_copes_with_anisotropy_profiles_and_conductors(medium):
+    form = bloch_form([[[5, 2 + 1j], [2 - 1j, 2]], np.eye(2)], (1, 8), K)
+    mesh = replace(build_mesh(disk(8)), medium=MEDIA[medium])
+    assert max(cg_iterations(mesh, 2, level, form) for level in (3, 4)) <= 25

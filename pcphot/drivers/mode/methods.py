@@ -112,7 +112,7 @@ class Method:
         linearization, z = self._linearized(problem, start)
 
         def on_field(eigenvalue: complex, z: Array) -> bool:
-            return observe(eigenvalue, linearization.field(z))
+            return observe(eigenvalue, problem.space.admissible(linearization.field(z)))
 
         shift = self._shift(problem)
         eps_pairs(

@@ -10,13 +10,14 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from pcphot.arrays import Array
 from pcphot.engines.base import Work
 from pcphot.engines.petsc import shells
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
-from pcphot.fem.matrix_free.lines import Lines
+from pcphot.fem.matrix_free.lines import Lines, anisotropy, couplings
 from pcphot.fem.space import Space, count_unknowns
 from pcphot.fem.transfer import Transfer
 from pcphot.mesh.blocks import Mesh
@@ -34,14 +35,17 @@ class Level:
     def __init__(self, mesh: Mesh, degree: int, level: int, ranks: PetscRanks) -> None:
         self.space, self.ranks = Space(mesh, degree, level, ranks), ranks
         self._prolongations: dict[tuple[int, int], PETSc.Mat] = {}
+        self._lines: tuple[Array, Lines] | None = None
 
     @cached_property
     def kernel(self) -> Kernel:
         return Kernel(self.space)
 
-    @cached_property
-    def lines(self) -> Lines:
-        return Lines(self.space)
+    def lines(self, shape: Array) -> Lines:
+        """The lines for this anisotropy. The last ones serve while it is nearly the same."""
+        if self._lines is None or not np.allclose(self._lines[0], shape, rtol=0.1, atol=0.02):
+            self._lines = shape, Lines(self.space, shape)
+        return self._lines[1]
 
     @cached_property
     def _cell_matrices(self) -> CellMatrices:
@@ -77,7 +81,7 @@ class Level:
 
 def changes_sign(form: Form) -> bool:
     """Whether the stiffness has no common half-plane, as in TE with a metal."""
-    return bool((form.mean_stiffness.real <= 0).any())
+    return bool((np.linalg.eigvalsh(form.stiffness + form.adjoint.stiffness) <= 0).any())
 
 
 def level_sizes(space: Space, form: Form) -> list[tuple[int, int]]:
@@ -111,11 +115,12 @@ def block_sides(mesh: Mesh) -> np.ndarray:
     return np.linalg.norm(mesh.map(np.arange(len(mesh)), middle, middle)[1], axis=-2).T
 
 
-def _has_thin_cells(mesh: Mesh) -> bool:
+def _has_thin_cells(mesh: Mesh, shape: Array) -> bool:
+    """Thin as the operator sees them: a stiff axis of the material counts as a short side."""
     points = np.array([0.1, 0.9])
     jacobian = mesh.map(np.arange(len(mesh))[:, None, None], points, points[:, None])[1]
-    sides = np.linalg.norm(jacobian, axis=-2)
-    return bool((sides.max(axis=-1) > THIN * sides.min(axis=-1)).any())
+    in_xi, in_eta = couplings(jacobian, shape[mesh.material])
+    return bool((np.maximum(in_xi / in_eta, in_eta / in_xi) > THIN**2).any())
 
 
 def set_multigrid(
@@ -129,7 +134,8 @@ def set_multigrid(
     coarse.setOperators(levels[0].assembled(form))
     coarse.setType(PETSc.KSP.Type.PREONLY)
     coarse.getPC().setType(PETSc.PC.Type.REDUNDANT if finest.ranks.size > 1 else PETSc.PC.Type.LU)
-    thin = _has_thin_cells(finest.space.mesh)
+    shape = anisotropy(form)
+    thin = _has_thin_cells(finest.space.mesh, shape)
     for n, level in enumerate(levels[1:], 1):
         pc.setMGInterpolation(n, level.prolongation(levels[n - 1]))
         smoother = pc.getMGSmoother(n)
@@ -140,6 +146,6 @@ def set_multigrid(
         smoother.setTolerances(max_it=SMOOTHING_STEPS)
         if thin:
             smoother.getPC().setType(PETSc.PC.Type.PYTHON)
-            smoother.getPC().setPythonContext(shells.LineShell(level.lines.factor(form)))
+            smoother.getPC().setPythonContext(shells.LineShell(level.lines(shape).factor(form)))
         else:
             smoother.getPC().setType(PETSc.PC.Type.JACOBI)

@@ -13,6 +13,7 @@ from pcphot.engines.base import Operator, Work
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
 from pcphot.fem.matrix_free.transfer_kernel import prolong_add, restrict_add
+from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 
 _PRODUCT = PETSc.Log.Event("PcphotProduct")
@@ -51,11 +52,16 @@ class OperatorShell:
 
 
 class FormShell(OperatorShell):
-    """One form on one level. Calling it multiplies a vector, or a block in one pass."""
+    """One form on one level. Calling it multiplies a vector, or a block in one pass.
+
+    The rows and columns of fixed unknowns are zero. As a matrix it has 1 on their diagonal, so
+    that it can be inverted.
+    """
 
     def __init__(self, kernel: Kernel, form: Form, work: Work) -> None:
         self._kernel, self._form, self._work = kernel, form, work
         self._product, self._nodes = kernel.product(form), kernel.space.nodes
+        self._fixed = _fixed_places(kernel.space)
         self._parallel = kernel.space.ranks.size > 1
         self._name = f"matrix-free form, degree {kernel.space.degree}, level {kernel.space.level}"
 
@@ -67,6 +73,7 @@ class FormShell(OperatorShell):
 
     def _multiply(self, x: Array, y: Array) -> None:
         _PRODUCT.begin()
+        x = _without(self._fixed, x)
         if self._parallel:
             exchange = self._nodes.exchange
             x_ghosts, y_ghosts = np.zeros((2, len(x), len(self._nodes.ghosts)), complex)
@@ -77,23 +84,45 @@ class FormShell(OperatorShell):
                 exchange.add_to_owners(ghosts, row)
         else:
             self._product(x, x, y, y)
+        if self._fixed is not None:
+            y[:, self._fixed] = 0
         self._work.applications += len(x)
         PETSc.Log.logFlops(self._kernel.flops * len(x))
         _PRODUCT.end()
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._multiply(x.array_r[None], y.array_w[None])
+        source, target = x.array_r, y.array_w
+        self._multiply(source[None], target[None])
+        if self._fixed is not None:
+            target[self._fixed] = source[self._fixed]
 
     def getDiagonal(self, _: Any, diagonal: PETSc.Vec) -> None:
         diagonal.array_w[:] = self._kernel.diagonal(self._form)
 
 
+def _fixed_places(space: Space) -> Array | None:
+    return None if space.fixed is None else np.flatnonzero(space.fixed)
+
+
+def _without(places: Array | None, rows: Array) -> Array:
+    """The vectors with zeros in these places: a copy only if they have none there yet."""
+    if places is not None and rows[..., places].any():
+        rows = rows.copy()
+        rows[..., places] = 0
+    return rows
+
+
 class ProlongationShell:
+    """Interpolation between two levels, which neither reads nor writes fixed unknowns."""
+
     def __init__(self, transfer: Transfer) -> None:
         places = np.stack([transfer.parent, transfer.column, transfer.row], axis=1)
         self._nodes = transfer.source_nodes
         owns, matrices = transfer.target.owns, transfer.in_one_direction
-        self._fixed = self._nodes.index, places.astype(np.int32), owns, matrices
+        self._layout = self._nodes.index, places.astype(np.int32), owns, matrices
+        self._coarse_fixed, self._fine_fixed = map(
+            _fixed_places, (transfer.source, transfer.target)
+        )
         _, fine, coarse = matrices.shape
         self._flops = 4 * len(places) * fine * coarse * (fine + coarse)
 
@@ -101,8 +130,11 @@ class ProlongationShell:
         _TRANSFER.begin()
         if total != y:
             y.copy(total)
-        coarse = x.array_r
-        prolong_add(coarse, self._nodes.exchange.fetch(coarse), total.array, *self._fixed)
+        coarse, fine = _without(self._coarse_fixed, x.array_r), total.array
+        kept = None if self._fine_fixed is None else fine[self._fine_fixed]
+        prolong_add(coarse, self._nodes.exchange.fetch(coarse), fine, *self._layout)
+        if kept is not None:
+            fine[self._fine_fixed] = kept
         PETSc.Log.logFlops(self._flops)
         _TRANSFER.end()
 
@@ -114,8 +146,10 @@ class ProlongationShell:
         _TRANSFER.begin()
         y.set(0)
         coarse, ghosts = y.array, np.zeros(len(self._nodes.ghosts), complex)
-        restrict_add(coarse, ghosts, x.array_r, *self._fixed)
+        restrict_add(coarse, ghosts, _without(self._fine_fixed, x.array_r), *self._layout)
         self._nodes.exchange.add_to_owners(ghosts, coarse)
+        if self._coarse_fixed is not None:
+            coarse[self._coarse_fixed] = 0
         PETSc.Log.logFlops(self._flops)
         _TRANSFER.end()
 

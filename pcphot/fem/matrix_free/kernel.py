@@ -1,190 +1,140 @@
-"""The matrix-free product with a form: gather, interpolate, weigh, integrate, scatter."""
+"""A space's geometry and materials, laid out for the compiled product."""
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable
-from functools import cache, cached_property
-from pathlib import Path
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.form import Form
-from pcphot.fem.matrix_free import lanes
-from pcphot.fem.matrix_free.compiler import compiled
-from pcphot.fem.matrix_free.lanes import (
-    ADD_DIVERGENCE,
-    DIFFERENTIATE,
-    INTEGRATE,
-    INTERPOLATE,
-    LANES,
-    along_line,
-    gather,
-    load,
-    prefetch,
-    scatter_add,
-    scratch,
+from pcphot.fem.matrix_free.lanes import LANES, aligned_zeros
+from pcphot.fem.matrix_free.product import Variant, compiled_product, flops_per_cell
+from pcphot.fem.space import Space, determinant
+
+# The entries of `Form.weights` that add to a diagonal, as symmetric patterns. The first two are all
+# that an isotropic form has.
+_PATTERNS = np.array(
+    [
+        [[1, 0, 0], [0, 1, 0], [0, 0, 0]],
+        [[0, 0, 0], [0, 0, 0], [0, 0, 1]],
+        [[1, 0, 0], [0, -1, 0], [0, 0, 0]],
+        [[0, 1, 0], [1, 0, 0], [0, 0, 0]],
+        [[0, 0, 1], [0, 0, 0], [1, 0, 0]],
+        [[0, 0, 0], [0, 0, 1], [0, 1, 0]],
+    ]
 )
-from pcphot.fem.space import Space, metric
-
-# Numba's cache notices changes to this file only, so the others' text goes into the name.
-_SOURCES = zlib.crc32(b"".join(Path(str(m.__file__)).read_bytes() for m in (basis, lanes)))
-
-
-@cache
-def _compiled(
-    degree: int, with_ghosts: bool, has_gradient: bool, has_loss: bool
-) -> Callable[..., None]:
-    n, q = degree + 1, basis.points_per_line(degree)
-    nn, qq = n * n, q * q
-    room = 2 * qq
-
-    def product(  # type: ignore[no-untyped-def]
-        x, x_ghosts, y, y_ghosts, index, jacobians, pattern, weights
-    ):
-        nodal, half, u = scratch(room), scratch(room), scratch(room)
-        by_xi, by_eta = scratch(room), scratch(room)
-        y[:] = 0
-        for batch in range(len(index)):
-            first = 8 * pattern[batch]
-            a, dx = load(weights, first), load(weights, first + 1)
-            dy, c = load(weights, first + 2), load(weights, first + 3)
-            for v in range(len(x)):
-                source, target = x[v], y[v]
-                source_ghosts = x_ghosts[v] if with_ghosts else None
-                target_ghosts = y_ghosts[v] if with_ghosts else None
-                for node in range(nn):
-                    re, im = gather(source, source_ghosts, index, batch * nn + node)
-                    nodal[node], nodal[qq + node] = re, im
-
-                for part in range(0, room, qq):
-                    for j in range(n):
-                        along_line(degree, INTERPOLATE, nodal, part + j * n, half, j * q, 1)
-                    for i in range(q):
-                        along_line(degree, INTERPOLATE, half, i, u, part + i, q)
-                        # The next batch's geometry arrives while this one computes.
-                        prefetch(jacobians, 4 * (batch + 1) * qq + part + i * q, q)
-                    for line in range(q if has_gradient else 0):
-                        row, column = part + line * q, part + line
-                        along_line(degree, DIFFERENTIATE, u, row, by_xi, row, 1)
-                        along_line(degree, DIFFERENTIATE, u, column, by_eta, column, q)
-
-                for re in range(qq):
-                    im, at = qq + re, 4 * (batch * qq + re)
-                    x_xi, x_eta = load(jacobians, at), load(jacobians, at + 1)
-                    y_xi, y_eta = load(jacobians, at + 2), load(jacobians, at + 3)
-                    area = x_xi * y_eta - x_eta * y_xi
-                    ur, ui = u[re], u[im]
-                    vr, vi = c * area * ur, c * area * ui
-                    if has_loss:
-                        c_loss = load(weights, first + 7) * area
-                        vr, vi = vr - c_loss * ui, vi + c_loss * ur
-                    if has_gradient:
-                        # g is area × ∇u, and f the flux a∇u + i d u.
-                        gxr = y_eta * by_xi[re] - y_xi * by_eta[re]
-                        gxi = y_eta * by_xi[im] - y_xi * by_eta[im]
-                        gyr = x_xi * by_eta[re] - x_eta * by_xi[re]
-                        gyi = x_xi * by_eta[im] - x_eta * by_xi[im]
-                        scale = a / area
-                        fxr, fxi = scale * gxr - dx * ui, scale * gxi + dx * ur
-                        fyr, fyi = scale * gyr - dy * ui, scale * gyi + dy * ur
-                        vr, vi = vr + dx * gxi + dy * gyi, vi - dx * gxr - dy * gyr
-                        if has_loss:
-                            scale = load(weights, first + 4) / area
-                            ex, ey = load(weights, first + 5), load(weights, first + 6)
-                            fxr, fxi = fxr - scale * gxi - ex * ur, fxi + scale * gxr - ex * ui
-                            fyr, fyi = fyr - scale * gyi - ey * ur, fyi + scale * gyr - ey * ui
-                            vr, vi = vr + ex * gxr + ey * gyr, vi + ex * gxi + ey * gyi
-                        by_xi[re], by_xi[im] = y_eta * fxr - x_eta * fyr, y_eta * fxi - x_eta * fyi
-                        by_eta[re], by_eta[im] = x_xi * fyr - y_xi * fxr, x_xi * fyi - y_xi * fxi
-                    u[re], u[im] = vr, vi
-
-                for part in range(0, room, qq):
-                    for line in range(q if has_gradient else 0):
-                        row, column = part + line * q, part + line
-                        along_line(degree, ADD_DIVERGENCE, by_xi, row, u, row, 1)
-                        along_line(degree, ADD_DIVERGENCE, by_eta, column, u, column, q)
-                    for i in range(q):
-                        along_line(degree, INTEGRATE, u, part + i, half, i, q)
-                        prefetch(jacobians, 4 * (batch + 1) * qq + room + part + i * q, q)
-                    for j in range(n):
-                        along_line(degree, INTEGRATE, half, j * q, nodal, part + j * n, 1)
-
-                for node in range(nn):
-                    place = batch * nn + node
-                    scatter_add(target, target_ghosts, index, place, nodal[node], nodal[qq + node])
-
-    # One cache file per variant, so that processes compiling at once cannot mix them up.
-    product.__qualname__ = (
-        f"product_{degree}_{with_ghosts:d}{has_gradient:d}{has_loss:d}_{_SOURCES:x}"
-    )
-    return compiled(error_model="numpy", _nrt=False)(product)
-
-
-def flops_per_cell(degree: int) -> int:
-    """Real operations in one lossless product with a gradient."""
-    n, q = degree + 1, basis.points_per_line(degree)
-    interpolations = (n + q) * (n * q + n)
-    derivatives = 2 * q * (q * q + q)
-    return 4 * (interpolations + derivatives) + 51 * q * q + 2 * n * n
+_PRODUCT, _MASS = 1, len(_PATTERNS)
 
 
 class Kernel:
-    """One space's cells in batches of eight. Spare lanes repeat a cell with zero weights."""
+    """One space's cells in batches of eight. Conductors and spare lanes have zero weights."""
 
     def __init__(self, space: Space) -> None:
-        self.space = space
+        self.space, self._graded = space, space.mesh.medium.is_graded
         count, nodes = len(space.cells), space.degree + 1
         batches = -(-count // LANES)
         padded = np.minimum(np.arange(batches * LANES), count - 1)
         index = space.nodes.index[padded].reshape(batches, LANES, nodes**2)
         self._index = np.ascontiguousarray(index.transpose(0, 2, 1))
-        material = np.append(space.material, np.full(len(padded) - count, -1)).reshape(-1, LANES)
-        changes = np.diff(material, axis=0, prepend=-2).any(axis=1)
-        self._materials, self._pattern = material[changes], np.cumsum(changes) - 1
-        entries = 4 * basis.points_per_line(space.degree) ** 2
-        self._jacobians = lanes.aligned_zeros(batches, entries)
+        conducting = np.isin(space.material, space.mesh.medium.conductors)
+        self._material = np.where(conducting, -1, space.material)
+        by_lane = np.append(self._material, np.full(len(padded) - count, -1)).reshape(-1, LANES)
+        changes = np.diff(by_lane, axis=0, prepend=-2).any(axis=1)
+        self._materials, self._pattern = by_lane[changes], np.cumsum(changes) - 1
+
+        points = basis.points_per_line(space.degree) ** 2
+        self._jacobians = aligned_zeros(batches, 4 * points)
+        self._profiles = aligned_zeros(batches if self._graded else 0, 2 * points)
         for chunk in space.chunks():
-            batched = space.jacobians(padded[chunk]).reshape(-1, LANES, entries)
-            self._jacobians[chunk.start // LANES : chunk.stop // LANES] = batched.transpose(0, 2, 1)
+            _store(self._jacobians, chunk, space.jacobians(padded[chunk]))
+            if self._graded:
+                _store(self._profiles, chunk, np.moveaxis(space.profiles(padded[chunk]), 0, -1))
+        self._cell_diagonals: dict[int, Array] = {}
         self.flops = count * flops_per_cell(space.degree)
 
     def product(self, form: Form) -> Callable[[Array, Array, Array, Array], None]:
         """The function of (x, x's ghosts, y, y's ghosts) that sets y and adds to y's ghosts.
 
-        Each argument holds one vector per contiguous row.
+        Each argument holds one vector per contiguous row. Fixed unknowns count like any others.
         """
-        if not (form.is_isotropic and self.space.mesh.medium.is_plain):
-            raise NotImplementedError("the kernel takes isotropic, uniform materials only")
-        rows = form.isotropic_weights
-        parts = np.pad(np.concatenate([rows.real, rows.imag]), ((0, 0), (0, 1)))
-        weights = lanes.aligned_zeros(len(self._materials), 8)
-        weights[:] = parts[:, self._materials].transpose(1, 0, 2)
-        flags = bool(rows[:3].any()), bool(rows.imag.any())
-        product = _compiled(self.space.degree, self.space.ranks.size > 1, *flags)
-        fixed = self._index, self._jacobians, self._pattern, weights
-        return lambda *vectors: product(*vectors, *fixed)
+        # Without profiles, the mass is one more part of the weight on u v̄.
+        w, mass = form.weights.copy(), form.mass * self._graded
+        w[:, 2, 2] += form.mass - mass
+        if form.is_isotropic:
+            rows = np.array([w[:, 0, 0], -1j * w[:, 0, 2], -1j * w[:, 1, 2], w[:, 2, 2]])
+            parts, flags = [*rows.real, *rows.imag], (rows[:3].any(), rows.imag.any(), False)
+        else:
+            parts, flags = list(w.reshape(len(w), 9).view(float).T), (True, False, True)
+        table = np.pad([*parts, mass.real, mass.imag], ((0, 0), (0, 1)))
+        weights = aligned_zeros(len(self._materials), len(table))
+        weights[:] = table[:, self._materials].transpose(1, 0, 2)
+        variant = Variant(*map(bool, (self.space.ranks.size > 1, *flags, self._graded)))
+        product = compiled_product(self.space.degree, variant)
+        layout = self._index, self._jacobians, self._profiles, self._pattern, weights
+        return lambda *vectors: product(*vectors, *layout)
 
     def diagonal(self, form: Form) -> Array:
-        """The operator's diagonal, to which the terms in d add nothing. Collective."""
-        rows = form.isotropic_weights
-        a, _, _, c = (rows if rows.imag.any() else rows.real)[:, self.space.material, None, None]
-        stiffness, mass = self._cell_diagonals
-        return self.space.sum_cells(a * stiffness + c * mass)
+        """The operator's diagonal, with 1 for the fixed unknowns. Collective."""
+        weights = (
+            np.einsum("mij,pij->pm", form.weights, _PATTERNS) / (_PATTERNS**2).sum((1, 2))[:, None]
+        )
+        weights = np.pad([*weights, form.mass], ((0, 0), (0, 1)))
+        if not self._graded:
+            weights[_PRODUCT], weights[_MASS] = 0, weights[_MASS] + weights[_PRODUCT]
+        weights = weights if weights.imag.any() else weights.real
+        on_cells = np.zeros(self.space.nodes.index.shape, weights.dtype)
+        for n in np.flatnonzero(weights.any(axis=1)).tolist():
+            on_cells += weights[n, self._material, None, None] * self._cell_diagonal(n)
+        diagonal = self.space.sum_cells(on_cells)
+        if self.space.fixed is not None:
+            diagonal[self.space.fixed] = 1
+        return diagonal
 
-    @cached_property
-    def _cell_diagonals(self) -> Array:
-        space = self.space
-        weights = basis.quadrature(space.degree)[1][:, None]
-        value, slope = basis.at_quadrature(space.degree)
-        vv, vs, ss = weights * value**2, weights * value * slope, weights * slope**2
-        diagonals = np.empty((2, *space.nodes.index.shape))
-        for chunk in space.chunks():
-            batched = self._jacobians[chunk.start // LANES : chunk.stop // LANES]
-            jacobian = batched.transpose(0, 2, 1).reshape(-1, len(weights), len(weights), 2, 2)
-            xx, xe, ee, area = metric(jacobian[: len(space.cells[chunk])])
-            diagonals[0, chunk] = vv.T @ xx @ ss + 2 * vs.T @ xe @ vs + ss.T @ ee @ vv
-            diagonals[1, chunk] = vv.T @ area @ vv
-        return diagonals
+    def _cell_diagonal(self, n: int) -> Array:
+        """Each cell's diagonal for one pattern or for the mass, integrated on first use."""
+        if n not in self._cell_diagonals:
+            space, pattern = self.space, _PATTERNS[_PRODUCT if n == _MASS else n]
+            q = basis.points_per_line(space.degree)
+            diagonals = self._cell_diagonals[n] = np.empty(space.nodes.index.shape)
+            for chunk in space.chunks():
+                jacobian, factor = _fetch(self._jacobians, chunk).reshape(-1, q, q, 2, 2), 1.0
+                if self._graded:
+                    factor = _fetch(self._profiles, chunk).reshape(-1, q, q, 2)[
+                        ..., int(n == _MASS)
+                    ]
+                with_spares = _diagonal_integrals(space.degree, jacobian, factor, pattern)
+                diagonals[chunk] = with_spares[: len(space.cells[chunk])]
+        return self._cell_diagonals[n]
+
+
+def _store(batched: Array, chunk: slice, by_cell: Array) -> None:
+    """Write the cells' numbers so that each cell has one lane."""
+    by_lane = by_cell.reshape(-1, LANES, batched.shape[1]).transpose(0, 2, 1)
+    batched[chunk.start // LANES : chunk.stop // LANES] = by_lane
+
+
+def _fetch(batched: Array, chunk: slice) -> Array:
+    return batched[chunk.start // LANES : chunk.stop // LANES].transpose(0, 2, 1)
+
+
+def _diagonal_integrals(
+    degree: int, jacobian: Array, factor: Array | float, pattern: Array
+) -> Array:
+    """∫ factor Σ patternᵢⱼ Dᵢφ Dⱼφ for each basis function φ, with D = (∂x, ∂y, 1)."""
+    weights, in_one_direction = basis.quadrature(degree)[1][:, None], basis.at_quadrature(degree)
+    (x_xi, x_eta), (y_xi, y_eta) = np.moveaxis(jacobian, (-2, -1), (0, 1))
+    area = determinant(jacobian)
+    # Row r of this, over det J, is the share of ∂ξ, ∂η or 1 in each of ∂x, ∂y and 1.
+    chain = [{0: y_eta, 1: -x_eta}, {0: -y_xi, 1: x_xi}, {2: area}]
+    total = np.zeros((len(area), degree + 1, degree + 1))
+    for r, s in zip(*np.triu_indices(3), strict=True):
+        if pairs := [(i, j) for i in chain[r] for j in chain[s] if pattern[i, j]]:
+            at_points = sum(pattern[i, j] * chain[r][i] * chain[s][j] for i, j in pairs)
+            in_xi, in_eta = (
+                weights * in_one_direction[int(r == axis)] * in_one_direction[int(s == axis)]
+                for axis in (0, 1)
+            )
+            total += (1 if r == s else 2) * in_eta.T @ (at_points * factor / area) @ in_xi
+    return total

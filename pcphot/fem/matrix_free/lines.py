@@ -13,19 +13,43 @@ from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.compiler import compiled
-from pcphot.fem.space import Space, metric
+from pcphot.fem.space import Space, determinant
+
+
+def anisotropy(form: Form) -> Array:
+    """Each material's real symmetric tensor of trace 2 that says along which axis it is stiffer.
+
+    It is the identity where the stiffness has no such part that is positive definite.
+    """
+    mean = form.mean_stiffness[:, None, None]
+    shape = (form.stiffness / np.where(mean == 0, np.inf, mean)).real
+    shape = (shape + shape.swapaxes(1, 2)) / 2
+    return np.where(np.linalg.det(shape)[:, None, None] > 0, shape, np.eye(2))
+
+
+def couplings(jacobian: Array, shape: Array) -> tuple[Array, Array]:
+    """The factors of |∂ξ u|² and |∂η u|² in ∫ ∇ū · shape ∇u, with one tensor for each cell."""
+    (x_xi, x_eta), (y_xi, y_eta) = np.moveaxis(jacobian, (-2, -1), (0, 1))
+    (xx, xy), (_, yy) = np.moveaxis(shape, 0, -1)[..., None, None]
+    area = determinant(jacobian)
+    return (
+        (xx * y_eta**2 - 2 * xy * x_eta * y_eta + yy * x_eta**2) / area,
+        (xx * y_xi**2 - 2 * xy * x_xi * y_xi + yy * x_xi**2) / area,
+    )
 
 
 class Lines:
-    """The lines among the nodes that this rank owns."""
+    """The lines among the nodes that this rank owns, for forms of one `anisotropy`."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, shape: Array) -> None:
         self._space = space
         points = basis.nodes(space.degree)
         share = basis.quadrature(space.degree)[1] @ basis.at_quadrature(space.degree)[0]
         # Cells may pinch at a vertex, so the metric is taken just inside.
-        in_xi, _, in_eta, area = metric(space.map(0.01 + 0.98 * points)[1])
-        self._mass = area * share * share[:, None]
+        inside = 0.01 + 0.98 * points
+        jacobian, (stiff, heavy) = space.map(inside)[1], space.profiles(points=inside)
+        in_xi, in_eta = (stiff * part for part in couplings(jacobian, shape[space.material]))
+        self._mass = heavy * determinant(jacobian) * share * share[:, None]
         per_length = share[:, None] / np.diff(points) / 2
         self._xi_links = (in_xi[:, :, 1:] + in_xi[:, :, :-1]) * per_length
         self._eta_links = (in_eta[:, 1:] + in_eta[:, :-1]) * per_length.T
@@ -36,8 +60,12 @@ class Lines:
         total = space.size + len(space.nodes.ghosts)
         codes = np.minimum(one, other) * total + np.maximum(one, other)
         pairs, self._link_of = np.unique(codes, return_inverse=True)
+        ends = np.divmod(pairs, max(total, 1))
         strongest = np.argsort(-self._sum_links(self._xi_links, self._eta_links).real)
-        self._order, self._link = _chain(*np.divmod(pairs, max(total, 1)), strongest, space.size)
+        if space.fixed is not None:
+            fixed = np.pad(space.fixed, (0, total - space.size))
+            strongest = strongest[~(fixed[ends[0]] | fixed[ends[1]])[strongest]]
+        self._order, self._link = _chain(*ends, strongest, space.size)
 
     def _sum_links(self, in_xi: Array, in_eta: Array) -> Array:
         values = np.concatenate([in_xi.ravel(), in_eta.ravel()])
@@ -47,7 +75,8 @@ class Lines:
 
     def factor(self, form: Form) -> Callable[[Array, Array], None]:
         """The function that writes the line solves of its first argument into its second."""
-        a, _, _, c = form.isotropic_weights[:, self._space.material, None, None]
+        space, per_material = self._space, (form.mean_stiffness, form.weights[:, 2, 2] + form.mass)
+        a, c = (weights[space.material, None, None] for weights in per_material)
         in_xi, in_eta = a * self._xi_links, a * self._eta_links
         diagonal = c * self._mass
         diagonal[:, :, 1:] += in_xi
@@ -55,7 +84,10 @@ class Lines:
         diagonal[:, 1:] += in_eta
         diagonal[:, :-1] += in_eta
         links = np.append(self._sum_links(in_xi, in_eta), 0)[self._link]
-        ratios, pivots = _eliminate(self._space.sum_cells(diagonal)[self._order], links)
+        diagonal = space.sum_cells(diagonal)
+        if space.fixed is not None:
+            diagonal[space.fixed] = 1
+        ratios, pivots = _eliminate(diagonal[self._order], links)
         if form.is_hermitian:
             ratios, pivots = ratios.real.copy(), pivots.real.copy()
         return lambda right_side, out: _substitute(self._order, ratios, pivots, right_side, out)
