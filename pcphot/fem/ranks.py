@@ -24,6 +24,8 @@ class Ranks:
 
     rank = 0
     size = 1
+    # Whether PETSc is at hand to spread a mesh and its matrices over them, if only over one.
+    share_meshes = False
 
     def sum(self, local: Array) -> Array:
         return local

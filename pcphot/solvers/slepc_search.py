@@ -34,9 +34,9 @@ class _Slepc(Davidson):
         self.seed(subspace, 0)
 
     def _count(self, box: Box) -> int:
-        none = np.empty(0, complex)
-        fence = Box(box.left, box.right) if self.target.real else box
-        count = self.counter.missing(self.problem.k, fence, none, none, settle=False)
+        count = self.counter.count(
+            self.problem.k, Box(box.left, box.right) if self.target.real else box
+        )
         return MODES_PER_SHIFT if count is None else count
 
     def _keep(self, subspace: Subspace, vectors: list[Array]) -> None:

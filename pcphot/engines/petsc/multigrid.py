@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Work
-from pcphot.engines.petsc import shells
+from pcphot.engines.petsc import factoring, shells
 from pcphot.engines.petsc.ranks import PetscRanks
-from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
 from pcphot.fem.matrix_free.lines import Lines, anisotropy, couplings
@@ -47,10 +44,6 @@ class Level:
             self._lines = shape, Lines(self.space, shape)
         return self._lines[1]
 
-    @cached_property
-    def _cell_matrices(self) -> CellMatrices:
-        return CellMatrices(self.space)
-
     def shell(self, form: Form, work: Work) -> PETSc.Mat:
         size = self.space.size
         shell = shells.matrix(
@@ -61,14 +54,10 @@ class Level:
         return shell
 
     def assembled(self, form: Form) -> PETSc.Mat:
-        space, share = self.space, self._cell_matrices.assembled(form).tocsr()
-        firsts = space.first_unknowns
-        parts = [share[first:last] for first, last in pairwise(firsts)]
-        mine, *others = self.ranks.alltoall(parts)
-        rows = sparse.csr_array(sum(others, mine))
-        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-        sizes = ((space.size, space.unknowns),) * 2
-        return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.ranks.comm)
+        numbers, batches = factoring.global_numbers(self.space), factoring.cell_batches(self.space)
+        pieces = [(numbers[cells.index], cells.of(form)) for cells in batches]
+        rows = factoring.summed(pieces, self.space.first_unknowns, self.ranks)
+        return factoring.as_aij(rows, self.ranks)
 
     def prolongation(self, coarser: Level) -> PETSc.Mat:
         key = coarser.space.degree, coarser.space.level
@@ -130,10 +119,7 @@ def set_multigrid(
     levels = [level_of(*size) for size in reversed(level_sizes(finest.space, form))]
     pc.setType(PETSc.PC.Type.MG)
     pc.setMGLevels(len(levels))
-    coarse = pc.getMGCoarseSolve()
-    coarse.setOperators(levels[0].assembled(form))
-    coarse.setType(PETSc.KSP.Type.PREONLY)
-    coarse.getPC().setType(PETSc.PC.Type.REDUNDANT if finest.ranks.size > 1 else PETSc.PC.Type.LU)
+    factoring.set_direct_solver(pc.getMGCoarseSolve(), levels[0].assembled(form))
     shape = anisotropy(form)
     thin = _has_thin_cells(finest.space.mesh, shape)
     for n, level in enumerate(levels[1:], 1):

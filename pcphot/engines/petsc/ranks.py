@@ -14,6 +14,8 @@ from pcphot.fem.ranks import Exchange, MpiRanks
 
 
 class PetscRanks(MpiRanks):
+    share_meshes = True
+
     def __init__(self, communicator: Any = None) -> None:
         super().__init__(communicator)
         self.comm = PETSc.Comm(self._mpi) if self._mpi else PETSc.COMM_SELF
