@@ -39,6 +39,7 @@ class SolveOptions(TypedDict, total=False):
     engine: str
     groups: int | None
     petsc: str | Sequence[str]
+    symmetry: bool
 
 
 def on_one_thread(function: Callable[P, R]) -> Callable[P, R]:

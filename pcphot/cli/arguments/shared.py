@@ -30,6 +30,8 @@ def solving(parser: ArgumentParser) -> None:
     solvers = "auto, davidson, power, arnoldi, newton, krylovschur, lobpcg or nleigs"
     add("--solver", default="auto", metavar="S", help=solvers)
     add("--engine", default="auto", metavar="E", help="auto, petsc or direct")
+    used = "off solves without using the crystal's symmetry"
+    add("--symmetry", choices=("on", "off"), default="on", type=str.lower, help=used)
 
 
 def sweeping(parser: ArgumentParser) -> None:
