@@ -30,6 +30,7 @@ class SolveOptions(TypedDict, total=False):
     engine: "auto", "direct" or "petsc".
     groups: under MPI, how many groups of ranks share out the wave vectors.
     petsc: PETSc's options for this call, such as "-ksp_monitor -mg_levels_ksp_max_it 2".
+    symmetry: False solves without using the crystal's symmetry.
     """
 
     tolerance: float
