@@ -1,91 +1,83 @@
-"""A tile's half turn and mirrors, and the functions that are even or odd under each.
+"""A tile's half turn and mirrors.
 
-These operations commute and square to 1, so the functions fall into at most four classes that no
-operator couples. A symmetry is used only after the tile's own matrices have shown that it holds.
+These operations commute and square to 1. So the functions on the tile fall into at most four
+classes, by their parities, and no operator couples two classes. An operation is used only if it
+maps the tile's own cells and their coefficients onto each other.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.tiled.tile import Tile
+from pcphot.fem import basis
 
-# Nodes are sorted along this direction, which no mesh lines up with, to pair them with images.
+# Points are sorted along this direction, which no mesh lines up with, to pair them with images.
 _SLANT = np.array([np.cos(1.0), np.sin(1.0)])
-# An operator that commutes with an operation to this share is symmetric but for round-off. The
-# frequencies change by its square.
-COMMUTES = 1e-10
+# Positions and coefficients that agree to this are equal but for round-off.
+ROUND_OFF = 1e-11
 
 
 class Parities:
-    """A group of the operations `matrices`, the identity first, with their node `permutations`.
+    """The group of those `candidates` that the tile has, with the materials' `tensors`.
 
-    `signs[c, g]` is the parity of class c under operation g.
+    `matrices` starts with the identity. Row g of `nodes` and of `cells` holds their images under
+    operation g, and `signs[c, g]` is the parity of class c.
     """
 
-    def __init__(self, tile: Tile, candidates: Sequence[Array], operators: list[Array]) -> None:
-        self.matrices, self.permutations = [np.eye(2)], [np.arange(tile.size)]
-        self.signs = np.ones((1, 1))
+    def __init__(self, tile: Tile, candidates: Sequence[Array] = (), tensors: Array | None = None):
+        self.matrices, self.signs = np.eye(2)[None], np.ones((1, 1))
+        self.nodes, self.cells = np.arange(tile.size)[None], np.arange(len(tile.cells))[None]
         for matrix in sorted(candidates, key=np.linalg.det, reverse=True):
-            new = not any(np.allclose(matrix, known) for known in self.matrices)
-            fits = all(np.allclose(matrix @ m, m @ matrix) for m in self.matrices)
-            if len(self.signs) < 4 and new and fits and np.allclose(matrix @ matrix, np.eye(2)):
-                if (permutation := _permutation(tile, matrix, operators)) is not None:
-                    self.matrices += [matrix @ known for known in self.matrices]
-                    self.permutations += [permutation[known] for known in self.permutations]
-                    self.signs = np.kron([[1, 1], [1, -1]], self.signs)
+            products = matrix @ self.matrices
+            is_new = abs(self.matrices - matrix).max(axis=(1, 2)).min() > ROUND_OFF
+            commutes = _equal(products, self.matrices @ matrix) and _equal(matrix, matrix.T)
+            keeps_tensors = tensors is None or _equal(matrix @ tensors @ matrix.T, tensors)
+            if is_new and commutes and keeps_tensors and (images := _images(tile, matrix)):
+                self.matrices = np.concatenate([self.matrices, products])
+                self.nodes = np.concatenate([self.nodes, images[0][self.nodes]])
+                self.cells = np.concatenate([self.cells, images[1][self.cells]])
+                self.signs = np.kron([[1, 1], [1, -1]], self.signs)
+        # One cell of each orbit, and the number of cells that it stands for.
+        self.leading, self.orbit_sizes = np.unique(self.cells.min(axis=0), return_counts=True)
 
     def __len__(self) -> int:
         return len(self.signs)
 
-    def projected(self, vectors: Array, classes: Array) -> Array:
-        """The part of each column that lies in its class."""
-        for generator in range(1, len(self))[:2]:
-            images = vectors[self.permutations[generator]]
-            images *= self.signs[classes, generator]
-            images += vectors
-            vectors = np.multiply(images, 0.5, out=images)
-        return vectors
 
-    def boundary_basis(self, size: int) -> tuple[Array, Array]:
-        """Orthonormal columns of one class each, for the first `size` nodes, and their classes."""
-        images = np.array(self.permutations)[:, :size]
-        leaders = np.unique(images.min(axis=0))
-        columns = np.zeros((size, len(self), len(leaders)))
-        for kind, operation in product(range(len(self)), repeat=2):
-            place = images[operation, leaders], kind, np.arange(len(leaders))
-            columns[place] += self.signs[kind, operation]
-        lengths = np.linalg.norm(columns, axis=0)
-        return columns[:, lengths > 0] / lengths[lengths > 0], np.nonzero(lengths)[0]
+def _equal(one: Array, other: Array) -> bool:
+    return bool(abs(one - other).max() <= ROUND_OFF * abs(other).max())
 
 
-def _permutation(tile: Tile, matrix: Array, operators: list[Array]) -> Array | None:
-    """The image of each node, if the operation maps the tile and its operators onto themselves."""
-    points = tile.positions - tile.positions.mean(axis=0)
-    permutation = np.empty(tile.size, int)
-    permutation[np.argsort(points @ matrix.T @ _SLANT)] = np.argsort(points @ _SLANT)
-    keeps_boundary = (permutation[: tile.boundary] < tile.boundary).all()
-    if not keeps_boundary or not np.allclose(points[permutation], points @ matrix.T, 0, COMMUTES):
-        return None
-    probe = np.random.default_rng(0).standard_normal(tile.size) * tile.free
-    for cell_matrices in operators:
-        plain, turned = tile.multiply(cell_matrices, np.stack([probe, probe[permutation]], 1)).T
-        # Each entry is held to its own scale, since a tiny cell or a weak material matters too.
-        scale = tile.multiply(abs(cell_matrices), np.ones((tile.size, 1)))[:, 0]
-        if (abs(plain[permutation] - turned) > COMMUTES * scale).any():
-            return None
-    return permutation
+def _images(tile: Tile, matrix: Array) -> tuple[Array, Array] | None:
+    """The image of each node and of each cell, if the operation is a symmetry of the tile."""
+    points, space = tile.positions, tile.space
+    nodes, cells = _paired(points, matrix), _paired(points[tile.nodes].mean(axis=1), matrix)
+    holds = (
+        _equal(points[nodes], points @ matrix.T)
+        and (nodes[: tile.boundary] < tile.boundary).all()
+        and (tile.free[nodes] == tile.free).all()
+        and (space.material[tile.cells[cells]] == space.material[tile.cells]).all()
+        and (np.sort(nodes[tile.nodes]) == np.sort(tile.nodes[cells])).all()
+    )
+    if holds and space.mesh.medium.is_graded:
+        profiles = space.profiles(tile.cells, basis.nodes(space.degree))
+        profiles = profiles.reshape(2, len(cells), -1)[:, :, tile.matrices.order]
+        moved, plain = (
+            np.take_along_axis(values, np.argsort(numbers)[None], axis=2)
+            for values, numbers in (
+                (profiles, nodes[tile.nodes]),
+                (profiles[:, cells], tile.nodes[cells]),
+            )
+        )
+        holds = _equal(moved, plain)
+    return (nodes, cells) if holds else None
 
 
-def eigh_by_class(matrix: Array, classes: Array) -> tuple[Array, Array]:
-    """The eigenpairs of a Hermitian matrix that couples no classes. Pair n is of `classes[n]`."""
-    values, vectors = np.empty(len(matrix)), np.zeros_like(matrix)
-    for kind in set(classes.tolist()):
-        members = np.flatnonzero(classes == kind)
-        block = members[:, None], members
-        values[members], vectors[block] = np.linalg.eigh(matrix[block])
-    return values, vectors
+def _paired(points: Array, matrix: Array) -> Array:
+    images = np.empty(len(points), int)
+    images[np.argsort(points @ matrix.T @ _SLANT)] = np.argsort(points @ _SLANT)
+    return images

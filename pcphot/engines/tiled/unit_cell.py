@@ -1,4 +1,4 @@
-"""Every eigenpair of a definite problem at any k, from the unit cell reduced as one tile.
+"""Every low eigenpair of a definite problem at any k, from the unit cell reduced as one tile.
 
 With the energy E = A + σM, the pairs are those of M y = μ E y with μ = 1 / (λ + σ). The interior
 functions are orthonormal in E already, so only the boundary's small block is factored. A mirror
@@ -7,101 +7,163 @@ that contains k splits the problem in two, and an operation that reverses k make
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.engines.tiled.reduction import ReducedTile
+from pcphot.engines.tiled.largest import largest_pairs
+from pcphot.engines.tiled.reduction import TileOperators
 
 # Wave vectors whose fractions differ by less are the same: no band moves more than round-off.
 SAME_K = 1e-13
-# A Bloch wave's part in a class is either round-off or at least an eighth, in squared length.
+# A Bloch wave's part in a block is either round-off or at least a sixteenth, in squared length.
 NO_PART = 1e-3
 
 
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Sectors that couple at some wave vectors, with all their boundaries' functions first.
+
+    `rows` places those functions among all the sectors', and `factors` makes the block real if it
+    `is_real`. `to_traces` takes values at the tile's boundary nodes to coordinates. Column n of
+    `joined` marks the images of one unknown; each orbit of unknowns has one.
+    """
+
+    rows: Array
+    factors: Array
+    is_real: bool
+    to_traces: Array
+    joined: Array
+    boundary_energy: Array
+    mass: Array
+
+
 class UnitCell:
-    def __init__(self, reduced: ReducedTile) -> None:
-        self._reduced, tile = reduced, reduced.tile
+    """Coordinates are those of the `sectors`, one after another."""
+
+    def __init__(self, operators: TileOperators) -> None:
+        self.operators, self.sectors, tile = operators, operators.reduced(), operators.tile
         self._unknowns = tile.unknowns(tile.cells[None])[0]
         _, first, self._joined = np.unique(
             self._unknowns[: tile.boundary], return_index=True, return_inverse=True
         )
         # Where each operation takes each of the boundary's unknowns.
-        self._images = np.array([self._joined[p[first]] for p in reduced.parities.permutations])
-        self._positions = tile.positions - tile.positions.mean(axis=0)
-        self._basis = tile.space.mesh.lattice.basis
+        self._images = self._joined[operators.parities.nodes[:, first]]
+        self._to_fractions = tile.space.mesh.lattice.basis.T / (2 * np.pi)
+        self._blocks: dict[tuple[object, ...], list[_Block]] = {}
+        self._expected = 1
 
-    def pairs(self, k: Array, least: float, count: int) -> tuple[Array, Array]:
-        """The eigenvalues λ in rising order: all below `least`, and `count` more.
+    def by_sector(self, coordinates: Array) -> list[Array]:
+        return np.split(
+            coordinates, np.cumsum([len(sector) for sector in self.sectors[:-1]], dtype=int)
+        )
 
-        Also their coordinates on the tile's basis, with unit mass.
+    def mirrors_through(self, k: Array) -> int:
+        """How many of the operations in use leave k in place."""
+        return len(self._taking(k, k))
+
+    def pairs(self, k: Array, highest: float, accuracy: float) -> tuple[Array, Array]:
+        """Every eigenvalue λ below `highest` in rising order, and its coordinates of unit mass.
+
+        λ + σ has the relative `accuracy`.
         """
-        reduced, cut = self._reduced, self._reduced.boundary
-        inverses, solved = [], []
-        for rows, factors, traces in self._blocks(k):
-            outer, inner = rows[rows < cut], rows[rows >= cut]
-            energy = traces.conj().T @ times(reduced.boundary_energy[outer][:, outer], traces)
-            traces = traces @ np.linalg.inv(np.linalg.cholesky(energy)).conj().T
-            mass, size = reduced.mass[rows][:, rows], traces.shape[1]
-            from_boundary = times(mass[:, : len(outer)].copy(), traces)
-            matrix = np.empty((size + len(inner),) * 2, from_boundary.dtype)
-            matrix[:size, :size] = traces.conj().T @ from_boundary[: len(outer)]
-            matrix[size:, :size] = from_boundary[len(outer) :]
-            matrix[size:, size:] = mass[len(outer) :, len(outer) :]
-            values, vectors = np.linalg.eigh(matrix, "L")
+        shift, blocks = self.operators.shift, self._blocks_at(k)
+        phases = np.exp(1j * self.operators.tile.positions[: len(self._joined)] @ k)
+        inverses, parts = [], []
+        for block in blocks:
+            traces, matrix = _standard_form(block, phases)
+            expected = -(-self._expected // len(blocks))
+            values, vectors = largest_pairs(matrix, 1 / (highest + shift), expected, accuracy)
+            vectors = np.vstack([traces @ vectors[: traces.shape[1]], vectors[traces.shape[1] :]])
             inverses.append(values)
-            solved.append((rows, factors, traces, vectors))
-
-        block = np.repeat(range(len(solved)), [len(values) for values in inverses])
-        place = np.concatenate([np.arange(len(values)) for values in inverses])
+            parts.append(np.zeros((sum(map(len, self.sectors)), len(values)), complex))
+            parts[-1][block.rows] = block.factors[:, None] * vectors
         mu = np.concatenate(inverses)
-        kept = np.argsort(-mu)[: (mu > 1 / (least + reduced.shift)).sum() + count]
-        kept = kept[mu[kept] > 0]
-        coordinates = np.zeros((len(reduced), len(kept)), complex)
-        for n, (rows, factors, traces, vectors) in enumerate(solved):
-            columns = np.flatnonzero(block[kept] == n)
-            outer, inner = np.split(vectors[:, place[kept[columns]]], [traces.shape[1]])
-            coordinates[rows[:, None], columns] = factors[:, None] * np.vstack([traces @ outer, inner])
-        return 1 / mu[kept] - reduced.shift, coordinates / np.sqrt(mu[kept])
+        self._expected, order = max(self._expected, len(mu)), np.argsort(-mu)
+        return 1 / mu[order] - shift, np.hstack(parts)[:, order] / np.sqrt(mu[order])
 
-    def vectors(self, k: Array, coordinates: Array) -> Array:
-        """The periodic parts of these Bloch waves, as vectors of the tile's space."""
-        waves = times(self._reduced.basis.T, coordinates)
-        vectors = np.zeros((self._reduced.tile.space.size, waves.shape[1]), complex)
-        vectors[self._unknowns] = waves * np.exp(-1j * self._positions @ k)[:, None]
+    def vectors(self, k: Array, coordinates: Sequence[Array]) -> Array:
+        """The periodic parts of the Bloch waves with these coordinates in each sector."""
+        tile = self.operators.tile
+        waves = sum(
+            reduced.sector.unfolded(times(reduced.basis[: len(y)].T, y))
+            for reduced, y in zip(self.sectors, coordinates, strict=True)
+        )
+        vectors = np.zeros((tile.space.size, coordinates[0].shape[1]), complex)
+        vectors[self._unknowns] = waves * np.exp(-1j * tile.positions @ k)[:, None]
         return vectors
 
-    def _blocks(self, k: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """For each independent block: its functions, a factor for each, and its Bloch traces.
-
-        The traces are columns that span the block's quasi-periodic boundary values.
-        """
-        reduced, parities, cut = self._reduced, self._reduced.parities, self._reduced.boundary
-        keeping, reversing = (self._taking(k, image) for image in (k, -k))
-        # Conjugation is a symmetry of a real tile. After an operation that reverses k, it keeps k.
-        conjugation = reversing[:1] if np.isrealobj(reduced.mass) else []
-        leaders = np.unique(self._images[[*keeping, *(reversing if conjugation else ())]].min(axis=0))
-        phases = np.exp(1j * self._positions[:cut] @ k)
-        waves = times(reduced.traces.T, (self._joined[:, None] == leaders) * phases[:, None])
-        signs = parities.signs[reduced.classes]
-        factors = np.where(signs[:, conjugation].prod(axis=1) < 0, 1j, 1)
-        waves *= factors[:cut, None].conj()
-        blocks = (signs[:, keeping] < 0) @ (1 << np.arange(len(keeping)))
-        for block in set(blocks.tolist()):
-            rows = np.flatnonzero(blocks == block)
-            traces = waves[rows[rows < cut]]
-            traces = _real_span(traces) if conjugation else traces
-            yield rows, factors[rows], traces[:, (abs(traces) ** 2).sum(axis=0) > NO_PART]
-
-    def _taking(self, k: Array, image: Array) -> list[int]:
+    def _taking(self, k: Array, image: Array) -> tuple[int, ...]:
         """The operations that take k to `image`, up to a reciprocal vector."""
-        steps = (np.array(self._reduced.parities.matrices) @ k - image) @ self._basis.T / (2 * np.pi)
-        return np.flatnonzero(abs(steps - np.rint(steps)).max(axis=1) < SAME_K).tolist()
+        steps = (self.operators.parities.matrices @ k - image) @ self._to_fractions
+        return tuple(np.flatnonzero(abs(steps - np.rint(steps)).max(axis=1) < SAME_K).tolist())
+
+    def _blocks_at(self, k: Array) -> list[_Block]:
+        # Conjugation is a symmetry of a real tile. After an operation that reverses k, it keeps k.
+        keeping = self._taking(k, k)
+        reversing = self._taking(k, -k) if self.operators.dtype == float else ()
+        size = sum(map(len, self.sectors))
+        if (key := (size, keeping, reversing)) not in self._blocks:
+            self._blocks = {old: kept for old, kept in self._blocks.items() if old[0] == size}
+            parities = self.operators.parities.signs[:, keeping]
+            self._blocks[key] = [
+                self._block(np.flatnonzero((parities == own).all(axis=1)), keeping, reversing)
+                for own in np.unique(parities, axis=0)
+            ]
+        return self._blocks[key]
+
+    def _block(self, kinds: Array, keeping: tuple[int, ...], reversing: tuple[int, ...]) -> _Block:
+        from_first = np.cumsum([0, *map(len, self.sectors)])
+        sectors = [self.sectors[kind] for kind in kinds]
+        inside = np.concatenate([np.arange(len(s)) >= s.boundary for s in sectors])
+        order, kind = np.argsort(inside, kind="stable"), np.repeat(kinds, list(map(len, sectors)))
+        rows = np.concatenate([np.arange(from_first[n], from_first[n + 1]) for n in kinds])[order]
+        odd = self.operators.parities.signs[kind[order]][:, reversing[:1]].prod(axis=1) < 0
+        factors, nodes = np.where(odd, 1j, 1), len(self._joined)
+        spread = np.vstack(
+            [
+                (s.sector.sources[:nodes] == np.arange(s.boundary)[:, None])
+                * s.sector.signs[:nodes]
+                for s in sectors
+            ]
+        )
+        to_traces = (
+            spread / abs(spread).sum(axis=1, keepdims=True) * factors[: len(spread), None].conj()
+        )
+        leaders = np.unique(self._images[[*keeping, *reversing]].min(axis=0))
+        energy = _block_diagonal([s.boundary_energy for s in sectors])
+        mass = _block_diagonal([s.mass for s in sectors])[order][:, order]
+        joined = self._joined[:, None] == leaders
+        return _Block(
+            rows, factors, bool(reversing), to_traces, joined, energy, np.ascontiguousarray(mass)
+        )
 
 
-def _real_span(columns: Array) -> Array:
-    """Two orthogonal real columns for each, of which one is zero if it is real but for a phase."""
-    columns = columns * np.exp(-0.5j * np.angle((columns**2).sum(axis=0)))
-    return np.hstack([columns.real, columns.imag])
+def _standard_form(block: _Block, phases: Array) -> tuple[Array, Array]:
+    """The block's Bloch waves on the boundary, orthonormal in E, and M on them and the interior."""
+    traces = block.to_traces @ (block.joined * phases[:, None])
+    if block.is_real:
+        # Turned like this, the two parts are orthogonal, and one vanishes if they were parallel.
+        traces = traces * np.exp(-0.5j * np.angle((traces**2).sum(axis=0)))
+        traces = np.hstack([traces.real, traces.imag])
+    traces = traces[:, (abs(traces) ** 2).sum(axis=0) > NO_PART]
+    energy = traces.conj().T @ times(block.boundary_energy, traces)
+    traces = traces @ np.linalg.inv(np.linalg.cholesky(energy)).conj().T
+    cut, size = traces.shape
+    from_boundary = times(block.mass[:, :cut], traces)
+    matrix = np.empty((len(block.mass) - cut + size,) * 2, from_boundary.dtype)
+    matrix[:size, :size] = traces.conj().T @ from_boundary[:cut]
+    matrix[size:, :size], matrix[:size, size:] = from_boundary[cut:], from_boundary[cut:].conj().T
+    matrix[size:, size:] = block.mass[cut:, cut:]
+    return traces, matrix
+
+
+def _block_diagonal(matrices: list[Array]) -> Array:
+    ends = np.cumsum([len(matrix) for matrix in matrices])
+    whole = np.zeros((ends[-1], ends[-1]), matrices[0].dtype)
+    for matrix, end in zip(matrices, ends, strict=True):
+        whole[end - len(matrix) : end, end - len(matrix) : end] = matrix
+    return whole

@@ -1,0 +1,69 @@
+"""The largest eigenpairs of a dense positive matrix whose other eigenvalues fall off quickly."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from pcphot.arrays import Array
+
+# Below this size, or this many times the block's, a full decomposition is as fast.
+SMALLEST_FILTERED, BLOCKS_IN_SIZE = 60, 3.5
+# The block holds this many times the wanted pairs. In two dimensions the n-th eigenvalue goes as
+# 1/n, so each degree of the filter then gains a factor of about six.
+BLOCK_PER_PAIR = 2
+FILTER_DEGREE = 4
+MOST_PASSES = 5
+
+
+def largest_pairs(
+    matrix: Array, least: float, expected: int, accuracy: float
+) -> tuple[Array, Array]:
+    """Every eigenvalue above `least`, to the relative `accuracy`, with its vector.
+
+    This is subspace iteration with a Chebyshev filter (Rutishauser, Numer. Math. 16, 205, 1970).
+    About `expected` pairs are looked for. A Cholesky factorisation of the deflated matrix then
+    proves that none is missing. If it fails, the matrix is decomposed in full.
+    """
+    block = BLOCK_PER_PAIR * expected + 3
+    if len(matrix) > max(SMALLEST_FILTERED, BLOCKS_IN_SIZE * block):
+        vectors, bound = matrix @ _noise(len(matrix), block), least / BLOCK_PER_PAIR
+        for step in range(MOST_PASSES):
+            vectors = np.linalg.qr(_filtered(matrix, vectors, bound))[0]
+            if step == 0:
+                continue
+            images = matrix @ vectors
+            values, turn = np.linalg.eigh(vectors.conj().T @ images)
+            vectors, bound, found = vectors @ turn, max(values[0], 0.01 * least), values > least
+            wanted, values = vectors[:, found], values[found]
+            squares = (abs(images @ turn[:, found] - wanted * values) ** 2).sum(axis=0)
+            if found.sum() > block - 2:
+                break
+            if (squares <= accuracy * values * (values - bound)).all():
+                if _is_definite(
+                    least * np.eye(len(matrix)) - matrix + (wanted * values) @ wanted.conj().T
+                ):
+                    return values, wanted
+                break
+    values, vectors = np.linalg.eigh(matrix)
+    return values[values > least], vectors[:, values > least]
+
+
+def _filtered(matrix: Array, vectors: Array, bound: float) -> Array:
+    """The Chebyshev polynomial that stays within ±1 from 0 to `bound`, on the vectors."""
+    before, vectors = vectors, (2 / bound) * (matrix @ vectors) - vectors
+    for _ in range(FILTER_DEGREE - 1):
+        before, vectors = vectors, (4 / bound) * (matrix @ vectors) - 2 * vectors - before
+    return vectors
+
+
+def _is_definite(matrix: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+@lru_cache(maxsize=16)
+def _noise(rows: int, columns: int) -> Array:
+    return np.random.default_rng(0).standard_normal((rows, columns))
