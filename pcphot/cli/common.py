@@ -62,7 +62,7 @@ def read_options(words: Namespace, job: Job) -> Options:
     with as_options():
         groups = getattr(words, "groups", None)
         chosen = words.tolerance, words.degree, words.refine, words.solver, words.engine
-        return Options(*chosen, groups, words.petsc)
+        return Options(*chosen, groups, words.petsc, words.symmetry == "on")
 
 
 def check_outputs(words: Namespace, job: Job, **others: Callable[[str], None]) -> None:
