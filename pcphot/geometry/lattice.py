@@ -11,46 +11,76 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
-from pcphot.values import checks
+from pcphot.values import checks, units
+
+Length = float | str
+
+# Lengths and angles that agree to this share differ by the round-off of a few operations.
+_SAME = 1e-9
+# Lagrange's reduction leaves a tie as it is. This share keeps round-off from breaking it.
+_TIE = 1e-12
+# For the longest lattice vector of each class, in steps, the error allowed in its angle in radians.
+# A short vector's angle may be rounded to 0.01°; long vectors lie too close together for that.
+_DIRECTIONS = ((12, 1e-4), (500, 1e-11))
+# A constant outside this range, in metres, has lost its unit.
+_SHORTEST, _LONGEST = 1e-12, 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Lattice:
-    """Two lattice vectors in units of a, and optionally a itself in metres."""
+    """Two lattice vectors, and optionally the length a that they are measured in.
+
+    Attributes:
+        vectors: a₁ and a₂, Cartesian and in units of a. With a `constant`, any length may also be
+            given as in a file, such as "400 nm".
+        constant: a in metres, or given as such as "420 nm". Frequencies with units need it.
+
+    >>> Lattice.rectangular(1, "630 nm", constant="420 nm").area
+    1.5
+    """
 
     vectors: tuple[Point, Point]
     constant: float | None = None
 
-    def __post_init__(self) -> None:
-        checks.normalise(self, vectors=_independent)
-        if self.constant is not None:
-            checks.normalise(self, constant=_positive)
+    def __init__(self, vectors: ArrayLike, constant: Length | None = None) -> None:
+        with checks.within("constant"):
+            metres = _metres(constant)
+        with checks.within("vectors"):
+            object.__setattr__(self, "vectors", _independent(vectors, metres))
+        object.__setattr__(self, "constant", metres)
 
     @classmethod
-    def square(cls, constant: float | None = None) -> Lattice:
+    def square(cls, constant: Length | None = None) -> Lattice:
+        """a₁ = (1, 0) and a₂ = (0, 1)."""
         return cls(((1.0, 0.0), (0.0, 1.0)), constant)
 
     @classmethod
-    def hexagonal(cls, constant: float | None = None) -> Lattice:
+    def hexagonal(cls, constant: Length | None = None) -> Lattice:
+        """a₁ = (1, 0) and a₂ = (1/2, √3/2)."""
         return cls(((1.0, 0.0), (0.5, math.sqrt(3) / 2)), constant)
 
     @classmethod
-    def rectangular(cls, width: float, height: float, constant: float | None = None) -> Lattice:
+    def rectangular(cls, width: Length, height: Length, constant: Length | None = None) -> Lattice:
+        """a₁ = (width, 0) and a₂ = (0, height)."""
+        width, height = _lengths(constant, width=width, height=height)
         return cls(((width, 0.0), (0.0, height)), constant)
 
     @classmethod
     def centered_rectangular(
-        cls, width: float, height: float, constant: float | None = None
+        cls, width: Length, height: Length, constant: Length | None = None
     ) -> Lattice:
         """Points at the corners and the centre of a rectangle."""
+        width, height = _lengths(constant, width=width, height=height)
         return cls(((width, 0.0), (width / 2, height / 2)), constant)
 
     @classmethod
     def oblique(
-        cls, first: float, second: float, angle: float, constant: float | None = None
+        cls, first: Length, second: Length, angle: float | str, constant: Length | None = None
     ) -> Lattice:
         """Vectors of two lengths, `angle` degrees apart."""
-        turn = math.radians(angle)
+        first, second = _lengths(constant, first=first, second=second)
+        with checks.within("angle"):
+            turn = math.radians(units.angle_of(angle))
         return cls(((first, 0.0), (second * math.cos(turn), second * math.sin(turn))), constant)
 
     @cached_property
@@ -77,7 +107,7 @@ class Lattice:
         images = (fractions[..., None, :] + steps) @ short
         lengths = np.linalg.norm(images, axis=-1)
         # On the zone's edge the first image wins, so that a path stays on one side.
-        nearest = np.argmax(lengths <= lengths.min(axis=-1, keepdims=True) * (1 + 1e-9), axis=-1)
+        nearest = np.argmax(lengths <= lengths.min(axis=-1, keepdims=True) * (1 + _SAME), axis=-1)
         return np.take_along_axis(images, nearest[..., None, None], axis=-2)[..., 0, :]
 
     def direction(self, angle: float) -> tuple[int, int]:
@@ -91,7 +121,7 @@ class Lattice:
         wanted = np.array([math.cos(math.radians(angle)), math.sin(math.radians(angle))])
         parts = wanted @ np.linalg.inv(short)
         major = int(np.argmax(abs(parts)))
-        for longest, tolerance in ((12, 1e-4), (500, 1e-11)):
+        for longest, tolerance in _DIRECTIONS:
             ratio = Fraction(parts[1 - major] / parts[major]).limit_denominator(longest)
             steps = np.roll([ratio.denominator, ratio.numerator], major) * np.sign(parts[major])
             vector = steps @ short
@@ -104,19 +134,36 @@ class Lattice:
         )
 
 
-def _independent(vectors: object) -> tuple[Point, Point]:
-    first, second = map(checks.position, checks.two(vectors))
+def _length(given: object, metres: float | None) -> float:
+    return units.length_of(given, metres) if isinstance(given, str) else checks.finite(given)
+
+
+def _lengths(constant: Length | None, **given: Length) -> list[float]:
+    with checks.within("constant"):
+        metres = _metres(constant)
+    lengths = []
+    for name, length in given.items():
+        with checks.within(name):
+            lengths.append(_length(length, metres))
+    return lengths
+
+
+def _independent(vectors: object, metres: float | None) -> tuple[Point, Point]:
+    rows = ([_length(x, metres) for x in checks.two(row)] for row in checks.two(vectors))
+    first, second = map(checks.position, rows)
     basis = np.array([first, second])
-    if abs(np.linalg.det(basis)) <= 1e-9 * np.prod(np.linalg.norm(basis, axis=1)):
+    if abs(np.linalg.det(basis)) <= _SAME * np.prod(np.linalg.norm(basis, axis=1)):
         raise InputError("must not be parallel or zero")
     checks.lengths(np.linalg.norm(basis, axis=1))
     checks.lengths(np.linalg.norm(reduced_basis(basis), axis=1))
     return first, second
 
 
-def _positive(constant: object) -> float:
-    metres = checks.finite(constant)
-    if not 1e-12 <= metres <= 10:
+def _metres(constant: object) -> float | None:
+    if constant is None:
+        return None
+    metres = units.metres_of(constant) if isinstance(constant, str) else checks.finite(constant)
+    if not _SHORTEST <= metres <= _LONGEST:
         raise InputError(f"must be a length between 1 pm and 10 m, not {metres:g} m")
     return metres
 
@@ -125,9 +172,9 @@ def reduced_basis(basis: Array) -> Array:
     """The two shortest independent vectors of the lattice, by Lagrange's reduction."""
     first, second = np.array(basis, dtype=float)
     while True:
-        if second @ second < first @ first * (1 - 1e-12):
+        if second @ second < first @ first * (1 - _TIE):
             first, second = second, first
         overlap = first @ second / (first @ first)
-        if abs(overlap) <= 0.5 + 1e-12:
+        if abs(overlap) <= 0.5 + _TIE:
             return np.array([first, second])
         second = second - round(overlap) * first

@@ -12,21 +12,29 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pcphot.arrays import Array
+from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
 from pcphot.plots.axes import legend_below
-from pcphot.plots.style import PALETTE, new_figure, plain
+from pcphot.plots.style import PALETTE, Panels, panels_on, plain
 from pcphot.spectra.results import ModeResult
 
 _RING = {"linestyle": "none", "marker": "o", "markersize": 8, "fillstyle": "none"}
 
 
-def convergence_figure(modes: Mapping[str, ModeResult]) -> Figure:
-    """The residual at each step, and the eigenvalue's distance from where it ended."""
+def convergence_figure(
+    modes: ModeResult | Mapping[str, ModeResult],
+    unit: str | None = None,
+    limits: Point | None = None,
+    ax: Panels = None,
+) -> Figure:
+    """The residual at each step, and the eigenvalue's distance from where it ended.
+
+    There is no frequency axis for `unit` and `limits` to apply to.
+    """
+    modes = {modes.run.solver: modes} if isinstance(modes, ModeResult) else modes
     if not modes:
         raise InputError("there is nothing to draw: no solver ran")
-    figure = new_figure(7.2, 3.5)
-    left, right = figure.subplots(1, 2, sharex=True)
+    figure, (left, right) = panels_on(ax, 2, (7.2, 3.5))
     handles: list[Artist] = []
     was_refined = False
     for (name, mode), colour, marker in zip(modes.items(), cycle(PALETTE), cycle("os^Dv<>")):
@@ -52,7 +60,10 @@ def convergence_figure(modes: Mapping[str, ModeResult]) -> Figure:
         axes.set_yscale("log")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         axes.grid(color="0.9", linewidth=0.6)
-    legend_below(left, handles)
+    if ax is None:
+        legend_below(left, handles)
+    else:
+        left.legend(handles=handles)
     return figure
 
 

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from pcphot.analysis.density import DensityOfStates
 from pcphot.arrays import Point
 from pcphot.plots.axes import frequency_axis, legend_below
-from pcphot.plots.style import COLOURS, LINE_STYLES, new_figure
+from pcphot.plots.style import COLOURS, LINE_STYLES, Panels, panels_on
 
 
-def density_figure(result: DensityOfStates, unit: str | None, limits: Point | None) -> Figure:
+def density_figure(
+    result: DensityOfStates, unit: str | None = None, limits: Point | None = None, ax: Panels = None
+) -> Figure:
     """A curve stops where the computed bands are not complete."""
-    figure = new_figure()
-    axes = figure.subplots()
+    figure, (axes,) = panels_on(ax)
     handles: list[Artist] = []
     for name, density in result.density.items():
         style = LINE_STYLES[name] if len(result.density) > 1 else "-"
@@ -29,5 +30,8 @@ def density_figure(result: DensityOfStates, unit: str | None, limits: Point | No
     limits = limits or (float(result.edges[0]), float(result.edges[-1]))
     frequency_axis(axes, limits, result.lattice.constant, unit, vertical=False)
     axes.set(ylabel="States per cell and unit frequency", ylim=(0, None))
-    legend_below(axes, handles)
+    if ax is None:
+        legend_below(axes, handles)
+    else:
+        axes.legend(handles=handles)
     return figure

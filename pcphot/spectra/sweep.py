@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,31 +13,36 @@ from pcphot.arrays import Point
 from pcphot.errors import InputError
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.zone import default_path, locate, named_points
+from pcphot.spectra import spellings
 from pcphot.values import limits
-from pcphot.values.checks import (
-    BadValueError,
-    expect,
-    finite,
-    integer,
-    items,
-    normalise,
-    one_of,
-    pair,
-    within,
-)
+from pcphot.values.checks import BadValueError, expect, integer, normalise, one_of, two, within
 
 DEFAULT_COUNT = 8
 DEFAULT_BETWEEN = 19
+# Without `max_decay`, a window reaches down to −Im f = its top over this, which is Q = 5 there.
+_TOP_PER_DECAY = 10
+_MOST_SHOWN = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Sweep:
     """The lowest `count` modes, or all with Re f in `window`, at each wave vector of `k`.
 
-    `k` holds fractions of the reciprocal vectors, and `labels` names some by their position.
-    With loss, a window keeps the modes with −Im f ≤ `max_decay`, by default a tenth of its top.
-    A `parity` of "even" or "odd" keeps only such modes, under the mirror that contains every k.
-    `scope` is what the wave vectors stand for: the whole "zone", a "path", or only these "points".
+    Named points such as "X", and values with units such as "1550 nm", get their meaning from the
+    crystal that the sweep is used with. `Sweep.along` makes a path.
+
+    Attributes:
+        k: Wave vectors, as fractions of the reciprocal vectors.
+        polarization: "TM" (Ez), "TE" (Hz) or "both".
+        count: How many of the lowest modes.
+        window: The lowest and the highest Re f, with f = a/λ.
+        max_decay: With loss, the largest −Im f in a window. The default is a tenth of its top.
+        labels: Names for some wave vectors, by their position in `k`.
+        parity: "even" or "odd" keeps only such modes, under the mirror that contains every k.
+        scope: What the wave vectors stand for: the whole "zone", a "path", or only these "points".
+
+    >>> Sweep(["X"], "TE", window=("1 um", "2 um")).on(Lattice.square("1 um"))
+    Sweep(k=((0.5, 0.0),), polarization='TE', window=(0.5, 1.0), labels={0: 'X'})
     """
 
     k: Sequence[Point]
@@ -50,20 +55,15 @@ class Sweep:
     scope: str = field(default="points", compare=False)
 
     def __post_init__(self) -> None:
-        normalise(self, k=_wave_vectors, polarization=_polarization)
-        normalise(self, labels=self._placed, parity=_parity, scope=_scope)
+        normalise(self, k=lambda k: tuple(spellings.stops_of(k)), labels=self._placed, scope=_scope)
+        normalise(self, polarization=spellings.polarization_of, parity=spellings.parity_of)
         if (self.count is None) == (self.window is None):
             raise InputError("give either count or window, and only one of them")
-        if self.window is not None:
-            normalise(self, window=_window)
-        else:
-            normalise(self, count=_count)
+        normalise(self, **({"count": _count} if self.window is None else {"window": _window}))
         if self.max_decay is not None:
-            normalise(self, max_decay=finite)
             if self.window is None:
                 raise BadValueError("max_decay", "applies only with window")
-            if self.max_decay <= 0:
-                raise BadValueError("max_decay", "must be positive")
+            normalise(self, max_decay=_decay)
 
     @classmethod
     def along(
@@ -81,13 +81,13 @@ class Sweep:
 
         The defaults are the lattice's own path and, without a window, the lowest 8 modes.
 
-        >>> sweep = Sweep.along(Lattice.square(), ["G", "X"], between=1)
+        >>> sweep = Sweep.along(Lattice.square(), "G-X", between=1)
         >>> sweep.k, sweep.labels
         (((0.0, 0.0), (0.25, 0.0), (0.5, 0.0)), {0: 'G', 2: 'X'})
         """
         expect(lattice, Lattice, "lattice")
         with within("path"):
-            stops = default_path(lattice) if path is None else items(path, "a list of points")
+            stops = spellings.stops_of(default_path(lattice) if path is None else path)
             names, corners = _corners(stops, lattice)
         with within("between"):
             steps = integer(between) + 1
@@ -100,19 +100,27 @@ class Sweep:
         if count is None and window is None:
             count = DEFAULT_COUNT
         wanted = polarization, count, window, max_decay
-        sweep = cls([*k, corners[-1]], *wanted, labels, parity, "zone" if path is None else "path")
+        scope = "zone" if path is None else "path"
+        sweep = cls([*k, corners[-1]], *wanted, labels, parity, scope).on(lattice)
         if sweep.window is not None:
             with within("window"):
                 _check_reach(sweep.window, lattice)
         return sweep
 
-    def _placed(self, labels: object) -> dict[int, str]:
-        if not isinstance(labels, Mapping):
-            raise InputError("must map positions in k to names")
-        placed = {integer(index): str(name) for index, name in labels.items()}
-        if not all(0 <= index < len(self.k) for index in placed):
-            raise InputError(f"positions must lie between 0 and {len(self.k) - 1}")
-        return placed
+    def on(self, lattice: Lattice) -> Sweep:
+        """The same sweep in plain numbers, with its names and units read for this lattice."""
+        changes: dict = {}
+        if named := [index for index, stop in enumerate(self.k) if isinstance(stop, str)]:
+            with within("k"):
+                names, changes["k"] = _corners(self.k, lattice)
+            changes["labels"] = {index: names[index] for index in named} | dict(self.labels)
+        if any(isinstance(end, str) for end in self.window or ()):
+            with within("window"):
+                changes["window"] = spellings.window_of(self.window, lattice.constant)
+        if isinstance(self.max_decay, str):
+            with within("max_decay"):
+                changes["max_decay"] = spellings.decay_of(self.max_decay, lattice.constant)
+        return replace(self, **changes) if changes else self
 
     @property
     def polarizations(self) -> tuple[str, ...]:
@@ -123,57 +131,35 @@ class Sweep:
         """`max_decay` with its default filled in; None without a window."""
         if self.window is None:
             return None
-        return self.window[1] / 10 if self.max_decay is None else self.max_decay
+        return self.window[1] / _TOP_PER_DECAY if self.max_decay is None else self.max_decay
+
+    def _placed(self, labels: object) -> dict[int, str]:
+        if not isinstance(labels, Mapping):
+            raise InputError("must map positions in k to names")
+        placed = {integer(index): str(name) for index, name in labels.items()}
+        if not all(0 <= index < len(self.k) for index in placed):
+            raise InputError(f"positions must lie between 0 and {len(self.k) - 1}")
+        return placed
+
+    def __repr__(self) -> str:
+        given = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        shown = {name: repr(value) for name, value in given.items() if value}
+        if len(self.k) > _MOST_SHOWN:
+            shown["k"] = f"<{len(self.k):,} wave vectors>"
+        return f"Sweep({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
-def _corners(stops: Sequence[object], lattice: Lattice) -> tuple[list[str], list[Point]]:
+def _corners(stops: Sequence[str | Point], lattice: Lattice) -> tuple[list[str], list[Point]]:
     """The label and the wave vector of each stop of a path."""
-    if not stops:
-        raise InputError("must not be empty")
-    limits.at_most(len(stops), limits.WAVE_VECTORS, "wave vectors")
     named = named_points(lattice)
     known = {point: name for name, point in named.items()}
     names, corners = [], []
     for index, stop in enumerate(stops):
         with within(f"[{index}]"):
-            x, y = locate(stop, named) if isinstance(stop, str) else _wave_vector(stop)
+            x, y = locate(stop, named) if isinstance(stop, str) else stop
         names.append(known.get((x, y), f"({x:.4g}, {y:.4g})"))
         corners.append((x, y))
     return names, corners
-
-
-def _wave_vector(given: object) -> Point:
-    point = pair(given)
-    if max(map(abs, point)) > limits.LARGEST_WAVE_VECTOR:
-        raise InputError("is too large; give fractions of the reciprocal vectors")
-    return point
-
-
-def _wave_vectors(given: object) -> tuple[Point, ...]:
-    points = items(given, "a list of wave vectors")
-    if not points:
-        raise InputError("must not be empty")
-    limits.at_most(len(points), limits.WAVE_VECTORS, "wave vectors")
-    for index, point in enumerate(points):
-        with within(f"[{index}]"):
-            points[index] = _wave_vector(point)
-    return tuple(points)
-
-
-def _polarization(given: object) -> str:
-    synonyms = {"ez": "TM", "hz": "TE"}
-    if isinstance(given, str) and given.strip().casefold() in synonyms:
-        return synonyms[given.strip().casefold()]
-    return one_of(given, ("TM", "TE", "both"), "polarization")
-
-
-def _parity(given: object) -> str | None:
-    if given is None:
-        return None
-    if isinstance(given, int | np.integer) and not isinstance(given, bool) and abs(given) == 1:
-        return "even" if given == 1 else "odd"
-    name = one_of(given, ("even", "odd", "both"), "parity")
-    return None if name == "both" else name
 
 
 def _scope(given: object) -> str:
@@ -188,11 +174,14 @@ def _count(given: object) -> int:
     return count
 
 
-def _window(given: object) -> Point:
-    low, high = pair(given)
-    if not 0 <= low < high:
-        raise InputError(f"must be [low, high] with 0 <= low < high, not [{low:g}, {high:g}]")
-    return low, high
+def _window(given: object) -> tuple[object, object]:
+    """Ends with units stay as they are until there is a lattice."""
+    ends = two(given)
+    return ends if any(map(spellings.has_unit, ends)) else spellings.window_of(ends, None)
+
+
+def _decay(given: object) -> object:
+    return given if spellings.has_unit(given) else spellings.decay_of(given, None)
 
 
 def _check_reach(window: Point, lattice: Lattice) -> None:
