@@ -53,7 +53,7 @@ class CellMatrices:
     def __init__(self, space: Space, which: Array | None = None) -> None:
         self.space = space
         self._cells = np.arange(len(space.cells)) if which is None else which
-        width = space.degree + 1
+        self.materials, width = space.material[self._cells], space.degree + 1
         inside = np.zeros((width, width), bool)
         inside[1:-1, 1:-1] = True
         self.order = order = np.argsort(inside.ravel(), kind="stable")
@@ -80,21 +80,25 @@ class CellMatrices:
             else self.space.nodes.with_ghosts(fixed[:, None])[self.index, 0] != 0
         )
 
-    def real_and_imaginary(self, form: Form) -> list[Array | None]:
-        """The two parts of the form's matrix on each cell; None for one that vanishes."""
+    def weights(self, form: Form) -> Array:
+        """The form's weight of each `part`, shaped (materials, parts)."""
         weights = np.einsum("mij,pij->mp", form.weights, _PATTERNS) / (_PATTERNS**2).sum((1, 2))
         weights = np.column_stack([weights, form.mass])
         if not self.space.mesh.medium.is_graded:
             weights[:, _MASS] += weights[:, _PRODUCT]
             weights[:, _PRODUCT] = 0
-        weights = weights[self.space.material[self._cells]]
+        return weights
+
+    def real_and_imaginary(self, form: Form) -> list[Array | None]:
+        """The two parts of the form's matrix on each cell; None for one that vanishes."""
+        weights = self.weights(form)[self.materials]
         return [self._combined(part) for part in (weights.real, weights.imag)]
 
     def of(self, form: Form) -> Array:
         """The cell matrices to factor: real where they can be, and 1 on a fixed diagonal."""
         real, imaginary = self.real_and_imaginary(form)
         if imaginary is None:
-            matrices = 0 * self._part(_MASS) if real is None else real
+            matrices = 0 * self.part(_MASS) if real is None else real
         else:
             matrices = np.empty(imaginary.shape, complex)
             matrices.real, matrices.imag = 0 if real is None else real, imaginary
@@ -116,11 +120,11 @@ class CellMatrices:
     def _combined(self, weights: Array) -> Array | None:
         total = None
         for n in np.flatnonzero(weights.any(axis=0)).tolist():
-            term = self._part(n) * weights[:, n, None, None]
+            term = self.part(n) * weights[:, n, None, None]
             total = term if total is None else np.add(total, term, out=total)
         return total
 
-    def _part(self, n: int) -> Array:
+    def part(self, n: int) -> Array:
         """The matrices of one pattern or of the mass, which are integrated on first use."""
         if n not in self._parts:
             space, pattern = self.space, _PATTERNS[_PRODUCT if n == _MASS else n]

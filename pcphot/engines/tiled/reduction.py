@@ -49,7 +49,7 @@ class TileOperators:
     ) -> None:
         self.tile, self.split, self.shift = tile, split, shift
         self.parities = Parities(tile, turns, split.stiffness)
-        matrices = CellMatrices(tile.space, tile.cells[self.parities.leading])
+        self.matrices = matrices = CellMatrices(tile.space, tile.cells[self.parities.leading])
         forms = [energy, *split.term_forms(np.zeros(2))[1 if split.definite else 0 :]]
         parts = [matrices.of(form) for form in forms]
         for part in parts if len(self.parities) > 1 else ():
@@ -108,6 +108,21 @@ class ReducedSector:
         if self._split.definite:
             return np.stack([self.energy - self.operators.shift * self.mass, self.mass])
         return self._projected
+
+    def projected(self, form: Form) -> Array:
+        """Any form at k = 0 on the basis, from its parts in each material."""
+        matrices, total = self.operators.matrices, np.zeros((len(self),) * 2)
+        weights = matrices.weights(form)
+        weights = weights if weights.imag.any() else weights.real
+        for material in set(matrices.materials.tolist()):
+            for part in np.flatnonzero(weights[material]).tolist():
+                if (material, part) not in self._parts:
+                    sizes = self.operators.parities.orbit_sizes * (matrices.materials == material)
+                    cell_matrices = matrices.part(part) * sizes[:, None, None]
+                    products = self.sector.multiply(cell_matrices, self.basis.T)
+                    self._parts[material, part] = self.basis.conj() @ products
+                total = total + weights[material, part] * self._parts[material, part]
+        return total
 
     def residual_squares(self, f: Array, coordinates: Array) -> Array:
         """The squared dual norm of the interior residual, for each column at its frequency."""
@@ -230,5 +245,6 @@ class ReducedSector:
         projected[:, old:, :old] = projected[:, :old, old:].conj().swapaxes(1, 2)
         gram[:, old:, :, :old] = gram[:, :old, :, old:].conj().transpose(2, 3, 0, 1)
         self._projected, self._gram = projected, gram
+        self._parts: dict[tuple[int, int], Array] = {}
         resolved = np.hstack(list(projected[:, self.boundary :]))
         self.residual_gram = gram.reshape((count * total,) * 2) - resolved.conj().T @ resolved

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.engines.direct.condensed import Interiors
 from pcphot.engines.tiled.parities import Parities
 from pcphot.engines.tiled.tile import Tile
 
@@ -95,6 +96,12 @@ def _passes(targets: Array, sources: Array) -> list[tuple[Array, Array]]:
     order = sources[np.argsort(targets[sources], kind="stable")]
     repeat = np.arange(len(order)) - np.searchsorted(targets[order], targets[order])
     return [(targets[order[repeat == n]], order[repeat == n]) for n in range(repeat.max() + 1)]
+
+
+def condensed(sector: Sector, cell_matrices: Array) -> tuple[Interiors, Interiors]:
+    """The cells' interiors, and then the rest of the tile's, for inertia and determinants."""
+    cells = Interiors(cell_matrices, sector.tile.matrices.boundary)
+    return cells, Interiors(sector.assembled(cells.schur())[None], sector.boundary)
 
 
 class DirichletSolver:

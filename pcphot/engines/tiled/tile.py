@@ -51,9 +51,9 @@ class Tile:
         inner = np.arange(self.skeleton, self.size).reshape(len(cells), -1)
         self.nodes = np.hstack([np.argsort(order)[node].reshape(-1, cut), inner])
 
-    def unknowns(self, cells: Array) -> Array:
-        """The space's unknown at each node, for copies of this tile with one row of cells each."""
-        cell, place = np.divmod(self._place, self.nodes.shape[1])
+    def unknowns(self, cells: Array, nodes: int | None = None) -> Array:
+        """The space's unknowns at the first `nodes`, for copies with one row of `cells` each."""
+        cell, place = np.divmod(self._place[:nodes], self.nodes.shape[1])
         index = self.space.nodes.index.reshape(len(self.space.cells), -1)
         return index[cells[:, cell], self.matrices.order[place]]
 
