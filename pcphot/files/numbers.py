@@ -30,17 +30,16 @@ class Values:
         first, second = checks.two(given)
         return self.number(first), self.number(second)
 
+    def wave_vector(self, given: object) -> Point:
+        """Two fractions of the reciprocal vectors. A third, as MPB writes it, must be 0."""
+        entries = checks.items(given, "a pair such as [0.5, 0]")
+        if len(entries) == 3 and self.number(entries.pop()) != 0:
+            raise InputError("has a kz, but wave vectors lie in the plane; a third entry must be 0")
+        return self.numbers(entries)
+
     def complex_number(self, given: object) -> complex:
         """From a number, [re, im] or such as "12 + 0.1i"."""
-        if isinstance(given, list):
-            return complex(*self.numbers(given))
-        if isinstance(given, str) and given.strip()[-1:] in ("i", "j") and len(given.strip()) > 1:
-            try:
-                number = complex(units.plain(given).replace(" ", "")[:-1] + "j")
-            except ValueError:
-                return complex(self.number(given))
-            return complex(checks.finite(number.real), checks.finite(number.imag))
-        return complex(self.number(given))
+        return units.parse_complex(given, self.parameters)
 
     def length(self, given: object) -> float:
         return units.length_of(given, self.constant, self.parameters)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 from pcphot.errors import InputError
 from pcphot.values import limits
+
+T = TypeVar("T")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -31,17 +34,22 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with plain line ends and no byte-order mark."""
+def read_bytes(path: Path, most: int) -> bytes:
+    """The start of a file."""
     try:
         with path.open("rb") as stream:
-            content = stream.read(limits.FILE_BYTES + 1)
+            return stream.read(most)
     except FileNotFoundError:
         raise InputError("no such file") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     except ValueError:
         raise InputError("is not a file name") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with plain line ends and no byte-order mark."""
+    content = read_bytes(path, limits.FILE_BYTES + 1)
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf")):
@@ -69,6 +77,22 @@ def _decoded(content: bytes) -> str:
             raise InputError(f"is damaged: it is not valid {encoding.upper()}") from None
     # The code pages agree on ASCII, which holds every key and number, and mostly on µ and °.
     return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+class Folder:
+    """Where a crystal file lies. Each file that it names is read once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._contents: dict[Hashable, Any] = {}
+
+    def read(self, name: object, reader: Callable[..., T], *options: Hashable) -> T:
+        """`reader(path, *options)` for the file of that name."""
+        path = beside(self.path, name)
+        if (key := (path, reader, options)) not in self._contents:
+            self._contents[key] = reader(path, *options)
+        content: T = self._contents[key]
+        return content
 
 
 def beside(folder: Path, name: object) -> Path:

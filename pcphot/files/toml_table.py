@@ -18,6 +18,19 @@ _SYNONYMS = {
     "polarisation": "polarization",
     "eps": "epsilon",
     "permittivity": "epsilon",
+    "ε": "epsilon",
+    "permeability": "mu",
+    "μ": "mu",
+}
+# Keys that ask for what docs/limits.md rules out.
+_BEYOND_LIMITS = {
+    "kz k_z beta": "wave vectors lie in the plane, so kz is 0",
+    "slab height depth substrate cladding z": "crystals are two-dimensional; "
+    "a slab needs an effective index",
+    "pml boundary boundaries absorber": "every crystal is periodic; a cavity needs a supercell",
+    "chi2 chi3 n2 kerr nonlinear": "materials are linear",
+    "chirality chiral bianisotropy nonlocal hydrodynamic": "materials are local, "
+    "with ε and μ alone",
 }
 _TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f\u2009\u3000", '"""\'\'-    ')
 _HINTS = (
@@ -115,4 +128,7 @@ class Table:
 def _advice(name: str, known: list[str]) -> str:
     if name in ("background", "shapes", "mesh") and "lattice" not in known:
         return f"; {name} belongs at the top of the file, before the first [table]"
+    for keys, limit in _BEYOND_LIMITS.items():
+        if name in keys.split():
+            return f"; this is past a limit of pcphot: {limit}"
     return suggestion(name, known)

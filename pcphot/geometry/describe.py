@@ -8,6 +8,18 @@ from typing import Any
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.imported import MeshData
 from pcphot.materials.models import Material
+from pcphot.materials.scalar import Scalar
+
+# A checkpoint's digest includes the description, so that of a crystal must never change. A field is
+# left out while it has its default, except for these, which format 1 has always held.
+_ALWAYS_DESCRIBED = {
+    "Lattice": "constant",
+    "Material": "poles real_part fit",
+    "Lorentz": "resonance damping",
+    "Ellipse": "angle",
+    "Rectangle": "angle",
+    "Layer": "angle",
+}
 
 
 def describe(crystal: Crystal) -> dict[str, Any]:
@@ -39,8 +51,18 @@ def describe(crystal: Crystal) -> dict[str, Any]:
 def _plain(value: Any, names: dict[Material, str]) -> Any:
     if isinstance(value, Material) and value in names:
         return names[value]
+    if isinstance(value, Scalar) and not value.name:
+        return _plain(value.constant, names)
+    if hasattr(value, "description"):  # Samples and functions stand for themselves by a hash.
+        return value.description()
     if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name), names) for field in fields(value)}
+        always = _ALWAYS_DESCRIBED.get(type(value).__name__, "").split()
+        values = ((field, getattr(value, field.name)) for field in fields(value) if field.compare)
+        return {
+            field.name: _plain(entry, names)
+            for field, entry in values
+            if field.name in always or entry != field.default
+        }
     if isinstance(value, tuple | list):
         return [_plain(entry, names) for entry in value]
     if isinstance(value, complex):

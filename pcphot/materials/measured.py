@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
-from pcphot.materials.models import Fit, Material
+from pcphot.materials.interpolated import Interpolated
+from pcphot.materials.models import Material
+from pcphot.materials.scalar import Fit
 from pcphot.values import limits
 from pcphot.values.units import known_constant
 
@@ -54,7 +57,7 @@ class Measured:
 
     def constant_at(self, name: str, wavelength: float) -> Material:
         """The material that has this ε at all frequencies. Negligible loss is left out."""
-        if not self._covers(wavelength):
+        if not self.covers(wavelength):
             raise InputError(f"the data cover {self.range_text}, not {wavelength_text(wavelength)}")
         epsilon = complex(self.permittivity(wavelength))
         lossless = epsilon.imag <= _NEGLIGIBLE_LOSS * abs(epsilon)
@@ -69,7 +72,7 @@ class Measured:
         low, high = window
         constant = known_constant(constant)
         shortest, longest = constant / high, constant / low if low else np.inf
-        if not (self._covers(shortest) and self._covers(longest)):
+        if not (self.covers(shortest) and self.covers(longest)):
             last, first = constant / self.wavelength[[0, -1]]
             raise InputError(
                 f"the data cover {self.range_text} (f = {first:.5g} to {last:.5g}), but the window "
@@ -79,7 +82,15 @@ class Measured:
 
         samples = Samples(*self.samples(window, constant))
         material = fit_poles(samples, decay)
-        return replace(material, name=name, fit=Fit(self.source, *window, samples.error(material)))
+        fit = Fit(self.source, *window, samples.error(material), Interpolated(self, constant))
+        return replace(material, name=name, fit=fit)
+
+    def interpolated(self, name: str, constant: float | None) -> Material:
+        """The data themselves, for work at real frequencies; a is `constant`."""
+        return Material(name, 0.0, [Interpolated(self, known_constant(constant))])
+
+    def why_not(self, shortest: float, longest: float) -> str:
+        return ""
 
     def samples(self, window: Point, constant: float) -> tuple[Array, Array, slice]:
         """Rising f, the ε there, and the part of them that spans `window`.
@@ -102,7 +113,7 @@ class Measured:
     def range_text(self) -> str:
         return range_text(self.wavelength[0], self.wavelength[-1])
 
-    def _covers(self, wavelength: float) -> bool:
+    def covers(self, wavelength: float) -> bool:
         shortest, longest = self.wavelength[[0, -1]]
         return bool(shortest * (1 - _REACH) <= wavelength <= longest * (1 + _REACH))
 
@@ -127,15 +138,22 @@ def from_columns(
         place = wavelength_text(tables[0][0][tables[0][1].argmin()])
         raise InputError(f"n is negative at {place}; if the values are ε, head them eps1 and eps2")
 
-    def epsilon(wavelength: Array) -> Array:
-        real, *loss = (np.interp(wavelength, *table) for table in tables)
-        if index_squared is not None:
-            real = np.sqrt(index_squared(wavelength) + 0j)
-        return np.asarray((real + 1j * sum(loss)) ** (2 if index else 1))
-
+    epsilon = partial(_epsilon, tables, index, index_squared)
     wavelength = np.unique(np.concatenate([table[0] for table in tables]))
     wavelength = wavelength[(shortest <= wavelength) & (wavelength <= longest)]
     return Measured(source, wavelength, epsilon(wavelength), kind, index_squared and epsilon)
+
+
+def _epsilon(
+    tables: list[tuple[Array, Array]],
+    index: bool,
+    index_squared: Callable[[Array], Array] | None,
+    wavelength: Array,
+) -> Array:
+    real, *loss = (np.interp(wavelength, *table) for table in tables)
+    if index_squared is not None:
+        real = np.sqrt(index_squared(wavelength) + 0j)
+    return np.asarray((real + 1j * sum(loss)) ** (2 if index else 1))
 
 
 def in_order(wavelength: ArrayLike, values: Array) -> tuple[Array, Array]:

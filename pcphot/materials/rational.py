@@ -36,6 +36,13 @@ class Rational:
     def __mul__(self, factor: complex) -> Rational:
         return Rational(self.polynomial * factor, self.poles, self.residues * factor)
 
+    def __sub__(self, other: Rational) -> Rational:
+        return self + other * -1
+
+    @property
+    def is_zero(self) -> bool:
+        return not (self.polynomial.any() or self.residues.any())
+
     def mirrored(self) -> Rational:
         """The function that equals this one's complex conjugate on the real axis."""
         return Rational(self.polynomial.conj(), self.poles.conj(), self.residues.conj())

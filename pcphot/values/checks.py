@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -69,12 +69,17 @@ def one_of(word: object, known: Iterable[str], what: str) -> str:
     names = list(known)
     if not isinstance(word, str):
         raise InputError(f"must be the name of a {what}, not {shown(word)}")
-    if word in names:
+    if (name := spelled(word, names)) is None:
+        raise InputError(f"unknown {what} {shown(word)}{suggestion(word, names)}")
+    return name
+
+
+def spelled(word: str, known: Collection[str]) -> str | None:
+    """As `one_of`, but None if there is no such member."""
+    if word in known:
         return word
-    matches = [name for name in names if _folded(name) == _folded(word)]
-    if len(matches) == 1:
-        return matches[0]
-    raise InputError(f"unknown {what} {shown(word)}{suggestion(word, names)}")
+    matches = [name for name in known if _folded(name) == _folded(word)]
+    return matches[0] if len(matches) == 1 else None
 
 
 def _folded(name: str) -> str:

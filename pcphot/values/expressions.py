@@ -1,4 +1,8 @@
-"""Arithmetic in text, such as "sqrt(3)/2", on numbers that may carry a unit."""
+"""Arithmetic in text, such as "sqrt(3)/2", on numbers that may carry a unit.
+
+The text is parsed to a tree, of which only numbers, names, the five operations and the functions
+listed here are evaluated. Nothing in it can run as code.
+"""
 
 from __future__ import annotations
 
@@ -6,35 +10,51 @@ import ast
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pcphot.errors import InputError
-from pcphot.values.checks import one_of, shown
+from pcphot.values.checks import one_of, shown, spelled
 
 
 class Quantity(NamedTuple):
-    """`kind` is "number", "length" (in metres), "frequency" (in hertz) or "angle" (in degrees)."""
+    """`kind` is "number", "length" (in metres), "frequency" (in hertz) or "angle" (in degrees).
 
-    value: float
+    `value` is a float, or an array of them in an expression of the position.
+    """
+
+    value: Any
     kind: str = "number"
 
 
 _CONSTANTS = {"pi": Quantity(math.pi), "π": Quantity(math.pi)}
-_TRIGONOMETRIC: dict[str, Callable[[float], float]] = {
-    "sin": math.sin,
-    "cos": math.cos,
-    "tan": math.tan,
+_TRIGONOMETRIC = ("sin", "cos", "tan")
+# Each function of one argument, for floats and for arrays.
+_UNARY: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "sin": (math.sin, np.sin),
+    "cos": (math.cos, np.cos),
+    "tan": (math.tan, np.tan),
+    "sqrt": (math.sqrt, np.sqrt),
+    "exp": (math.exp, np.exp),
+    "log": (math.log, np.log),
+    "asin": (math.asin, np.arcsin),
+    "acos": (math.acos, np.arccos),
+    "atan": (math.atan, np.arctan),
+    "sinh": (math.sinh, np.sinh),
+    "cosh": (math.cosh, np.cosh),
+    "tanh": (math.tanh, np.tanh),
+    "abs": (abs, np.abs),
+    "degrees": (math.degrees, np.degrees),
+    "radians": (math.radians, np.radians),
 }
-_FUNCTIONS: dict[str, Callable[[float], float]] = _TRIGONOMETRIC | {
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-    "asin": math.asin,
-    "acos": math.acos,
-    "atan": math.atan,
-    "degrees": math.degrees,
-    "radians": math.radians,
+_BINARY: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "hypot": (math.hypot, np.hypot),
+    "atan2": (math.atan2, np.arctan2),
+    "min": (min, np.minimum),
+    "max": (max, np.maximum),
 }
+_FUNCTIONS = _UNARY | _BINARY
 _ALLOWED = "use numbers, parameters, + - * / ^, brackets and " + ", ".join(_FUNCTIONS)
 
 
@@ -48,20 +68,36 @@ def parse(text: str) -> ast.expr | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return ast.parse(text.strip().replace("^", "**"), mode="eval").body
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         return None
 
 
-def evaluate(tree: ast.expr, names: Mapping[str, Quantity]) -> Quantity:
-    """The value of a tree. All arithmetic is in floats, so no step can take long."""
+def names_in(tree: ast.expr) -> set[str]:
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+def evaluate(
+    tree: ast.expr, names: Mapping[str, Quantity], units: Mapping[str, Quantity] | None = None
+) -> Quantity:
+    """The value of a tree. All arithmetic is in floats, so no step can take long.
+
+    `units` are further names, which count only where no parameter is spelled alike.
+    """
+    known = {**_CONSTANTS, **names}
+    for name in names_in(tree) & set(units or {}):
+        if units and spelled(name, known) is None:
+            known[name] = units[name]
     try:
-        return _walk(tree, {**_CONSTANTS, **names})
+        with np.errstate(all="ignore"):
+            return _walk(tree, known)
     except InputError:
         raise
     except ZeroDivisionError:
         raise InputError("divides by zero") from None
     except (OverflowError, ValueError):
         raise InputError("has no finite real value") from None
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
 
 
 def _walk(node: ast.expr, names: Mapping[str, Quantity]) -> Quantity:
@@ -77,8 +113,8 @@ def _walk(node: ast.expr, names: Mapping[str, Quantity]) -> Quantity:
             return Quantity(-value, kind)
         case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Mult() | ast.Div() | ast.Pow()):
             return _combine(node.op, _walk(node.left, names), _walk(node.right, names))
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-            return _call(one_of(name, _FUNCTIONS, "function"), _walk(argument, names))
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _call(one_of(name, _FUNCTIONS, "function"), [_walk(a, names) for a in arguments])
     raise InputError(f"cannot evaluate {shown(ast.unparse(node))}; {_ALLOWED}")
 
 
@@ -95,13 +131,22 @@ def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantit
         case ast.Div() if alike or right.kind == "number":
             return Quantity(left.value / right.value, "number" if alike else left.kind)
         case ast.Pow() if alike and left.kind == "number":
-            return Quantity(math.pow(left.value, right.value))
+            return Quantity(_apply((math.pow, np.power), left.value, right.value))
     raise InputError(f"the units do not fit together ({left.kind} and {right.kind})")
 
 
-def _call(name: str, argument: Quantity) -> Quantity:
-    if argument.kind == "angle" and name in _TRIGONOMETRIC:
-        argument = Quantity(math.radians(argument.value))
-    if argument.kind != "number":
+def _call(name: str, arguments: list[Quantity]) -> Quantity:
+    if name in _UNARY and len(arguments) != 1:
+        raise InputError(f"{name} takes one argument")
+    if name in _BINARY and len(arguments) != 2:
+        raise InputError(f"{name} takes two arguments, with a comma and a space between them")
+    if name in _TRIGONOMETRIC and arguments[0].kind == "angle":
+        arguments = [Quantity(math.radians(arguments[0].value))]
+    if any(argument.kind != "number" for argument in arguments):
         raise InputError(f"{name} takes a number without a unit")
-    return Quantity(_FUNCTIONS[name](argument.value))
+    return Quantity(_apply(_FUNCTIONS[name], *(argument.value for argument in arguments)))
+
+
+def _apply(forms: tuple[Callable[..., Any], Callable[..., Any]], *values: Any) -> Any:
+    """The form for floats raises outside its domain. That for arrays gives NaN there."""
+    return forms[any(isinstance(value, np.ndarray | np.generic) for value in values)](*values)

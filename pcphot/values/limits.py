@@ -17,6 +17,8 @@ WAVE_VECTORS = 100_000
 BANDS = 2_000
 TABLE_ROWS = 200_000
 EXPRESSION_CHARACTERS = 200
+FORMULA_CHARACTERS = 1_000  # An expression in x and y
+GRID_SAMPLES = 1024 * 1024
 
 # Lengths are in units of a. These mostly catch a length whose unit was left out.
 SMALLEST_LENGTH = 1e-6

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import math
 import re
 import unicodedata
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.values import limits
-from pcphot.values.checks import finite, one_of, shown, suggestion
+from pcphot.values.checks import finite, one_of, shown, suggestion, two
 from pcphot.values.expressions import Quantity, evaluate, parse
 
 
@@ -66,6 +67,14 @@ SPELLINGS: Mapping[str, str] = dict(
         key=lambda entry: -len(entry[0]),
     )
 )
+# Units inside an expression, under names that no parameter has. A bare `a` is the lattice constant.
+INLINE_UNITS: Mapping[str, Quantity] = {
+    "a": UNITS["a"],
+    **{f"_{name}_": unit for name, unit in UNITS.items() if name.isidentifier()},
+}
+_NUMBER_AND_WORD = re.compile(
+    r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(°|[^\W\d]\w*)"
+)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⁄": "/", "÷": "/"})
 _SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
@@ -95,10 +104,10 @@ def parse_quantity(given: object, names: Mapping[str, Quantity] | None = None) -
     limits.at_most(len(given), limits.EXPRESSION_CHARACTERS, "characters")
     text = _with_decimal_points(plain(given))
     endings = [(text[: -len(s)], UNITS[u]) for s, u in SPELLINGS.items() if _ends(text, s)]
-    for body, unit in [(text, None), *endings]:
+    for body, unit in [(text, None), *endings, (_with_inline_units(text, names or {}), None)]:
         if (tree := parse(body)) is None:
             continue
-        value, kind = evaluate(tree, names or {})
+        value, kind = evaluate(tree, names or {}, INLINE_UNITS)
         if unit is None:
             return Quantity(finite(value), kind)
         if kind != "number":
@@ -109,6 +118,21 @@ def parse_quantity(given: object, names: Mapping[str, Quantity] | None = None) -
             raise InputError(f"{shown(given)} needs a * before {found[1]}")
         raise InputError(f"unknown unit {found[1]!r}{suggestion(found[1], UNITS)}")
     raise InputError(f"cannot read {shown(given)} as a number")
+
+
+def parse_expression(text: str) -> ast.expr | None:
+    """The tree of an expression in which numbers may carry units, as in "cos(30 deg)"."""
+    return parse(_with_inline_units(_with_decimal_points(plain(text)), {}))
+
+
+def _with_inline_units(text: str, names: Mapping[str, Quantity]) -> str:
+    """`text` with each number and its unit as a product, for `INLINE_UNITS`."""
+
+    def product(found: re.Match[str]) -> str:
+        name = f"_{SPELLINGS.get(found[2].casefold())}_"
+        return f"({found[1]}*{name})" if name in INLINE_UNITS and found[2] not in names else found[0]
+
+    return _NUMBER_AND_WORD.sub(product, text)
 
 
 def _ends(text: str, spelling: str) -> bool:
@@ -135,6 +159,19 @@ def parse_number(text: object, names: Mapping[str, Quantity] | None = None) -> f
     if kind != "number":
         raise InputError(f"must be a number without a unit, not {shown(text)}")
     return value
+
+
+def parse_complex(given: object, names: Mapping[str, Quantity] | None = None) -> complex:
+    """A number without a unit, from a real one, [re, im] or such as "12 + 0.1i"."""
+    if isinstance(given, list):
+        return complex(*(parse_number(part, names) for part in two(given)))
+    if isinstance(given, str) and given.strip()[-1:] in ("i", "j") and len(given.strip()) > 1:
+        try:
+            number = complex(plain(given).replace(" ", "")[:-1] + "j")
+        except ValueError:
+            return complex(parse_number(given, names))
+        return complex(finite(number.real), finite(number.imag))
+    return complex(parse_number(given, names))
 
 
 def angle_of(text: object, names: Mapping[str, Quantity] | None = None) -> float:

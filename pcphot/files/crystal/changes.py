@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,12 @@ from pcphot.values.checks import suggestion
 
 # A new value for a key takes the place of these.
 _RIVALS = {
-    "epsilon": ("index",),
-    "index": ("epsilon",),
+    "epsilon": ("index", "n", "grid"),
+    "index": ("epsilon", "n", "grid"),
+    "n": ("epsilon", "index", "grid"),
+    "grid": ("epsilon", "index", "n"),
+    "radius": ("diameter",),
+    "diameter": ("radius",),
     "count": ("window", "max_decay"),
     "window": ("count",),
     "k": ("path", "between"),
@@ -24,10 +28,13 @@ _RIVALS = {
 }
 
 
-def apply_change(document: dict[str, Any], key: str, value: object, top: Iterable[str]) -> None:
+def apply_change(
+    document: dict[str, Any], key: str, value: object, top: Sequence[str], optional: Sequence[str] = ("bands",)
+) -> None:
     """Set `key`, such as `shapes.0.radius`, `shapes.*.radius` or a parameter's name.
 
-    `top` lists the keys that the top level may have. A value of None deletes the key.
+    `top` lists the keys that the top level may have, and `optional` the tables among them that a
+    change may add. A value of None deletes the key.
     """
     parts = re.sub(r"\[(\d+|\*)\]", r".\1", key).split(".")
     parameters: Any = next((document[name] for name in _matches(document, "parameters")), {})
@@ -38,8 +45,8 @@ def apply_change(document: dict[str, Any], key: str, value: object, top: Iterabl
         dotted = [path for path in _paths(document) if key_name(parts[-1]) == path.split(".")[-1]]
         advice = f"; did you mean {dotted[0]!r}?" if dotted else suggestion(key, [*names, *top])
         raise InputError(f"unknown key or parameter{advice}")
-    if key_name(parts[0]) == "bands" and not _matches(document, "bands"):
-        document["bands"] = {}
+    if key_name(parts[0]) in optional and not _matches(document, parts[0]):
+        document[key_name(parts[0])] = {}
 
     holders: list[Any] = [document]
     for part in parts[:-1]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from dataclasses import dataclass, field
 
@@ -11,7 +10,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.materials.headers import Heading, read_heading
-from pcphot.files.materials.number_table import read_numbers, readings
+from pcphot.files.materials.number_table import COMMENT, read_numbers, readings, split_cells
 from pcphot.materials.measured import Measured, from_columns
 from pcphot.values import limits, units
 from pcphot.values.checks import shown
@@ -19,7 +18,6 @@ from pcphot.values.checks import shown
 _HEADER = 'a header such as "wavelength (nm), n, k" or "energy (eV), eps1, eps2"'
 _MISSING = {"-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _STATISTIC = re.compile(r"(?i)(grand |sub)?total|sum|mean|average|median|min|max|count|st\w*d")
-_COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?]|#+\W*(?:$|\d))|%|//)"  # Not a spreadsheet's #DIV/0!.
 _DELIMITERS = "\t;|, "
 _LOSS = {"n": "k", "Re ε": "Im ε"}
 _MOST_LINES_OF_TEXT = 2000
@@ -83,24 +81,12 @@ def _chosen(present: set[str]) -> list[str]:
     raise InputError(f"needs values of n, of n and k, or of ε, under {_HEADER}")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = re.sub(rf"(?<=\S)\s+{_COMMENT}.*", "", line)
-    if delimiter == " ":
-        line = " ".join(line.split())
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    # Spreadsheets mark a number that is to stay text as '0.5 or ="0.5".
-    return [re.sub(r"""^(?:'(.*?)'?|="(.*)")$""", r"\1\2", cell.strip()) for cell in cells]
-
-
 def _delimiter(lines: list[str]) -> str:
     """The delimiter that best turns the lines into numbers."""
     sample = [line[:1000] for line in lines[:: len(lines) // 100 + 1]]
 
     def score(delimiter: str) -> float:
-        rows = ([bool(readings(c)) for c in _cells(line, delimiter) if c] for line in sample)
+        rows = ([bool(readings(c)) for c in split_cells(line, delimiter) if c] for line in sample)
         return sum(sum(row) / len(row) for row in rows if sum(row) > 1)
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
@@ -111,7 +97,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _blocks(lines: list[tuple[str, str]], delimiter: str, unit: str | None) -> list[_Block]:
     blocks: list[_Block] = []
-    rows = [(place, line, _cells(line, delimiter)) for place, line in lines]
+    rows = [(place, line, split_cells(line, delimiter)) for place, line in lines]
     text_lines = 0
     for place, line, cells in rows:
         if blocks and _is_data(blocks[-1], cells):
@@ -137,7 +123,7 @@ def _is_data(block: _Block, cells: list[str]) -> bool:
     """Whether a line is meant as a row of numbers, and is no comment, unit, total or footnote."""
     axes = {block.axis_for(column) for column in block.values}
     along = [cells[axis] for axis in axes if axis < len(cells)]
-    if not cells or re.match(_COMMENT, cells[0]):
+    if not cells or re.match(COMMENT, cells[0]):
         return False
     if any(map(readings, along)):
         return True
@@ -159,9 +145,9 @@ def _header(line: str, delimiter: str) -> _Block | None:
     """A new block, if the line names an axis and a value. A comment may have its own delimiter."""
     line = re.sub(r"^ *(?:#+|%+|//) *(?=[^\t,;| ])", "", line[:2000])
     for separator in dict.fromkeys(delimiter + _DELIMITERS):
-        titles = _cells(line, separator)
+        titles = split_cells(line, separator)
         if separator == " ":  # A unit in brackets belongs to the word before it.
-            titles = _cells(re.sub(r"\s+(?=[(\[/])", "", line), " ")
+            titles = split_cells(re.sub(r"\s+(?=[(\[/])", "", line), " ")
         while titles and not titles[-1]:
             titles.pop()
         block = _Block(titles, [read_heading(title) for title in titles[:100]])

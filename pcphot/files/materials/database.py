@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,13 +84,14 @@ def _part(given: object) -> _Part:
     number, coefficients = int(variant), need("coefficients", _numbers)
     shortest, longest = need("wavelength_range", _range)
     wavelength = np.geomspace(shortest, longest, 400) * _MICRON
-
-    def formula(metres: Array) -> Array:
-        return index_squared(number, coefficients, metres / _MICRON)
-
+    formula = partial(_formula, number, coefficients)
     with within("coefficients"):
         index = np.sqrt(abs(formula(wavelength)))
     return _Part(f"formula {number} ({FORMULAS[number][0]})", {"n": (wavelength, index)}, formula)
+
+
+def _formula(number: int, coefficients: list[float], metres: Array) -> Array:
+    return index_squared(number, coefficients, metres / _MICRON)
 
 
 def _words(given: object) -> list[str]:

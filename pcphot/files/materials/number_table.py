@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import math
 import re
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from pcphot.values import limits
 from pcphot.values.checks import shown
 from pcphot.values.units import plain
 
+COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?]|#+\W*(?:$|\d))|%|//)"  # Not a spreadsheet's #DIV/0!.
 _SIGNS = str.maketrans("dD", "ee", " '’")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 # A number with each decimal mark. The other mark may group its thousands.
@@ -22,6 +24,19 @@ _FORMS = {
     ",": re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d?\d?(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}"),
 }
 _SPACED = re.compile(r"\d\s+(?!\d{3}(?!\d))\d|[.,]\d*\s+\d")  # Two numbers, not grouped digits.
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without quotes or a comment at its end."""
+    line = re.sub(rf"(?<=\S)\s+{COMMENT}.*", "", line)
+    if delimiter == " ":
+        line = " ".join(line.split())
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    # Spreadsheets mark a number that is to stay text as '0.5 or ="0.5".
+    return [re.sub(r"""^(?:'(.*?)'?|="(.*)")$""", r"\1\2", cell.strip()) for cell in cells]
 
 
 def readings(cell: str) -> dict[str, float]:

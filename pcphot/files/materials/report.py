@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
-from pcphot.files.crystal.reader import read_crystal_file
+from pcphot.files.crystal.reader import CrystalFile
 from pcphot.files.materials.reader import read_measured
 from pcphot.files.numbers import Values
 from pcphot.files.text import naming
@@ -22,9 +22,9 @@ from pcphot.materials.models import (
     Lorentz,
     Material,
     PolePair,
-    relative_error,
     times_f_squared,
 )
+from pcphot.materials.scalar import relative_error
 from pcphot.spectra.sweep import Sweep
 from pcphot.values import checks, units
 
@@ -129,7 +129,9 @@ def report_materials(
             return [_on_data(path.stem, data, window)]
     if unit is not None:
         raise InputError(f"{path}: a crystal file gives its own units")
-    crystal, sweep, measured = read_crystal_file(path, {"bands.window": window} if window else None)
+    crystal, sweep, measured = CrystalFile(
+        path, {"bands.window": window} if window else None
+    ).with_data()
     materials = [material for material in crystal.materials if material != AIR] or [AIR]
     constant = crystal.lattice.constant
     return [

@@ -15,7 +15,8 @@ from scipy.optimize import least_squares
 
 from pcphot.arrays import Array
 from pcphot.materials.fitting.pole_terms import KeepOut, Term, passive_residues, trial_terms
-from pcphot.materials.models import Material, relative_error
+from pcphot.materials.models import Material
+from pcphot.materials.scalar import relative_error
 
 MOST_TERMS = 7
 _GOOD_ENOUGH = 1e-4  # Loss below this share of |ε| is left out, as it would not be resolved.

@@ -1,0 +1,63 @@
+"""The [bands] of a crystal file."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from pcphot.arrays import Point
+from pcphot.files.numbers import Values
+from pcphot.files.toml_table import Table, each
+from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.sweep import Sweep
+from pcphot.values import checks, limits
+from pcphot.values.checks import BadValueError, one_of
+
+_BANDS_KEYS = ("polarization", "k", "path", "between", "count", "window", "max_decay")
+
+
+def read_sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
+    table = Table(given, _BANDS_KEYS)
+    table.exclude("k", "path", "between")
+    table.exclude("count", "window")
+    options = table.present(
+        polarization=read_polarization,
+        between=values.integer,
+        count=values.integer,
+        window=values.window,
+        max_decay=values.decay,
+    )
+    if "k" not in table:
+        return Sweep.along(lattice, table.get("path", lambda path: _stops(path, values)), **options)
+    stops = table.need("k", lambda k: _stops(k, values))
+    try:
+        sweep = Sweep.along(lattice, stops, between=0, **options)
+    except BadValueError as error:
+        raise BadValueError(re.sub("^path", "k", error.key), error.problem) from None
+    named = {index: name for index, name in sweep.labels.items() if isinstance(stops[index], str)}
+    return replace(sweep, labels=named)
+
+
+def read_polarization(given: object) -> object:
+    """A list of polarizations means the one in it, or both."""
+    if not isinstance(given, list) or not given:
+        return given
+    chosen = {one_of(name, ("TM", "TE"), "polarization") for name in given}
+    return chosen.pop() if len(chosen) == 1 else "both"
+
+
+def _stops(given: object, values: Values) -> list[str | Point]:
+    """Named or explicit wave vectors, from a list, a lone pair or such as "G-X-M-G"."""
+    if isinstance(given, str):
+        given = re.findall(r"[^-–—→>,;\s]+", given)
+    entries = checks.items(given, "a list of points")
+    limits.at_most(len(entries), limits.WAVE_VECTORS, "wave vectors")
+    if entries and all(map(_is_number, entries)):
+        entries = [entries]
+    return each(entries, lambda stop: stop if isinstance(stop, str) else values.wave_vector(stop))
+
+
+def _is_number(given: object) -> bool:
+    return isinstance(given, int | float) or (
+        isinstance(given, str) and re.match(r"\s*[-+−.\d]", given) is not None
+    )
