@@ -16,9 +16,6 @@ _ALWAYS_DESCRIBED = {
     "Lattice": "constant",
     "Material": "poles real_part fit",
     "Lorentz": "resonance damping",
-    "Ellipse": "angle",
-    "Rectangle": "angle",
-    "Layer": "angle",
 }
 
 
@@ -40,7 +37,7 @@ def describe(crystal: Crystal) -> dict[str, Any]:
         "lattice": _plain(crystal.lattice, names),
         "background": names[crystal.background],
         "materials": materials,
-        "shapes": [{"type": type(s).__name__.lower(), **_plain(s, names)} for s in crystal.shapes],
+        "shapes": [{"type": s.kind, **_plain(s.parameters(), names)} for s in crystal.shapes],
     }
     if crystal.mesh is not None:
         regions = {region: names[material] for region, material in crystal.mesh.regions.items()}
@@ -63,6 +60,8 @@ def _plain(value: Any, names: dict[Material, str]) -> Any:
             for field, entry in values
             if field.name in always or entry != field.default
         }
+    if isinstance(value, dict):
+        return {key: _plain(entry, names) for key, entry in value.items()}
     if isinstance(value, tuple | list):
         return [_plain(entry, names) for entry in value]
     if isinstance(value, complex):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
-from pcphot.materials.rational import Rational
+from pcphot.materials.rational import Rational, off_origin
 from pcphot.materials.terms import Term
 
 
@@ -90,6 +90,10 @@ class Scalar:
         constant = Rational.of((0, 0, self.constant))
         full = sum((pole.times_f_squared() for pole in self.poles), constant)
         return (full + full.mirrored()) * 0.5 if self.real_part else full
+
+    @cached_property
+    def zeros(self) -> Array:
+        return off_origin(self.times_f_squared().zeros()) if self.poles else np.empty(0, complex)
 
     def __repr__(self) -> str:
         if self.poles or self.real_part:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.materials.rational import off_origin, singular_points
 from pcphot.materials.scalar import Scalar
 from pcphot.materials.terms import bounded
 from pcphot.values import limits
@@ -132,6 +133,20 @@ class Tensor:
         matrix[..., 2, 2] = self.zz.slope(f) if slope else self.zz(f)
         return matrix
 
+    @property
+    def dispersive_in_plane(self) -> bool:
+        return any(entry.dispersive for entry in self.block)
+
+    @cached_property
+    def singular_points(self) -> Array:
+        """The frequencies at which the block has no inverse."""
+        if self.diagonal:
+            return np.concatenate([entry.zeros for entry in dict.fromkeys((self.xx, self.yy))])
+        if not self.dispersive_in_plane:
+            return np.empty(0, complex)
+        products = [entry.times_f_squared() for entry in self.block]
+        return off_origin(singular_points([products[:2], products[2:]]))
+
     @cached_property
     def diagonal(self) -> bool:
         return self.xy.vanishes and self.yx.vanishes
@@ -176,3 +191,7 @@ def turned(block: Array, angle: float) -> Array:
     stretch, shear = cos * stretch - sin * shear, sin * stretch + cos * shear
     entries = [mean + stretch, shear + twist, shear - twist, mean - stretch]
     return np.stack(entries, axis=-1).reshape(block.shape)
+
+
+def determinant(block: Array) -> Array:
+    return np.asarray(block[..., 0, 0] * block[..., 1, 1] - block[..., 0, 1] * block[..., 1, 0])

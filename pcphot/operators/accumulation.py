@@ -1,48 +1,101 @@
-"""The frequencies at which modes gather without end."""
+"""The frequencies at which modes gather without end: the essential spectrum.
 
-from collections.abc import Iterable
+It holds the poles of the mass. For the tensor T behind the stiffness it holds the poles of T and
+of its inverse; the ranges in which T is hyperbolic, so that waves of any wavenumber propagate; and
+the frequencies that the surface waves of an interface approach as their wavenumber grows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from pcphot.materials.models import Lorentz, Material, times_f_squared
-from pcphot.operators.split import SplitForm, zeros_of
+import numpy as np
+
+from pcphot.errors import InputError
+from pcphot.materials.models import Material
+from pcphot.operators.short_waves import hyperbolic_ranges, is_hyperbolic, surface_limits
+from pcphot.operators.split import SplitForm
+
+# A part of f below this is round-off from an eigenvalue problem for the roots.
+_ZERO = 1e-9
 
 
 @dataclass(frozen=True)
 class Accumulation:
+    """A point `f`, or with an `end` the rectangle from `f` to there. Re `f` ≤ Re `end`."""
+
     f: complex
     cause: str
+    end: complex | None = None
+
+    @property
+    def corners(self) -> tuple[complex, complex]:
+        return self.f, self.f if self.end is None else self.end
+
+    def nearest(self, point: complex) -> complex:
+        """Its point that is nearest to `point`."""
+        real, imag = (sorted(part(self.corners)) for part in (np.real, np.imag))
+        return complex(np.clip(point.real, *real), np.clip(point.imag, *imag))
 
     def __str__(self) -> str:
-        real = self.f.real if abs(self.f.real) > 1e-9 else 0.0
-        imag = f"{self.f.imag:+.6g}i" if abs(self.f.imag) > 1e-9 else ""
-        return f"f = {real:.6g}{imag} ({self.cause})"
+        ends = [self.f] if self.end is None else self.corners
+        return f"f = {' to '.join(map(_text, ends))} ({self.cause})"
+
+
+def _text(f: complex) -> str:
+    real = f.real if abs(f.real) > _ZERO else 0.0
+    return f"{real:.6g}" + (f"{f.imag:+.6g}i" if abs(f.imag) > _ZERO else "")
 
 
 def accumulation_points(
     split: SplitForm, interfaces: Iterable[tuple[int, int]]
 ) -> list[Accumulation]:
-    """The poles of each ε and, in TE, where it is 0 or the negative of a neighbour's."""
-    points = []
-    transverse_electric = split.polarization == "TE"
-    for material in split.materials:
-        if not material.dispersive:
-            continue
-        product, cause = times_f_squared(material), f"a pole of ε in {material.name}"
-        points += [Accumulation(complex(pole), cause) for pole in product.poles]
-        # In TM the factor f² cancels a Drude pole at 0, though loss leaves eddy modes beside it.
-        if has_pole_at_zero(material) and (transverse_electric or not material.lossless):
-            points.append(Accumulation(0j, cause))
-        if transverse_electric:
-            cause = f"ε = 0 in {material.name}"
-            points += [Accumulation(complex(zero), cause) for zero in zeros_of(product)]
-    for pair in interfaces if transverse_electric else ():
-        one, other = (split.materials[m] for m in pair)
-        if one.dispersive or other.dispersive:
-            cause = f"ε in {one.name} is the negative of ε in {other.name}"
-            zeros = zeros_of(times_f_squared(one) + times_f_squared(other))
-            points += [Accumulation(complex(zero), cause) for zero in zeros]
-    return sorted((p for p in points if p.f.real > -1e-9), key=lambda p: p.f.real)
+    """Those with Re f ≥ 0, in rising order. `interfaces` are the pairs of materials that touch.
+
+    A material that is hyperbolic at every frequency has no discrete modes, and is refused.
+    """
+    if split.definite:
+        return []
+    points = [point for index in range(len(split.materials)) for point in _in_bulk(split, index)]
+    points += [point for pair in interfaces for point in _on_interface(split, *pair)]
+    ahead = (point for point in dict.fromkeys(points) if point.corners[1].real > -_ZERO)
+    return sorted(ahead, key=lambda point: point.f.real)
+
+
+def _in_bulk(split: SplitForm, index: int) -> Iterator[Accumulation]:
+    name, block, mass = split.materials[index].name, split.blocks[index], split.masses[index]
+    of_block, of_mass = split.kind.symbols
+    entries = [(of_mass, mass), *((of_block, entry) for entry in block.block)]
+    for symbol, entry in dict.fromkeys(entries):
+        cause = f"a pole of {symbol} in {name}"
+        yield from (Accumulation(complex(pole), cause) for pole in entry.times_f_squared().poles)
+        # In the mass the factor λ cancels a Drude pole at 0, but loss leaves eddy modes beside it.
+        if entry.has_pole_at_zero and (symbol == of_block or not entry.lossless):
+            yield Accumulation(0j, cause)
+    cause = f"{'' if block.scalar_in_plane else 'det '}{of_block} = 0 in {name}"
+    yield from (Accumulation(complex(zero), cause) for zero in block.singular_points)
+    if is_hyperbolic(block):
+        raise InputError(
+            f"{split.polarization}: {of_block} in {name} is hyperbolic at every frequency, so "
+            "waves of any wavenumber propagate in it and there are no discrete modes; give it loss"
+        )
+    for start, end in hyperbolic_ranges(block):
+        yield Accumulation(start, f"{of_block} is hyperbolic in {name}", end)
+
+
+def _on_interface(split: SplitForm, first: int, second: int) -> Iterator[Accumulation]:
+    one, other = split.materials[first], split.materials[second]
+    if one.conductor or other.conductor:  # Its only limits are the poles of its neighbour.
+        return
+    blocks, symbol = (split.blocks[first], split.blocks[second]), split.kind.symbols[0]
+    if not any(block.dispersive_in_plane for block in blocks):
+        return
+    cause = f"the limit of surface waves between {one.name} and {other.name}"
+    if all(block.scalar_in_plane for block in blocks):
+        cause = f"{symbol} in {one.name} is the negative of {symbol} in {other.name}"
+    yield from (Accumulation(complex(f), cause) for f in surface_limits(*blocks))
 
 
 def has_pole_at_zero(material: Material) -> bool:
-    return any((p.resonance if isinstance(p, Lorentz) else p.pole) == 0 for p in material.poles)
+    return any(entry.has_pole_at_zero for entry in material.scalars)

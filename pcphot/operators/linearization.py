@@ -1,11 +1,12 @@
 """A crystal as a Hermitian pencil, with auxiliary fields for its lossless Lorentz terms.
 
-With ε = α + Σ ξ² / (η² − λ) and b = ξη, the TM problem for z = (u, x₁, x₂, …) reads
+With the mass α + Σ ξ² / (η² − λ), which is ε in TM and μ in TE, and with b = ξη, the problem
+for z = (u, x₁, x₂, …) reads
 
     (A + Σ ξ² M) u − Σ b Sᴴ x = λ α M u,        −b S u + η² x = λ x.
 
 S samples u at the material's quadrature points, with SᴴS = M, so this is exact. A Drude term has
-b = 0 and needs no field, and without dispersion z is just u, in either polarization.
+b = 0 and needs no field, and without dispersion z is just u. The stiffness must be constant.
 """
 
 from __future__ import annotations
@@ -19,34 +20,38 @@ from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation, Inverse
 from pcphot.fem.form import bloch_form
 from pcphot.fem.integrals import MaterialSamples
-from pcphot.materials.models import Lorentz, Material
+from pcphot.materials.scalar import Scalar
+from pcphot.materials.terms import Term
 from pcphot.operators.pencil import Pencil
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm, frequency
 
 
-def _oscillators(material: Material) -> list[tuple[float, float]]:
-    """(ξ², η²) for each pole of a material without damping."""
-    pairs = [
-        (p.strength, p.resonance**2)
-        if isinstance(p, Lorentz)
-        else (-2 * (p.residue * p.pole).real, p.pole.real**2)
-        for p in material.poles
-    ]
-    return [(LAMBDA_PER_F2 * strength, LAMBDA_PER_F2 * square) for strength, square in pairs]
+def _oscillator(term: Term) -> tuple[float, float] | None:
+    """(ξ², η²) if the term is ξ² / (η² − λ) with ξ² > 0."""
+    product = term.times_f_squared()
+    constant, linear, quadratic = product.polynomial
+    if not term.lossless or linear or quadratic or len(product.poles) > 2 or constant.real >= 0:
+        return None
+    resonance = abs(product.poles).max(initial=0.0)
+    return -LAMBDA_PER_F2 * float(constant.real), LAMBDA_PER_F2 * float(resonance) ** 2
+
+
+def _oscillators(mass: Scalar) -> list[tuple[float, float]]:
+    return [oscillator for term in mass.poles if (oscillator := _oscillator(term))]
 
 
 def is_linearizable(split: SplitForm) -> bool:
-    def fits(material: Material) -> bool:
-        undamped = Material(material.name, material.epsilon.real or 1, material.poles).lossless
-        positive = material.epsilon.real > 0 and all(xi2 > 0 for xi2, _ in _oscillators(material))
-        return material.lossless and undamped and positive
+    """Whether the stiffness is constant and positive, and each mass a sum of oscillators."""
 
-    return split.definite or (split.polarization == "TM" and all(map(fits, split.materials)))
+    def fits(mass: Scalar) -> bool:
+        return mass.lossless and mass.limit.real > 0 and len(_oscillators(mass)) == len(mass.poles)
+
+    return split.stiffness_is_definite and all(map(fits, split.masses))
 
 
 def resonances(split: SplitForm) -> list[float]:
     """Each η² that has an auxiliary field, in rising order."""
-    return sorted(eta2 for m in split.materials for _, eta2 in _oscillators(m) if eta2)
+    return sorted(eta2 for mass in split.masses for _, eta2 in _oscillators(mass) if eta2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +73,17 @@ class Linearization:
         space = discretisation.space
         self._scalar = self.size = space.size
         self._fields = []
-        for index, material in enumerate(split.materials):
-            if terms := [term for term in _oscillators(material) if term[1]]:
+        for index, mass in enumerate(split.masses):
+            if terms := [term for term in _oscillators(mass) if term[1]]:
                 xi2, eta2 = np.array(terms).T[:, :, None]
                 samples = MaterialSamples(space, index)
                 place = slice(self.size, self.size + len(terms) * samples.size)
                 self._fields.append(_Fields(samples, place, np.sqrt(xi2 * eta2), eta2))
                 self.size = place.stop
-        alpha = np.array([m.epsilon.real for m in split.materials])
-        strengths = [sum(xi2 for xi2, _ in _oscillators(m)) for m in split.materials]
-        a, b = (1, alpha) if split.polarization == "TM" else (1 / alpha, 1 + 0 * alpha)
-        self._stiffness = discretisation.operator(bloch_form(a, strengths, k))
-        self._mass = discretisation.operator(bloch_form(0, b, k))
+        alpha = [mass.limit.real for mass in split.masses]
+        strengths = [sum(xi2 for xi2, _ in _oscillators(mass)) for mass in split.masses]
+        self._stiffness = discretisation.operator(bloch_form(split.stiffness[0], strengths, k))
+        self._mass = discretisation.operator(bloch_form(0, alpha, k))
 
     def field(self, z: Array) -> Array:
         return z[: self._scalar]

@@ -72,9 +72,7 @@ INLINE_UNITS: Mapping[str, Quantity] = {
     "a": UNITS["a"],
     **{f"_{name}_": unit for name, unit in UNITS.items() if name.isidentifier()},
 }
-_NUMBER_AND_WORD = re.compile(
-    r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(°|[^\W\d]\w*)"
-)
+_NUMBER_AND_WORD = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+) ?(°|[^\W\d]\w*)")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⁄": "/", "÷": "/"})
 _SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
@@ -130,7 +128,9 @@ def _with_inline_units(text: str, names: Mapping[str, Quantity]) -> str:
 
     def product(found: re.Match[str]) -> str:
         name = f"_{SPELLINGS.get(found[2].casefold())}_"
-        return f"({found[1]}*{name})" if name in INLINE_UNITS and found[2] not in names else found[0]
+        return (
+            f"({found[1]}*{name})" if name in INLINE_UNITS and found[2] not in names else found[0]
+        )
 
     return _NUMBER_AND_WORD.sub(product, text)
 

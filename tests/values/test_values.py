@@ -64,7 +64,7 @@ def test_slope_and_partial_fractions_agree_with_the_permittivity(real_part):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Material("m", "8.9"), "epsilon: must be a number"),
+        (lambda: Material("m", True), "epsilon: must be a number"),
         (lambda: Material("m", 0), "epsilon: must not be zero"),
         (lambda: Material(8.9, 1), "name: must be text"),
         (lambda: Material("m", 1, [(1, 2)]), r"poles\[0\]: must be a Lorentz"),

@@ -29,7 +29,11 @@ _RIVALS = {
 
 
 def apply_change(
-    document: dict[str, Any], key: str, value: object, top: Sequence[str], optional: Sequence[str] = ("bands",)
+    document: dict[str, Any],
+    key: str,
+    value: object,
+    top: Sequence[str],
+    optional: Sequence[str] = ("bands",),
 ) -> None:
     """Set `key`, such as `shapes.0.radius`, `shapes.*.radius` or a parameter's name.
 

@@ -86,7 +86,9 @@ def read_poles(given: object, values: Values, unit: float, epsilon: complex) -> 
         limits.at_most(len(given), limits.POLES, "poles")
     poles = each(given, lambda entry: _pole(entry, _Numbers(values, unit)))
     phonons = [pole for pole in poles if isinstance(pole, _Phonon)]
-    return [_as_term(pole, phonons, epsilon) if isinstance(pole, _Phonon) else pole for pole in poles]
+    return [
+        _as_term(pole, phonons, epsilon) if isinstance(pole, _Phonon) else pole for pole in poles
+    ]
 
 
 def _pole(given: object, read: _Numbers) -> Term | _Phonon:

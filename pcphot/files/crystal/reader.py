@@ -144,7 +144,9 @@ class CrystalFile:
         drawn = None if "mesh" in table else words(*_DRAWING)
         given = table.get("materials", lambda given: given)
         with within("materials"):
-            materials = Materials({} if given is None else given, values, self._folder, sweep, drawn)
+            materials = Materials(
+                {} if given is None else given, values, self._folder, sweep, drawn
+            )
         crystal = self._drawn(table, values, lattice, materials.by_name)
         named = words(*_DRAWING, *_REQUESTS) | {material.name for material in crystal.materials}
         for name in materials.unused(named):

@@ -26,7 +26,9 @@ def parse_grid(text: str) -> Array:
         raise InputError("has no rows of numbers")
     delimiter = _delimiter(lines[0][1])
     rows = [(number, split_cells(line, delimiter)) for number, line in lines]
-    limits.at_most(sum(len(row) - row.count("") for _, row in rows), 2 * limits.GRID_SAMPLES, "cells")
+    limits.at_most(
+        sum(len(row) - row.count("") for _, row in rows), 2 * limits.GRID_SAMPLES, "cells"
+    )
     rows = _without_labels(_trimmed(rows))
     first, width = rows[0][0], len(rows[0][1])
     if not any(map(readings, rows[0][1])) and "nan" not in rows[0][1][0].casefold():
