@@ -6,6 +6,7 @@ import numpy as np
 
 from pcphot.arrays import Point
 from pcphot.drivers.adaptivity.sweeper import Sweeper
+from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.choices import Engines, choose_solver
 from pcphot.drivers.goals import goals_of
 from pcphot.drivers.options import Options
@@ -38,6 +39,7 @@ class Spectrum:
         exact_fields: bool = False,
     ) -> None:
         self.setting = Setting(crystal, build_mesh(crystal), polarization)
+        warn_of_hidden_materials(self.setting)
         goals = goals_of(self.setting, sweep)
         self.pieces, self.excluded, self.shortfalls = (
             goals.searches,
@@ -57,12 +59,10 @@ class Spectrum:
             self._sweepers[piece] = Sweeper(goal, *how, self._length, self._exact_fields)
         found = self._sweepers[piece].solve(folded)
         modes, problem = found.modes, found.problem
-        errors = modes.errors.astype(float)
-        errors[modes.wanted] = found.errors
         return Solution(
             folded,
             modes.f,
-            errors,
+            found.errors,
             np.flatnonzero(modes.wanted)[: goal.count],
             found.shortfall,
             problem.engine.name,

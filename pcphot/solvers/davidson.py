@@ -13,13 +13,27 @@ from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.newton import newton
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.rayleigh import SMALL
 from pcphot.solvers.ritz import Box
-from pcphot.solvers.search import Residuals, Solver
+from pcphot.solvers.solver import Residuals, Solver
 from pcphot.solvers.subspace import Subspace
 from pcphot.solvers.targets import Lowest, Region, Target
 
+# Each shift holds a factorisation or a multigrid hierarchy.
 MOST_SHIFTS = 6
+# One shift's seeds reach about this many modes, and a third of the window's relative width.
+MODES_PER_SHIFT, SHIFTS_PER_WIDTH = 6, 3
+# A shift lies this far above the real axis, relative to its frequency or to the width it serves.
+HEIGHT, HEIGHT_BY_WIDTH = 0.003, 0.15
+# Random vectors beyond the modes sought, and the inverse iterations after the first.
+SPARE_SEEDS, SEED_STEPS = 3, 2
+# After so many corrections the shifts move to the modes that are left. They serve runs of modes
+# that span at most this share of the top frequency, at first and once progress is slow.
+CORRECTIONS_PER_SHIFT, FIRST_RUN, LATER_RUN = 6, 0.3, 0.05
+# Its multiples spread evenly, so that no seeding repeats an earlier one's shifts.
 GOLDEN = (5**0.5 - 1) / 2
+# The paper's iterations solve to this residual, which makes them as good as exact.
+INNER_TOLERANCE = 1e-4
 
 
 class Davidson(Solver):
@@ -41,33 +55,34 @@ class Davidson(Solver):
 
     def _place_shifts(self, centres: Array, widths: Array) -> None:
         """Above the real axis, T has no mode of a passive crystal to make it singular."""
-        self._shifts = centres + 1j * np.maximum(0.003 * centres, 0.15 * widths)
+        self._shifts = centres + 1j * np.maximum(HEIGHT * centres, HEIGHT_BY_WIDTH * widths)
         self._inverses.clear()
 
     def begin(self, subspace: Subspace, start: Array | None) -> None:
         if start is not None and start.shape[1]:
             subspace.extend(start)
         if start is None or len(subspace) <= self.target.least:
-            self.seed(subspace, self.target.least)
+            self.seed(subspace, self.target.expected)
 
     def seed(self, subspace: Subspace, missing: int) -> None:
         problem, probes = self.problem, self.target.probes
         if isinstance(self.target, Lowest):
-            inverses, block = [self.energy], missing + 3
+            inverses, block = [self.energy], missing + SPARE_SEEDS
         else:
             low, high = probes[0], probes[-1]
-            count = int(np.clip(np.ceil(max(3 * (1 - low / high), missing / 6)), 1, MOST_SHIFTS))
+            needed = max(SHIFTS_PER_WIDTH * (1 - low / high), missing / MODES_PER_SHIFT)
+            count = int(np.clip(np.ceil(needed), 1, MOST_SHIFTS))
             offset = (0.5 + self._seedings * GOLDEN) % 1
             width = np.full(count, (high - low) / count)
             self._place_shifts(low + width * (np.arange(count) + offset), width)
             if self._seedings and isinstance(self.target, Region) and not self.target.real:
                 self._shifts = _deep_shifts(self.target.wanted, self._seedings)
             inverses = [self._inverse(shift) for shift in self._shifts]
-            block = 3 + missing // count
+            block = SPARE_SEEDS + missing // count
         self._seedings += 1
         for inverse in inverses:
             vectors = inverse.precondition(problem.mass(problem.random(block)))
-            for _ in range(2):
+            for _ in range(SEED_STEPS):
                 if vectors.shape[1]:
                     vectors = subspace.extend(inverse.precondition(problem.mass(vectors)))
 
@@ -76,7 +91,7 @@ class Davidson(Solver):
             return self._below(residuals)
         f = residuals.f.real
         self._corrections += 1
-        if not len(self._shifts) or self._corrections % 6 == 0:
+        if not len(self._shifts) or self._corrections % CORRECTIONS_PER_SHIFT == 0:
             self._place_shifts(*_groups(f, self.target.probes[-1], self._corrections))
         nearest = abs(residuals.f[:, None] - self._shifts).argmin(axis=1)
         blocks = []
@@ -101,20 +116,21 @@ def _deep_shifts(box: Box, seedings: int) -> Array:
 def _groups(f: Array, top: float, corrections: int) -> tuple[Array, Array]:
     """Centres and widths of runs of close frequencies: shorter runs once progress is slow."""
     f = np.sort(f)
-    span = max((0.3 if corrections < 6 else 0.05) * top, (f[-1] - f[0]) / (MOST_SHIFTS - 1))
+    share = FIRST_RUN if corrections < CORRECTIONS_PER_SHIFT else LATER_RUN
+    span = max(share * top, (f[-1] - f[0]) / (MOST_SHIFTS - 1))
     ends = []
     while len(f):
         run, f = f[f <= f[0] + span], f[f > f[0] + span]
         ends.append((run[0], run[-1]))
     first, last = np.array(ends).T
-    return np.maximum((first + last) / 2, 0.05 * top), last - first
+    return np.maximum((first + last) / 2, LATER_RUN * top), last - first
 
 
 class BlockArnoldi(Davidson):
     """With exact solves the subspace is a block Krylov space of the shifted inverse."""
 
     def _invert(self, inverse: Inverse, right_sides: Array) -> Array:
-        return inverse.solve(right_sides, 1e-4)
+        return inverse.solve(right_sides, INNER_TOLERANCE)
 
     def _below(self, residuals: Residuals) -> Array:
         return self._invert(self.energy, residuals.right)
@@ -140,6 +156,7 @@ class BlockNewton(Davidson):
             return super().corrections(subspace, residuals)
         family, eigenvalues = self.problem.family(), LAMBDA_PER_F2 * residuals.f**2
         vectors = subspace.vectors[:, : len(residuals.coordinates)] @ residuals.coordinates
-        pairs = zip(vectors.T, np.maximum(eigenvalues, 1e-6), strict=True)
-        steps = [next(newton(family, u, value, inner_tolerance=1e-4)).vector for u, value in pairs]
-        return np.stack(steps, axis=1)
+        least = LAMBDA_PER_F2 * (SMALL * self.target.probes[-1]) ** 2
+        pairs = zip(vectors.T, np.where(abs(eigenvalues) < least, least, eigenvalues), strict=True)
+        steps = [next(newton(family, *pair, inner_tolerance=INNER_TOLERANCE)) for pair in pairs]
+        return np.stack([step.vector for step in steps], axis=1)

@@ -1,48 +1,76 @@
 """Every eigenpair in a box of a small dense problem Σₜ cₜ(f) Bₜ y = 0.
 
-Contour moments (Beyn's method) give first values, and two-sided Rayleigh iteration takes them to
-round-off.
+First values come from a linear eigenproblem in λ if no material is dispersive, and otherwise from
+contour moments (W.-J. Beyn, Linear Algebra Appl. 436, 2012). Rayleigh iteration finishes them.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem.basis import gauss
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.solvers.rayleigh import MARGIN, evaluate, rayleigh_iteration, slopes_at
 from pcphot.solvers.ritz import Box, RitzPairs
 
+# Enough for first values, since the projected problem has few modes far from the box.
 CONTOUR_NODES = 20
-DEEPEST = 3
-# Frequencies closer than this, relative to the box, are refined together as one multiple mode.
-COINCIDENT = 1e-7
+# Modes that gather just outside the contour need this many times more nodes to be filtered out.
+THOROUGH = 4
+# With n vectors and moments of this order, up to 3 n modes can be told apart.
+HIGHEST_MOMENT = 3
+# Singular values of the moments, relative to the largest: below the first they are noise, and
+# one below the second shows that the moments have room for every mode.
+NOISE, SPARE_RANK = 1e-8, 1e-6
+# Within this share of the box's size from Re f = 0, first values may be on the wrong side of it.
+NEAR_AXIS = 0.02
+# A unit vector this close to the span of others is a copy of them.
+COPY = 0.03
 
 
 def rational_pairs(
     split: SplitForm, matrices: Array, box: Box, real: bool, thorough: bool = False
 ) -> RitzPairs:
-    """`real` promises real eigenvalues, whose left vectors are then the right ones."""
+    """The pairs with Re f ≥ 0. Each has a mirror image near −f, which is left out.
+
+    `real` promises real λ, whose left vectors are then the right ones.
+    """
     size = matrices.shape[1]
     f, right = np.empty(0, complex), np.empty((size, 0), complex)
-    if size:
-        f, right = _by_moments(split, matrices, box, CONTOUR_NODES * (4 if thorough else 1))
-    near = box.depth(f) > -0.01 * box.right
-    f, right, left = _polish(split, matrices, box, f[near], right[:, near])
+    if size and any(material.dispersive for material in split.materials):
+        f, right = _by_moments(split, matrices, box, CONTOUR_NODES * (THOROUGH if thorough else 1))
+    elif size:
+        f, right = _by_linear_problem(split, matrices, box)
+    near = box.depth(f) > -MARGIN * box.right
+    f, right = _without_mirror_images(f[near], right[:, near], NEAR_AXIS * box.right)
+    f, right, left = rayleigh_iteration(split, matrices, box, f, right)
+    f = np.where(f.real < 0, -f, f)
+    if real:
+        squares = (f**2).real
+        f, left = np.sqrt(abs(squares)) * np.where(squares < 0, -1j, 1), right
     kept = np.flatnonzero(box.depth(f) > 0)
-    kept = kept[np.argsort(f[kept].real)]
+    kept = kept[np.lexsort((f[kept].imag, f[kept].real))]
     f, right, left = f[kept], right[:, kept], left[:, kept]
-    f, left = (f.real, right) if real else (f, left)
-    slopes = np.einsum("tj,ij,tij->j", split.slopes(f), left.conj(), matrices @ right)
+    slopes = np.einsum("tj,ij,tij->j", slopes_at(split, f, box), left.conj(), matrices @ right)
     scale = 1 / np.sqrt(abs(slopes))
-    return RitzPairs(f, right * scale, None if real else left * scale)
+    if not real:
+        return RitzPairs(f, right * scale, left * scale)
+    # A negative mass makes pairs of negative energy. Their λ ≤ 0, and inertia does not see them.
+    return RitzPairs(f if f.imag.any() else f.real, right * scale)[slopes.real < 0]
 
 
-def _evaluate(coefficients: Array, matrices: Array) -> Array:
-    return np.tensordot(coefficients, matrices, (0, 0))
+def _by_linear_problem(split: SplitForm, matrices: Array, box: Box) -> tuple[Array, Array]:
+    """Shift and invert T(λ) = T(σ) + (λ − σ) T′, about a point above the box."""
+    shift = np.array((box.left + box.right) / 2 + 1j * box.right)
+    value = evaluate(split.coefficients(shift), matrices)
+    inverted, vectors = np.linalg.eig(
+        np.linalg.solve(value, -evaluate(split.slopes(shift), matrices))
+    )
+    finite = abs(inverted) > np.finfo(float).tiny ** 0.5
+    return np.sqrt(shift**2 + 1 / (LAMBDA_PER_F2 * inverted[finite])), vectors[:, finite]
 
 
 def _by_moments(split: SplitForm, matrices: Array, box: Box, count: int) -> tuple[Array, Array]:
+    """The eigenvalues of the Hankel pencil of the moments ∮ fⁿ T(f)⁻¹ df."""
     corners = box.corners
     sides = np.roll(corners, -1) - corners
     counts = 2 + np.ceil((count - 8) * abs(sides) / abs(sides).sum()).astype(int)
@@ -51,80 +79,32 @@ def _by_moments(split: SplitForm, matrices: Array, box: Box, count: int) -> tupl
     weights = np.concatenate([side * weights for _, side, _, weights in rules])
     centre, radius = corners.mean(), abs(corners[0] - corners[2]) / 2
 
-    size = matrices.shape[1]
-    powers = ((nodes - centre) / radius) ** np.arange(2 * DEEPEST)[:, None]
-    inverses = np.linalg.inv(_evaluate(split.coefficients(nodes), matrices))
+    powers = ((nodes - centre) / radius) ** np.arange(2 * HIGHEST_MOMENT)[:, None]
+    inverses = np.linalg.inv(evaluate(split.coefficients(nodes), matrices))
     moments = np.tensordot(weights * powers, inverses, 1)
-    # In and near the box there may be more modes than vectors; higher moments tell them apart.
-    for depth in range(1, DEEPEST + 1):
+    # A mode and its mirror image share their vector, so near 0 the lowest moment cannot part them.
+    lowest = 2 if box.left < radius / 2 else 1
+    for order in range(lowest, HIGHEST_MOMENT + 1):
         lower, upper = (
-            np.block([[moments[i + j + first] for j in range(depth)] for i in range(depth)])
+            np.block([[moments[i + j + first] for j in range(order)] for i in range(order)])
             for first in (0, 1)
         )
         u, singular, vh = np.linalg.svd(lower)
-        rank = int((singular > 1e-8 * singular[0]).sum())
-        if singular[-1] < 1e-6 * singular[0]:
+        if singular[-1] < SPARE_RANK * singular[0]:
             break
+    rank = int((singular > NOISE * singular[0]).sum())
     u, v = u[:, :rank], vh[:rank].conj().T
     values, vectors = np.linalg.eig(u.conj().T @ upper @ v / singular[:rank])
-    return centre + radius * values, u[:size] @ vectors
+    return centre + radius * values, u[: matrices.shape[1]] @ vectors
 
 
-def _polish(
-    split: SplitForm, matrices: Array, box: Box, f: Array, right: Array
-) -> tuple[Array, Array, Array]:
-    """Refine all pairs, close ones as a block so that they stay apart. False ones drop out."""
+def _without_mirror_images(f: Array, right: Array, reach: float) -> tuple[Array, Array]:
+    """Within `reach` of Re f = 0, an image is known by repeating the vector of its original."""
     right = right / np.linalg.norm(right, axis=0)
-    left, moved = right.copy(), np.full(len(f), 1e-5 * box.right)
-    settled = np.zeros(len(f), bool)
-    for _ in range(8):
-        if settled.all():
-            break
-        reach = np.clip(10 * moved, COINCIDENT * box.right, 1e-4 * box.right)
-        for members in _clusters(f, reach, ~settled):
-            centre = f[members].mean(axis=1)
-            new, x, y = _rayleigh_step(split, matrices, centre, right.T[members], left.T[members])
-            moved[members] = abs(new[:, :, None] - f[members][:, None]).min(axis=2)
-            settled[members] = abs(new - centre[:, None]) < 10 * COINCIDENT * box.right
-            f[members], right.T[members], left.T[members] = new, x, y
-        kept = box.depth(f) > -0.01 * box.right
-        f, right, left, moved, settled = (a[..., kept] for a in (f, right, left, moved, settled))
-    return f[settled], right[:, settled], left[:, settled]
-
-
-def _clusters(f: Array, reach: Array, open_: Array) -> Iterator[Array]:
-    """Linked groups with an open member, as (groups, size) index arrays, one per size."""
-    linked = abs(f[:, None] - f) < np.maximum(reach[:, None], reach)
-    label = np.arange(len(f))
-    while (least := np.where(linked, label, len(f)).min(axis=1)).tolist() != label.tolist():
-        label = least
-    groups = [np.flatnonzero(label == n) for n in np.unique(label[open_])]
-    for size in sorted({len(group) for group in groups}):
-        yield np.array([group for group in groups if len(group) == size])
-
-
-def _rayleigh_step(
-    split: SplitForm, matrices: Array, centre: Array, right: Array, left: Array
-) -> tuple[Array, Array, Array]:
-    """One inverse iteration on both sides, then the linear problem on the result.
-
-    Vectors come and go as rows, shaped (groups, members, size).
-    """
-
-    def adjoint(blocks: Array) -> Array:
-        return blocks.conj().transpose(0, 2, 1)
-
-    value = _evaluate(split.coefficients(centre), matrices)
-    slope = _evaluate(split.slopes(centre) * 2 * LAMBDA_PER_F2 * centre, matrices)
-    off_centre = value + (1e-10j * centre)[:, None, None] * slope
-    x = np.linalg.qr(np.linalg.solve(off_centre, slope @ right.transpose(0, 2, 1)))[0]
-    y = np.linalg.solve(adjoint(off_centre), adjoint(slope) @ left.transpose(0, 2, 1))
-    y = np.linalg.qr(y)[0]
-    overlap = adjoint(y) @ slope @ x
-    steps, mixing = np.linalg.eig(np.linalg.solve(overlap, -adjoint(y) @ value @ x))
-    # Round-off alone splits a truly multiple mode, and its directions mean nothing.
-    multiple = abs(steps - steps[:, :1]).max(axis=1) < 1e-11 * abs(centre)
-    mixing[multiple] = np.eye(mixing.shape[1])
-    x, y = x @ mixing, y @ adjoint(np.linalg.inv(overlap @ mixing))
-    y /= np.linalg.norm(y, axis=1, keepdims=True)
-    return centre[:, None] + steps, x.transpose(0, 2, 1), y.transpose(0, 2, 1)
+    kept = np.flatnonzero(f.real > reach).tolist()
+    for n in sorted(np.flatnonzero(abs(f.real) <= reach), key=lambda n: -f[n].real):
+        originals = right[:, [m for m in kept if abs(abs(f[m]) - abs(f[n])) < reach]]
+        span = np.linalg.qr(originals)[0]
+        if np.linalg.norm(right[:, n] - span @ (span.conj().T @ right[:, n])) > COPY:
+            kept.append(n)
+    return f[kept], right[:, kept]

@@ -17,14 +17,17 @@ from pcphot.fem.integrals import random_loads
 from pcphot.fem.tail import tail_probes
 from pcphot.operators.split import SplitForm
 from pcphot.solvers.counting import Counter
+from pcphot.solvers.modes import MEANINGLESS, Modes, relative_error
 from pcphot.solvers.problem import energy_form
-from pcphot.solvers.search import MEANINGLESS, Modes
+from pcphot.solvers.ritz import RitzPairs
 from pcphot.solvers.subspace import Subspace
-from pcphot.solvers.targets import Target, relative_error
+from pcphot.solvers.targets import Target
 
+# The relative error of a norm that they measure is about 1 / √PROBES.
 PROBES = 16
 # After this many answers the sweep is dense, and a few neighbours' modes may span the next ones.
 DENSE_SWEEP = 48
+# The solved points that are kept for that, which bounds their memory.
 MOST_ANCHORS = 2000
 # How many more such small bases may be built than have given an answer.
 LOCAL_TRIALS = 10
@@ -54,11 +57,15 @@ class ReducedBasis(Subspace):
     """Also keeps Zᴴ Bq V, where the random columns of Z have the energy's inverse as covariance.
 
     The mean of |zᴴr|² over them is the square of r's dual norm, to about a quarter. More columns
-    measure the discretisation error likewise, with each block's part times its `slowness`.
+    measure the discretisation error likewise, with each block's part times its `corner_factors`.
     """
 
     def __init__(
-        self, discretisation: Discretisation, split: SplitForm, target: Target, slowness: Array
+        self,
+        discretisation: Discretisation,
+        split: SplitForm,
+        target: Target,
+        corner_factors: Array,
     ) -> None:
         forms, self._terms, self._factors = _pieces(split)
         space = discretisation.space
@@ -69,7 +76,10 @@ class ReducedBasis(Subspace):
         )
         noise = energy.precondition(random_loads(space, form, PROBES))
         a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(probes)))
-        columns = [*(B(noise) for B in self._operators), tail_probes(space, a, b, slowness, PROBES)]
+        columns = [
+            *(B(noise) for B in self._operators),
+            tail_probes(space, a, b, corner_factors, PROBES),
+        ]
         self._probes = np.hstack(columns).conj().T / PROBES**0.5
         self._sketch = np.empty((len(self._probes), 0), complex)
         # Where the whole basis has answered, and with which coordinates.
@@ -85,16 +95,16 @@ class ReducedBasis(Subspace):
         return new
 
     def modes(self, k: Array, target: Target, tolerance: float, counter: Counter) -> Modes:
-        """The best modes that the basis holds. Without a `doubt` they are accurate and complete."""
+        """The best modes that the basis holds. With no `failure`, they are right and complete."""
         request = k, target, tolerance, counter
         if len(self._anchors) >= DENSE_SWEEP and self._credit > 0:
             modes = self._modes(*request, *self._near(k))
-            if not modes.doubt:
+            if not modes.failure:
                 self._credit += 1
                 return modes
         modes = self._modes(*request, None, self.matrices)
-        if not modes.doubt and len(self._anchors) < MOST_ANCHORS:
-            self._anchors.append(modes.coordinates)
+        if not modes.failure and len(self._anchors) < MOST_ANCHORS:
+            self._anchors.append(modes.pairs.both)
             self._anchor_k = np.vstack([self._anchor_k, k])
         return modes
 
@@ -121,9 +131,13 @@ class ReducedBasis(Subspace):
         factors, size = _monomials(k)[self._factors], pieces.shape[1]
         to_terms = (np.arange(len(self._split.mass))[:, None] == self._terms) * factors
         matrices = (to_terms @ pieces.reshape(len(factors), size**2).view(float)).view(complex)
-        selection = target.select(self._split, matrices.reshape(len(to_terms), size, size))
+        matrices = matrices.reshape(len(to_terms), size, size)
+        selection = target.select(self._split, matrices)
         pairs = selection.pairs
-        coordinates = pairs.both if span is None else span @ pairs.both
+        if span is not None:
+            left = None if pairs.left is None else span @ pairs.left
+            pairs = RitzPairs(pairs.f, span @ pairs.right, left)
+        coordinates = pairs.both
         sketched = (self._sketch @ coordinates).reshape(
             len(factors) + 1, PROBES, coordinates.shape[1]
         )
@@ -138,10 +152,14 @@ class ReducedBasis(Subspace):
         complete = (
             (errors <= selection.allowed(tolerance))[sound].all()
             and sound[: target.least].sum() == target.least
-            and counter.missing(k, selection.fence, pairs.f[sound], selection.beyond.f) == 0
+            and counter.missing(k, selection.box, *selection.roots(errors)) == 0
         )
-        modes = Modes.of(selection, self.vectors, errors, None if complete else "a basis too small")
-        if span is not None:
-            modes = replace(modes, coordinates=span @ modes.coordinates)
-        tails = relative_error((abs(sketched[-1, :, : len(pairs)]) ** 2).sum(axis=0), pairs.f)
-        return replace(modes, tails=tails[sound]) if complete else modes
+        missed_energy = (abs(sketched[-1, :, : len(pairs)]) ** 2).sum(axis=0)
+        return Modes.of(
+            replace(selection, pairs=pairs),
+            self.vectors,
+            errors,
+            selection.rounding(self._split, matrices),
+            None if complete else "the reduced basis is too small",
+            np.where(selection.static, 0, relative_error(missed_energy, pairs.f)),
+        )

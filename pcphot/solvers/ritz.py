@@ -1,4 +1,4 @@
-"""Eigenpairs of a projected problem, and the definite case of finding them."""
+"""Boxes of frequencies, eigenpairs of a projected problem, and how to find definite ones."""
 
 from __future__ import annotations
 
@@ -14,16 +14,24 @@ from pcphot.operators.split import LAMBDA_PER_F2
 
 @dataclass(frozen=True)
 class Box:
-    """A rectangle of complex frequencies."""
+    """A rectangle of complex frequencies, or without `bottom` and `top`, a range of real λ.
+
+    A negative end s of such a range stands for λ = −(2πs)².
+    """
 
     left: float
     right: float
     bottom: float = -np.inf
     top: float = np.inf
 
+    def position(self, f: Array) -> Array:
+        """Re f. On a range of real λ, a negative λ has f = −iy and lies at −y."""
+        return f.real + f.imag if np.isinf(self.top) else f.real
+
     def depth(self, f: Array) -> Array:
         """The distance from each frequency to the nearest side: negative outside."""
-        across = np.minimum(f.real - self.left, self.right - f.real)
+        x = self.position(f)
+        across = np.minimum(x - self.left, self.right - x)
         return np.minimum(across, np.minimum(f.imag - self.bottom, self.top - f.imag))
 
     @property
@@ -77,6 +85,7 @@ def definite_pairs(matrices: Array, shift: float, lowest: int | Box) -> RitzPair
     if failure:
         raise ConvergenceError("the projected eigenproblem could not be solved")
     values, vectors = values[:found][::-1], vectors[:, :found][:, ::-1]
-    values = np.maximum(values, 1e-30)
+    # Round-off can leave the highest modes' values at or below zero.
+    values = np.maximum(values, np.finfo(float).eps ** 2)
     f = np.sqrt(np.maximum(1 / values - sigma, 0) / LAMBDA_PER_F2)
     return RitzPairs(f, vectors / np.sqrt(values))

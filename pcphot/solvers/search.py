@@ -1,220 +1,151 @@
 """Find every mode of a target at one wave vector.
 
-One loop serves every solver. It projects the problem on a subspace, bounds the error of each Ritz
-pair, and compares their number with an independent count. The solver's part is to supply better
-vectors for the pairs that are not yet accurate, and new ones for modes that are missing.
+Two steps serve every solver. Converge: project the problem on a subspace, and extend that until
+every Ritz pair is accurate. Count: compare their number with an independent count, and if modes
+are missing, add new vectors and converge again.
 """
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cached_property
+import logging
+from itertools import count
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Inverse
-from pcphot.solvers.counting import Counter
-from pcphot.solvers.problem import Problem, energy_form
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.modes import MEANINGLESS, Modes, Selection
+from pcphot.solvers.solver import Residuals
+from pcphot.solvers.solver import Solver as Solver
 from pcphot.solvers.subspace import Subspace
-from pcphot.solvers.targets import Lowest, Selection, Target
+from pcphot.solvers.targets import Lowest
 
-# A Ritz value with an error bound above this says nothing, and may belong to no mode.
-MEANINGLESS = 0.3
+log = logging.getLogger(__name__)
+
+# Each seeding uses other shifts. After so many in a row have found nothing, no more will.
 MOST_SEEDINGS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Modes:
-    """The modes inside a fence, with bounds on the error that the iteration left.
-
-    The columns of `basis` @ `coordinates` are the modes, then their left vectors if those differ,
-    then the nearest modes beyond the fence. `doubt` says why the set may be wrong, if it may.
-    `tails` holds rough discretisation errors, where they came without the vectors.
-    """
-
-    f: Array
-    basis: Array
-    coordinates: Array
-    two_sided: bool
-    fence: Box
-    errors: Array
-    slack: Array
-    wanted: Array
-    doubt: str | None = None
-    tails: Array | None = None
-
-    @classmethod
-    def of(
-        cls, selection: Selection, basis: Array, errors: Array, doubt: str | None = None
-    ) -> Modes:
-        kept = errors <= (np.inf if doubt else MEANINGLESS)
-        pairs = selection.pairs[kept]
-        vectors = basis, np.hstack([pairs.both, selection.beyond.both]), pairs.left is not None
-        details = errors[kept], selection.slack[kept], selection.wanted[kept]
-        return cls(pairs.f, *vectors, selection.fence, *details, doubt)
-
-    @cached_property
-    def spanning(self) -> Array:
-        return self.basis @ self.coordinates
-
-    @property
-    def vectors(self) -> Array:
-        """Scaled like Ritz coordinates, as `left` is."""
-        return self.spanning[:, : len(self.f)]
-
-    @property
-    def left(self) -> Array:
-        return self.spanning[:, len(self.f) : 2 * len(self.f)] if self.two_sided else self.vectors
-
-    def with_first(self, f: complex, vector: Array, wanted: bool, instead: bool) -> Modes:
-        """With an exactly solved mode in front, `instead` of the first one or besides."""
-        rest = slice(int(instead), None)
-        basis = np.hstack([vector, self.vectors[:, rest], vector, self.left[:, rest]])
-        old = self.f, self.errors, self.slack, self.wanted
-        f_all, *details = (
-            np.append(a, b[rest]) for a, b in zip((f, 0, 0, wanted), old, strict=True)
-        )
-        return Modes(f_all, basis, np.eye(basis.shape[1]), True, self.fence, *details, self.doubt)  # type: ignore[call-arg,arg-type]
-
-
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """T(f)u for some pairs, also in the energy's Riesz map, and Tᴴ on their left vectors."""
-
-    f: Array
-    coordinates: Array
-    right: Array
-    smoothed: Array
-    left: Array | None
-
-    def __getitem__(self, which: Array) -> Residuals:
-        left = None if self.left is None else self.left[:, which]
-        blocks = (block[:, which] for block in (self.coordinates, self.right, self.smoothed))
-        return Residuals(self.f[which], *blocks, left)  # type: ignore[call-arg]
-
-
-class Solver(ABC):
-    """Supplies the vectors of one search."""
-
-    # Whether each step forgets all but the current Ritz vectors.
-    forgetful = False
-    most_steps = 150
-
-    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
-        self.problem, self.target, self.tolerance = problem, target, tolerance
-        self.counter = counter
-
-    @cached_property
-    def energy(self) -> Inverse:
-        problem = self.problem
-        form = energy_form(problem.split, problem.k, self.target.probes, self.target.shift)
-        return problem.discretisation.inverse(form)
-
-    @abstractmethod
-    def begin(self, subspace: Subspace, start: Array | None) -> None:
-        """Fill the subspace, helped by approximate modes if there are any."""
-
-    @abstractmethod
-    def seed(self, subspace: Subspace, missing: int) -> None:
-        """Add vectors toward modes that the subspace lacks."""
-
-    @abstractmethod
-    def corrections(self, subspace: Subspace, residuals: Residuals) -> Array:
-        """Vectors that improve these pairs."""
+# Too many pairs can be copies of one mode, which a few more rounds merge.
+SEEDINGS_IF_TOO_MANY = 3
+# The iteration has stalled after so many steps that each gained less than a tenth.
+STALLED_STEPS, PROGRESS = 20, 0.9
+# A meaningless pair gets this many steps to become a mode, before the count is asked about it.
+STEPS_FOR_MEANINGLESS = 4
+# Beyond this many unknowns memory comes before time, and the subspace holds as little as it can.
+LARGE = 200_000
+# The subspace is restarted at this many vectors for each pair, if it has the least size below.
+# A projected problem that is not definite costs much more to solve.
+VECTORS_PER_PAIR, VECTORS_PER_DEFINITE_PAIR, LEAST_RESTART = 3, 5, 40
 
 
 def find_modes(solver: Solver, start: Array | None = None) -> Modes:
-    """The modes of the solver's target, each to its tolerance, or with the reason for doubt."""
-    problem, target, counter = solver.problem, solver.target, solver.counter
-    subspace = Subspace(problem.ranks, problem.space.size, problem.terms, _is_roomy(problem))
-    if isinstance(target, Lowest) or not problem.k.any():
+    """The modes of the solver's target, each to its tolerance, or with the reason for failure."""
+    problem, target = solver.problem, solver.target
+    subspace = Subspace(problem.ranks, problem.space.size, problem.terms, not _is_large(solver))
+    if isinstance(target, Lowest) or target.static:
         subspace.extend(problem.constant())
     solver.begin(subspace, start)
+    most_found = fruitless = 0
+    seeded_with = None
+    while True:
+        selection, errors, stalled = _converge(solver, subspace, seeded_with)
+        found, nearby = selection.roots(errors)
+        most_found, fruitless = max(most_found, len(found)), fruitless * (len(found) <= most_found)
+        # Many missing modes are no error of a coarse count, so search before counting finer.
+        settle = stalled or seeded_with is not None or start is not None
+        missing = solver.counter.missing(problem.k, selection.box, found, nearby, settle)
+        log.info("the search has found %d modes, and %s are missing", len(found), missing)
+        if missing is not None and len(found) < target.least:
+            missing = max(missing, target.least - len(found))
+        limit = 0 if missing is None else SEEDINGS_IF_TOO_MANY if missing < 0 else MOST_SEEDINGS
+        if missing == 0 or stalled or (settle and fruitless >= limit):
+            break
+        solver.seed(subspace, max(missing or 0, 1))
+        fruitless, seeded_with = fruitless + 1, int(selection.counted.sum())
+    rounding = selection.rounding(problem.split, subspace.matrices)
+    modes = Modes.of(selection, subspace.vectors, errors, rounding, _failure(missing, len(found)))
+    return modes.with_vectors(modes.f, modes.spanning)
+
+
+def _converge(
+    solver: Solver, subspace: Subspace, seeded_with: int | None
+) -> tuple[Selection, Array, bool]:
+    """Improve the pairs until all are accurate or meaningless. Also says if that stalled.
+
+    `seeded_with` is the number of pairs in the box when modes were found to be missing. Until it
+    rises, the pairs just outside get a few steps too, since a missing mode is often among them.
+    """
     previous = np.empty((0, 0))
-    seedings, thorough, best, stalled = 0, False, np.inf, 0
-    for step in range(solver.most_steps + 1):
-        selection = target.select(problem.split, subspace.matrices, thorough)
-        residuals, errors = _assess(solver, selection, subspace)
-        open_ = errors > selection.allowed(solver.tolerance)
-        sound = errors <= MEANINGLESS
-        excess = (errors / selection.allowed(solver.tolerance)).max(initial=0)
-        best, stalled = (excess, 0) if excess < 0.9 * best else (best, stalled + 1)
-        giving_up = step == solver.most_steps or stalled > 20
-
-        if giving_up or not open_.any() or (step % 4 == 3 and not (open_ & sound).any()):
-            found = selection.pairs.f[sound]
-            # Many missing modes are no error of a coarse count, so search before counting finer.
-            settle = giving_up or seedings > 0 or start is not None
-            missing = counter.missing(problem.k, selection.fence, found, selection.beyond.f, settle)
-            if missing is not None and len(found) < target.least:
-                missing = max(missing, target.least - len(found))
-            hopeless = (
-                missing is None or (missing < 0 and seedings > 2) or seedings == MOST_SEEDINGS
-            )
-            if missing == 0 or giving_up or (hopeless and settle):
-                return Modes.of(selection, subspace.vectors, errors, _doubt(missing, len(found)))
-            seedings, best = seedings + 1, np.inf
-            thorough = True
-            solver.seed(subspace, max(missing or 0, 1))
-            if not open_.any():
-                continue
-
-        current = np.hstack([selection.pairs.both, selection.beyond.both])
-        active = np.concatenate([open_, np.ones(len(selection.beyond), bool)])
-        corrections = solver.corrections(subspace, residuals[active])
-        _restart_if_large(subspace, current, previous, solver)
+    best, best_step, thorough = np.inf, 0, seeded_with is not None
+    for step in count():
+        selection = solver.target.select(solver.problem.split, subspace.matrices, thorough)
+        improved = selection.counted if _is_large(solver) else selection.improved
+        counted = selection.counted.sum()
+        early = seeded_with is not None and counted <= seeded_with and step < STEPS_FOR_MEANINGLESS
+        improved = improved | early
+        residuals, errors = _assess(solver, selection, subspace, improved)
+        excess = errors / selection.allowed(solver.tolerance)
+        patient = (step + 1) % STEPS_FOR_MEANINGLESS
+        done = (excess <= 1)[(errors <= MEANINGLESS) | bool(patient)].all()
+        if done and (not early or selection.counted.all()):
+            return selection, errors, False
+        if 1 < excess.max() < PROGRESS * best:
+            best, best_step = excess.max(), step
+        if step == solver.most_steps or step - best_step > STALLED_STEPS:
+            break
+        active = (excess > 1) | ~selection.counted
+        corrections = solver.corrections(subspace, residuals[active[improved]])
+        current = selection.pairs.both
+        _restart_if_full(subspace, current, previous, solver)
         previous = current if len(subspace) == len(current) else np.empty((0, 0))
         subspace.extend(corrections)
-    raise AssertionError("the last step always returns")
+    log.info("the iteration stalled at an error of %.0e after %d steps", errors.max(), step)
+    return selection, errors, True
 
 
-def _assess(solver: Solver, selection: Selection, subspace: Subspace) -> tuple[Residuals, Array]:
-    """The residuals of the pairs in and beyond the fence, and error bounds of those in it."""
-    problem, inside, beyond = solver.problem, selection.pairs, selection.beyond
-    f = np.concatenate([inside.f, beyond.f])
-    coordinates = np.hstack([inside.right, beyond.right])
-    if not len(f):
+def _assess(
+    solver: Solver, selection: Selection, subspace: Subspace, which: Array
+) -> tuple[Residuals, Array]:
+    """The residuals of some pairs, among them all counted ones, and every pair's error bound."""
+    problem, pairs = solver.problem, selection.pairs[which]
+    squares = np.zeros(len(which))
+    if not len(pairs):
         none = subspace.vectors[:, :0]
-        return Residuals(f, coordinates, none, none, None), np.empty(0)
+        return Residuals(pairs.f, pairs.right, none, none, None), squares
 
     def dual_squares(residuals: Array) -> tuple[Array, Array]:
         smoothed = solver.energy.precondition(residuals)
         return smoothed, abs(problem.ranks.column_dots(residuals, smoothed))
 
-    coefficients = problem.split.coefficients(f)
-    right, left = subspace.combine(coefficients, coordinates), None
-    smoothed, squares = dual_squares(right)
-    if inside.left is not None and beyond.left is not None:
-        left = subspace.combine(coefficients.conj(), np.hstack([inside.left, beyond.left]))
-        squares = np.sqrt(squares * dual_squares(left)[1])
-    errors = selection.errors(squares[: len(inside)], solver.target.shift)
-    return Residuals(f, coordinates, right, smoothed, left), errors
+    coefficients = problem.split.coefficients(pairs.f)
+    right, left = subspace.combine(coefficients, pairs.right), None
+    smoothed, squares[which] = dual_squares(right)
+    if pairs.left is not None:
+        left = subspace.combine(coefficients.conj(), pairs.left)
+        squares[which] = np.sqrt(squares[which] * dual_squares(left)[1])
+    errors = selection.errors(squares, solver.target.shift)
+    return Residuals(pairs.f, pairs.right, right, smoothed, left), errors
 
 
-def _restart_if_large(subspace: Subspace, current: Array, previous: Array, solver: Solver) -> None:
+def _restart_if_full(subspace: Subspace, current: Array, previous: Array, solver: Solver) -> None:
     """Keep the current and the last Ritz vectors, whose difference holds the momentum."""
-    count = current.shape[1]
-    if not count or len(subspace) != len(current):
+    pairs = current.shape[1]
+    if not pairs or len(subspace) != len(current):
         return
+    room = VECTORS_PER_PAIR * pairs
+    if not _is_large(solver):
+        room = VECTORS_PER_DEFINITE_PAIR * pairs if solver.problem.split.definite else room
+        room = max(room, LEAST_RESTART)
     if solver.forgetful:
         subspace.shrink(current)
-    elif len(subspace) > (
-        max((5 if solver.problem.split.definite else 3) * count, 40)
-        if _is_roomy(solver.problem)
-        else 3 * count
-    ):
+    elif len(subspace) > room:
         previous = np.pad(previous, ((0, len(current) - len(previous)), (0, 0)))
         subspace.shrink(np.hstack([current, previous]))
 
 
-def _is_roomy(problem: Problem) -> bool:
-    return problem.space.unknowns < 200_000
+def _is_large(solver: Solver) -> bool:
+    return solver.problem.space.unknowns > LARGE
 
 
-def _doubt(missing: int | None, found: int) -> str | None:
+def _failure(missing: int | None, found: int) -> str | None:
     if missing is None:
         return "the number of modes could not be confirmed"
     if missing:

@@ -1,74 +1,53 @@
-"""Which modes a search is after, and the fence within which it must account for all of them.
+"""Which modes a search is after, and the box within which it must account for all of them.
 
-A count is trusted only where no mode lies near its boundary. So the fence is drawn around the
-wanted modes through the widest gaps just beyond them, and the modes between are guards.
+A count is trusted only where no mode lies near its boundary. So the counted box is drawn around
+the wanted modes through the widest gaps just beyond them. The other modes near it are neighbours.
 """
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.operators.split import SplitForm
+from pcphot.solvers.modes import FLOOR, Selection
+from pcphot.solvers.modes import relative_error as relative_error
 from pcphot.solvers.rational_pairs import rational_pairs
-from pcphot.solvers.ritz import Box, RitzPairs, definite_pairs
+from pcphot.solvers.ritz import Box, definite_pairs
 
-# Errors are relative to max(|f|, FLOOR).
-FLOOR = 0.01
-
-
-def relative_error(lambda_error: Array, f: Array) -> Array:
-    """The relative error in f that an absolute error in λ makes, also near f = 0."""
-    squares = lambda_error / LAMBDA_PER_F2
-    shift = squares / np.maximum(2 * abs(f), np.sqrt(squares) + 1e-300)
-    return shift / np.maximum(abs(f), FLOOR)
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """The pairs inside the fence, and the nearest few `beyond` it.
-
-    `slack` is each pair's relative distance from being wanted: 0 for the wanted ones.
-    """
-
-    pairs: RitzPairs
-    beyond: RitzPairs
-    fence: Box
-    slack: Array
-    wanted: Array
-
-    def allowed(self, tolerance: float) -> Array:
-        """The error that each pair may have. A guard need only stay on its side of both lines."""
-        to_fence = self.fence.depth(self.pairs.f) / np.maximum(abs(self.pairs.f), FLOOR)
-        return np.maximum(tolerance, 0.1 * np.minimum(self.slack, to_fence))
-
-    def errors(self, squared_residuals: Array, shift: float) -> Array:
-        """Bounds on the pairs' errors, from their residuals in the dual norm of `energy_form`.
-
-        The modes that the subspace lacks lie outside the fence, which bounds T⁻¹ on them.
-        """
-        f = self.pairs.f
-        gap = self.fence.depth(f)
-        amplification = ((abs(f) + gap) ** 2 + shift**2) / (gap * (2 * abs(f) + gap))
-        return relative_error(amplification * squared_residuals, f)
+# So many pairs outside the counted box are followed, on each side where that costs nothing. They
+# speed up the pairs just inside, and their errors show whether a finer mesh would bring them in.
+FOLLOWED = 2
+# Those pairs are taken from up to this factor beyond a window.
+FOLLOWED_RANGE = 1.5
+# A relative gap this wide keeps a coarser count's modes on their side of it.
+CLEAR_GAP = 0.03
 
 
 class Target(ABC):
-    """`real` says that every eigenvalue is real and that inertia counts them."""
+    """`real` says that every λ is real, and that inertia counts the modes.
+
+    `probes` are frequencies typical of the search, the highest last. `shift` is the frequency that
+    weighs the mass in the energy, whose dual norm measures residuals. At least `least` modes are
+    wanted, about `expected` are, and `static` of them or their neighbours have f = 0 exactly.
+    """
 
     real: bool
-    # Frequencies typical of the search, the highest last.
     probes: Array
-    # The frequency that weighs the mass in the energy, whose dual norm measures residuals.
     shift: float
-    least = 0
+    least = expected = static = 0
 
     @abstractmethod
-    def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection: ...
+    def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
+        """Solve the problem projected to these `matrices`, and draw the counted box."""
+
+    @abstractmethod
+    def distance(self, f: Array) -> Array:
+        """How far these modes are from being wanted, relative to their frequencies."""
 
 
 class Lowest(Target):
@@ -76,69 +55,98 @@ class Lowest(Target):
 
     real = True
 
-    def __init__(self, count: int, top: float) -> None:
-        self.least, self.probes = count, np.array([top])
+    def __init__(self, count: int, top: float, static: int = 0) -> None:
+        self.least = self.expected = count
+        self.probes, self.static = np.array([top]), static
         # Below the lowest modes, a small shift also makes the energy a good preconditioner.
         self.shift = 0.15 * top
         # The mean relative spacing of the modes is 1 / (2 count).
-        self._clear_gap = min(0.03, 0.4 / count)
+        self._clear_gap = min(CLEAR_GAP, 0.4 / count)
+
+    def distance(self, f: Array) -> Array:
+        last = f[: self.least].real.max(initial=0)
+        return np.maximum(f.real - last, 0) / np.maximum(abs(f), FLOOR)
 
     def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
-        count, spare = self.least, 4
+        count, top, spare = self.least, self.probes[-1], 2 * FOLLOWED
         while True:
-            pairs = definite_pairs(matrices, self.probes[-1] / 2, count + spare)
+            pairs = definite_pairs(matrices, top / 2, count + spare)
             last = min(count, len(pairs))
             f = pairs.f[last - 1 :] if last else np.zeros(1)
-            scale = max(f[0], 0.3 * self.probes[-1])
-            gaps = np.diff(f, append=f[-1] + self._clear_gap * scale * 1.01) / scale
-            inside = last + int(np.argmax(gaps > self._clear_gap))
-            if inside < count + spare or len(pairs) < count + spare:
+            # The guess gives the scale where the last mode is itself near 0.
+            clear = self._clear_gap * max(f[0], 0.3 * top)
+            gaps = np.diff(f, append=f[-1] + 2 * clear)
+            above = int(np.argmax(gaps > clear))
+            if last + above < count + spare or len(pairs) < count + spare:
                 break
             spare *= 3
-        gap = scale * min(gaps[inside - last], 3 * self._clear_gap)
-        edge = _round_middle(f[inside - last], f[inside - last] + gap)
-        slack = np.maximum(pairs.f[:inside] - f[0], 0) / scale
-        beyond, wanted = pairs[inside : inside + 2], np.arange(inside) < count
-        return Selection(pairs[:inside], beyond, Box(-np.inf, edge), slack, wanted)
+        box = Box(-np.inf, _round_middle(f[above], f[above] + min(gaps[above], 3 * clear)))
+        pairs = pairs[: last + above + FOLLOWED]
+        wanted, improved = np.arange(len(pairs)) < count, np.ones(len(pairs), bool)
+        return Selection(pairs, box, wanted, self.distance(pairs.f), improved, self.static)
 
 
 class Region(Target):
-    """The modes in the box `wanted`. The fence lies between it and the larger box `searched`.
+    """The modes in the box `wanted`. The counted box lies between it and the larger `searched`.
 
-    It is `crowded` if modes gather just outside, which calls for a finer contour.
+    It is `crowded` if modes gather just outside, which calls for a finer contour. Where inertia
+    counts every mode from f = 0 up, `searched` starts at −∞.
     """
 
-    def __init__(self, wanted: Box, searched: Box, real: bool, crowded: bool) -> None:
-        self.wanted, self.searched, self.real, self._crowded = wanted, searched, real, crowded
-        self.probes = np.linspace(max(wanted.left, 0.1 * wanted.right), wanted.right, 5)
-        self.shift = wanted.right
+    def __init__(
+        self,
+        wanted: Box,
+        searched: Box,
+        real: bool,
+        crowded: bool = False,
+        static: int = 0,
+        expected: int = 0,
+    ) -> None:
+        self.wanted, self.searched, self.real, self.crowded = wanted, searched, real, crowded
+        self.static, self.expected = static, expected
+        # The window's own top may be too small to give the problem a scale.
+        self.shift = max(wanted.right, searched.right / 2)
+        self.probes = np.linspace(max(wanted.left, 0.1 * self.shift), self.shift, 5)
+
+    def distance(self, f: Array) -> Array:
+        return np.maximum(-self.wanted.depth(f), 0) / np.maximum(abs(f), FLOOR)
 
     def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
         wanted, searched = self.wanted, self.searched
         if split.definite:
-            pairs = definite_pairs(matrices, wanted.right, searched)
+            wider = Box(searched.left / FOLLOWED_RANGE, searched.right * FOLLOWED_RANGE)
+            pairs = definite_pairs(matrices, self.shift, wider)
         else:
-            pairs = rational_pairs(split, matrices, searched, self.real, thorough or self._crowded)
+            contour = (
+                replace(searched, left=searched.bottom) if np.isinf(searched.left) else searched
+            )
+            pairs = rational_pairs(split, matrices, contour, self.real, thorough or self.crowded)
         f = pairs.f
-        sides = [
-            _widest_gap(f.real, wanted.left, searched.left),
-            _widest_gap(f.real, wanted.right, searched.right),
-        ]
+        roots = f if self.real else np.concatenate([f, -f])
+        roots = roots[(roots.real > searched.left) | self.real]
+        x = wanted.position(roots)
+        # A search that reaches past f = 0 keeps its boundary away from the double root there.
+        sides = [_widest_gap(x, wanted.left * (searched.left > 0), searched.left)]
+        sides.append(_widest_gap(x, wanted.right, searched.right))
         if not self.real:
-            sides.append(_widest_gap(f.imag, wanted.bottom, searched.bottom))
-            sides.append(_widest_gap(f.imag, wanted.top, searched.top))
-        fence = Box(*sides)
-        depth = fence.depth(f)
-        outside = np.flatnonzero(depth <= 0)
-        inside, beyond = pairs[depth > 0], pairs[outside[np.argsort(-depth[outside])[:2]]]
-        distance = -wanted.depth(inside.f)
-        slack = np.maximum(distance, 0) / np.maximum(abs(inside.f), FLOOR)
-        return Selection(inside, beyond, fence, slack, distance <= 0)
+            sides.append(_widest_gap(roots.imag, wanted.bottom, searched.bottom))
+            sides.append(_widest_gap(roots.imag, wanted.top, searched.top))
+        box = Box(*sides)
+
+        depth = box.depth(f)
+        kept, higher = depth > 0, box.position(f) > box.right
+        for side in (higher, ~higher):
+            outside = np.flatnonzero(side & (depth <= 0))
+            kept[outside[np.argsort(-depth[outside])[:FOLLOWED]]] = True
+        pairs = pairs[kept]
+        improved = (searched.depth(pairs.f) > 0) | (depth[kept] > 0)
+        distance = self.distance(pairs.f)
+        return Selection(pairs, box, distance == 0, distance, improved, self.static)
 
 
 def _widest_gap(values: Array, inner: float, outer: float) -> float:
     """The middle of the widest stretch without a value between two bounds."""
-    if inner == outer:
+    if np.isinf(outer) or inner == outer:
         return outer
     low, high = sorted((inner, outer))
     marks = np.sort([low, high, *values[(values > low) & (values < high)]])

@@ -19,15 +19,15 @@ from crystals import (
 
 import pcphot
 from pcphot import Crystal, InputError, Lorentz, Material, Rectangle, Sweep
-from pcphot.drivers.adaptivity import sweeper
 from pcphot.drivers.adaptivity.corners import exponent
 from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
 from pcphot.operators.split import SplitForm
-from pcphot.solvers import counting, search
-from pcphot.solvers.counting import Counter, winding_number
+from pcphot.solvers import counting, search, slices
+from pcphot.solvers.counting import Counter
 from pcphot.solvers.ritz import Box
+from pcphot.solvers.winding import winding_number
 
 NONE = np.empty(0, complex)
 
@@ -40,7 +40,7 @@ def searches(monkeypatch):
         made.append(solver.problem.k)
         return search.find_modes(solver, start)
 
-    monkeypatch.setattr(sweeper, "find_modes", counted)
+    monkeypatch.setattr(slices, "find_modes", counted)
     return made
 
 
@@ -86,8 +86,8 @@ def test_no_turn_is_lost_however_fast_the_phase_moves():
 
 
 def test_a_count_that_disagrees_is_never_silent(monkeypatch):
-    true_count = counting._Rung.count
-    monkeypatch.setattr(counting._Rung, "count", lambda *given: true_count(*given) + 1)
+    true_count = counting._Count._count
+    monkeypatch.setattr(counting._Count, "_count", lambda *given: true_count(*given) + 1)
     result = pcphot.bands(disk(8), Sweep([(0.3, 0.1)], "TM", window=(0.1, 0.5)), tolerance=1e-3)
     assert "an independent count gives" in result.shortfalls[0]
 

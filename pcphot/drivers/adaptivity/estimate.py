@@ -11,9 +11,12 @@ from pcphot.arrays import Array
 from pcphot.fem.space import Space
 from pcphot.fem.tail import missing_energy, tail_energies
 from pcphot.solvers.acoustic import STATIC
+from pcphot.solvers.modes import relative_error
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.search import Modes
-from pcphot.solvers.targets import relative_error
+
+# The observed error of a product with the stiffness, in units of its entries' last digit.
+ROUNDINGS = 10
+TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +36,9 @@ class Estimate:
     @cached_property
     def decay(self) -> Array:
         """The factor by which one more degree should shrink each block's error. Collective."""
-        weights = self.shares * self.errors + 1e-300
-        return self._sum_cells(weights * self.rates).sum(axis=1) / self._sum_cells(weights).sum(
-            axis=1
-        )
+        weights = self.shares * self.errors + TINY
+        weighted, total = (self._sum_cells(w).sum(axis=1) for w in (weights * self.rates, weights))
+        return weighted / total
 
     def _sum_cells(self, values: Array) -> Array:
         space = self.problem.space
@@ -45,19 +47,27 @@ class Estimate:
         return space.ranks.sum(totals)
 
 
-def round_off(space: Space, modes: Modes) -> Array:
-    """The relative error that rounding leaves. The slow mode, whose error is 0, is free of it."""
-    in_eigenvalue = 2e-15 * space.degree * space.unknowns**0.5 / space.mesh.lattice.area
-    errors = relative_error(np.array(in_eigenvalue), modes.f)
-    return 1e-14 + np.where(modes.errors > 0, errors, 0)
+def operator_rounding(space: Space, stiffness: Array, mass: Array) -> float:
+    """The error in λ from rounding the stiffness, for a field of unit mass spread over the cell.
+
+    `stiffness` and `mass` hold each material's largest |a| and least |b|. Thin cells add to it, as
+    their matrices grow with their aspect ratio. Collective.
+    """
+    in_xi, in_eta, _ = space.mean_metric
+    squares = space.ranks.sum(np.sum((stiffness[space.material] * (in_xi + in_eta) / 2) ** 2))
+    size = space.degree**2 * squares**0.5 / (mass.min() * space.mesh.lattice.area)
+    return float(ROUNDINGS * np.finfo(float).eps * size)
 
 
-def estimate_errors(problem: Problem, f: Array, vectors: Array, slowness: Array) -> Estimate:
-    """For vectors scaled like Ritz coordinates. `slowness` multiplies each block's part."""
+def estimate_errors(problem: Problem, f: Array, vectors: Array, corner_factors: Array) -> Estimate:
+    """For vectors scaled like Ritz coordinates. `corner_factors` multiplies each block's part.
+
+    A mode with f = 0 exactly is known without the mesh, and has no error. Collective.
+    """
     split, space = problem.split, problem.space
     weights = split.weights(split.coefficients(np.where(f == 0, STATIC, f)))
     energies, rates = missing_energy(tail_energies(space, vectors, *map(abs, weights)))
-    energies *= slowness[space.block, None]
+    energies *= corner_factors[space.block, None]
     totals = space.ranks.sum(energies.sum(axis=0))
     errors = np.where(f == 0, 0, relative_error(totals, f))
-    return Estimate(problem, errors, energies / (totals + 1e-300), rates)
+    return Estimate(problem, errors, energies / (totals + TINY), rates)

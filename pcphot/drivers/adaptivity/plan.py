@@ -1,4 +1,4 @@
-"""The choice of discretisation: a first guess, its error, and the next one that is better."""
+"""A plan is a choice of mesh and degree. The first one is cheap, and its error shows the next."""
 
 from __future__ import annotations
 
@@ -9,21 +9,29 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.corners import exponent
-from pcphot.drivers.adaptivity.estimate import Estimate
 from pcphot.drivers.goals import Goal
+from pcphot.drivers.margins import usual_margin
 from pcphot.drivers.options import Options
 from pcphot.fem.space import count_unknowns
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
-from pcphot.mesh.refine.grading import bisect, grade_corners
+from pcphot.mesh.refine.grading import grade_corners
 
+# Blocks this long reach the usual tolerances at degrees 8 to 12, where an unknown gains the most.
 WAVELENGTHS_PER_BLOCK = 1.6
-LARGEST_DEGREE = 16
-# The series of a wave falls ever faster, so the rate seen so far is raised to this power.
-FASTER_DECAY = 1.2
+# The first degree rises from 3 by this much for a block of that length, which gives three digits.
+DEGREES_PER_BLOCK, HIGHEST_FIRST_DEGREE = 4, 7
+# On a small mesh a low degree saves nothing. Plasmons need the higher one too.
+SMALL_MESH, LEAST_DEGREE, LEAST_DEGREE_IF_SMALL = 100, 4, 6
+# A wave with |Im n| above this share of Re n needs a thin layer, and not small blocks throughout.
+EVANESCENT = 0.3
+# Each layer of blocks at a corner is this share of the size of the last.
 GRADING = 0.25
 # Deeper layers are so small that round-off outweighs what they add.
 MOST_LAYERS = 18
+# The first mesh's corners may move a mode by this share of the margin around the window. So a mode
+# that belongs in the window is within the search's reach, and its error is estimated.
+CORNER_SHARE_OF_MARGIN = 0.3
 # Below this exponent, each layer adds modes of its own and gains next to nothing.
 CRITICAL_EXPONENT = 0.1
 CRITICAL_LAYERS = 2
@@ -33,7 +41,7 @@ CRITICAL_DEGREE = 5
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`layers` and `exponents` have one entry per corner of the `ungraded` mesh."""
+    """`layers` and `exponents` have one entry for each corner of the `ungraded` mesh."""
 
     ungraded: Mesh
     layers: Array
@@ -60,74 +68,91 @@ class Plan:
         corner_of[[corner.vertex for corner in self.ungraded.corners]] = range(len(self.layers))
         return corner_of[self.mesh.vertices].max(axis=1)
 
-    def improved(self, estimate: Estimate, goal: float) -> Plan | None:
-        """A plan that should bring the error down to `goal`; None if nothing can be refined."""
-        if self.critical.any() and self.layers.max() >= CRITICAL_LAYERS:
-            return None
-        errors, at_corner = estimate.by_block, self.at_corner
-        layers = self.layers
-        at_corners = np.zeros((len(layers) + 1, errors.shape[1]))
-        np.add.at(at_corners, at_corner, errors)
-        smooth, at_corners = at_corners[-1].max(), at_corners[:-1]
-        if len(layers):
-            excess = at_corners.max(axis=1) * len(layers) / (0.3 * goal)
-            gain = 2 * np.maximum(self.exponents, CRITICAL_EXPONENT) * np.log(1 / GRADING)
-            more = np.ceil(np.log(excess.clip(1)) / gain).astype(int)
-            layers = np.minimum(
-                layers + more, np.where(self.critical, CRITICAL_LAYERS, MOST_LAYERS)
-            )
-            # Refining the rest is wasted below the error that the corners will keep.
-            kept = at_corners * np.exp(-gain * (layers - self.layers))[:, None]
-            goal = max(0.7 * goal, 0.3 * kept.sum(axis=0).max())
+    @cached_property
+    def corner_factors(self) -> Array:
+        """For each block, how many times its estimated error counts.
 
-        regular = np.where(at_corner[:, None] < 0, errors, 0)
-        plan = replace(self, layers=layers) if (layers != self.layers).any() else self
-        if smooth <= goal or self.critical.any():
-            return None if plan is self else plan
-        for more_degrees in range(1, LARGEST_DEGREE - self.degree + 1):
-            regular = regular * estimate.decay[:, None] ** FASTER_DECAY
-            if regular.sum(axis=0).max() <= goal or more_degrees == 6:
-                return plan._with_degree(self.degree + more_degrees)
-        if self.degree < LARGEST_DEGREE - 2:
-            return plan._with_degree(LARGEST_DEGREE)
-        worst = regular.max(axis=1)
-        return plan._bisected(self.mesh, worst >= min(goal / len(worst), 0.1 * worst.max()))
+        At a corner the series falls only as a power of the degree, so more of it lies beyond the
+        space: the more, the lower the exponent.
+        """
+        exponents = np.maximum(self.exponents, CRITICAL_EXPONENT / 10)
+        factors = np.maximum(self.degree / 2, 1 / exponents) / np.maximum(exponents, 1)
+        return np.append(factors, 1)[self.at_corner]
 
-    def _with_degree(self, degree: int) -> Plan:
+    def with_degree(self, degree: int) -> Plan:
         plan = replace(self, degree=degree)
         # The same object, so that vectors carry over.
         plan.__dict__["mesh"] = self.mesh
         return plan
 
-    def _bisected(self, graded: Mesh, marked: Array) -> Plan:
-        """Halve the blocks of the ungraded mesh that hold the marked ones of `graded`."""
-        centres = graded.map(np.flatnonzero(marked), 0.5, 0.5)[0]
-        holders = np.isin(np.arange(len(self.ungraded)), self.ungraded.locate(centres)[0])
-        return replace(self, ungraded=bisect(self.ungraded, holders))
+    def __str__(self) -> str:
+        layers = f", up to {self.layers.max()} layers at corners" if self.layers.any() else ""
+        cells = len(self.mesh) << 2 * self.level
+        return f"{cells:,} cells of degree {self.degree}{layers}, {self.unknowns:,} unknowns"
+
+
+def gain_per_layer(exponents: Array) -> Array:
+    """The logarithm of the factor by which a layer shrinks a corner's error, which goes as h^2α."""
+    return 2 * np.maximum(exponents, CRITICAL_EXPONENT) * np.log(1 / GRADING)
 
 
 def first_plan(goal: Goal, options: Options) -> Plan:
-    """The user's discretisation, or a cheap one whose error shows what is needed."""
+    """The user's discretisation, or a cheap one on which no wanted mode is out of sight."""
     setting, probes = goal.setting, goal.probes
-    epsilon = setting.permittivities(probes)
-    metals = np.flatnonzero((epsilon.real < 0).any(axis=1)).tolist()
-    mirrored = metals if setting.split.polarization == "TE" else []
+    # Where the stiffness changes sign, only a mesh that is mirrored at the surface is stable.
+    negative = (setting.weights(probes)[0].real < 0).any(axis=1)
+    mirrored = np.flatnonzero(negative & setting.filled).tolist()
     mesh, level = setting.mesh, options.refine or 0
     if options.degree is not None:
         mesh = build_mesh(setting.crystal, mirrored=mirrored) if mirrored else mesh
         none = np.zeros(len(mesh.corners), int)
         return Plan(mesh, none, none + 1.0, options.degree, level)
 
-    wavenumbers = 2 * np.pi * probes * np.sqrt(epsilon)
-    # A wave that dies within a wavelength needs a thin layer, and not small blocks throughout.
-    waves = np.where(abs(wavenumbers.imag) < 0.3 * wavenumbers.real, wavenumbers.real, 0)
-    with np.errstate(divide="ignore"):
-        sizes = 2**level * WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves.max(axis=1)
-        skins = 1 / abs(wavenumbers.imag).max(axis=1)
+    wavelengths, skins = _lengths(goal)
+    sizes = 2**level * WAVELENGTHS_PER_BLOCK * wavelengths
     mesh = build_mesh(setting.crystal, sizes, skins, mirrored=mirrored)
-    exponents = np.array([exponent(corner, setting.split, probes) for corner in mesh.corners])
-    phase = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
-    degree = int(np.clip(np.ceil(3 + 4 * phase), 4 if len(mesh) << 2 * level > 100 else 6, 7))
-    degree = max(degree, 6) if mirrored else degree
-    degree = CRITICAL_DEGREE if (exponents < CRITICAL_EXPONENT).any() else degree
-    return Plan(mesh, (exponents < 1).astype(int), exponents, degree, level)
+    exponents = np.array([exponent(c, setting.split, probes, mesh.medium) for c in mesh.corners])
+    critical = exponents < CRITICAL_EXPONENT
+
+    longest = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
+    small = mirrored or len(mesh) << 2 * level <= SMALL_MESH
+    least = LEAST_DEGREE_IF_SMALL if small else LEAST_DEGREE
+    degree = int(np.clip(np.ceil(3 + DEGREES_PER_BLOCK * longest), least, HIGHEST_FIRST_DEGREE))
+    if critical.any():
+        return Plan(mesh, (exponents < 1).astype(int), exponents, CRITICAL_DEGREE, level)
+
+    # A corner moves no mode by much more than (h / p²)^2α, where h is its block's relative size.
+    shift = CORNER_SHARE_OF_MARGIN * usual_margin(setting, goal.high) / goal.high
+    layers = np.log(1 / shift) / gain_per_layer(exponents) - np.log(degree**2) / np.log(1 / GRADING)
+    layers = np.ceil(layers).clip(exponents < 1, MOST_LAYERS).astype(int)
+    return Plan(mesh, layers, exponents, degree, level)
+
+
+def _lengths(goal: Goal) -> tuple[Array, Array]:
+    """The shortest wavelength and the shortest decay length in each material. Either may be ∞."""
+    setting, f = goal.setting, goal.probes
+    a, b = setting.weights(f)
+    squares = f**2 * b / a
+    if not setting.split.isotropic:
+        # Waves are shortest along the axis of least stiffness.
+        tensors = setting.split.tensors(setting.split.coefficients(f))
+        least = abs(np.linalg.eigvals(tensors + tensors.swapaxes(-1, -2))).min(axis=-1) / 2
+        squares *= abs(a) / least
+    per_length, decay = _waves(squares), abs(np.sqrt(squares).imag).max(axis=1)
+    if not setting.split.lossless:
+        # At a complex frequency in the box, a lossy material has waves that do not decay at all.
+        per_length = np.maximum(per_length, setting.modes_in(goal.box)[1] ** 0.5)
+    for one, other in setting.interfaces:
+        if (opposite := (a[one] / a[other]).real < 0).any():
+            plasmon = f**2 * (a[one] * b[one] - a[other] * b[other]) / (a[one] ** 2 - a[other] ** 2)
+            metal = one if a[one].real.min() < 0 else other
+            per_length[metal] = max(per_length[metal], _waves(plasmon[opposite]))
+    profile = setting.profile_factors[1] ** 0.5
+    with np.errstate(divide="ignore"):
+        return 1 / (profile * per_length), 1 / (2 * np.pi * profile * decay)
+
+
+def _waves(squares: Array) -> Array:
+    """The most wavelengths in unit length along the last axis, given their complex squares."""
+    roots = np.sqrt(squares)
+    return np.where(abs(roots.imag) < EVANESCENT * roots.real, roots.real, 0).max(axis=-1)

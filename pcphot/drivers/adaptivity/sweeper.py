@@ -1,44 +1,44 @@
-"""One goal's modes at one wave vector after another, each to the tolerance.
+"""One goal's modes at one wave vector after another: solve, estimate, refine.
 
 The discretisation is improved whenever a wave vector shows that it has to be, and earlier results
-stand. In a long sweep, a reduced basis answers wherever it can prove its answer.
+stand. In a long sweep, a reduction answers wherever it can prove its answer.
 """
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
-
-import numpy as np
+from itertools import count
 
 from pcphot.arrays import Array
-from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors, round_off
+from pcphot.drivers.adaptivity import budget
+from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
+from pcphot.drivers.adaptivity.reduction import reduction_for
+from pcphot.drivers.adaptivity.refine import refined
+from pcphot.drivers.adaptivity.stage import Stage
+from pcphot.drivers.advice import Watch, describe_search
 from pcphot.drivers.choices import Engines, search_solver
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
 from pcphot.errors import InputError
-from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
-from pcphot.solvers.acoustic import slow_mode
-from pcphot.solvers.counting import Counter
 from pcphot.solvers.davidson import Davidson
+from pcphot.solvers.modes import Modes, relative_error
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.reduced_basis import ReducedBasis
-from pcphot.solvers.search import Modes, find_modes
+from pcphot.solvers.slices import Start
 
-ALGEBRAIC_SHARE = 0.35
-MOST_IMPROVEMENTS = 10
-LARGEST_BASIS = 400
-RENEWED_SAMPLES = 7
-# The vectors that a basis keeps besides its own.
-BASIS_OVERHEAD = 250
-# A pilot solve only has to show the size of the discretisation error.
-PILOT_TOLERANCE = 1e-4
+log = logging.getLogger(__name__)
+
+# Each refinement aims at the tolerance, so after this many at one wave vector none will reach it.
+MOST_REFINEMENTS = 10
+# No frequency is known better than this, and no residual's square falls below the other.
+LEAST_ERROR, LEAST_TOLERANCE = 1e-14, 1e-18
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """`errors` belongs to the wanted modes, and includes the discretisation's where estimated."""
+class Outcome:
+    """The counted modes. Their `errors` include the discretisation's, where that is estimated."""
 
     plan: Plan
     problem: Problem
@@ -47,14 +47,8 @@ class Solution:
     shortfall: str | None
 
 
-def _with_floor(tails: Array, modes: Modes, tolerance: float) -> Array:
-    """One mode's tail can be small by chance, so the others' set a floor."""
-    floor = 0.3 * min(tails[modes.wanted].max(initial=0), tolerance)
-    return np.where(tails > 0, np.maximum(tails, floor), 0)
-
-
 class Sweeper:
-    """`length` is the number of wave vectors to come. `sharp` asks for accurate vectors too."""
+    """`length` is the number of wave vectors to come. `exact_fields` asks for accurate vectors."""
 
     def __init__(
         self,
@@ -63,159 +57,114 @@ class Sweeper:
         engines: Engines,
         solver: str,
         length: int = 1,
-        sharp: bool = False,
+        exact_fields: bool = False,
     ) -> None:
-        self._goal, self._options, self._engines = goal, options, engines
-        self._split, self._solver = goal.setting.split, search_solver(solver)
-        self._length, self._sharp = length, sharp
-        self._algebraic = options.tolerance * (0.5 if options.fixed else ALGEBRAIC_SHARE)
-        self._piloting = not options.fixed
-        self._limit: str | None = None
-        self._improvements = 0
-        # The solves that the basis came from.
-        self._samples: list[tuple[Array, Space, Array]] = []
-        setting = goal.setting
-        in_range = setting.modes_below(goal.high) - setting.modes_below(max(goal.low, 1e-9))
-        self._expected = goal.count or int(abs(in_range)) + 1
-        try:
-            self._adopt(first_plan(goal, options))
-        except MemoryError as error:
-            raise InputError(f"the problem is too large: {error}") from None
-
-    def _adopt(self, plan: Plan) -> None:
-        if self._options.fixed and plan.unknowns < (self._goal.count or 0):
+        self._options, self._solver = options, search_solver(solver)
+        self._length, self._exact_fields = length, exact_fields
+        plan = first_plan(goal, options)
+        if options.fixed and plan.unknowns < (goal.count or 0):
             raise InputError(
-                f"{self._goal.count} modes were asked of {plan.unknowns} unknowns; "
+                f"{goal.count} modes were asked of {plan.unknowns} unknowns; "
                 "raise --degree or --refine"
             )
-        self._engines.choose(plan, 12 * self._expected + 40)
-        self._basis: ReducedBasis | None = None
-        if plan.critical.any() and not self._options.fixed:
-            self._algebraic = max(self._algebraic, PILOT_TOLERANCE)
-        self._plan, self._discretisation = plan, self._engines.discretise(plan, 0)
-        self._counter = Counter(self._discretisation.space, self._split)
-        # At a corner the series falls as a power of the degree, the slower the lower the exponent.
-        per_corner = np.maximum(plan.degree / 2, 1 / np.maximum(plan.exponents, 0.01))
-        self._slowness = np.append(per_corner / np.maximum(plan.exponents, 1), 1)[plan.at_corner]
-
-    def solve(self, k: Array) -> Solution:
-        tolerance, start, self._improvements = self._options.tolerance, None, 0
-        self._renew_samples()
-        while True:
-            problem = Problem(self._discretisation, self._split, k)
-            modes = self._modes(problem, start)
-            if not modes.doubt and modes.wanted.sum() < (self._goal.count or 0):
-                if self._goal.widen():
-                    start, self._basis = modes.spanning, None
-                    continue
-                modes = replace(modes, doubt="the modes crowd too closely below a pole of ε")
-            errors = modes.errors + round_off(problem.space, modes)
-            if self._options.fixed:
-                break
-            piloting, self._piloting = self._piloting, False
-            left = tolerance - (0 if piloting else errors)
-            # A guard need only be resolved well enough to stay on its side.
-            allowed = np.maximum(np.maximum(left, 0.5 * tolerance), 0.3 * modes.slack)
-            tails = modes.tails
-            if tails is None or (_with_floor(tails, modes, tolerance) > allowed).any():
-                estimate = estimate_errors(problem, modes.f, modes.vectors, self._slowness)
-                tails, excess = estimate.errors, replace(estimate, errors=estimate.errors / allowed)
-                if (tails > allowed).any() and self._improve(excess):
-                    space, finer = problem.space, self._discretisation.space
-                    same_blocks = finer.mesh is space.mesh
-                    start = Transfer(space, finer)(modes.spanning) if same_blocks else None
-                    continue
-            errors = errors + _with_floor(tails, modes, tolerance)
-            if not piloting:
-                break
-            start = modes.spanning
-        errors = errors[modes.wanted]
-        return Solution(self._plan, problem, modes, errors, modes.doubt or self._missed(errors))
-
-    def _improve(self, excess: Estimate) -> bool:
-        """Adopt a better plan, with room to spare for the wave vectors to come."""
-        self._improvements += 1
-        if self._limit or self._improvements > MOST_IMPROVEMENTS:
-            return False
-        plan = self._plan.improved(excess, 0.5 if self._length > 1 else 0.8)
+        log.info("%s: the first mesh has %s", goal.setting.split.polarization, plan)
         try:
-            if plan is not None:
-                self._adopt(plan)
+            self._stage = Stage(goal, plan, engines)
         except MemoryError as error:
-            self._limit, plan = str(error), None
-        return plan is not None
+            raise InputError(f"the problem is too large: {error}") from None
+        self._reduction = reduction_for(self._stage, length)
+        self._watch = Watch(self._explain)
+        # The first solve is a rough trial, since its mesh is seldom the last.
+        self._trial = not options.fixed
 
-    def _missed(self, errors: Array) -> str | None:
-        if not (errors > self._options.tolerance).any():
-            return None
-        reason = self._limit or "round-off or the limits on refinement stand in the way"
-        if self._plan.critical.any():
-            mesh = self._plan.ungraded
-            position = np.array(mesh.corners[int(np.argmin(self._plan.exponents))].position)
-            basis = mesh.lattice.basis
-            x, y = position - np.rint(position @ np.linalg.inv(basis)) @ basis
-            reason = (
-                f"the field is unbounded at the sharp metal corner at ({x:.4g}, {y:.4g}), "
-                "which only rounding the corner can cure"
-            )
-        return f"the tolerance was not reached: {reason}"
+    def solve(self, k: Array) -> Outcome:
+        """The modes at the Cartesian k. Under MPI this is collective."""
+        start, obstacle = None, None
+        with self._watch:
+            for refinements in count():
+                modes, trial = self._solve(k, start), self._trial
+                self._trial = False
+                errors, excess = self._estimate(k, modes, trial)
+                space = self._stage.space
+                try:
+                    again = excess and refinements < MOST_REFINEMENTS and self._refine(k, excess)
+                except MemoryError as error:
+                    again, obstacle = False, str(error)
+                if not (again or trial):
+                    break
+                start = Start.of(modes) if self._stage.space.mesh is space.mesh else None
+                if start and again:
+                    start = Start(start.f, Transfer(space, self._stage.space)(start.vectors))
+                # This holds the old discretisation.
+                del excess
+        plan, counted = self._stage.plan, modes.counted
+        missed = budget.shortfall(plan, errors, modes.distance, self._options.tolerance, obstacle)
+        problem = self._stage.problem(k)
+        return Outcome(plan, problem, modes[counted], errors[counted], modes.failure or missed)
 
-    def _modes(self, problem: Problem, start: Array | None) -> Modes:
-        target, complete = self._goal.target(problem.k), False
-        if self._basis is not None:
-            modes = self._basis.modes(problem.k, target, self._algebraic, self._counter)
-            complete = not modes.doubt
-        if not complete or self._sharp:
-            start = start if self._basis is None else modes.spanning
-            tolerance = self._algebraic * (0.25 if self._keeps_basis() else 1)
-            if self._sharp:
-                tolerance = min(tolerance, max(self._options.tolerance**2, 1e-18))
-            if self._piloting:
-                tolerance = max(tolerance, PILOT_TOLERANCE)
-            solver = Davidson if self._piloting else self._solver
-            modes = find_modes(solver(problem, target, tolerance, self._counter), start)
-            if not complete and not self._piloting and self._keeps_basis():
-                self._enrich(problem, modes.spanning)
-        return self._with_slow_mode(problem, modes)
+    def _solve(self, k: Array, start: Start | None) -> Modes:
+        """The modes on the present stage. For a count, the search rises until it has enough."""
+        while True:
+            stage = self._stage
+            modes = self._reduced_or_searched(k, start)
+            modes = stage.rounded_off(k, modes, budget.ROUND_OFF_SHARE * self._options.tolerance)
+            if modes.failure or modes.wanted.sum() >= (stage.goal.count or 0):
+                return modes
+            if not (higher := stage.goal.raised()):
+                return replace(modes, failure="the modes crowd too closely below a pole of ε")
+            log.info("too few modes: the search rises to f = %.6g", higher.high)
+            self._stage, start = stage.with_goal(higher), Start.of(modes)
+            self._reduction = reduction_for(self._stage, self._length)
 
-    def _keeps_basis(self) -> bool:
-        size = min(LARGEST_BASIS, 20 * self._expected + 40)
-        needed = 16 * self._plan.unknowns * (size + BASIS_OVERHEAD)
-        return (
-            self._length > 6
-            and not self._plan.critical.any()
-            and needed < 0.2 * self._engines.memory
-        )
+    def _reduced_or_searched(self, k: Array, start: Start | None) -> Modes:
+        stage, reduction = self._stage, self._reduction
+        tolerance = budget.iteration_tolerance(self._options, stage.plan)
+        reduced = reduction.modes(k, tolerance)
+        proven = reduced is not None and not reduced.failure
+        if reduced is not None and proven and not self._exact_fields:
+            return reduced
+        self._watch.start()
+        start = start if reduced is None else Start.of(reduced)
+        if self._trial:
+            return stage.search(k, Davidson, max(tolerance, budget.TRIAL_TOLERANCE), start)
+        accuracy = reduction.accuracy * tolerance
+        if self._exact_fields:
+            # A vector's error is the square root of its frequency's.
+            accuracy = min(accuracy, max(self._options.tolerance**2, LEAST_TOLERANCE))
+        modes = stage.search(k, self._solver, accuracy, start)
+        if not proven:
+            reduction.learn(k, modes, tolerance)
+        return modes
 
-    def _enrich(self, problem: Problem, vectors: Array) -> None:
-        if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
-            target = self._goal.target(np.zeros(2))
-            self._basis = ReducedBasis(self._discretisation, self._split, target, self._slowness)
-        self._basis.extend(vectors, 1e-3 * self._algebraic**0.5)
-        if len(self._samples) < RENEWED_SAMPLES:
-            self._samples.append((problem.k, problem.space, vectors))
+    def _estimate(self, k: Array, modes: Modes, trial: bool) -> tuple[Array, Estimate | None]:
+        """Each mode's whole error. If any is too large, the mesh's over what is allowed it."""
+        tolerance = self._options.tolerance
+        spent = modes.errors + relative_error(modes.rounding, modes.f) + LEAST_ERROR
+        if self._options.fixed:
+            return spent, None
+        allowed = budget.allowed_errors(tolerance, 0 if trial else spent, modes.distance)
+        if modes.discretisation is not None:
+            rough = budget.reported_errors(modes.discretisation, modes.wanted, tolerance)
+            if (rough <= allowed).all():
+                return spent + rough, None
+        stage = self._stage
+        found = estimate_errors(stage.problem(k), modes.f, modes.vectors, stage.plan.corner_factors)
+        errors = spent + budget.reported_errors(found.errors, modes.wanted, tolerance)
+        excess = replace(found, errors=found.errors / allowed)
+        return errors, excess if (excess.errors > 1).any() else None
 
-    def _renew_samples(self) -> None:
-        """Bring samples of a lower degree up to this one, for a third of the cost of new ones."""
-        space, samples = self._discretisation.space, self._samples
-        self._samples = [sample for sample in samples if sample[1] is space]
-        for k, coarser, vectors in samples:
-            renewed = any((k == sample[0]).all() for sample in self._samples)
-            if coarser.mesh is space.mesh and not renewed and self._keeps_basis():
-                problem = Problem(self._discretisation, self._split, k)
-                solver = Davidson(
-                    problem, self._goal.target(k), 0.25 * self._algebraic, self._counter
-                )
-                self._enrich(
-                    problem, find_modes(solver, Transfer(coarser, space)(vectors)).spanning
-                )
+    def _refine(self, k: Array, excess: Estimate) -> bool:
+        """Move on to a better plan, if there is one. Raises MemoryError if that cannot fit."""
+        stage, aim = self._stage, budget.AIM_IN_SWEEP if self._length > 1 else budget.AIM
+        plan = refined(stage.plan, excess.by_block, excess.decay, aim)
+        if plan is None:
+            return False
+        worst = excess.errors.max()
+        log.info("at k = %s an error is %.2g times too large: refined to %s", k, worst, plan)
+        self._stage = Stage(stage.goal, plan, stage.engines, stage)
+        self._reduction = reduction_for(self._stage, self._length, self._reduction)
+        return True
 
-    def _with_slow_mode(self, problem: Problem, modes: Modes) -> Modes:
-        goal = self._goal
-        if goal.low > 0.01 * goal.high or not goal.has_slow_mode(problem.k):
-            return modes
-        f, u = slow_mode(problem, goal.setting.shortest_reciprocal / (2 * np.pi * 4))
-        if f.real > goal.high or f.real > max(modes.fence.left, 0) > 0:
-            return modes
-        f = f.real if self._split.lossless else f
-        return modes.with_first(f, u, f.real >= goal.low, instead=modes.fence.left <= 0)
+    def _explain(self) -> str:
+        goal, plan = self._stage.goal, self._stage.plan
+        return describe_search(goal.setting, goal.box, plan.unknowns, plan.layers.sum() > 0)

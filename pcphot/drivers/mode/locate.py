@@ -8,12 +8,14 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
-from pcphot.drivers.adaptivity.sweeper import Solution, Sweeper
+from pcphot.drivers.adaptivity.sweeper import Outcome, Sweeper
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal, Goals, goals_of
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
 from pcphot.errors import InputError
+from pcphot.solvers.acoustic import ISOLATED
+from pcphot.solvers.modes import FLOOR
 from pcphot.solvers.ritz import Box
 from pcphot.spectra.sweep import Sweep
 
@@ -27,18 +29,23 @@ MOST_WIDENINGS = 12
 class Located:
     """A mode, with no other within `gap` of it, and the `plan` on which to iterate for it.
 
-    `error` is the plan's, where it was estimated. `slow` marks the nearly constant mode at G.
+    `error` is the plan's, where it was estimated. An `acoustic` mode is nearly constant.
+    `box` is the one that was counted.
     """
 
     f: complex
     gap: float
-    fence: Box
+    box: Box
     lowest: bool
-    slow: bool
+    acoustic: bool
     multiple: bool
     plan: Plan
     error: float
     shortfalls: tuple[str, ...]
+
+    @property
+    def fence(self) -> Box:
+        return self.box
 
 
 def locate(
@@ -52,7 +59,7 @@ def locate(
 ) -> Located:
     """The mode nearest to `near`, else the `band`-th: of all if possible, or of the window."""
 
-    def search(goals: Goals) -> list[tuple[Goal, Solution, int]]:
+    def search(goals: Goals) -> list[tuple[Goal, Outcome, int]]:
         found = []
         for goal in goals.searches:
             chosen = options, engines
@@ -106,17 +113,17 @@ def locate(
     return replace(located, lowest=lowest, shortfalls=shortfalls)
 
 
-def _described(goal: Goal, solution: Solution, index: int, options: Options) -> Located:
+def _described(goal: Goal, solution: Outcome, index: int, options: Options) -> Located:
     modes = solution.modes
-    f, error = complex(modes.f[index]), float(solution.errors[modes.wanted[:index].sum()])
+    f, error = complex(modes.f[index]), float(solution.errors[index])
     distances = abs(modes.f - f)
     others = distances[distances > 3 * error * abs(f) + 1e-10]
-    gap = float(others.min(initial=abs(float(modes.fence.depth(np.array(f))))))
-    slow = index == 0 and goal.has_slow_mode(solution.problem.k) and abs(f) < 0.02 * goal.high
+    gap = float(others.min(initial=abs(float(modes.box.depth(np.array(f))))))
+    acoustic = abs(f) < min(FLOOR, ISOLATED * gap) and (index == 0 or f == 0)
     if options.fixed:
-        plan, error, shortfall = first_plan(goal, options), 0.0, modes.doubt
+        plan, error, shortfall = first_plan(goal, options), 0.0, modes.failure
     else:
         plan, error = solution.plan, error - float(modes.errors[index])
-        shortfall = modes.doubt or (solution.shortfall if error > options.tolerance else None)
+        shortfall = modes.failure or (solution.shortfall if error > options.tolerance else None)
     multiple, shortfalls = len(others) < len(distances) - 1, (shortfall,) if shortfall else ()
-    return Located(f, gap, modes.fence, False, slow, multiple, plan, error, shortfalls)
+    return Located(f, gap, modes.box, False, acoustic, multiple, plan, error, shortfalls)

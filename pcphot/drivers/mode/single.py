@@ -9,7 +9,8 @@ import numpy as np
 from pcphot.analysis.fields import ModeField
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
 from pcphot.arrays import Array, Point
-from pcphot.drivers.adaptivity.sweeper import ALGEBRAIC_SHARE
+from pcphot.drivers.adaptivity.budget import ITERATION_SHARE
+from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.choices import Engines, choose_solver, fitting_solvers
 from pcphot.drivers.mode.history import History
 from pcphot.drivers.mode.locate import locate
@@ -24,7 +25,8 @@ from pcphot.geometry.describe import describe
 from pcphot.mesh.build import build_mesh
 from pcphot.operators.pencil import Iterate
 from pcphot.operators.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.acoustic import slow_mode
+from pcphot.solvers.acoustic import acoustic_mode
+from pcphot.solvers.modes import relative_error
 from pcphot.solvers.problem import Problem
 from pcphot.spectra.results import ModeResult, Run
 from pcphot.spectra.sweep import Sweep
@@ -56,6 +58,7 @@ class ModeSearch:
         self._crystal, self._k = crystal, sweep.k[0]
         self._folded = crystal.lattice.fold(self._k)
         setting = Setting(crystal, build_mesh(crystal), sweep.polarizations[0])
+        warn_of_hidden_materials(setting)
         self._split = setting.split
         # A solver that cannot fit is refused before any work.
         choose_solver(options, self._split, 0.0 if near is None and band in (None, 1) else None)
@@ -93,9 +96,9 @@ class ModeSearch:
             engine = self._engines.choose(plan, VECTORS_KEPT.get(method.name, 15))
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
-        tolerance = options.tolerance * (1 if options.fixed else ALGEBRAIC_SHARE)
+        tolerance = options.tolerance * (1 if options.fixed else ITERATION_SHARE)
         history, coarser, ends = History(method, tolerance), None, np.empty(0)
-        nested = method.iteration.steps_per_mesh and not located.slow
+        nested = method.iteration.steps_per_mesh and not located.acoustic
         for level in range(0 if nested else plan.level, plan.level + 1):
             discretisation = engine.discretise(plan.mesh, plan.degree, level)
             problem, start = Problem(discretisation, self._split, self._folded), history.last
@@ -105,10 +108,12 @@ class ModeSearch:
                 ).T
                 start = Iterate(start.eigenvalue, _extrapolated(problem, *ends))
             history.begin(problem, final=level == plan.level)
-            if located.slow:
-                f, u = slow_mode(problem, 0.25 * plan.mesh.lattice.area**-0.5)
+            if located.acoustic:
+                f, u, _, change = acoustic_mode(problem, located.gap, located.f)
+                f, change = (f, change) if located.f else (0j, 0.0)
                 history.observe(LAMBDA_PER_F2 * f**2, u[:, 0])
-                history.error, history.converged = 0.0, True
+                history.error = float(relative_error(np.array(change), np.array(f)))
+                history.converged = history.error <= tolerance
             else:
                 on_this_mesh = method if level == plan.level else replace(method, accuracy=np.inf)
                 on_this_mesh.run(problem, start, history.observe)
@@ -181,7 +186,7 @@ def compare_solvers(
     iteration: Iteration,
 ) -> dict[str, Mode]:
     """All on one engine, each timed without the locating that they share."""
-    if options.engine == "auto" and runtime.installed():
+    if options.engine == "auto" and runtime.usable():
         options = replace(options, engine="petsc")
     search = ModeSearch(crystal, sweep, near, band, options)
     names = search.fitting if options.solver == "auto" else [options.solver]

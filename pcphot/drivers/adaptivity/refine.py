@@ -1,0 +1,63 @@
+"""From the error in each block to a better plan: layers at corners, then degree, then bisection."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.plan import CRITICAL_LAYERS, MOST_LAYERS, Plan, gain_per_layer
+from pcphot.mesh.refine.grading import bisect
+
+# Beyond this degree, dense cells cost more than smaller blocks do.
+LARGEST_DEGREE = 16
+# The series of a wave falls ever faster, so the rate seen so far is raised to this power.
+FASTER_DECAY = 1.2
+# That rate is not trusted for more degrees than this at once.
+MOST_ADDED_DEGREES = 6
+# The corners' share of the error. Layers are cheap, so it is the smaller one.
+CORNER_SHARE = 0.3
+# Every block whose error is at least this share of the worst one's is halved with it.
+MARKED_SHARE = 0.1
+
+
+def refined(plan: Plan, errors: Array, decay: Array, aim: float) -> Plan | None:
+    """A plan that should bring each mode's error down to `aim`; None if nothing can be refined.
+
+    `errors` is shaped (blocks, modes), and is best given relative to what each mode is allowed.
+    `decay` is the factor by which one more degree should shrink each block's error.
+    """
+    if plan.critical.any() and plan.layers.max() >= CRITICAL_LAYERS:
+        return None
+    layers, at_corners = _graded(plan, errors, CORNER_SHARE * aim)
+    graded = replace(plan, layers=layers) if (layers != plan.layers).any() else plan
+    if len(layers):
+        # Refining the rest is wasted far below the error that the corners will keep.
+        aim = max((1 - CORNER_SHARE) * aim, CORNER_SHARE * at_corners)
+    smooth = np.where(plan.at_corner[:, None] < 0, errors, 0)
+    if smooth.sum(axis=0).max() <= aim or plan.critical.any():
+        return None if graded is plan else graded
+    for added in range(1, LARGEST_DEGREE - plan.degree + 1):
+        smooth = smooth * decay[:, None] ** FASTER_DECAY
+        if smooth.sum(axis=0).max() <= aim or added == MOST_ADDED_DEGREES:
+            return graded.with_degree(plan.degree + added)
+    if plan.degree < LARGEST_DEGREE - 2:
+        return graded.with_degree(LARGEST_DEGREE)
+    worst = smooth.max(axis=1)
+    marked = np.flatnonzero(worst >= min(aim / len(worst), MARKED_SHARE * worst.max()))
+    holders = plan.ungraded.locate(plan.mesh.map(marked, 0.5, 0.5)[0])[0]
+    halved = bisect(plan.ungraded, np.isin(np.arange(len(plan.ungraded)), holders))
+    return replace(graded, ungraded=halved)
+
+
+def _graded(plan: Plan, errors: Array, aim: float) -> tuple[Array, float]:
+    """The layers that give each corner an equal part of `aim`, and the error that they leave."""
+    at_corners = np.zeros((len(plan.layers) + 1, errors.shape[1]))
+    np.add.at(at_corners, plan.at_corner, errors)
+    at_corners, gain = at_corners[:-1], gain_per_layer(plan.exponents)
+    excess = at_corners.max(axis=1) * len(plan.layers) / aim
+    more = np.ceil(np.log(excess.clip(1)) / gain).astype(int)
+    layers = np.minimum(plan.layers + more, np.where(plan.critical, CRITICAL_LAYERS, MOST_LAYERS))
+    left = at_corners * np.exp(-gain * (layers - plan.layers))[:, None]
+    return layers, float(left.sum(axis=0).max())

@@ -1,0 +1,88 @@
+"""One discretisation of one goal, and the full search on it."""
+
+from __future__ import annotations
+
+import logging
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.estimate import operator_rounding
+from pcphot.drivers.adaptivity.plan import Plan
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.goals import Goal
+from pcphot.solvers.acoustic import without_round_off
+from pcphot.solvers.counting import Counter
+from pcphot.solvers.modes import Modes
+from pcphot.solvers.problem import Problem
+from pcphot.solvers.ritz import Box
+from pcphot.solvers.slices import SLICE, Start, find_in_slices
+from pcphot.solvers.solver import Solver
+from pcphot.solvers.targets import Region, Target
+
+log = logging.getLogger(__name__)
+
+# A search holds about so many vectors for each mode of its slice, and so many besides.
+VECTORS_PER_MODE, OTHER_VECTORS = 12, 30
+
+
+def vectors_needed(modes: int) -> int:
+    """The modes of finished slices are held twice while they are joined."""
+    return VECTORS_PER_MODE * min(modes, 2 * SLICE) + 2 * modes + OTHER_VECTORS
+
+
+class Stage:
+    """Raises MemoryError if the plan cannot fit. Under MPI, every call is collective."""
+
+    def __init__(
+        self, goal: Goal, plan: Plan, engines: Engines, earlier: Stage | None = None
+    ) -> None:
+        self.goal, self.plan, self.engines, self.split = goal, plan, engines, goal.setting.split
+        self.discretisation = engines.discretise(plan, vectors_needed(goal.count or 1))
+        self.space = self.discretisation.space
+        self.counter = Counter(self.space, self.split, earlier.counter if earlier else None)
+
+    def with_goal(self, goal: Goal) -> Stage:
+        stage = copy(self)
+        stage.goal = goal
+        return stage
+
+    def problem(self, k: Array) -> Problem:
+        return Problem(self.discretisation, self.split, k)
+
+    def search(
+        self, k: Array, solver: type[Solver], tolerance: float, start: Start | None = None
+    ) -> Modes:
+        problem, target = self.problem(k), self._sized_target(k)
+        return find_in_slices(lambda t: solver(problem, t, tolerance, self.counter), target, start)
+
+    def _sized_target(self, k: Array) -> Target:
+        """Weyl's law may promise many modes where a gap holds none, so then they are counted."""
+        target, expected = self.goal.target(k), self.goal.estimated_modes
+        if not isinstance(target, Region) or expected <= 2 * SLICE:
+            return target
+        box = target.searched
+        counted = self.counter.count(k, Box(box.left, box.right) if target.real else box)
+        log.info("Weyl's law gives %d modes, and the count %s", expected, counted)
+        expected = expected if counted is None else max(counted, 0)
+        self.engines.choose(self.plan, vectors_needed(expected))
+        return self.goal.target(k, expected)
+
+    def rounded_off(self, k: Array, modes: Modes, tolerance: float) -> Modes:
+        """The modes with the operator's round-off added, or removed if it exceeds `tolerance`."""
+        rounding = np.where(modes.static, 0, modes.rounding + self._rounding)
+        found = without_round_off(self.problem(k), modes.with_fields(rounding=rounding), tolerance)
+        target = self.goal.target(k)
+        if not isinstance(target, Region):
+            return found
+        # A recomputed frequency may have crossed an end of the window.
+        distance = target.distance(found.f)
+        return found.with_fields(distance=distance, wanted=distance == 0)
+
+    @cached_property
+    def _rounding(self) -> float:
+        setting = self.goal.setting
+        a, b = (abs(weights) for weights in setting.weights(self.goal.probes))
+        return operator_rounding(self.space, a.max(axis=1) * setting.filled, b[setting.filled])
