@@ -18,15 +18,20 @@ def bisect(mesh: Mesh, marked: Array) -> Mesh:
     return split_rows(mesh, parts)
 
 
-def grade_corners(mesh: Mesh, layers: int | Sequence[int] | Array, ratio: float = 0.25) -> Mesh:
+def grade_corners(
+    mesh: Mesh,
+    layers: int | Sequence[int] | Array,
+    ratio: float = 0.25,
+    vertices: Sequence[int] | None = None,
+) -> Mesh:
     """Add rings of blocks around each of `mesh.corners`, each `ratio` times the size of the last.
 
     `layers` is one count, or one per corner. A layer adds two blocks for each block at the corner.
-    Where a block touches two corners, its rows are halved first.
+    Where a block touches two corners, its rows are halved first. `vertices` replaces the corners.
     """
     if not 0 < ratio < 1:
         raise ValueError("ratio must lie between 0 and 1")
-    corners = np.array([corner.vertex for corner in mesh.corners], int)
+    corners = np.array([c.vertex for c in mesh.corners] if vertices is None else vertices, int)
     counts = np.broadcast_to(np.asarray(layers, int), corners.shape)
     for layer in range(counts.max(initial=0)):
         active = corners[counts > layer]
