@@ -14,8 +14,6 @@ from pcphot.geometry.vectors import cross, dot
 Bulge = tuple[complex, complex, float]
 """An arc up to translation: t ↦ a·cos(sweep·t) + b·sin(sweep·t) on [0, 1], as (a, b, sweep)."""
 
-STRAIGHT: Bulge = (0j, 0j, 0.0)
-
 
 class Oval(NamedTuple):
     """The anticlockwise ellipse t ↦ center + major·cos t + minor·sin t."""
@@ -44,10 +42,6 @@ class Oval(NamedTuple):
 
     def scaled(self, factor: float) -> Oval:
         return Oval(self.center, self.major * factor, self.minor * factor)
-
-    def bulge(self, start: float, end: float) -> Bulge:
-        cos, sin, major, minor = math.cos(start), math.sin(start), self.major, self.minor
-        return major * cos + minor * sin, minor * cos - major * sin, end - start
 
 
 class Curves(NamedTuple):

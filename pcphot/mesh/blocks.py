@@ -13,12 +13,11 @@ from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.corners import Corner, find_corners
 from pcphot.mesh.locate import Locator
 from pcphot.mesh.medium import PLAIN, Medium
+from pcphot.mesh.patches import SIDE_ENDS as SIDE_ENDS
 from pcphot.mesh.patches import Patches, bilinear
 from pcphot.mesh.planar.plane import Torus, as_pairs
 
 UNIT_SQUARE = np.array([0, 1, 1j, 1 + 1j])
-SIDE_ENDS = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])
-"""The corners at which each side starts and ends."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,15 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.symmetry import space_group
 from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.ogrid.rings import ogrid_mesh
+from pcphot.mesh.ogrid.grid import ogrid_mesh
+from pcphot.mesh.planar.drawing import Drawing
+from pcphot.mesh.planar.orbits import Group
 from pcphot.mesh.refine.layers import grade_skin, mirror_layers
 from pcphot.mesh.refine.split import split_rows
 from pcphot.mesh.stitch import MeshError
+from pcphot.mesh.tags import with_shapes
 
 MOST_BLOCKS = 2_000_000
 
@@ -64,8 +68,12 @@ def _coarsest(crystal: Crystal, mirrored: tuple[int, ...], cut: float | None) ->
 
         return imported_mesh(crystal, crystal.mesh), False
     if crystal.shapes and cut is None:
+        drawing = Drawing(crystal)
+        group = Group(drawing.torus, space_group(crystal, 0).operations)
         with suppress(MeshError):
-            return ogrid_mesh(crystal, finest, mirrored), True
+            return with_shapes(
+                ogrid_mesh(crystal.lattice, drawing, group, finest, mirrored), drawing
+            ), True
     from pcphot.mesh.unstructured.general import general_mesh
 
     guides = [] if cut is None else [(1j * cut, complex(*crystal.lattice.vectors[0]))]

@@ -1,28 +1,21 @@
-"""O-grids: rings of blocks around each round inclusion, inside its cell of a power diagram."""
+"""The O-grid of one tile: rings of blocks between its border and a core."""
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.curves import STRAIGHT, Bulge, Oval
-from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.ogrid.concentric import Nest, find_nests
-from pcphot.mesh.ogrid.outlines import divide_rims
-from pcphot.mesh.ogrid.power import power_cells
-from pcphot.mesh.patches import Quad
-from pcphot.mesh.planar.contacts import CONTACT_GAP
-from pcphot.mesh.planar.drawing import Drawing
-from pcphot.mesh.planar.plane import Torus, cross, place
-from pcphot.mesh.stitch import MeshError, stitch_quads
-from pcphot.mesh.tags import with_shapes
+from pcphot.geometry.curves import Oval
+from pcphot.geometry.symmetry import Operation
+from pcphot.mesh.ogrid.concentric import Shells
+from pcphot.mesh.ogrid.cores import cores
+from pcphot.mesh.patches import Quads
+from pcphot.mesh.planar.plane import cross
+from pcphot.mesh.stitch import AsymmetryError, MeshError
 
 _GROWTH = 3.5
 """The largest ratio of the radii of a ring."""
@@ -30,91 +23,80 @@ _GROWTH = 3.5
 _COLLAR = 1.3
 """The largest ratio of the radii of a ring that mirrors another across a boundary."""
 
-_SHARPEST, _BLUNTEST = math.radians(2), math.radians(165)
-"""The fan at the centre has sharp angles opposite a narrow gap, and they do little harm."""
+_COLLAR_ROOM = 0.4
+"""Such a ring takes this share of the room beside the boundary, on a logarithmic scale."""
+
+_FLATTEST_TIP = 0.5
+"""An empty tile is a plain fan if its border turns by this many radians at each kite's tip."""
+
+_EMPTY_RING = 0.7
+"""Otherwise it gets a circle, with this share of the radius that would touch its border."""
 
 
-def ogrid_mesh(crystal: Crystal, finest: float, mirrored: Collection[int] = ()) -> Mesh:
-    """The mesh of disjoint circles and ellipses; raises `MeshError` where it would be a poor one.
+def ring_blocks(
+    shells: Shells, border: Array, paces: Array, symmetries: Sequence[Operation], least_gap: float
+) -> Quads:
+    """The blocks between a tile's `border` and the centre of its inclusion.
 
-    Grading toward a narrow gap stops at `finest` times the radius. The boundaries of the materials
-    `mirrored` get a ring of constant thickness on each side.
+    `paces` come from `border_paces`. The blocks have the tile's `symmetries`. A shell that
+    touches the border is parted from it by `least_gap`.
     """
-    torus = Torus.of(crystal.lattice)
-    nests = find_nests(crystal)
-    ovals = [nest[0][0] for nest in nests]
-    centers = np.array([oval.center for oval in ovals])
-    sites, cells = power_cells(torus, centers, np.array([abs(oval.major) for oval in ovals]))
-    quads, ends = [], []
-    for index, rim in enumerate(divide_rims(torus, sites, cells, ovals, finest)):
-        if index < len(nests):
-            quads += _rings(
-                _collared(nests[index], rim, mirrored), rim, CONTACT_GAP * torus.width / 2
-            )
-        else:
-            quads += _vacancy(rim)
-        ends.append(len(quads))
-    mesh = stitch_quads(crystal.lattice, quads)
-    tile = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
-    mesh = with_shapes(replace(mesh, tile=tile), Drawing(crystal))
-    points, leaving = mesh.corner_frames
-    angle = abs(np.angle(leaving[..., 1] / leaving[..., 0]))
-    poor = (angle < _SHARPEST) | (angle > _BLUNTEST)
-    if poor.any():
-        raise MeshError(f"the block at {place(points[poor][0])} is too skewed")
-    return mesh
+    outer, ahead = shells[0][0], _ahead(border)
+    polar = outer.normalised(border)
+    if (cross(polar, polar[ahead]) <= 0).any():
+        raise MeshError("a shape lies outside its tile")
+    shells = _graded(shells, border)
+    loops = np.empty((len(shells) + 2, len(border)), complex)
+    arcs = np.zeros((*loops.shape, 4), complex)
+    arcs[0, :, 3], arcs[1:-1, :, 3] = paces
+    for loop, (oval, _) in enumerate(shells, 1):
+        direction = oval.normalised(oval.center + border - outer.center)
+        direction /= abs(direction)
+        sweeps = np.angle(direction[ahead] / direction) % math.tau
+        arcs[loop, :, 0] = radial = oval.major * direction.real + oval.minor * direction.imag
+        arcs[loop, :, 1] = oval.minor * direction.real - oval.major * direction.imag
+        arcs[loop, :, 2], loops[loop] = sweeps, oval.center + radial
+    core = next((core for core in cores(sweeps) if core.has(border, symmetries)), None)
+    if core is None:
+        raise AsymmetryError("no core has the symmetry of its tile")
+    loops[0], loops[-1] = border, oval.center + radial * core.radii
+    touching = abs(loops[1] - border) < least_gap
+    if touching.any():
+        inward = (outer.center - border) / abs(outer.center - border)
+        loops[1, touching] = (border + least_gap * inward)[touching]
 
-
-def _rings(nest: Nest, rim: Array, least_gap: float) -> list[Quad]:
-    """The blocks between a cell's `rim` and the centre of its inclusion."""
-    outer = nest[0][0]
-    polar = outer.normalised(rim)
-    if (cross(polar, np.roll(polar, -1)) <= 0).any():
-        raise MeshError(f"the shape at {place(outer.center)} lies outside its cell")
-    loops: list[tuple[list[complex], list[Bulge]]] = [(rim.tolist(), [STRAIGHT] * len(rim))]
-    materials = [0]
-    for oval, material in _graded(nest, rim):
-        angles = np.angle(oval.normalised(oval.center + rim - outer.center))
-        ends = angles + (np.roll(angles, -1) - angles) % (2 * np.pi)
-        points = oval.point(angles)
-        if len(loops) == 1:
-            touching = abs(points - rim) < least_gap
-            inward = (oval.center - rim) / abs(oval.center - rim)
-            points = np.where(touching, rim + least_gap * inward, points)
-        bulges = [oval.bulge(*arc) for arc in zip(angles.tolist(), ends.tolist(), strict=True)]
-        loops.append((points.tolist(), bulges))
-        materials.append(material)
-
-    radii, first = _core_radii(ends - angles)
-    core = (oval.center + (oval.point(angles) - oval.center) * radii).tolist()
-    loops.append((core, [STRAIGHT] * len(rim)))
-    quads = _fan(core[first:] + core[:first], oval.center, materials[-1])
-    for ((out, out_sides), (inn, in_sides)), material in zip(
-        pairwise(loops), materials, strict=True
-    ):
-        for i in range(-1, len(rim) - 1):
-            sides = (out_sides[i], in_sides[i], STRAIGHT, STRAIGHT)
-            quads.append(Quad((out[i], out[i + 1], inn[i], inn[i + 1]), material, sides))
-    return quads
-
-
-def _rooms(nest: Nest, rim: Array) -> list[float]:
-    """How much each oval could be scaled up before it meets the one outside it, or the rim."""
-    polar = nest[0][0].normalised(rim)
-    along = np.roll(polar, -1) - polar
-    edge = np.linspace(0, 2 * np.pi, 64)
-    inner = (
-        abs(oval.normalised(outer.point(edge))).min() for (outer, _), (oval, _) in pairwise(nest)
+    corners = np.empty((len(shells) + 1, len(border), 4), complex)
+    corners[..., 0], corners[..., 2] = loops[:-1], loops[1:]
+    corners[..., 1::2] = corners[:, ahead, ::2]
+    sides = np.zeros((*corners.shape, 4), complex)
+    sides[:, :, 0], sides[:, :, 1] = arcs[:-1], arcs[1:]
+    materials = [0, *(material for _, material in shells)]
+    rings = Quads(
+        corners.reshape(-1, 4), sides.reshape(-1, 4, 4), np.repeat(materials, len(border))
     )
-    return [float((cross(polar, along) / abs(along)).min()), *map(float, inner)]
+    return Quads.joined([core.quads(loops[-1], oval.center, materials[-1]), rings])
 
 
-def _collared(nest: Nest, rim: Array, mirrored: Collection[int]) -> Nest:
-    if not mirrored:
-        return nest
-    collared, outside, rooms = [], 0, [*_rooms(nest, rim), math.inf]
-    for index, (oval, material) in enumerate(nest):
-        ratio = min(_COLLAR, min(rooms[index : index + 2]) ** 0.4)
+def empty_blocks(border: Array, paces: Array, symmetries: Sequence[Operation], fine: bool) -> Quads:
+    """The blocks of a tile without an inclusion: an O-grid if `fine`, else just a core if sound."""
+    center, ahead = complex(border.mean()), _ahead(border)
+    along = border[ahead] - border
+    turns = np.angle(along / np.roll(along, 1))
+    for core in () if fine else cores(np.angle((border[ahead] - center) / (border - center))):
+        tips = turns[core.blocks[:, 3]] if core.blocks.min() < 0 else turns
+        if tips.min() > _FLATTEST_TIP and core.has(border, symmetries):
+            return core.with_paces(core.quads(border, center, 0), paces[0])
+    radius = _EMPTY_RING * float((cross(border - center, along) / abs(along)).min())
+    return ring_blocks([(Oval(center, radius, 1j * radius), 0)], border, paces, symmetries, 0)
+
+
+def with_collars(shells: Shells, border: Array, mirrored: Collection[int]) -> Shells:
+    """With a ring of constant thickness on each side of the boundaries of `mirrored` materials."""
+    if not mirrored or not shells:
+        return shells
+    collared, outside, rooms = [], 0, [*_rooms(shells, border), math.inf]
+    for index, (oval, material) in enumerate(shells):
+        ratio = min(_COLLAR, min(rooms[index : index + 2]) ** _COLLAR_ROOM)
         if ratio > 1.001 and material != outside and (material in mirrored or outside in mirrored):
             collared += [(oval.scaled(ratio), outside), (oval, material)]
             oval = oval.scaled(1 / ratio)
@@ -123,50 +105,26 @@ def _collared(nest: Nest, rim: Array, mirrored: Collection[int]) -> Nest:
     return collared
 
 
-def _graded(nest: Nest, rim: Array) -> Nest:
-    """The nest with more ovals wherever the radius would jump, as around a tiny inclusion."""
+def _ahead(border: Array) -> Array:
+    return np.arange(1 - len(border), 1)
+
+
+def _rooms(shells: Shells, border: Array) -> list[float]:
+    """How much each oval could be scaled up before it meets the one outside it, or the border."""
+    polar = shells[0][0].normalised(border)
+    along = polar[_ahead(border)] - polar
+    rooms = [float((cross(polar, along) / abs(along)).min())]
+    for (outer, _), (oval, _) in pairwise(shells):
+        rooms.append(float(abs(oval.normalised(outer.point(np.linspace(0, math.tau, 64)))).min()))
+    return rooms
+
+
+def _graded(shells: Shells, border: Array) -> Shells:
+    """With more ovals wherever the radius would jump, as around a tiny inclusion."""
     graded, outside = [], 0
-    for (oval, material), room in zip(nest, _rooms(nest, rim), strict=True):
+    for (oval, material), room in zip(shells, _rooms(shells, border), strict=True):
         count = math.ceil(math.log(max(room, 1.001)) / math.log(_GROWTH))
         graded += [(oval.scaled(room ** (1 - k / count)), outside) for k in range(1, count)]
         graded.append((oval, material))
         outside = material
     return graded
-
-
-def _core_radii(sweeps: Array) -> tuple[Array, int]:
-    """The core's vertices in units of the radius, and the first one that is joined to the centre.
-
-    The others are the tips of kites, and stand out so that their angle is well below 180°.
-    """
-    if len(sweeps) == 4:
-        return np.full(4, math.sqrt(0.5) if sweeps.max() < 1.6 else 0.6), 0
-    before = np.roll(sweeps, 1)
-    first = min((0, 1), key=lambda k: round(float((before + sweeps)[1 - k :: 2].max()), 6))
-    half, skew = (before + sweeps) / 2, (before - sweeps) / 2
-    chord = np.cos(half) / np.cos(skew)
-    radii = chord + np.minimum(np.sin(np.minimum(before, sweeps)), np.maximum(np.cos(half), 0.4))
-    radii[first::2] = 1
-    return radii * 0.65 / radii.max(), first
-
-
-def _fan(loop: Sequence[complex], center: complex, material: int) -> list[Quad]:
-    """A polygon with an even number of vertices as kites around `center`."""
-    if len(loop) == 4:
-        return [Quad((loop[0], loop[1], loop[3], loop[2]), material)]
-    return [
-        Quad((center, loop[i - 2], loop[i], loop[i - 1]), material) for i in range(0, len(loop), 2)
-    ]
-
-
-def _vacancy(rim: Array) -> list[Quad]:
-    """The blocks of a cell without an inclusion: a fan, or a ring and a fan if that is skewed."""
-    center = complex(rim.mean())
-    turns = np.angle((np.roll(rim, -1) - rim) / (rim - np.roll(rim, 1)))
-    first = int(turns[::2].min() > turns[1::2].min() + 1e-6)
-    tips = turns if len(rim) == 4 else turns[1 - first :: 2]
-    if tips.min() > 0.5:
-        return _fan(np.roll(rim, -first).tolist(), center, 0)
-    along = np.roll(rim, -1) - rim
-    radius = 0.7 * float((cross(rim - center, along) / abs(along)).min())
-    return _rings([(Oval(center, complex(radius), cmath.rect(radius, math.pi / 2)), 0)], rim, 0)

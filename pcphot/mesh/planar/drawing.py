@@ -63,17 +63,21 @@ class Drawing:
                 parts.append(outline.curves.take(slice(None, None, 2 if endless else 1)))
         return Curves(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def paint(self, points: Array) -> Paint:
-        """What lies at the complex `points`. The background's origin is 0."""
-        flat = points.ravel()
-        shape, point, shift = points_near(self.torus, self.centers, 1.001 * self.radii, flat)
+    def holders(self, points: Array) -> tuple[Array, Array, Array]:
+        """All (shape, point, origin of the image) where a shape holds one of the `points`."""
+        shape, point, shift = points_near(self.torus, self.centers, 1.001 * self.radii, points)
         origin = self.origins[shape] - shift
         order = np.argsort(self.figure[shape], kind="stable")
         figures, first = np.unique(self.figure[shape][order], return_index=True)
         inside = np.zeros(len(shape), bool)
         for figure, part in zip(figures.tolist(), np.split(order, first[1:]), strict=False):
-            inside[part] = self.figures[figure].contains(flat[point[part]] - origin[part])
-        shape, point, origin = shape[inside], point[inside], origin[inside]
+            inside[part] = self.figures[figure].contains(points[point[part]] - origin[part])
+        return shape[inside], point[inside], origin[inside]
+
+    def paint(self, points: Array) -> Paint:
+        """What lies at the complex `points`. The background's origin is 0."""
+        flat = points.ravel()
+        shape, point, origin = self.holders(flat)
         order = np.lexsort(((origin * _STACKING).real, shape, point))
         top = order[np.diff(point[order], append=-1) != 0]
         shapes, origins = np.full(len(flat), -1), np.zeros(len(flat), complex)

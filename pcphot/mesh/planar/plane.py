@@ -12,6 +12,8 @@ from pcphot.geometry.lattice import Lattice, reduced_basis
 from pcphot.geometry.vectors import cross as cross
 from pcphot.geometry.vectors import dot as dot
 
+_HILBERT_LEVELS = 10
+
 
 def as_pairs(points: Array) -> Array:
     """Complex points as (..., 2) coordinates."""
@@ -98,3 +100,21 @@ class Torus:
             apart = np.diff(fraction[order]) > tolerance * abs(vector) / self.area
             label[order] = np.append(0, np.cumsum(apart | (np.diff(label[order]) != 0)))
         return label.reshape(points.shape)
+
+
+def hilbert_order(points: Array) -> Array:
+    """The order in which a Hilbert curve visits `points`, so that any run of them is compact."""
+    if len(points) < 3:
+        return np.arange(len(points))
+    x, y = points.real - points.real.min(), points.imag - points.imag.min()
+    # A long thin set lies along the side of the square that the curve starts and ends on.
+    x, y = (x, y) if x.max() >= y.max() else (y, x)
+    size = 1 << _HILBERT_LEVELS
+    x, y = ((z * (size - 1) / (x.max() or 1)).round().astype(np.int64) for z in (x, y))
+    code = np.zeros(len(points), np.int64)
+    while size := size >> 1:
+        right, up = x >= size, y >= size
+        code = 4 * code + ((3 * right) ^ up)
+        x, y = x % size, y % size
+        x, y = np.where(up, [x, y], np.where(right, [size - 1 - y, size - 1 - x], [y, x]))
+    return np.argsort(code, kind="stable")

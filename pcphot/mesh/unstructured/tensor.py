@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.patches import BlendedPatches
+from pcphot.mesh.patches import BlendedPatches, Quads
 from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.interfaces import Interfaces
 from pcphot.mesh.planar.plane import Torus, cross
@@ -55,7 +55,7 @@ def tensor_patches(
     corners = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]], axis=-1)
     corners = corners.reshape(-1, 4)
     material = drawing.paint(corners @ np.array([0.2113, 0.2541, 0.2459, 0.2887])).material
-    return BlendedPatches.between(corners, np.zeros((len(corners), 4, 3), complex)), material
+    return Quads.straight(corners, material).patches, material
 
 
 def _lattice_vector(torus: Torus, line: complex, tolerance: float) -> complex | None:

@@ -1,0 +1,109 @@
+"""The mesh of disjoint round inclusions: an O-grid in each cell of their power diagram."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.geometry.curves import Oval
+from pcphot.geometry.lattice import Lattice
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.ogrid.borders import Borders
+from pcphot.mesh.ogrid.concentric import visible_shells
+from pcphot.mesh.ogrid.paces import border_paces
+from pcphot.mesh.ogrid.rings import empty_blocks, ring_blocks, with_collars
+from pcphot.mesh.planar.contacts import CONTACT_GAP
+from pcphot.mesh.planar.drawing import Drawing
+from pcphot.mesh.planar.orbits import Group
+from pcphot.mesh.planar.plane import place
+from pcphot.mesh.stitch import AsymmetryError, MeshError
+from pcphot.mesh.tiling.copies import tiled_mesh
+from pcphot.mesh.tiling.inclusions import Inclusions
+from pcphot.mesh.tiling.kinds import find_kinds
+from pcphot.mesh.tiling.power import Tiling, power_tiling
+
+_LARGEST_ASPECT = 3.0
+"""The blocks round a more slender ellipse would be too skewed."""
+
+_SHARPEST, _BLUNTEST = math.radians(2), math.radians(165)
+"""The fan at the centre has sharp angles opposite a narrow gap, and they do little harm."""
+
+_PRICE_OF_SYMMETRY = 1.25, 18
+"""Tiles may have this factor more corners, and this many besides, to gain symmetry."""
+
+_DEFECT_SHARE = 0.2
+"""Empty tiles rarer than this are defects. The modes of interest live there, so they get rings."""
+
+_POINT = 1e-3
+"""An empty tile sees its edges as an inclusion would that has this share of the least radius."""
+
+
+def ogrid_mesh(
+    lattice: Lattice, drawing: Drawing, group: Group, finest: float, mirrored: Collection[int] = ()
+) -> Mesh:
+    """The mesh of circles and ellipses; raises `MeshError` where it would be a poor one.
+
+    It has as much of the symmetry `group` as costs few blocks. Grading toward a narrow gap stops
+    at `finest` times the radius. The boundaries of the materials `mirrored` get a ring of constant
+    thickness on each side.
+    """
+    torus = drawing.torus
+    ovals = [oval for figure in drawing.figures if (oval := figure.whole_oval) is not None]
+    if len(ovals) < len(drawing.figures):
+        raise MeshError("not all shapes are round")
+    if max(oval.aspect for oval in ovals) > _LARGEST_ASPECT:
+        raise MeshError("an ellipse is too slender for an O-grid")
+    _, major, minor = np.array(ovals)[drawing.figure].T
+    if abs(minor).max() > torus.width:
+        raise MeshError("a shape overlaps its own images")
+    inclusions = Inclusions.concentric(drawing, abs(minor))
+    tiling = power_tiling(torus, inclusions.centers, inclusions.radii)
+    point = np.full(len(tiling.sites) - len(inclusions), _POINT * inclusions.radii.min())
+    major = np.append(major[inclusions.largest], point)
+    minor = np.append(minor[inclusions.largest], 1j * point)
+
+    def seen(tiling: Tiling) -> Array:
+        return Oval(0, major[tiling.tile], minor[tiling.tile]).normalised(tiling.corners)
+
+    are_defects = len(point) < _DEFECT_SHARE * len(tiling.sites)
+    gap = CONTACT_GAP * torus.width / 2
+    for subgroup, divided in _symmetric_tilings(
+        Borders(torus, tiling, seen(tiling), finest), group
+    ):
+        paces = border_paces(torus, divided, seen(divided))
+        kinds, originals = find_kinds(inclusions, divided, subgroup, paces[0]), []
+        with suppress(AsymmetryError):
+            for kind, tile in enumerate(kinds.originals.tolist()):
+                own = divided.of(tile)
+                border = divided.corners[own], paces[:, own], kinds.stabiliser(kind)
+                shells = with_collars(visible_shells(inclusions, ovals, tile), border[0], mirrored)
+                originals.append(
+                    ring_blocks(shells, *border, gap)
+                    if shells
+                    else empty_blocks(*border, are_defects)
+                )
+            break
+    mesh = tiled_mesh(lattice, tiling.sites, kinds, originals)
+    points, leaving = mesh.corner_frames
+    angle = abs(np.angle(leaving[..., 1] / leaving[..., 0]))
+    poor = (angle < _SHARPEST) | (angle > _BLUNTEST)
+    if poor.any():
+        raise MeshError(f"the block at {place(points[poor][0])} is too skewed")
+    return mesh
+
+
+def _symmetric_tilings(borders: Borders, group: Group) -> Iterator[tuple[Group, Tiling]]:
+    """Ways to divide the borders and the symmetry of each, from the most symmetric down to none."""
+    factor, besides = _PRICE_OF_SYMMETRY
+    for subgroup in group.subgroups():
+        fewest = borders.with_even_tiles(subgroup)
+        if subgroup.preserves(fewest.points):
+            yield subgroup, fewest
+        even = borders.with_even_edges()
+        affordable = len(even.corners) <= factor * len(fewest.corners) + besides
+        if affordable and subgroup.preserves(even.points):
+            yield subgroup, even
