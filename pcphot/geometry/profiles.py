@@ -9,7 +9,10 @@ import numpy as np
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
+from pcphot.geometry.imported import ImportedMesh
 from pcphot.geometry.lattice import Lattice
+from pcphot.geometry.shape import Shape, a_material
+from pcphot.geometry.shapes import Layer
 from pcphot.materials.models import Material
 from pcphot.materials.profiles import Graded, Grid
 
@@ -33,18 +36,30 @@ def _placed(material: Material, lattice: Lattice) -> Material:
     return replace(material, epsilon=material.epsilon.on(lattice.basis))
 
 
-def check_background(material: Material, lattice: Lattice) -> None:
-    """Refuse a profile that does not repeat with the lattice."""
+def placed_background(given: object, lattice: Lattice) -> Material:
+    """As `placed`. A profile that does not repeat with the lattice is refused."""
+    material = placed(a_material(given), lattice)
     for vector in lattice.basis if material.profile else ():
         _check_period(material, _SCATTER @ lattice.basis, vector)
+    return material
 
 
-def check_layer(material: Material, lattice: Lattice, angle: float, thickness: float) -> None:
-    """Refuse a profile that does not repeat along a layer, which has no ends."""
-    if material.profile:
-        along = np.array(lattice.direction(angle)) @ lattice.basis
-        across = thickness * np.array([-along[1], along[0]]) / np.linalg.norm(along)
+def placed_shape(shape: Shape, lattice: Lattice) -> Shape:
+    """The shape with its material `placed`. A layer has no ends, so its profile must repeat."""
+    if shape.material.profile is None:
+        return shape
+    material = placed(shape.material, lattice)
+    if isinstance(shape, Layer):
+        along = np.array(lattice.direction(shape.angle)) @ lattice.basis
+        across = shape.thickness * np.array([-along[1], along[0]]) / np.linalg.norm(along)
         _check_period(material, _SCATTER @ np.array([along, across]), along)
+    return shape if material is shape.material else replace(shape, material=material)
+
+
+def placed_regions(mesh: ImportedMesh | None, lattice: Lattice) -> ImportedMesh | None:
+    if mesh is None or not any(material.profile for material in mesh.regions.values()):
+        return mesh
+    return replace(mesh, regions={name: placed(m, lattice) for name, m in mesh.regions.items()})
 
 
 def _check_period(material: Material, points: Array, vector: Array) -> None:

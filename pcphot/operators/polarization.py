@@ -92,8 +92,12 @@ class _Factor:
     profile: profiles.Profile
     inverse: bool
 
+    @property
+    def sampled(self) -> bool:
+        return self.profile.samples is not None
+
     def __call__(self, points: Array, centres: Array) -> Array:
-        points = points - centres if self.profile.samples is None else points
+        points = points if self.sampled else points - centres
         epsilon = self.profile(points.real, points.imag)
         return 1 / epsilon if self.inverse else epsilon
 

@@ -9,11 +9,12 @@ from pcphot.arrays import Point
 from pcphot.files.numbers import Values
 from pcphot.files.toml_table import Table, each
 from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.spellings import parity_of, polarization_of
 from pcphot.spectra.sweep import Sweep
 from pcphot.values import checks, limits
-from pcphot.values.checks import BadValueError, one_of
+from pcphot.values.checks import BadValueError
 
-_BANDS_KEYS = ("polarization", "k", "path", "between", "count", "window", "max_decay")
+_BANDS_KEYS = ("polarization", "k", "path", "between", "count", "window", "max_decay", "parity")
 
 
 def read_sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
@@ -21,7 +22,8 @@ def read_sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
     table.exclude("k", "path", "between")
     table.exclude("count", "window")
     options = table.present(
-        polarization=read_polarization,
+        polarization=polarization_of,
+        parity=parity_of,
         between=values.integer,
         count=values.integer,
         window=values.window,
@@ -35,15 +37,7 @@ def read_sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
     except BadValueError as error:
         raise BadValueError(re.sub("^path", "k", error.key), error.problem) from None
     named = {index: name for index, name in sweep.labels.items() if isinstance(stops[index], str)}
-    return replace(sweep, labels=named)
-
-
-def read_polarization(given: object) -> object:
-    """A list of polarizations means the one in it, or both."""
-    if not isinstance(given, list) or not given:
-        return given
-    chosen = {one_of(name, ("TM", "TE"), "polarization") for name in given}
-    return chosen.pop() if len(chosen) == 1 else "both"
+    return replace(sweep, labels=named, scope="points")
 
 
 def _stops(given: object, values: Values) -> list[str | Point]:
