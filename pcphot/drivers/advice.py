@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.drivers.margins import distances_beyond
 from pcphot.drivers.setting import REGULAR, Setting
 from pcphot.errors import InputError
 from pcphot.solvers.ritz import Box
@@ -45,12 +46,12 @@ def warn_of_hidden_materials(setting: Setting) -> None:
 
 def refuse_plasmon_limit(setting: Setting) -> None:
     """Where a constant a is the negative of its neighbour's, modes gather at every frequency."""
-    a, materials = setting.weights(REGULAR)[0], setting.split.materials
+    split = setting.split
+    a, materials, name = setting.weights(REGULAR)[0], split.materials, split.kind.symbols[0]
     for pair in setting.interfaces:
         one, other = (materials[m] for m in pair)
         cancel = abs(a[list(pair)].sum()) < PLASMON_LIMIT * abs(a[pair[0]])
-        if cancel and not (one.dispersive or other.dispersive):
-            name = "μ" if setting.split.polarization == "TM" else "ε"
+        if cancel and not any(split.blocks[m].dispersive_in_plane for m in pair):
             raise InputError(
                 f"{setting.split.polarization}: {name} in {other.name} is the negative of {name} "
                 f"in {one.name}. That is the surface plasmon's limit, where modes of every "
@@ -89,7 +90,7 @@ def refuse_damped_rows(setting: Setting, box: Box) -> None:
 def describe_search(setting: Setting, box: Box, unknowns: int, corners: bool) -> str:
     """What makes a search long, and the setting that would shorten it."""
     modes = setting.modes_in(box)[0].sum()
-    near = [p for p in setting.accumulations if box.depth(np.array(p.f)) > -NEAR * box.right]
+    near = [p for p in setting.accumulations if distances_beyond(box, p).max() < NEAR * box.right]
     if overdamped_modes(setting, box).sum() > FEW:
         cause = describe_damped_rows(setting, box)
     elif near:

@@ -10,7 +10,7 @@ import numpy as np
 from pcphot.arrays import Array, Point
 from pcphot.drivers.advice import refuse_damped_rows, refuse_plasmon_limit
 from pcphot.drivers.margins import searched_box
-from pcphot.drivers.setting import REGULAR, Setting
+from pcphot.drivers.setting import Setting
 from pcphot.drivers.strips import NARROWEST_STRIP, strips_of
 from pcphot.errors import InputError
 from pcphot.solvers.ritz import Box
@@ -52,8 +52,7 @@ class Goal:
         low, high = self.low, self.high
         if self.setting.split.lossless:
             return Box(low, high, -REAL_WITHIN * high, REAL_WITHIN * high)
-        with np.errstate(all="ignore"):
-            gain = _has_gain(self.setting, np.linspace(low, high, 500)[1:])
+        gain = self.setting.split.has_gain(np.linspace(low, high, 500)[1:])
         return Box(low, high, -self.decay, self.decay if gain else PASSIVE_WITHIN * high)
 
     @cached_property
@@ -94,29 +93,17 @@ class Goal:
         return _up_to(self.setting, high, self.count or 1) if high > self.high else None
 
 
-def _has_gain(setting: Setting, f: Array) -> bool:
-    """Whether T's anti-Hermitian part fails to be negative anywhere."""
-    split = setting.split
-    coefficients = split.coefficients(f).imag
-    stiffness = np.linalg.eigvalsh(split.tensors(coefficients))
-    # A loss along one axis alone leaves the other principal value at zero, up to round-off.
-    gain = stiffness[..., 1] > 1e-12 * abs(stiffness[..., 0])
-    return bool(gain.any() or (split.weights(coefficients)[1] > 0).any())
-
-
 def _up_to(setting: Setting, high: float, count: int) -> Goal:
     # A mode's phase angle is at most half those of a and b. Twice that leaves room for dispersion.
-    weights = setting.weights(np.linspace(0, high, 200)[1:])
-    angle = sum(abs(np.angle(w[setting.filled])).max() for w in weights)
+    angle = setting.split.loss_angle(np.linspace(0, high, 200)[1:])
     return Goal(setting, 0.0, high, high * float(np.clip(angle, LEAST_DECAY, MOST_DECAY)), count)
 
 
 def _lowest(setting: Setting, count: int) -> Goal:
     if setting.split.definite:
         return Goal(setting, 0.0, ((count + 1) / setting.modes_below(1.0)) ** 0.5, count=count)
-    for material, *weights in zip(setting.split.materials, *setting.weights(REGULAR), strict=True):
-        if not material.dispersive and min(np.real(weights)) <= 0:
-            raise _undefined(f"ε or μ is not positive in {material.name}")
+    if reason := setting.split.never_positive():
+        raise _undefined(reason)
     for point in setting.accumulations:
         if point.f.real < 1e-6:
             raise _undefined(f"modes gather at {point}")

@@ -6,6 +6,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.drivers.setting import Setting
+from pcphot.operators.accumulation import Accumulation
 from pcphot.solvers.ritz import Box
 
 # The margin spans so many mean spacings of the modes, within these shares of the window's top.
@@ -25,6 +26,14 @@ PAST_ZERO, PAST_ZERO_BY_TOP = 0.3, 0.02
 LEFT, RIGHT, BOTTOM, TOP = range(4)
 
 
+def distances_beyond(box: Box, point: Accumulation) -> Array:
+    """How far it lies beyond the left, right, bottom and top. All are negative if it is inside."""
+    x, y = np.real(point.corners), np.imag(point.corners)
+    return np.array(
+        [box.left - x.max(), x.min() - box.right, box.bottom - y.max(), y.min() - box.top]
+    )
+
+
 def usual_margin(setting: Setting, high: float) -> float:
     return float(np.clip(SPACINGS * setting.mode_spacing(high), NARROWEST * high, WIDEST * high))
 
@@ -39,8 +48,7 @@ def searched_box(setting: Setting, wanted: Box) -> tuple[Box, bool]:
     reach[LEFT] = low + past_zero if near_zero else min(margin, low / 2)
     unhindered = reach.copy()
     for point in setting.accumulations:
-        f = point.f
-        beyond = [low - f.real, f.real - high, wanted.bottom - f.imag, f.imag - wanted.top]
+        beyond = distances_beyond(wanted, point)
         side = int(np.argmax(beyond))
         reach[side] = min(reach[side], TOWARD_ACCUMULATION * beyond[side])
     crowded = bool((reach < unhindered).any())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.materials.models import AIR
 from pcphot.mesh.blocks import Mesh
 from pcphot.operators.accumulation import Accumulation, accumulation_points
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.operators.split import SplitForm
 from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.ritz import Box
 
@@ -33,17 +34,23 @@ class Setting:
     """
 
     def __init__(self, crystal: Crystal, mesh: Mesh, polarization: str) -> None:
-        self.crystal, self.mesh = crystal, mesh
+        self.crystal = crystal
         self._cell_areas = Space(mesh, 1).mean_metric[2]
         self.areas = np.bincount(mesh.material, self._cell_areas, len(crystal.materials))
         # A material that other shapes cover whole must not bring its poles or its loss along.
         shown = zip(crystal.materials, self.areas, strict=True)
         self.split = SplitForm([m if area else AIR for m, area in shown], polarization)
+        self.medium = self.split.kind.medium(self.split.materials)
+        self.mesh = self.with_medium(mesh)
+
+    def with_medium(self, mesh: Mesh) -> Mesh:
+        """A mesh of the crystal, with this polarization's profiles and conductors."""
+        return mesh if self.medium.is_plain else replace(mesh, medium=self.medium)
 
     @cached_property
     def filled(self) -> Array:
         """Which materials hold any field: those that show, and are no perfect conductors."""
-        return (self.areas > 0) & ~np.isin(np.arange(len(self.areas)), self.mesh.medium.conductors)
+        return (self.areas > 0) & ~np.isin(np.arange(len(self.areas)), self.medium.conductors)
 
     @cached_property
     def interfaces(self) -> list[tuple[int, int]]:
@@ -64,25 +71,21 @@ class Setting:
 
         For a tensor, a is the geometric mean of its principal values.
         """
-        f = np.where(np.asarray(f) == 0, STATIC, f)
-        coefficients = self.split.coefficients(f)
-        a, minus_lambda_b = self.split.weights(coefficients)
-        if not self.split.isotropic:
-            t = self.split.tensors(coefficients)
-            determinant = t[..., 0, 0] * t[..., 1, 1] - (t[..., 0, 1] + t[..., 1, 0]) ** 2 / 4
-            a = a * np.sqrt(determinant / a**2)
-        return a, -minus_lambda_b / (LAMBDA_PER_F2 * f**2)
+        f, kind = np.where(np.asarray(f) == 0, STATIC, f), self.split.kind
+        # A conductor's blocks have the weights of air, which the medium then cancels.
+        materials = [AIR if m.conductor else m for m in self.split.materials]
+        a = np.array([kind.mean_stiffness(m, f) for m in materials])
+        return a, np.array([kind.mass(m, f) for m in materials])
 
     def squared_indices(self, f: ArrayLike) -> Array:
         """n² = εμ, with the materials along the first axis, before any profile multiplies it."""
-        a, b = self.weights(f)
-        return b / a
+        return self.split.index_squared(np.where(np.asarray(f) == 0, STATIC, f))
 
     @cached_property
     def profile_factors(self) -> tuple[Array, Array]:
         """The mean and the largest factor on each material's n². Both are 0 in a conductor."""
         mean, largest = self.filled * 1.0, self.filled * 1.0
-        if self.mesh.medium.is_graded:
+        if self.medium.is_graded:
             stiffness, mass = Space(self.mesh, SAMPLING_DEGREE).profiles()
             factors, material = mass / np.where(stiffness > 0, stiffness, 1), self.mesh.material
             totals = np.bincount(material, self._cell_areas * factors.mean(axis=(1, 2)), len(mean))
@@ -138,7 +141,7 @@ class Setting:
 
     @cached_property
     def _periods(self) -> list[Array]:
-        medium = self.mesh.medium
+        medium = self.medium
         plasma = abs(self.weights(0)[1][self.filled]).max() > STATIC**-0.75
         if plasma or (medium.conductors and medium.pinned):
             return []

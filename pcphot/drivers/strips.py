@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from pcphot.arrays import Point
+from pcphot.drivers.margins import distances_beyond
 from pcphot.drivers.setting import Setting
 from pcphot.operators.accumulation import Accumulation
 from pcphot.solvers.ritz import Box
@@ -26,7 +25,7 @@ def strips_of(setting: Setting, window: Box) -> tuple[list[Point], list[str]]:
     reasons = []
     for point in setting.accumulations:
         start, end = _strip(setting, point, high)
-        touching = window.depth(np.array(point.f)) > -TOUCHING * (point.f.real or high)
+        touching = distances_beyond(window, point).max() < TOUCHING * (point.f.real or high)
         just_above = start < high < point.f.real and point.f.imag > window.bottom
         if touching or (just_above and _crowd(setting, point, high) > CROWD_IN_WINDOW):
             start, end = max(start, low), min(end, high)
@@ -39,13 +38,13 @@ def strips_of(setting: Setting, window: Box) -> tuple[list[Point], list[str]]:
 
 
 def _strip(setting: Setting, point: Accumulation, high: float) -> Point:
-    centre = point.f.real
+    centre, end = point.f.real, point.corners[1].real * (1 + NARROWEST_STRIP)
     if centre < TOUCHING * high:
-        return 0.0, NARROWEST_STRIP * high
+        return 0.0, max(NARROWEST_STRIP * high, end)
     below = NARROWEST_STRIP
     while below < WIDEST_STRIP and _crowd(setting, point, centre * (1 - below)) > CROWD:
         below *= 1.25
-    return centre * (1 - below), centre * (1 + NARROWEST_STRIP)
+    return centre * (1 - below), end
 
 
 def _crowd(setting: Setting, point: Accumulation, f: float) -> float:

@@ -36,7 +36,10 @@ def rational_pairs(
     """
     size = matrices.shape[1]
     f, right = np.empty(0, complex), np.empty((size, 0), complex)
-    if size and any(material.dispersive for material in split.materials):
+    dispersive = [b.dispersive for b in split.masses] + [
+        a.dispersive_in_plane for a in split.blocks
+    ]
+    if size and any(dispersive):
         f, right = _by_moments(split, matrices, box, CONTOUR_NODES * (THOROUGH if thorough else 1))
     elif size:
         f, right = _by_linear_problem(split, matrices, box)

@@ -104,13 +104,17 @@ def first_plan(goal: Goal, options: Options) -> Plan:
     mirrored = np.flatnonzero(negative & setting.filled).tolist()
     mesh, level = setting.mesh, options.refine or 0
     if options.degree is not None:
-        mesh = build_mesh(setting.crystal, mirrored=mirrored) if mirrored else mesh
+        mesh = (
+            setting.with_medium(build_mesh(setting.crystal, mirrored=mirrored))
+            if mirrored
+            else mesh
+        )
         none = np.zeros(len(mesh.corners), int)
         return Plan(mesh, none, none + 1.0, options.degree, level)
 
     wavelengths, skins = _lengths(goal)
     sizes = 2**level * WAVELENGTHS_PER_BLOCK * wavelengths
-    mesh = build_mesh(setting.crystal, sizes, skins, mirrored=mirrored)
+    mesh = setting.with_medium(build_mesh(setting.crystal, sizes, skins, mirrored=mirrored))
     exponents = np.array([exponent(c, setting.split, probes, mesh.medium) for c in mesh.corners])
     critical = exponents < CRITICAL_EXPONENT
 

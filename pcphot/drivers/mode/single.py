@@ -59,7 +59,7 @@ class ModeSearch:
         self._folded = crystal.lattice.fold(self._k)
         setting = Setting(crystal, build_mesh(crystal), sweep.polarizations[0])
         warn_of_hidden_materials(setting)
-        self._split = setting.split
+        self._setting, self._split = setting, setting.split
         # A solver that cannot fit is refused before any work.
         choose_solver(options, self._split, 0.0 if near is None and band in (None, 1) else None)
         self._located = locate(setting, self._folded, sweep, near, band, options, self._engines)
@@ -73,8 +73,8 @@ class ModeSearch:
     def iterate(self, solver: str, iteration: Iteration, started: float) -> Mode:
         located = self._located
         name = choose_solver(replace(self._options, solver=solver), self._split, self._top)
-        epsilon = np.array([m.permittivity(located.f or 1e-30) for m in self._split.materials])
-        from_below = located.lowest and (name != "newton" or (epsilon.real > 0).all())
+        positive = (np.real(self._setting.weights(located.f)) > 0).all()
+        from_below = located.lowest and (name != "newton" or positive)
         accuracy = 0.1 * (iteration.residual or self._options.tolerance)
         # An iteration that went astray runs again, aimed at the mode and on the finest mesh.
         attempts = [(not from_below, iteration), (True, replace(iteration, steps_per_mesh=None))]
