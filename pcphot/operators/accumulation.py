@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.errors import InputError
-from pcphot.materials.models import Material
 from pcphot.operators.short_waves import hyperbolic_ranges, is_hyperbolic, surface_limits
 from pcphot.operators.split import SplitForm
 
@@ -95,7 +94,3 @@ def _on_interface(split: SplitForm, first: int, second: int) -> Iterator[Accumul
     if all(block.scalar_in_plane for block in blocks):
         cause = f"{symbol} in {one.name} is the negative of {symbol} in {other.name}"
     yield from (Accumulation(complex(f), cause) for f in surface_limits(*blocks))
-
-
-def has_pole_at_zero(material: Material) -> bool:
-    return any(entry.has_pole_at_zero for entry in material.scalars)

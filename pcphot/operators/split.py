@@ -16,6 +16,7 @@ from pcphot.arrays import Array
 from pcphot.fem.form import Form, bloch_form
 from pcphot.materials.models import Material
 from pcphot.materials.rational import Rational
+from pcphot.materials.scalar import Scalar
 from pcphot.materials.tensor import turned
 from pcphot.operators.coefficients import LAMBDA_PER_F2, Coefficient, Mass, stiffness_parts
 from pcphot.operators.polarization import POLARIZATIONS
@@ -24,14 +25,6 @@ __all__ = ["LAMBDA_PER_F2", "SplitForm", "frequency"]
 
 # An eigenvalue below this share of its matrix's largest is a zero with round-off.
 _ROUND_OFF = 1e-12
-# Polarizations of a field in the plane: linear, elliptical and circular.
-_STATES = np.array(
-    [
-        [np.cos(tilt), np.sin(tilt) * phase]
-        for tilt in np.linspace(0, np.pi / 2, 5)
-        for phase in (1, 1j, -1, -1j)
-    ]
-)
 
 
 def frequency(eigenvalue: complex) -> complex:
@@ -121,10 +114,27 @@ class SplitForm:
         return np.array([self.kind.index_squared(material, f) for material in self.materials])
 
     @property
-    def has_pole_at_zero(self) -> bool:
-        """Whether some ε or μ that this polarization sees is infinite at f = 0, as in a metal."""
-        entries = [*self.masses, *(entry for block in self.blocks for entry in block.block)]
-        return any(entry.has_pole_at_zero for entry in entries)
+    def scalars(self) -> list[Scalar]:
+        """The entries of ε and μ that this polarization sees."""
+        return [*self.masses, *(entry for block in self.blocks for entry in block.block)]
+
+    @property
+    def has_real_parts(self) -> bool:
+        """Whether a loss that this polarization would see has been left out."""
+        return any(scalar.real_part for scalar in self.scalars)
+
+    def positive_at(self, f: complex) -> tuple[bool, bool]:
+        """Whether the Hermitian part of every stiffness is positive at f, and of every mass."""
+        stiffness = all(_spectrum(block.in_plane(f))[0] > 0 for block in self.blocks)
+        return stiffness, all(b(f).real > 0 for b in self.masses)
+
+    def frozen(self, epsilon: float) -> SplitForm:
+        """A definite, isotropic stand-in for starting values. Dispersive materials get this ε."""
+        sizes = [
+            epsilon if material.dispersive else abs(self.kind.index_squared(material, 1.0)) or 1.0
+            for material in self.materials
+        ]
+        return SplitForm([Material(epsilon=size) for size in sizes], self.polarization)
 
     def never_positive(self) -> str | None:
         """Words for a constant ε or μ that is not positive, if any. No mode is then the lowest."""
@@ -135,20 +145,6 @@ class SplitForm:
             if not block.dispersive_in_plane and _spectrum(block.in_plane(1.0))[0] <= 0:
                 return f"{of_block} is not positive in {material.name}"
         return None
-
-    def has_gain(self, f: Array) -> bool:
-        """Whether some material amplifies a field at one of these real frequencies."""
-        with np.errstate(all="ignore"):
-            lossy = [block.in_plane(f) for block in self.blocks if not block.hermitian_in_plane]
-            return any((b(f).imag < 0).any() for b in self.masses if not b.lossless) or not all(
-                _semidefinite(-1j * block) for block in lossy
-            )
-
-    def loss_angle(self, f: Array) -> float:
-        """The largest phase of b plus the largest of a, over these real frequencies."""
-        blocks = np.array([block.in_plane(f) for block in self.blocks])
-        seen = np.einsum("si,...ij,sj->...s", _STATES.conj(), blocks, _STATES)
-        return float(abs(np.angle(seen)).max() + abs(np.angle([b(f) for b in self.masses])).max())
 
     def crosses_one_way(self, low: float, high: float) -> bool:
         """Whether T is Hermitian and its eigenvalues fall through 0 as f rises from low to high.
