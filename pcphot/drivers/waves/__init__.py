@@ -1,0 +1,1 @@
+"""At given frequencies: complex wavenumbers, and the spectra of stacks."""

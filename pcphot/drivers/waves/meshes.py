@@ -1,0 +1,187 @@
+"""The mesh that suits each frequency: its block sizes, skin layers and grading at corners."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.corners import SMOOTHEST, least_exponent
+from pcphot.drivers.adaptivity.plan import (
+    CRITICAL_EXPONENT,
+    CRITICAL_LAYERS,
+    EVANESCENT,
+    GRADING,
+    MOST_LAYERS,
+    WAVELENGTHS_PER_BLOCK,
+)
+from pcphot.drivers.waves.media import Media
+from pcphot.errors import InputError
+from pcphot.fem.graded import with_medium
+from pcphot.geometry.crystal import Crystal
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.build import build_mesh
+from pcphot.mesh.corners import Corner
+from pcphot.mesh.refine.grading import bisect, grade_corners
+from pcphot.solvers.waves.ports import shortest_cut
+from pcphot.solvers.waves.row import Row
+
+# The digits that a degree gains away from the corners, and that their layers have to match.
+DIGITS_PER_DEGREE = 0.85
+# Exponents are rounded down to powers of this, so that neighbouring frequencies share a mesh.
+EXPONENT_STEP = 1.15
+
+
+class Scales(NamedTuple):
+    """The arguments of `build_mesh`, rounded so that neighbouring frequencies share them."""
+
+    sizes: tuple[float, ...]
+    skins: tuple[float, ...]
+    mirrored: tuple[int, ...]
+
+
+class Recipe(NamedTuple):
+    """The field goes as r^α at each corner, with α in `exponents`."""
+
+    scales: Scales
+    exponents: tuple[float, ...]
+
+    @property
+    def critical(self) -> bool:
+        return min(self.exponents, default=1) < CRITICAL_EXPONENT
+
+    def layers(self, degree: int) -> Array:
+        """A corner leaves an error of about (1 − α)² GRADING^(2α layers) / degree^(4α)."""
+        alpha = np.maximum(self.exponents, CRITICAL_EXPONENT)
+        strength = np.where(alpha < 1.5, (3 * (1 - alpha)) ** 2 + 1e-4, 100)
+        excess = np.log(strength / degree ** (4 * alpha) * 10 ** (DIGITS_PER_DEGREE * degree))
+        layers = np.ceil(excess / (2 * alpha * math.log(1 / GRADING))).astype(int)
+        return layers.clip(0, CRITICAL_LAYERS if self.critical else MOST_LAYERS)
+
+    def out_of_layers(self, degree: int) -> bool:
+        return bool((self.layers(degree - 2) == MOST_LAYERS).any())
+
+    def extrapolation(self, coarser: int, finer: int) -> float:
+        """The error that remains over the change between two degrees, where that exceeds 1."""
+        return _extrapolation(self, coarser, finer)
+
+
+@lru_cache(maxsize=64)
+def _extrapolation(recipe: Recipe, coarser: int, finer: int) -> float:
+    added = recipe.layers(finer) - recipe.layers(coarser)
+    alpha = np.maximum(recipe.exponents, CRITICAL_EXPONENT / 4)
+    left = ((GRADING**added * (coarser / finer) ** 2) ** (2 * alpha)).max(initial=0)
+    return float(max(1, left / max(1 - left, 1e-3)))
+
+
+class Meshes:
+    """For rows that repeat along `vectors[0]`, with no block longer than `longest`."""
+
+    def __init__(
+        self, crystal: Crystal, media: Media, vectors: Array, longest: float = math.inf
+    ) -> None:
+        self.crystal, self.media, self.vectors, self._longest = crystal, media, vectors, longest
+        self.ungraded = lru_cache(maxsize=4)(lambda s: with_medium(self.build(s), media.medium))
+        self._corners = lru_cache(maxsize=4)(lambda scales: self.corners(self.ungraded(scales)))
+
+    def build(self, scales: Scales | None) -> Mesh:
+        if scales is None:
+            return build_mesh(self.crystal)
+        return build_mesh(self.crystal, scales.sizes, scales.skins, mirrored=scales.mirrored)
+
+    def corners(self, mesh: Mesh) -> Sequence[Corner]:
+        """Where the field is singular. A vertex may be listed more than once."""
+        return mesh.corners
+
+    def start(self, mesh: Mesh) -> float:
+        return shortest_cut(mesh, self.vectors)
+
+    def recipes(self, f: Array) -> list[Recipe | str]:
+        """For each frequency its recipe, or why it has none."""
+        a, c = self.media.at(f)
+        finite = np.isfinite(c) & np.isfinite(a).all(axis=(2, 3)) & a.any(axis=(2, 3))
+        edges, known = _longest_edges(self.ungraded(None), len(self.crystal.materials)), {}
+        with np.errstate(all="ignore"):
+            waves, decays = (k[:, : len(edges)] for k in self._wavenumbers(a, c))
+            sizes = np.minimum(WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves, self._longest)
+            sizes = np.where(sizes < edges, edges / _rounded_up(edges / sizes, 1.5), np.inf)
+            skins = np.where(decays * edges > 4, 1 / _rounded_up(decays, 3.0), np.inf)
+        metals = np.trace(a, axis1=2, axis2=3).real[:, : len(edges)] < 0
+        recipes: list[Recipe | str] = []
+        for n in range(len(f)):
+            if not finite[n].all():
+                name = self.media.materials[int(finite[n].argmin())].name
+                recipes.append(f"{name} has a pole there")
+                continue
+            mirrored = tuple(np.flatnonzero(metals[n]).tolist())
+            scales = Scales(tuple(sizes[n].tolist()), tuple(skins[n].tolist()), mirrored)
+            if (key := (scales, a[n].tobytes())) not in known:
+                known[key] = self._recipe(scales, a[n])
+            recipes.append(known[key])
+        return recipes
+
+    def wavelengths_per_edge(self, recipe: Recipe, f: Array) -> float:
+        waves = self._wavenumbers(*self.media.at(f))[0].max(axis=0)
+        edges = _longest_edges(self.ungraded(recipe.scales), len(waves))
+        return float((waves * edges).max() / (2 * np.pi))
+
+    def graded(self, recipe: Recipe, halvings: int, degree: int) -> Mesh:
+        mesh = self.ungraded(recipe.scales)
+        for _ in range(halvings):
+            mesh = bisect(mesh, np.ones(len(mesh), bool))
+        layers: dict[int, int] = {}
+        for corner, count in zip(self._corners(recipe.scales), recipe.layers(degree), strict=True):
+            layers[corner.vertex] = max(count, layers.get(corner.vertex, 0))
+        return grade_corners(mesh, list(layers.values()), GRADING, vertices=list(layers))
+
+    def row(self, mesh: Mesh, degree: int) -> Row:
+        media = self.media
+        return Row(mesh, degree, self.vectors, self.start(mesh), media.admittance, media.isotropic)
+
+    def corner_text(self, recipe: Recipe) -> str:
+        corner = self._corners(recipe.scales)[int(np.argmin(recipe.exponents))]
+        position, basis = np.array(corner.position), self.crystal.lattice.basis
+        x, y = (position - np.rint(position @ np.linalg.inv(basis)) @ basis).round(9) + 0
+        how = "unbounded" if recipe.critical else "too singular"
+        return f"the field is {how} at the sharp corner at ({x:.4g}, {y:.4g}); round it or move it"
+
+    def _wavenumbers(self, a: Array, c: Array) -> tuple[Array, Array]:
+        """The largest rates of oscillation and of decay, shaped (frequencies, materials)."""
+        mean, skew = (a[..., 0, 0] + a[..., 1, 1]) / 2, (a[..., 0, 1] + a[..., 1, 0]) / 2
+        spread = np.sqrt(((a[..., 0, 0] - a[..., 1, 1]) / 2) ** 2 + skew**2)
+        k = np.sqrt(c * self.media.peaks / np.array([mean + spread, mean - spread]))
+        waves = np.where(abs(k.imag) < EVANESCENT * k.real, k.real, 0)
+        return waves.max(axis=0), abs(k.imag).max(axis=0)
+
+    def _recipe(self, scales: Scales, a: Array) -> Recipe | str:
+        try:
+            corners = self._corners(scales)
+        except InputError as error:
+            return str(error)
+        return Recipe(scales, tuple(self._exponent(corner, a) for corner in corners))
+
+    def _exponent(self, corner: Corner, a: Array) -> float:
+        materials, angles = zip(*corner.sectors, strict=True)
+        tensors = tuple(map(tuple, a[list(materials)].reshape(-1, 4).tolist()))
+        walls = tuple(self.media.materials[m].conductor for m in materials)
+        rounded = tuple(np.round(angles, 4).tolist())
+        alpha = least_exponent(tensors, rounded, walls, self.media.polarization.electric)
+        if alpha > 1.02:
+            return SMOOTHEST if alpha >= SMOOTHEST else 1.2
+        if alpha < 0.8:
+            return float(1 / _rounded_up(1 / max(alpha, 1e-3), EXPONENT_STEP))
+        return 1 - float(_rounded_up(max(1 - alpha, 1e-3), 1.5))
+
+
+def _rounded_up(values: Array | float, base: float) -> Array:
+    return base ** np.ceil(np.log(values) / math.log(base) - 1e-9)
+
+
+def _longest_edges(mesh: Mesh, materials: int) -> Array:
+    longest = np.zeros(materials)
+    np.maximum.at(longest, mesh.edge_materials, mesh.edge_lengths[:, None])
+    return longest

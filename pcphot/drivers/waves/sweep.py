@@ -1,0 +1,95 @@
+"""What both sweeps over frequency share: ranks, the journal, and the record of the run."""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.drivers.options import Options
+from pcphot.drivers.sharing import Journal, Progress, Row, Workers
+from pcphot.errors import InputError
+from pcphot.spectra.results import Run
+
+log = logging.getLogger(__name__)
+
+# Takes a polarization and ascending frequencies, and yields each one's place with its row. Besides
+# its results, a row has an "error", a "shortfall", and the "unknowns" and "degree" that gave it.
+Solve = Callable[[str, Array], Iterable[tuple[int, Row]]]
+Task = tuple[str, float]
+
+
+class FrequencySweep:
+    """Solves batches of frequencies, each rank a run of them by itself. Calls are collective."""
+
+    def __init__(
+        self, options: Options, solve: Solve, progress: Progress | None, journal: Journal | None
+    ) -> None:
+        if options.engine == "petsc" or options.solver != "auto" or options.petsc:
+            log.warning(
+                "at a given frequency there is one method, which is direct and needs no PETSc"
+            )
+        self._options = replace(options, engine="direct", solver="auto", groups=None, petsc=())
+        self._workers = Workers(self._options, 1, lambda: 0)
+        self._solve, self._progress = solve, progress
+        self._journal = _ReadOnce(journal) if journal else None
+        self._rows: dict[Task, Row] = {}
+        self._started = self._workers.clock()
+
+    def rows(self, polarizations: Sequence[str], f: Sequence[float]) -> dict[str, list[Row]]:
+        """The row of each frequency. Those that an earlier call has solved are not solved again."""
+        # With the polarizations mixed, every rank gets a narrow range and its share of both.
+        tasks = [(name, x) for x in sorted(set(f)) for name in polarizations]
+        tasks = [task for task in tasks if task not in self._rows]
+        self._rows |= self._workers.share(tasks, self._work, self._progress, self._journal)
+        if not any(row["unknowns"] for row in self._rows.values()):
+            raise InputError(self.shortfalls()[0])
+        return {name: [self._rows[name, x] for x in f] for name in polarizations}
+
+    def _work(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Row]]:
+        for name, some in groupby(sorted(tasks), lambda task: task[0]):
+            f = [x for _, x in some]
+            for place, row in self._solve(name, np.array(f)):
+                yield (name, f[place]), row
+
+    def run(self) -> Run:
+        unknowns, degree = max((row["unknowns"], row["degree"]) for row in self._rows.values())
+        seconds, ranks = self._workers.clock() - self._started, self._workers.ranks.size
+        return Run(
+            "direct", "scattering", ranks, unknowns, seconds, self._options.tolerance, degree
+        )
+
+    def shortfalls(self) -> tuple[str, ...]:
+        """One line for each reason, with its first frequency and its largest error."""
+        affected = defaultdict(list)
+        for (name, f), row in sorted(self._rows.items()):
+            if row["shortfall"]:
+                affected[name, row["shortfall"]].append((f, np.max(row["error"], initial=0)))
+        lines = []
+        for (name, reason), places in affected.items():
+            others = f" and {len(places) - 1} more" if len(places) > 1 else ""
+            worst = max(error for _, error in places)
+            errors = f" (errors up to {worst:.0e})" * bool(0 < worst < np.inf)
+            lines.append(f"{name} at f = {places[0][0]:.9g}{others}: {reason}{errors}")
+        return tuple(lines)
+
+
+class _ReadOnce:
+    """A journal for several batches. A run that starts afresh discards the file on reading it."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal, self.add, self.flush = journal, journal.add, journal.flush
+
+    @cached_property
+    def _earlier(self) -> dict[Any, Row]:
+        return self._journal.earlier()
+
+    def earlier(self) -> dict[Any, Row]:
+        return self._earlier

@@ -1,0 +1,116 @@
+"""The complex band structure: every Bloch wave at each frequency of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.drivers.options import Options
+from pcphot.drivers.setting import fit_errors
+from pcphot.drivers.sharing import Journal, Progress, Row
+from pcphot.drivers.waves.media import helmholtz
+from pcphot.drivers.waves.roots import RootFinder, Roots
+from pcphot.drivers.waves.sweep import FrequencySweep
+from pcphot.drivers.waves.transport import Transport, transport
+from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.describe import describe
+from pcphot.geometry.symmetry import mirror_of, symmetry_of
+from pcphot.spectra.wave_results import ComplexBands, Waves
+from pcphot.spectra.waves import WaveSweep
+from pcphot.values.checks import BadValueError
+
+if TYPE_CHECKING:
+    from pcphot.geometry.symmetry import Operation
+
+COLUMNS = ("real", "imag", "error", "flow", "flow_angle", "group_index", "parity")
+# The least error that is ever claimed, for round-off in a large row.
+LEAST_ERROR = 1e-13
+
+
+def complex_bands(
+    crystal: Crystal,
+    sweep: WaveSweep,
+    options: Options,
+    progress: Progress | None = None,
+    journal: Journal | None = None,
+) -> ComplexBands:
+    solvers = {name: WaveSolver(crystal, sweep, name, options) for name in sweep.polarizations}
+    shared = FrequencySweep(options, lambda name, f: solvers[name].rows(f), progress, journal)
+    waves = {}
+    for name, rows in shared.rows(sweep.polarizations, sweep.frequencies).items():
+        keys = COLUMNS if solvers[name].mirror else COLUMNS[:-1]
+        types = {key: int if key in ("flow", "parity") else float for key in keys}
+        waves[name] = Waves(**{key: [np.array(r[key], types[key]) for r in rows] for key in keys})
+    details = shared.run(), shared.shortfalls(), describe(crystal), fit_errors(crystal)
+    return ComplexBands(crystal.lattice, sweep, waves, *details)
+
+
+class WaveSolver:
+    """One polarization of a sweep."""
+
+    def __init__(
+        self, crystal: Crystal, sweep: WaveSweep, polarization: str, options: Options
+    ) -> None:
+        self._sweep, self._lattice = sweep, crystal.lattice
+        self.finder = RootFinder(crystal, sweep, polarization, options)
+        self.mirror = _mirror(crystal, sweep, polarization, options)
+
+    def rows(self, f: Array) -> Iterator[tuple[int, Row]]:
+        for place, roots in enumerate(self.finder.at(f)):
+            if isinstance(roots, str):
+                empty: Row = {key: [] for key in COLUMNS}
+                yield place, empty | {"shortfall": roots, "unknowns": 0, "degree": 0}
+                continue
+            columns, space = self.described(roots)[0], roots.response.row.space
+            row: Row = {key: columns[key].tolist() for key in COLUMNS}
+            row |= {"shortfall": roots.shortfall, "unknowns": space.unknowns}
+            yield place, row | {"degree": space.degree}
+
+    def described(self, roots: Roots) -> tuple[dict[str, Array], Transport]:
+        """The columns of the wanted waves in their order, and under "wave" the place of each."""
+        finder, sweep = self.finder, self._sweep
+        does, multiple = transport(roots, finder.media, self.mirror), finder.multiple
+        wave, copy = np.divmod(np.arange(len(roots.errors) * multiple), multiple)
+        t = (roots.waves.turns[wave] - finder.offset + copy) / multiple
+        error = np.maximum(roots.errors[wave] / multiple, LEAST_ERROR)
+        (a,), (c,) = finder.media.at(np.array([roots.f]))
+        lossless, nothing = helmholtz(a, c).is_hermitian, np.minimum(error, 1e-6) / 2
+        real = 0.5 - (0.5 - t.real) % 1
+        real = np.where(0.5 - abs(real) < nothing, 0.5, real * (abs(real) > nothing))
+        imag = t.imag * ~(lossless & (abs(t.imag) < nothing))
+        length = np.linalg.norm(np.array(sweep.direction) @ self._lattice.reciprocal)
+        x, y = does.poynting[wave].T
+        columns = {
+            "real": real + 0,
+            "imag": imag + 0,
+            "error": error,
+            # Without loss, a wave that decays can carry no power across the rows.
+            "flow": np.sign(does.flux[wave]).astype(int) * ~(lossless & (imag != 0)),
+            "flow_angle": np.where((x != 0) | (y != 0), np.degrees(np.arctan2(y, x)), np.nan),
+            "group_index": does.slope[wave].real / multiple * length / (2 * np.pi),
+            "parity": does.parity[wave].astype(int),
+            "wave": wave,
+        }
+        order = np.lexsort((-imag, -real.round(7), -abs(real).round(7), abs(imag).round(7)))
+        if sweep.parity:
+            order = order[columns["parity"][order] == (1 if sweep.parity == "even" else -1)]
+        return {key: values[order] for key, values in columns.items()}, does
+
+
+def _mirror(
+    crystal: Crystal, sweep: WaveSweep, polarization: str, options: Options
+) -> Operation | None:
+    if not (sweep.parity or options.symmetry):
+        return None
+    # Two points that no reciprocal vector joins stand for the whole line.
+    line = np.array(sweep.origin) + np.array([[0], [0.00731]]) * sweep.direction
+    try:
+        return mirror_of(symmetry_of(crystal, options.tolerance, polarization), line)
+    except InputError as error:
+        if sweep.parity:
+            raise BadValueError("parity", str(error)) from None
+        return None

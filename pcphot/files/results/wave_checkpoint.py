@@ -1,0 +1,35 @@
+"""The checkpoint of a sweep over frequency."""
+
+from __future__ import annotations
+
+from pcphot.drivers.options import Options
+from pcphot.drivers.waves.stack import describe_stack
+from pcphot.files.atomic import PathLike
+from pcphot.files.results.checkpoint import Checkpoint
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.describe import describe
+from pcphot.spectra.waves import Stack, WaveSweep
+
+
+def wave_checkpoint(
+    path: PathLike,
+    crystal: Crystal,
+    request: WaveSweep | Stack,
+    options: Options,
+    resume: bool,
+    bands: bool = False,
+) -> Checkpoint:
+    """Rows are filed under their polarization and frequency, so a resumed run may ask for more."""
+    accuracy = [options.tolerance, options.degree, options.refine]
+    if isinstance(request, Stack):
+        asked = [
+            describe_stack(crystal, request),
+            request.rows,
+            request.angle,
+            request.offset,
+            bands,
+        ]
+    else:
+        line = [request.origin, request.direction, request.max_decay]
+        asked = [describe(crystal), line, request.parity, options.symmetry]
+    return Checkpoint(path, [asked, accuracy], resume)

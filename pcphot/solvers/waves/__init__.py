@@ -1,0 +1,1 @@
+"""Waves at a given frequency: one row's scattering matrix, and what follows from it."""

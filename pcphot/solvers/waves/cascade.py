@@ -1,0 +1,91 @@
+"""Many rows from one, by Redheffer's star product of scattering matrices.
+
+Transfer matrices would overflow with the evanescent waves. These stay bounded, and doubling makes
+the cost logarithmic in the rows. Every array may have leading axes, for several frequencies.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array
+
+
+class Slab(NamedTuple):
+    """The blocks of a scattering matrix: two reflections and two transmissions."""
+
+    at_front: Array
+    backward: Array
+    forward: Array
+    at_back: Array
+
+    @classmethod
+    def of(cls, scattering: Array) -> Slab:
+        halves = np.split(scattering, 2, axis=-2)
+        return cls(*(block for half in halves for block in np.split(half, 2, axis=-1)))
+
+    def reversed(self) -> Slab:
+        return Slab(*self[::-1])
+
+    def then(self, other: Slab) -> Slab:
+        """This slab with `other` behind it."""
+        sources = np.concatenate([self.forward, self.at_back @ other.backward], axis=-1)
+        onward = _bounced(self.at_back @ other.at_front, sources)
+        through, returning = other.forward @ onward, other.at_front @ onward
+        n = onward.shape[-2]
+        returning[..., n:] += other.backward
+        out = self.backward @ returning
+        return Slab(
+            self.at_front + out[..., :n],
+            out[..., n:],
+            through[..., :n],
+            other.at_back + through[..., n:],
+        )
+
+    def repeated(self, count: int) -> Slab:
+        if count == 1:
+            return self
+        half = self.repeated(count // 2)
+        return half.then(half).then(self) if count % 2 else half.then(half)
+
+    def backed_by(self, reflection: Array) -> tuple[Array, Array]:
+        """The reflection at the front with a mirror behind, and the wave that meets the mirror."""
+        onward = _bounced(self.at_back @ reflection, self.forward)
+        return self.at_front + self.backward @ (reflection @ onward), onward
+
+
+def illuminate(slab: Slab, before: Array, behind: Array, load: Array) -> tuple[Array, ...]:
+    """The waves that enter and leave at the front, then those at the back, as columns.
+
+    `before` and `behind` are the reflections of the two half-spaces. A `load` on the front face
+    adds itself to the waves that leave that face in both directions.
+    """
+    reflection, onward = slab.backed_by(behind)
+    entering = _bounced(before @ reflection, before @ load + load)
+    leaving = onward @ entering
+    return entering, reflection @ entering, behind @ leaving, leaving
+
+
+def waves_in_rows(row: Slab, count: int, behind: Array, entering: Array) -> Array:
+    """The waves that enter each row by its two faces, as one column for each row."""
+    steps, columns = [], []
+    for _ in range(count):
+        reflection, onward = row.backed_by(behind)
+        steps.append((onward, behind))
+        behind = reflection
+    for onward, reflection in reversed(steps):
+        leaving = onward @ entering
+        columns.append(np.vstack([entering, reflection @ leaving]))
+        entering = leaving
+    return np.hstack(columns)
+
+
+def _bounced(round_trip: Array, waves: Array) -> Array:
+    """(1 − round_trip)⁻¹ waves: the sum over all reflections between two slabs."""
+    loop = np.eye(round_trip.shape[-1]) - round_trip
+    # A point between two perfect conductors is reflected by both, and nothing reaches it.
+    diagonal = np.einsum("...ii->...i", loop)
+    diagonal[diagonal == 0] = 1
+    return np.linalg.solve(loop, waves)

@@ -1,0 +1,140 @@
+"""What the solvers at given frequencies return."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.results import Run
+from pcphot.spectra.waves import WaveSweep
+
+DECIBELS_PER_NEPER = 20 / math.log(10)
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """One polarization: for each frequency an array over its waves, the least decaying first.
+
+    `real` and `imag` are the parts of t, and `error` estimates |t − exact|. `flow` is 1 or −1 for
+    power that flows along `direction` or against it, and 0 for none. `flow_angle` is the direction
+    of the mean Poynting vector in degrees from +x, or NaN. `group_index` is c d(Re k)/dω along
+    `direction`. `parity` is 1 or −1, where a mirror contains the line of k.
+    """
+
+    real: Sequence[Array]
+    imag: Sequence[Array]
+    error: Sequence[Array]
+    flow: Sequence[Array]
+    flow_angle: Sequence[Array]
+    group_index: Sequence[Array]
+    parity: Sequence[Array] | None = None
+
+    @property
+    def t(self) -> list[Array]:
+        return [real + 1j * imag for real, imag in zip(self.real, self.imag, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class ComplexBands:
+    """The Bloch waves of each polarization at each frequency of a sweep.
+
+    `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
+    """
+
+    lattice: Lattice
+    sweep: WaveSweep
+    waves: Mapping[str, Waves]
+    run: Run
+    shortfalls: Sequence[str] = ()
+    input: Mapping[str, Any] = field(default_factory=dict)
+    fit_errors: Mapping[str, float] = field(default_factory=dict)
+
+    def __getitem__(self, polarization: str) -> Waves:
+        return self.waves[polarization.upper()]
+
+    @property
+    def frequency(self) -> Array:
+        return np.array(self.sweep.frequencies)
+
+    def decay_length(self, polarization: str) -> list[Array]:
+        """The distance along `direction` over which each amplitude changes by e, in units of a."""
+        length = np.linalg.norm(np.array(self.sweep.direction) @ self.lattice.reciprocal)
+        with np.errstate(divide="ignore"):
+            return [1 / (length * abs(imag)) for imag in self[polarization].imag]
+
+    def attenuation(self, polarization: str) -> list[Array]:
+        """In dB per metre where the lattice has a constant, and otherwise in dB per a."""
+        unit = self.lattice.constant or 1.0
+        return [DECIBELS_PER_NEPER / (unit * x) for x in self.decay_length(polarization)]
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """The diffraction orders that propagate on one side: for each frequency an array over them.
+
+    `amplitude` is that of Ez or Hz on this side's surface at x = 0, over the incident wave's on the
+    lower surface. `power` is a share of the incident power. `angle` is that of the wave vector, in
+    degrees from the normal and positive toward +x.
+    """
+
+    order: Sequence[Array]
+    amplitude: Sequence[Array]
+    power: Sequence[Array]
+    angle: Sequence[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """One polarization of a stack: shares of the incident power, as arrays over the frequencies.
+
+    `error` estimates the absolute error of each share. `bands`, where asked for, holds for each
+    frequency the complex k_y h/2π of the endless crystal's slowly decaying waves with the same kₓ.
+    """
+
+    reflectance: Array
+    transmittance: Array
+    error: Array
+    reflected: Orders
+    transmitted: Orders
+    bands: Sequence[Array] | None = None
+
+    @property
+    def absorptance(self) -> Array:
+        return 1 - self.reflectance - self.transmittance
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A `Stack` as a result remembers it, with the names of the two materials."""
+
+    rows: int
+    angle: float
+    incident: str
+    exit: str
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class StackSpectrum:
+    """What a stack reflects and transmits in each polarization.
+
+    `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
+    """
+
+    lattice: Lattice
+    sample: Sample
+    frequency: Array
+    shares: Mapping[str, Shares]
+    run: Run
+    shortfalls: Sequence[str] = ()
+    input: Mapping[str, Any] = field(default_factory=dict)
+    fit_errors: Mapping[str, float] = field(default_factory=dict)
+
+    def __getitem__(self, polarization: str) -> Shares:
+        return self.shares[polarization.upper()]
