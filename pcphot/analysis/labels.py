@@ -57,7 +57,11 @@ class Labeller:
         self.mirrors = mirrors_along(self.symmetry, sweep.k)
         if sweep.parity:
             self.mirrors = [parity_mirror(crystal, sweep, polarization, tolerance)] * len(sweep.k)
-        notes = _unsought(crystal), near_miss(crystal, self.symmetry, polarization), self._glides()
+        notes = (
+            self.symmetry.unsought,
+            near_miss(crystal, self.symmetry, polarization),
+            self._glides(),
+        )
         self.notes = [note for note in notes if note]
 
     def mirror_at(self, k: Point) -> Operation | None:
@@ -95,10 +99,6 @@ class Labeller:
         if any(symmetry.fixes(g, self._k).any() for g in glides):
             return "a glide gives no parity, and the labels leave out its phase exp(ik·t)"
         return None
-
-
-def _unsought(crystal: Crystal) -> str | None:
-    return None if crystal.mesh is None else "no symmetry is sought in an imported mesh"
 
 
 def _classified(

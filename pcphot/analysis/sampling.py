@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,10 +22,15 @@ class Probe:
     mesh. They are zero inside perfect conductors. Sampling is collective.
     """
 
-    def __init__(self, mesh: Mesh, points: Array) -> None:
+    def __init__(self, mesh: Mesh, points: Array, located: Sequence[Array] | None = None) -> None:
         self.mesh, self.points = mesh, points
-        self.block, self.xi, self.eta = mesh.locate(points)
+        self.block, self.xi, self.eta = located or mesh.locate(points)
         self.material = mesh.material[self.block]
+
+    @classmethod
+    def in_blocks(cls, mesh: Mesh, block: Array, xi: Array, eta: Array) -> Probe:
+        """At reference coordinates, so that a point on an interface has a definite side."""
+        return cls(mesh, mesh.map(block, xi, eta)[0], (block, xi, eta))
 
     def values(self, space: Space, vectors: Array, k: Array) -> Array:
         """The waves, shaped (points, vectors)."""

@@ -11,6 +11,7 @@ from pcphot.errors import InputError
 from pcphot.geometry.shapes import RegularPolygon, Spline
 from pcphot.geometry.supercell import Supercell
 from pcphot.geometry.symmetry import mirror_of, mirrors_along, symmetry_of
+from pcphot.materials.terms import Lorentz
 from pcphot.spectra.sweep import Sweep
 
 ROD, GLASS = Material("rod", 8.9), Material("glass", 2.25)
@@ -161,3 +162,66 @@ def test_parity_refers_to_the_mirror_that_contains_the_path():
     zigzag = [Ellipse((x, 0), (0.2, 0.1), ROD, angle) for x, angle in ((0, 30), (0.5, -30))]
     with pytest.raises(InputError, match="only a glide"):
         mirror_of(symmetry_of(Crystal(SQUARE, zigzag)), [(0.2, 0)])
+
+
+def filled(material, lattice=SQUARE):
+    return Crystal(lattice, [Circle((0, 0), 0.2, material)])
+
+
+def test_each_polarization_sees_its_own_entries_of_a_tensor():
+    def names(angle):
+        crystal = filled(Material("nematic", {"xx": 3, "yy": 2, "zz": 2}, angle=angle), HEXAGONAL)
+        return [symmetry_of(crystal, polarization=p).name for p in ("TM", "TE", None)]
+
+    assert (names(25), names(30)) == (["C6v", "C2", "C2"], ["C6v", "C2v", "C2v"])
+    uniaxial = [Material("m", {"xx": 3, "yy": 2, "zz": 2}, angle=a) for a in (0, 90)]
+    crossed = [Circle(c, 0.1, m) for c, m in zip([(0.5, 0), (0, 0.5)], uniaxial, strict=True)]
+    assert symmetry_of(Crystal(SQUARE, crossed)).name == "C4v"
+
+
+def test_a_mirror_of_a_magnet_needs_time_reversal():
+    ferrite = Material("yig", 15, mu={"xx": 14, "yy": 14, "zz": 1, "xy": 12.4j, "yx": -12.4j})
+    found = symmetry_of(filled(ferrite))
+    assert (found.name, found.reciprocal) == ("C4", False)
+    assert all(g.reverses == g.reflects for g in found.operations) and len(found.k_maps) == 8
+    assert symmetry_of(filled(ferrite), polarization="TE").name == "C4v"
+    with pytest.raises(InputError, match="reverses the magnetisation"):
+        mirror_of(found, [(0.2, 0)])
+    wedge = symmetry_of(Crystal(SQUARE, [Polygon(ARROW, ferrite)]))
+    k = [(0.1, 0.2), (-0.1, -0.2), (0.1, -0.2), (-0.1, 0.2)]
+    assert wedge.first_equivalent(k).tolist() == [0, 1, 1, 0]
+
+
+def test_dispersive_entries_are_compared_at_every_frequency():
+    def entry(strength, resonance=0.5):
+        return Material("entry", 0, [Lorentz(strength, resonance)])
+
+    def name(yx):
+        tensor = {"xx": 3, "yy": 3, "zz": 3, "xy": entry(1e-9), "yx": yx}
+        return symmetry_of(filled(Material("m", tensor))).name
+
+    assert [name(entry(-1e-9)), name(entry(-1e-9, 0.6)), name(entry(1e-9))] == ["C4", "C2", "C2v"]
+
+
+@pytest.mark.parametrize(
+    ("background", "rod", "name", "center"),
+    [
+        (1, "12 - 80 * (x^2 + y^2)", "C4v", (0.1, 0)),
+        (1, "12 - 8 * x", "Cs", (0, 0)),
+        (1, "12 + exp(-1e5 * ((x - 0.1)^2 + (y - 0.03)^2))", "C1", (0, 0)),
+        ("3 + cos(2*pi*x)", 12, "Cs", (0, 0)),
+        ("3 + cos(2*pi*x - 1)", None, "C2v", (0.5 / math.pi, 0)),
+        ("3 + cos(2*pi*x - 1) + cos(2*pi*y)", None, "C4v", (0.5 / math.pi, 0)),
+        (np.pad([[2.0]], ((1, 8), (2, 7)), constant_values=1), None, "C4v", (0.1, 0.2)),
+        (np.pad([[2.0]], ((1, 8), (0, 11)), constant_values=1), 12, "C2v", (0.1, 0)),
+    ],
+)
+def test_profiles(background, rod, name, center):
+    shapes = [Circle((0.1, 0), 0.2, Material("rod", rod))] if rod else []
+    found = symmetry_of(Crystal(SQUARE, shapes, Material("around", background)))
+    assert (found.name, found.center) == (name, pytest.approx(center, abs=1e-12))
+
+
+def test_bilinear_samples_break_a_hexagonal_lattice():
+    samples = np.pad([[2.0]], (0, 11), constant_values=1)
+    assert symmetry_of(Crystal(HEXAGONAL, [], Material("m", samples))).name == "C2v"

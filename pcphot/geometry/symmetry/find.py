@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
-from itertools import dropwhile
 
 import numpy as np
 
 from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.symmetry.cell import Cell
 from pcphot.geometry.symmetry.center import about, best_center
 from pcphot.geometry.symmetry.group import Operation, Symmetry
-from pcphot.geometry.symmetry.layers import anchored
-from pcphot.geometry.symmetry.marks import LAYER, Figure, figures_of
-from pcphot.geometry.symmetry.matching import Drawing
 from pcphot.geometry.symmetry.media import Media
+from pcphot.geometry.symmetry.structure import CannotTellError, Structure
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +21,6 @@ IGNORED_SHARE = 1e-3
 # Where corners touch, a frequency changes with a root of their distance. So even the loosest
 # tolerance ignores no more than this, which the mesh does not resolve either.
 MOST_IGNORED = 1e-9
-# The round-off in a coordinate, as a share of the largest, after the sums that place a shape.
-ROUND_OFF = 16 * np.finfo(float).eps
-# Layers alone are compared at their crossings, whose number grows with the square of theirs.
-MOST_LAYERS = 300
 
 
 def symmetry_of(
@@ -57,64 +49,36 @@ def space_group(crystal: Crystal, precision: float, polarization: str | None = N
     It errs only toward too little: nothing is found in an imported mesh, or where shapes add up
     to something more symmetric than they are.
     """
-    media = Media(crystal.materials, polarization)
     found: dict[object, Symmetry] = vars(crystal).setdefault("_space_groups", {})
-    key = precision, media.known, tuple(media.index)
+    key = precision, all(material.simple for material in crystal.materials) or polarization
     if key not in found:
-        found[key] = group = _search(crystal, media, precision)
-        log.info("point group %s about (%.6g, %.6g)", group.name, *group.center)
+        media = Media(crystal.materials, polarization)
+        group = Symmetry(crystal.lattice, reciprocal=media.reciprocal)
+        try:
+            group = _search(Structure(crystal, media, precision), group)
+            log.info("point group %s about (%.6g, %.6g)", group.name, *group.center)
+        except CannotTellError as reason:
+            group = replace(group, unsought=str(reason))
+            log.info("%s", reason)
+        found[key] = group
     return found[key]
 
 
-def _search(crystal: Crystal, media: Media, precision: float) -> Symmetry:
-    drawn = _figures(crystal, media)
-    if drawn is None:
-        return Symmetry(crystal.lattice, reciprocal=media.reciprocal)
-    figures, indices = drawn
-    cell = repeat = Cell.of(*(complex(*vector) for vector in crystal.lattice.vectors))
-    width = min(abs(cell.first), *(figure.width for figure in figures))
-    largest = abs(cell.second) + max(abs(figure.place) for figure in figures)
-    allowed = max(precision * width, ROUND_OFF * largest)
-    if all(figure.kind == LAYER for figure in figures):
-        figures, repeat = anchored(figures, cell)
-        indices += [media.index[0]] * (len(figures) - len(indices))
-    drawing = Drawing(figures, indices, repeat, allowed)
-
-    group = {_key(Operation()): Operation()}
-    for reverses in (False,) if media.reciprocal else (False, True):
-        for linear in cell.point_group(allowed):
-            linear = replace(linear, reverses=reverses)
-            if _key(linear) in group:
-                continue
-            images = media.images(linear, max(precision, ROUND_OFF))
-            if images[media.index[0]] != media.index[0]:
-                continue
-            if (operation := drawing.completed(linear, images)) is not None:
+def _search(structure: Structure, least: Symmetry) -> Symmetry:
+    """`least`, with every operation of the lattice that some translation makes a symmetry."""
+    group, allowed = {_key(Operation()): Operation()}, structure.allowed
+    of_lattice = structure.cell.point_group(allowed)
+    for reverses in (False,) if least.reciprocal else (False, True):
+        for linear in (replace(g, reverses=reverses) for g in of_lattice):
+            if _key(linear) not in group and (operation := structure.completed(linear)):
                 _close(group, operation)
     if len(group) == 1:
-        return Symmetry(crystal.lattice, reciprocal=media.reciprocal)
-
-    operations, primitive = [group[key] for key in sorted(group)], drawing.primitive_cell()
-    center = best_center(operations, primitive, allowed, figures[0].place)
-    center = complex(*(x if abs(x) > allowed else 0.0 for x in (center.real, center.imag)))
-    operations, fixing = about(center, operations, primitive, allowed)
-    point = center.real, center.imag
-    return Symmetry(crystal.lattice, tuple(operations), tuple(fixing), point, media.reciprocal)
-
-
-def _figures(crystal: Crystal, media: Media) -> tuple[list[Figure], list[int]] | None:
-    """The shapes that show, with their media. None where the symmetry cannot be told."""
-    if crystal.mesh is not None or not media.known:
-        return None
-    index = dict(zip(crystal.materials, media.index, strict=True))
-    background = media.index[0]
-    shapes = list(dropwhile(lambda shape: index[shape.material] == background, crystal.shapes))
-    if not shapes:
-        return [Figure.point(0)], [background]
-    figures, indices = figures_of(shapes, crystal.lattice), [index[s.material] for s in shapes]
-    if len(figures) > MOST_LAYERS and all(figure.kind == LAYER for figure in figures):
-        return None
-    return figures, indices
+        return least
+    operations, primitive = [group[key] for key in sorted(group)], structure.primitive_cell()
+    center = best_center(operations, primitive, allowed, structure.landmark)
+    x, y = (part if abs(part) > allowed else 0.0 for part in (center.real, center.imag))
+    operations, fixing = about(complex(x, y), operations, primitive, allowed)
+    return replace(least, operations=tuple(operations), at_center=tuple(fixing), center=(x, y))
 
 
 def _key(operation: Operation) -> tuple[bool, bool, int]:

@@ -78,6 +78,7 @@ class Symmetry:
     origin. The others exist only in groups with a glide, or with magnetic order.
 
     In a `reciprocal` crystal k and −k have the same frequencies, and no operation `reverses`.
+    `unsought` says why only the identity is listed, where the crystal could not be searched.
     """
 
     lattice: Lattice
@@ -85,6 +86,7 @@ class Symmetry:
     at_center: tuple[Operation, ...] = (Operation(),)
     center: Point = (0.0, 0.0)
     reciprocal: bool = False
+    unsought: str | None = None
 
     @property
     def name(self) -> str:

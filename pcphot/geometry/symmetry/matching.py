@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,13 +19,22 @@ _PAIRS_AT_ONCE = 1_000_000
 
 
 class Drawing:
-    """Shapes in the order of drawing. Marks that differ by at most `allowed` are the same."""
+    """Shapes in the order of drawing. Marks that differ by at most `allowed` are the same.
+
+    The order matters between shapes of different `paints`. A symmetry must also pass `check`.
+    """
 
     def __init__(
-        self, figures: Sequence[Figure], media: Sequence[int], cell: Cell, allowed: float
+        self,
+        figures: Sequence[Figure],
+        media: Sequence[int],
+        paints: Sequence[int],
+        cell: Cell,
+        allowed: float,
+        check: Callable[[Operation], bool],
     ) -> None:
         self.cell, self.allowed = cell, allowed
-        self._figures, self._media = figures, np.array(media)
+        self._figures, self._paints, self._check = figures, np.array(paints), check
         marks = Marks.of(figures, media)
         keys = self._keys(marks.looks(), self._phases(marks))
         order = np.argsort(keys)
@@ -43,7 +52,7 @@ class Drawing:
 
     def primitive_cell(self) -> Cell:
         """The lattice of all translations, which is finer than the cell's in a plain supercell."""
-        same, cell = np.arange(self._media.max() + 1), self.cell
+        same, cell = np.arange(self.marks.medium.max() + 1), self.cell
         shifts = self._candidates(Operation(), same)
         while True:
             shifts = shifts[abs(cell.wrapped(shifts)) > 4 * self.allowed]
@@ -78,7 +87,7 @@ class Drawing:
             images = self.marks.moved(operation, media)
             owners = self._owners(images)
             if (owners >= 0).all():
-                if self._keeps_order(owners):
+                if self._keeps_order(owners) and self._check(operation):
                     return operation, shifts
             elif len(shifts):
                 lost = np.full(len(shifts), np.argmin(owners))
@@ -124,8 +133,8 @@ class Drawing:
         return owners
 
     def _keeps_order(self, owners: Array) -> bool:
-        """Whether whatever covers another medium still covers it after the move."""
-        run = np.cumsum(np.diff(self._media, prepend=-1) != 0)
+        """Whether whatever covers another paint still covers it after the move."""
+        run = np.cumsum(np.diff(self._paints, prepend=self._paints[0]) != 0)
         if (run[owners] == run[self.marks.owner]).all():
             return True
         image = np.zeros(len(run), int)
@@ -137,14 +146,14 @@ class Drawing:
 
     @cached_property
     def _overlaps(self) -> tuple[Array, Array]:
-        """The earlier and the later of each two shapes of different media that may overlap."""
+        """The earlier and the later of each two shapes of different paints that may overlap."""
         place = np.array([figure.place for figure in self._figures], complex)
         reach = np.array([figure.reach for figure in self._figures])
         pairs = [np.zeros((2, 0), int)]
-        for medium in np.unique(self._media)[:-1]:
+        for paint in np.unique(self._paints)[:-1]:
             mine, others = (
-                np.flatnonzero(self._media == medium),
-                np.flatnonzero(self._media > medium),
+                np.flatnonzero(self._paints == paint),
+                np.flatnonzero(self._paints > paint),
             )
             for some in np.array_split(mine, 1 + len(mine) * len(others) // _PAIRS_AT_ONCE):
                 apart = self.cell.wrapped(place[some, None] - place[others])

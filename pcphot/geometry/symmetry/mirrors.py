@@ -27,6 +27,8 @@ def mirror_of(symmetry: Symmetry, k: ArrayLike) -> Operation:
             "even or odd under it"
         )
     ranked = _ranked(symmetry, k)
+    if symmetry.unsought:
+        raise InputError(symmetry.unsought)
     if not ranked:
         raise InputError(
             f"no mirror was found in the crystal, whose point group is {symmetry.name}"
