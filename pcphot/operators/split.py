@@ -26,6 +26,15 @@ __all__ = ["LAMBDA_PER_F2", "SplitForm", "frequency"]
 # An eigenvalue below this share of its matrix's largest is a zero with round-off.
 _ROUND_OFF = 1e-12
 
+# Polarizations of a field in the plane: linear, elliptical and circular.
+_STATES = np.array(
+    [
+        [np.cos(tilt), np.sin(tilt) * phase]
+        for tilt in np.linspace(0, np.pi / 2, 5)
+        for phase in (1, 1j, -1, -1j)
+    ]
+)
+
 
 def frequency(eigenvalue: complex) -> complex:
     """f from λ = (2πf)², with Re f ≥ 0."""
@@ -145,6 +154,20 @@ class SplitForm:
             if not block.dispersive_in_plane and _spectrum(block.in_plane(1.0))[0] <= 0:
                 return f"{of_block} is not positive in {material.name}"
         return None
+
+    def has_gain(self, f: Array) -> bool:
+        """Whether some material amplifies a field at one of these real frequencies."""
+        with np.errstate(all="ignore"):
+            lossy = [block.in_plane(f) for block in self.blocks if not block.hermitian_in_plane]
+            return any((b(f).imag < 0).any() for b in self.masses if not b.lossless) or not all(
+                _semidefinite(-1j * block) for block in lossy
+            )
+
+    def loss_angle(self, f: Array) -> float:
+        """The largest phase of b plus the largest of a, over these real frequencies."""
+        blocks = np.array([block.in_plane(f) for block in self.blocks])
+        seen = np.einsum("si,...ij,sj->...s", _STATES.conj(), blocks, _STATES)
+        return float(abs(np.angle(seen)).max() + abs(np.angle([b(f) for b in self.masses])).max())
 
     def crosses_one_way(self, low: float, high: float) -> bool:
         """Whether T is Hermitian and its eigenvalues fall through 0 as f rises from low to high.
