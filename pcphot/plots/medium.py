@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 
 _LONGEST_NAME = 24
 _PIXELS = 160_000
-CONDUCTOR_FILL, PROFILE_FILL = "#4D4D4D", "#6BAED6"
+_CONDUCTOR_FILL, _PROFILE_FILL = "#6E6E6E", "#6BAED6"
+
+
+def own_fill(material: Material) -> str | None:
+    """The colour of a conductor, or one from the scale on which a profile is shaded."""
+    return _CONDUCTOR_FILL if material.conductor else _PROFILE_FILL if material.profile else None
 
 
 def label_of(material: Material) -> str:
