@@ -35,7 +35,7 @@ def _shells(degree: int) -> tuple[Array, Array]:
     return np.concatenate(rows), np.repeat(np.eye(2 * SHELLS), [len(r) for r in rows], axis=1)
 
 
-def _weights(space: Space, stiffness: Array, mass: Array, cells: slice) -> Array:
+def _weights(space: Space, stiffness: Array, mass: Array, cells: Array | slice) -> Array:
     """The energy per squared coefficient of ∂ξ u and of ∂η u, shaped (cells, 2, vectors)."""
     in_xi, in_eta, area = space.mean_metric[:, cells, None]
     a, b = stiffness[space.material[cells]], mass[space.material[cells]]
@@ -63,15 +63,23 @@ def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -
     return energies
 
 
-def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, count: int) -> Array:
-    """Random columns z, for which the mean of |zᴴu|² is about u's missing energy. Collective.
+def tail_weights(
+    space: Space, stiffness: Array, mass: Array, factors: Array, cells: Array | slice = slice(None)
+) -> tuple[Array, Array]:
+    """A matrix S and weights w, for which Σ w |S u|² over the cells is about u's missing energy.
 
-    The weights have one entry per material, and `factors` multiplies each block's energy.
+    `stiffness` and `mass` have one entry per material, and `factors` multiplies each block's energy.
     """
     to_shells, sums = _shells(space.degree)
-    weights = _weights(space, stiffness[:, None], mass[:, None], slice(None))[..., 0]
+    weights = _weights(space, stiffness[:, None], mass[:, None], cells)[..., 0]
     weights = (SHARES[:, None] * weights[:, None]).reshape(len(weights), 2 * SHELLS) @ sums
-    roots = np.sqrt(weights * factors[space.block, None] / 2)
+    return to_shells, weights * factors[space.block[cells], None]
+
+
+def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, count: int) -> Array:
+    """Random columns z, for which the mean of |zᴴu|² is the sum of `tail_weights`. Collective."""
+    to_shells, weights = tail_weights(space, stiffness, mass, factors)
+    roots = np.sqrt(weights / 2)
     generator = np.random.default_rng(space.ranks.rank)
     noises = (
         generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0] for _ in range(count)

@@ -17,8 +17,8 @@ MOST_PASSES = 5
 
 def largest_pairs(
     matrix: Array, least: float, expected: int, accuracy: float
-) -> tuple[Array, Array]:
-    """Every eigenvalue above `least`, to the relative `accuracy`, with its vector.
+) -> tuple[Array, Array, Array]:
+    """Every eigenvalue above `least`, its vector, and its relative error, at most `accuracy`.
 
     This is subspace iteration with a Chebyshev filter (Rutishauser, Numer. Math. 16, 205, 1970).
     About `expected` pairs are looked for. A Cholesky factorisation of the deflated matrix then
@@ -38,14 +38,15 @@ def largest_pairs(
             squares = (abs(images @ turn[:, found] - wanted * values) ** 2).sum(axis=0)
             if found.sum() > block - 2:
                 break
-            if (squares <= accuracy * values * (values - bound)).all():
-                if _is_definite(
-                    least * np.eye(len(matrix)) - matrix + (wanted * values) @ wanted.conj().T
-                ):
-                    return values, wanted
+            if ((errors := squares / (values * (values - bound))) <= accuracy).all():
+                deflated = (wanted * values) @ wanted.conj().T - matrix
+                deflated.flat[:: len(matrix) + 1] += least
+                if _is_definite(deflated):
+                    return values, wanted, errors
                 break
     values, vectors = np.linalg.eigh(matrix)
-    return values[values > least], vectors[:, values > least]
+    found = values > least
+    return values[found], vectors[:, found], np.zeros(found.sum())
 
 
 def _filtered(matrix: Array, vectors: Array, bound: float) -> Array:

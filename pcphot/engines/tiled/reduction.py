@@ -148,20 +148,18 @@ class ReducedSector:
         """
         coordinates = coordinates / np.sqrt(allowed)
         for _ in range(MOST_ROUNDS):
-            weighted = self._weighted(f, coordinates)
-            if self.operators.dtype == float:
-                weighted = np.hstack([weighted.real, weighted.imag])
-            if weighted.shape[1] > len(weighted):
-                weighted = np.linalg.qr(weighted.conj().T, "r").conj().T
-            squares, directions = np.linalg.eigh(weighted.conj().T @ self.residual_gram @ weighted)
-            before, large = len(self), squares > max(1, SHARE_PER_ROUND * squares[-1])
-            if large.any():
-                self.extend(
-                    self._residuals(weighted @ (directions[:, large] / squares[large] ** 0.5))
-                )
-            if len(self) == before:
+            if not self._grow(f, coordinates):
                 return
             coordinates = self._relaxed(f, coordinates)
+
+    def bound_residuals(self, f: float, share: float, boundary_only: bool = False) -> None:
+        """Grow until no function of the basis leaves more than this share of its energy at f."""
+        whitening = np.linalg.inv(np.linalg.cholesky(self.boundary_energy)).conj().T
+        for _ in range(MOST_ROUNDS):
+            coordinates = np.eye(len(self), self.boundary if boundary_only else len(self), dtype=whitening.dtype)
+            coordinates[: self.boundary, : self.boundary] = whitening
+            if not self._grow(np.full(coordinates.shape[1], f), coordinates / share**0.5):
+                return
 
     def add_lowest_modes(self, mass: Array, least: float, block: int) -> bool:
         """Add the modes of `mass` u = μ E u inside the tile that have μ above `least`.
@@ -177,6 +175,19 @@ class ReducedSector:
         if (found := values > least).any():
             self.extend(vectors @ directions[:, found])
         return bool(found.sum() > block / 2)
+
+    def _grow(self, f: Array, coordinates: Array) -> bool:
+        """Add the main directions of the residuals whose squares exceed 1. Says if there were any."""
+        weighted = self._weighted(f, coordinates)
+        if self.operators.dtype == float and np.iscomplexobj(weighted):
+            weighted = np.hstack([weighted.real, weighted.imag])
+        if weighted.shape[1] > len(weighted):
+            weighted = np.linalg.qr(weighted.conj().T, "r").conj().T
+        squares, directions = np.linalg.eigh(weighted.conj().T @ self.residual_gram @ weighted)
+        before, large = len(self), squares > max(1, SHARE_PER_ROUND * squares.max(initial=0))
+        if large.any():
+            self.extend(self._residuals(weighted @ (directions[:, large] / squares[large] ** 0.5)))
+        return len(self) > before
 
     def _weighted(self, f: Array, coordinates: Array) -> Array:
         """The coordinates times each term's coefficient, stacked."""

@@ -58,11 +58,14 @@ class Sector:
         return vectors[self.sources] * self.signs[:, None]
 
     def multiply(self, cell_matrices: Array, vectors: Array) -> Array:
-        products = cell_matrices @ np.concatenate([self.on_edges(vectors), self.inside(vectors)], 1)
+        products = cell_matrices @ self.on_cells(vectors)
         result = np.empty(vectors.shape, products.dtype)
         result[: self.skeleton] = self.summed(products[:, : self._cut])
         self.inside(result)[:] = products[:, self._cut :]
         return result
+
+    def on_cells(self, vectors: Array) -> Array:
+        return np.concatenate([self.on_edges(vectors), self.inside(vectors)], axis=1)
 
     def on_edges(self, vectors: Array) -> Array:
         """The values on each cell's edges, shaped (cells, nodes, vectors)."""

@@ -61,29 +61,27 @@ class UnitCell:
             coordinates, np.cumsum([len(sector) for sector in self.sectors[:-1]], dtype=int)
         )
 
-    def mirrors_through(self, k: Array) -> int:
-        """How many of the operations in use leave k in place."""
-        return len(self._taking(k, k))
-
-    def pairs(self, k: Array, highest: float, accuracy: float) -> tuple[Array, Array]:
+    def pairs(self, k: Array, highest: float, accuracy: float) -> tuple[Array, Array, Array]:
         """Every eigenvalue λ below `highest` in rising order, and its coordinates of unit mass.
 
-        λ + σ has the relative `accuracy`.
+        Also the error in each, which is at most `accuracy` (λ + σ).
         """
         shift, blocks = self.operators.shift, self._blocks_at(k)
         phases = np.exp(1j * self.operators.tile.positions[: len(self._joined)] @ k)
-        inverses, parts = [], []
+        inverses, errors, parts = [], [], []
         for block in blocks:
             traces, matrix = _standard_form(block, phases)
             expected = -(-self._expected // len(blocks))
-            values, vectors = largest_pairs(matrix, 1 / (highest + shift), expected, accuracy)
+            values, vectors, error = largest_pairs(matrix, 1 / (highest + shift), expected, accuracy)
             vectors = np.vstack([traces @ vectors[: traces.shape[1]], vectors[traces.shape[1] :]])
             inverses.append(values)
+            errors.append(error / values)
             parts.append(np.zeros((sum(map(len, self.sectors)), len(values)), complex))
             parts[-1][block.rows] = block.factors[:, None] * vectors
         mu = np.concatenate(inverses)
         self._expected, order = max(self._expected, len(mu)), np.argsort(-mu)
-        return 1 / mu[order] - shift, np.hstack(parts)[:, order] / np.sqrt(mu[order])
+        coordinates = np.hstack(parts)[:, order] / np.sqrt(mu[order])
+        return 1 / mu[order] - shift, coordinates, np.concatenate(errors)[order]
 
     def vectors(self, k: Array, coordinates: Sequence[Array]) -> Array:
         """The periodic parts of the Bloch waves with these coordinates in each sector."""
