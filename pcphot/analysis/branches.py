@@ -1,4 +1,4 @@
-"""The runs of modes along a sweep that are known to lie on one continuous band."""
+"""The runs of modes that lie on one sorted band, judged from their frequencies alone."""
 
 from __future__ import annotations
 
@@ -8,11 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcphot.analysis.following import Span, certain_offset, complete_spans, light_cone_k
+from pcphot.analysis.following import (
+    LONGEST_STEP,
+    Span,
+    certain_offset,
+    complete_spans,
+    light_cone_k,
+)
 from pcphot.spectra.results import BandStructure
-
-# In fractions of a reciprocal vector. Over a longer step a straight line says too much.
-_LONGEST_STEP = 0.2
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def _offsets(result: BandStructure, polarization: str, span: Span) -> Iterator[i
     """Each wave vector's offset from the one before, or None if they are not to be joined."""
     bands = result[polarization]
     can_follow = result.sweep.window is None or bands.imag is None
-    is_near = abs(np.diff(result.sweep.k, axis=0)).max(axis=1) <= _LONGEST_STEP
+    is_near = abs(np.diff(result.sweep.k, axis=0)).max(axis=1) <= LONGEST_STEP
     reaches = 1.01 * np.linalg.norm(np.diff(light_cone_k(result), axis=0), axis=1) + 1e-9
     yield None
     for i, reach in enumerate(reaches.tolist()):

@@ -10,11 +10,16 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.spectra.results import BandStructure
+
+# In fractions of a reciprocal vector. Over a longer step between listed points, no line is drawn.
+LONGEST_STEP = 0.2
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,29 @@ def light_cone_k(result: BandStructure) -> Array:
     """The Cartesian wave vectors over 2π, in which units no band has a slope above 1."""
     fractions = np.asarray(result.sweep.k, dtype=float).reshape(-1, 2)
     return fractions @ result.lattice.reciprocal / (2 * np.pi)
+
+
+def along_sweep(k: Sequence[Point], places: ArrayLike) -> Array:
+    """The wave vectors at positions in `k`, which may be fractional.
+
+    >>> along_sweep([(0, 0), (0.5, 0)], [0.5]).tolist()
+    [[0.25, 0.0]]
+    """
+    return np.stack([np.interp(places, range(len(k)), part) for part in np.transpose(k)], axis=-1)
+
+
+def straight_runs(k: Array) -> list[tuple[int, int]]:
+    """The first and last position of each straight part of a path through Cartesian points.
+
+    >>> straight_runs(np.array([(0, 0), (1, 0), (2, 0), (2, 0), (2, 1)]))
+    [(0, 2), (3, 4)]
+    """
+    steps = np.diff(k, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    headings = steps / np.where(lengths > 0, lengths, 1)[:, None]
+    turns = np.flatnonzero(abs(np.diff(headings, axis=0)).max(axis=1, initial=0) > 1e-6) + 1
+    ends = [0, *turns.tolist(), len(steps)]
+    return [(first, last) for first, last in pairwise(ends) if lengths[first:last].any()]
 
 
 def matched(span: Span, first: int, second: int, offset: int) -> list[Point]:

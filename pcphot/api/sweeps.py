@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
-from pcphot.drivers.bands.measures import VELOCITY
+from pcphot.drivers.bands.request import Request
+from pcphot.drivers.bands.scan import scanned
 from pcphot.drivers.bands.structure import band_structure
 from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.symmetry import symmetry_of
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import expect
 
@@ -26,40 +28,95 @@ def bands(
     sweep: Sweep | None = None,
     *,
     velocity: bool = False,
+    labels: bool = False,
+    branches: bool = False,
+    bulk: bool = False,
+    light_line: float | None = None,
+    colour: str | None = None,
+    gaps: bool = True,
     checkpoint: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
     **options: Unpack[SolveOptions],
 ) -> BandStructure:
-    """Every mode of the sweep: by default, the lowest eight along the lattice's usual path.
+    """Every mode of the sweep, as f = ωa/2πc, and the gaps between them.
 
-    Look at the result's `shortfalls`: they are empty only if it is complete and accurate. Finished
-    wave vectors go into the file `checkpoint`, and those already there are not solved again.
-    `progress` is called with the number of searches done and their total.
+    Args:
+        crystal: The crystal.
+        sweep: The modes and wave vectors: by default, the lowest eight along the usual path.
+        velocity: Also give group velocities, in units of c.
+        labels: Also give each mode's Mulliken symbol and parity.
+        branches: Follow the modes by their fields, so that the picture shows true crossings.
+        bulk: For a guide, also give the ranges that its unedited crystal fills.
+        light_line: The index of a cladding, whose light cone the picture shades. With this or
+            `bulk`, each mode is marked as `guided` or not.
+        colour: Also compute what the picture is to be coloured by: "parity", the "position" of the
+            energy across a guide, or a material's name for its share of the energy.
+        gaps: Settle the gaps, by solving between the wave vectors.
+        checkpoint: A file for finished wave vectors. Those already there are not solved again.
+        progress: Called with the number of the sweep's searches that are done, and their total.
+        options: `tolerance`, the relative error allowed in each f, and the other solver options.
+
+    Returns:
+        The band structure. Its `shortfalls` are empty only if it is complete and accurate.
+
+    Example:
+        rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("rod", 8.9))])
+        result = bands(rods)
+        result["TM"].frequency[:, 0], band_gaps(result)
     """
     sweep, chosen = sweep_of(crystal, sweep), options_of(options)
+    request = Request(velocity, labels, branches, bulk, light_line, colour, gaps)
     journal = None
     if checkpoint is not None:
         journal = bands_checkpoint(checkpoint, crystal, sweep, chosen, velocity, resume=True)
-    measures = [VELOCITY] * bool(velocity)
-    return band_structure(crystal, sweep, chosen, measures, progress, journal)
+    return band_structure(crystal, sweep, chosen, request, progress, journal)
 
 
+@on_one_thread
 def scan(
     build: Callable[[float], tuple[Crystal, Sweep]],
     values: Iterable[float],
     parameter: str = "parameter",
     **options: Unpack[SolveOptions],
 ) -> Scan:
-    """The band structure of `build(value)` for each value, and the gaps of each."""
-    values = list(values)
-    problems = [expect(build(value), tuple, "what `build` returns") for value in values]
-    return Scan(parameter, values, [bands(*problem, **options) for problem in problems])
+    """Band structures over the values of a parameter, with their gaps.
+
+    Args:
+        build: Returns the crystal and the sweep for one value.
+        values: The values, in the order in which modes are to be followed.
+        parameter: The name for tables and pictures.
+        options: As for `bands`.
+
+    Returns:
+        The scan. At a single wave vector, `branch` follows each mode's field through the values.
+
+    Example:
+        found = scan(lambda r: read_crystal("rods.toml", {"shapes.0.radius": r}), [0.1, 0.2], "r")
+        radius, gap = found.widest["TM"]
+    """
+    values, given = list(values), cast("dict[str, Any]", dict(options))
+    built = [expect(build(value), tuple, "what `build` returns") for value in values]
+    problems = [(crystal, sweep_of(crystal, next(iter(rest), None))) for crystal, *rest in built]
+    if not problems or given.keys() - SolveOptions.__annotations__.keys():
+        # With keywords of `bands`, each value is a band structure of its own.
+        return Scan(parameter, values, [bands(*problem, **given) for problem in problems])
+    return Scan(parameter, values, scanned(problems, options_of(options), Request()))
 
 
 def zone_map(
     crystal: Crystal, sweep: Sweep | None = None, grid: int = 24, **options: Unpack[SolveOptions]
 ) -> ZoneMap:
-    """The sweep's modes on a `grid` × `grid` mesh of the zone, in place of its wave vectors."""
-    sweep = sweep_of(crystal, sweep)
-    whole_zone = zone_sweep(crystal.lattice, sweep, grid)
-    return ZoneMap(bands(crystal, whole_zone, **options))
+    """The sweep's modes over the whole zone, for densities of states and contours.
+
+    Args:
+        crystal: The crystal.
+        sweep: Says which modes are wanted. Its wave vectors are not used.
+        grid: The number of wave vectors along each side of the zone.
+        options: As for `bands`.
+
+    Example:
+        density_of_states(zone_map(crystal, grid=16, tolerance=1e-4))
+    """
+    sweep, reciprocal = sweep_of(crystal, sweep), symmetry_of(crystal, use=False).reciprocal
+    whole_zone = zone_sweep(crystal.lattice, sweep, grid, reciprocal)
+    return ZoneMap(bands(crystal, whole_zone, gaps=False, **options))

@@ -6,18 +6,23 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
 from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
-from pcphot.drivers.bands.measures import VELOCITY, Measure
-from pcphot.drivers.bands.structure import band_structure
+from pcphot.drivers.bands.request import Request
+from pcphot.drivers.bands.scan import scanned
 from pcphot.drivers.options import whole_number
 from pcphot.errors import InputError
 from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.files.tables import notes, summaries
+from pcphot.files.tables.scan import scan_table
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.symmetry import mirror_of, symmetry_of
+from pcphot.plots.style import save_figure
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import within
@@ -31,10 +36,10 @@ def _solved(
     problems: Sequence[tuple[Crystal, Sweep]],
     words: Namespace,
     job: Job,
-    measures: Sequence[Measure] = (),
+    request: Request,
 ) -> Iterator[list[BandStructure]]:
     """The band structures, whose checkpoints stay until the caller has stored them."""
-    options, velocity = read_options(words, job), VELOCITY in measures
+    options, velocity = read_options(words, job), request.velocity
     check_outputs(words, job)
     path = checkpoint_path(words)
     names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [path]
@@ -42,23 +47,45 @@ def _solved(
         bands_checkpoint(name, *problem, options, velocity, words.resume)
         for name, problem in zip(names, problems, strict=True)
     ]
-    results: list[BandStructure] = []
-
-    def progress(done: int, total: int) -> None:
-        job.progress(len(results) + done / total, len(problems))
-
     with resumable(checkpoints, words, job) as journals:
         with about(words.file):
-            for problem, journal in zip(problems, journals, strict=True):
-                results.append(band_structure(*problem, options, measures, progress, journal))
+            results = scanned(problems, options, request, job.progress, journals)
         yield results
 
 
 def bands(words: Namespace, job: Job) -> int:
-    measures = [VELOCITY] * words.velocity
-    with _solved([read_problem(words)], words, job, measures) as (result,):
+    problem = read_problem(words)
+    with as_options():
+        request = Request(
+            velocity=words.velocity or words.group_index,
+            labels=words.labels or _shows_parity(words, *problem),
+            branches=words.branches or bool(words.plot),
+            bulk=words.bulk,
+            light_line=words.light_line,
+            colour=words.colour,
+        )
+    with _solved([problem], words, job, request) as (result,):
         text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)
-        return deliver(result, text, result.shortfalls, words, job)
+
+        def drawing(path: str) -> None:
+            from pcphot.plots.bands import band_figure
+
+            save_figure(
+                band_figure(result, colour=words.colour, group_index=words.group_index), path
+            )
+
+        return deliver(result, text, result.shortfalls, words, job, drawing)
+
+
+def _shows_parity(words: Namespace, crystal: Crystal, sweep: Sweep) -> bool:
+    """Whether this draws a guide whose modes are even or odd, to be told apart by colour."""
+    if not (words.plot and words.bulk) or words.colour or sweep.parity:
+        return False
+    try:
+        mirror_of(symmetry_of(crystal, words.tolerance), np.array(sweep.k))
+    except InputError:
+        return False
+    return True
 
 
 def scan(words: Namespace, job: Job) -> int:
@@ -72,14 +99,15 @@ def scan(words: Namespace, job: Job) -> int:
             low, high, unit = metres_of(first) * 1e9, metres_of(last) * 1e9, "nm"
     values = [float(f"{low + (high - low) * n / max(steps, 1):.12g}") for n in range(steps + 1)]
     problems = [read_problem(words, {key: f"{value!r} nm" if unit else value}) for value in values]
-    with _solved(problems, words, job) as results:
+    with _solved(problems, words, job, Request()) as results:
         found = Scan(f"{key} ({unit})" if unit else key, values, results)
-        return deliver(found, summaries.scan_table(found), found.shortfalls, words, job)
+        return deliver(found, scan_table(found), found.shortfalls, words, job)
 
 
 def _over_the_zone(words: Namespace) -> tuple[Crystal, Sweep]:
     crystal, sweep = read_problem(words)
-    return crystal, zone_sweep(crystal.lattice, sweep, words.grid)
+    reciprocal = symmetry_of(crystal, use=False).reciprocal
+    return crystal, zone_sweep(crystal.lattice, sweep, words.grid, reciprocal)
 
 
 def dos(words: Namespace, job: Job) -> int:
@@ -87,7 +115,7 @@ def dos(words: Namespace, job: Job) -> int:
 
     with as_options(), within("bins"):
         whole_number(words.bins, 1, 100_000)
-    with _solved([_over_the_zone(words)], words, job) as (result,):
+    with _solved([_over_the_zone(words)], words, job, Request(gaps=False)) as (result,):
         states = density_of_states(ZoneMap(result), words.bins)
         columns = [states.frequency, *states.density.values()]
         rows = [
@@ -110,7 +138,7 @@ def contours(words: Namespace, job: Job) -> int:
     crystal, sweep = _over_the_zone(words)
     with as_options(), within("frequencies"):
         levels = [frequency_of(text, crystal.lattice) for text in words.frequencies or ()] or None
-    with _solved([(crystal, sweep)], words, job) as (result,):
+    with _solved([(crystal, sweep)], words, job, Request(gaps=False)) as (result,):
         zone, text = ZoneMap(result), notes.run_line(result.run)
         return deliver(
             zone,

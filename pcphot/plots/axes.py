@@ -36,6 +36,14 @@ def frequency_axis(
     (twin.set_ylabel if vertical else twin.set_xlabel)(label)
 
 
+def legend_for(axes: Axes, handles: Sequence[Artist], inside: bool) -> None:
+    """A legend `inside` the axes, when the figure is the user's own, or else below them."""
+    if not inside:
+        legend_below(axes, handles)
+    elif handles:
+        axes.legend(handles=handles, fontsize=8, framealpha=0.85, loc="lower right").set_zorder(7)
+
+
 def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
     """A legend outside the frame, where it hides nothing."""
     if handles and (figure := axes.get_figure()):

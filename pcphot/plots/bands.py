@@ -2,37 +2,67 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
-from pcphot.analysis.branches import branches
-from pcphot.analysis.following import light_cone_k
-from pcphot.analysis.gaps import COMPLETE, band_gaps
-from pcphot.analysis.quality import quality_factor
+from pcphot.analysis.curves import Curve, curves, with_between
 from pcphot.arrays import Array, Point
-from pcphot.plots.axes import frequency_axis, legend_below
-from pcphot.plots.style import COLOURS, LINE_STYLES, MARKERS, new_figure, plain
-from pcphot.spectra.results import BandStructure
+from pcphot.plots.axes import frequency_axis, legend_for
+from pcphot.plots.colouring import GREY, Colouring, colouring
+from pcphot.plots.group_index import draw_group_index
+from pcphot.plots.shading import shade
+from pcphot.plots.style import COLOURS, LINE_STYLES, MARKERS, Panels, panels_on, plain
+from pcphot.plots.wave_vector_axis import FEW_POINTS, wave_vector_axis
+from pcphot.spectra.results import Bands, BandStructure
 
-_FEW_POINTS = 16
-_POINT_NAMES = {"G": "Γ", "K'": "K′", "X1": "X₁", "H1": "H₁", "H2": "H₂"}
-_GAP_TEXT = {"TM": (0.015, "left"), "TE": (0.985, "right"), COMPLETE: (0.5, "center")}
+LINE_WIDTH, GUIDED_WIDTH, FAINT_WIDTH = 1.3, 1.9, 0.6
+# Labels closer than this share of the picture's height would cover each other, and are joined.
+LABEL_HEIGHT = 0.03
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
-def band_figure(result: BandStructure, unit: str | None, limits: Point | None) -> Figure:
-    figure = new_figure(5.6, 4.4)
-    axes = figure.subplots()
-    limits = limits or _default_limits(result)
-    x = _wave_vector_axis(axes, result)
+def band_figure(
+    result: BandStructure,
+    unit: str | None = None,
+    limits: Point | None = None,
+    ax: Panels = None,
+    colour: str | None = None,
+    group_index: bool | None = None,
+) -> Figure:
+    """The band diagram, in a new figure or on `ax`.
+
+    `group_index` adds a panel for it, which by default a guide with velocities has.
+    """
+    colours, limits = colouring(result, colour), limits or _default_limits(result)
+    if group_index is None:
+        is_guide = all(bands.velocity and bands.guided for bands in result.bands.values())
+        group_index = is_guide and ax is None
+    figure, (axes, *beside) = panels_on(ax, 1 + group_index, (5.6 + 3.6 * group_index, 4.4))
+    for panel in beside:
+        draw_group_index(panel, result, colours, limits)
+    is_followed = all(bands.branch for bands in result.bands.values())
+    is_path = is_followed and result.sweep.scope != "points"
+    has_dots = len(result.sweep.k) <= FEW_POINTS and not is_path
+    x = wave_vector_axis(axes, result, has_dots)
     frequency_axis(axes, limits, result.lattice.constant, unit)
-    handles = [_draw_bands(axes, x, result, name) for name in result.bands]
-    _draw_loss(figure, axes, x, result)
-    legend_below(axes, handles + _shade_gaps(axes, result, limits) + _hatch_strips(axes, result))
+    keys = [key for name in result.bands for key in _draw(axes, x, result, name, colours, has_dots)]
+    keys += [Line2D([], [], color=value, label=name) for name, value in colours.keys.items()]
+    if any(bands.of_fit and np.concatenate(bands.of_fit).any() for bands in result.bands.values()):
+        keys.append(Line2D([], [], color=GREY, marker="x", linestyle="none", label="of the fit"))
+    if colours.scale is not None:
+        bar = {"label": colours.label, "extend": colours.extend, "aspect": 28, "pad": 0.03}
+        axes.figure.colorbar(colours.scale, ax=axes, **bar)
+    if all(bands.bulk is None for bands in result.bands.values()):
+        for name, bands in result.bands.items():
+            _write_labels(axes, x, result, bands, COLOURS[name], name == next(iter(result.bands)))
+    legend_for(axes, keys + shade(axes, x, result, limits), inside=ax is not None)
     return figure
 
 
@@ -43,132 +73,102 @@ def _default_limits(result: BandStructure) -> Point:
     return 0.0, 1.03 * float(f.max(initial=0.0)) or 1.0
 
 
-def _wave_vector_axis(axes: Axes, result: BandStructure) -> Array:
-    """Label the axis, and return each wave vector's place on it."""
-    k, labels = np.asarray(result.sweep.k), result.sweep.labels
-    steps = np.diff(k, axis=0)
-    for along in (0, 1):
-        is_straight = len(k) > 1 and (steps[:, along] > 0).all() and not steps[:, 1 - along].any()
-        if is_straight and not any(name[:1].isalpha() for name in labels.values()):
-            varied, fixed = ("k₁", "k₂") if along == 0 else ("k₂", "k₁")
-            axes.set_xlabel(f"Wave vector {varied}, at {fixed} = {k[0, 1 - along]:g}")
-            _fit_width(axes, k[:, along])
-            return k[:, along]
-    x = np.cumsum([0.0, *np.linalg.norm(np.diff(light_cone_k(result), axis=0), axis=1)])
-    if labels:
-        ticks = {i: _POINT_NAMES.get(name, plain(name)) for i, name in labels.items()}
-        for i in ticks:
-            axes.axvline(x[i], color="0.75", linewidth=0.6, zorder=1)
-    else:
-        some = np.linspace(0, len(k) - 1, min(len(k), 5)).round().astype(int).tolist()
-        ticks = {i: f"({k[i, 0]:.3g}, {k[i, 1]:.3g})" for i in some}
-        if len(k) <= 5:  # a few separate points, not a path
-            x = np.arange(len(k), dtype=float)
-    axes.set_xticks(x[list(ticks)], list(ticks.values()))
-    axes.set_xlabel("Wave vector" if labels else "Wave vector (k₁, k₂)")
-    _fit_width(axes, x)
-    return x
-
-
-def _fit_width(axes: Axes, x: Array) -> None:
-    width = float(x[-1] - x[0])
-    margin = 0.5 if not width else 0.04 * width if len(x) <= _FEW_POINTS else 0.0
-    axes.set_xlim(x[0] - margin, x[-1] + margin)
-
-
-def _loss(result: BandStructure, name: str) -> Array | None:
-    """Im f of every mode, with the first-order estimate added where there is one."""
-    bands = result[name]
-    parts = [rows for rows in (bands.imag, bands.imag_first_order) if rows is not None]
-    return np.sum([np.concatenate(rows) for rows in parts], axis=0) if parts else None
-
-
-def _draw_bands(axes: Axes, x: Array, result: BandStructure, name: str) -> Artist:
+def _draw(
+    axes: Axes, x: Array, result: BandStructure, name: str, colours: Colouring, has_dots: bool
+) -> list[Artist]:
     """Lines where modes are known to continue each other, and dots for the rest."""
-    is_lossy = _loss(result, name) is not None
-    lines: list[Point] = []
-    dots: list[Point] = []
-    for branch in branches(result, name):
-        points = list(zip(x[branch.start :].tolist(), branch.frequency, strict=False))
-        if len(points) > 1:
-            lines += [*points, (np.nan, np.nan)]
-        if len(points) == 1 or len(x) <= _FEW_POINTS:
-            dots += points
-    colour = "0.45" if is_lossy else COLOURS[name]
-    style, marker = LINE_STYLES[name] if len(result.bands) > 1 else "-", MARKERS[name]
-    if lines:
-        width = 0.7 if is_lossy else 1.3
-        axes.plot(*np.transpose(lines), color=colour, linestyle=style, linewidth=width, zorder=3)
-    if dots and not is_lossy:
-        axes.plot(*np.transpose(dots), marker, color=colour, markersize=3.5, zorder=3)
-    has_dots = is_lossy or not lines or len(x) <= _FEW_POINTS
-    key = Line2D([], [], color=colour, linestyle=style if lines else "none", label=name)
-    key.set(marker=marker if has_dots else "", markersize=4)
-    return key
+    places, bands = with_between(result[name])
+    rgba, f = colours.of(name, bands), np.concatenate(bands.frequency)
+    along = np.repeat(np.interp(places, range(len(x)), x), [len(row) for row in bands.frequency])
+    dotted = np.repeat(places % 1 == 0, [len(row) for row in bands.frequency]) & has_dots
+    style = LINE_STYLES[name] if len(result.bands) > 1 else "-"
+    found = curves(result, name)
+    for curve in found:
+        if len(curve.modes) == 1:
+            dotted[curve.modes] = True
+        else:
+            _draw_curve(axes, np.interp(curve.place, range(len(x)), x), curve, bands, rgba, style)
+    of_fit = np.concatenate(bands.of_fit) if bands.of_fit else np.zeros(len(f), bool)
+    dotted &= ~of_fit
+    if dotted.any():
+        size = 20 if has_dots else 9 if len(x) <= 150 else 4
+        look = {"s": size, "marker": MARKERS[name], "linewidths": 0, "zorder": 4}
+        axes.scatter(along[dotted], f[dotted], c=rgba[dotted], **look)
+    if of_fit.any():
+        axes.plot(along[of_fit], f[of_fit], "x", color=GREY, markersize=3, markeredgewidth=0.6)
+    if len(result.bands) == 1 and colours.name != "polarization":
+        axes.set_title(f"{name} {result.sweep.parity or ''}".strip(), fontsize=10, loc="left")
+        return []
+    has_lines = any(len(curve.modes) > 1 for curve in found)
+    key = Line2D([], [], linestyle=style if has_lines else "none", markersize=4)
+    key.set_color(COLOURS[name] if colours.name == "polarization" else "0.3")
+    key.set(marker=MARKERS[name] if has_dots or not has_lines else "")
+    key.set_label(f"{name} {result.sweep.parity or ''}".strip())
+    return [key]
 
 
-def _draw_loss(figure: Figure, axes: Axes, x: Array, result: BandStructure) -> None:
-    """A dot for each lossy mode, coloured by its quality factor."""
-    quality = {
-        name: quality_factor(np.concatenate(bands.frequency), imag)
-        for name, bands in result.bands.items()
-        if (imag := _loss(result, name)) is not None
-    }
-    if not quality:
-        return
-    every = np.concatenate(list(quality.values()))
-    finite = every[np.isfinite(every) & (every > 0)]
-    # The few modes that barely touch the lossy material would take up most of the scale.
-    low, high = (finite.min(), np.quantile(finite, 0.98)) if len(finite) else (1.0, 1.0)
-    norm = LogNorm(low / 1.2, max(high * 1.2, 10 * low))
-    for name, q in quality.items():
-        rows = result[name].frequency
-        dots = axes.scatter(
-            np.repeat(x, [len(row) for row in rows]),
-            np.concatenate(rows),
-            c=np.clip(abs(q), norm.vmin, norm.vmax),
-            s=26 if len(x) <= _FEW_POINTS else 11 if len(x) <= 150 else 4,
-            marker=MARKERS[name],
-            norm=norm,
-            cmap="viridis",
-            linewidths=0,
-            zorder=4,
-        )
-    is_estimate = any(bands.imag_first_order is not None for bands in result.bands.values())
-    label = "Quality factor" + ", to first order" * is_estimate
-    extend = "max" if (every > high * 1.2).any() else "neither"
-    figure.colorbar(dots, ax=axes, label=label, extend=extend, aspect=28, pad=0.03)
-
-
-def _shade_gaps(axes: Axes, result: BandStructure, limits: Point) -> list[Artist]:
-    keys: dict[str, Artist] = {}
-    for gap in band_gaps(result):
-        low, high, name = max(gap.low, limits[0]), min(gap.high, limits[1]), gap.polarization
-        if not gap.is_clear or low >= high:
-            continue
-        alpha = 0.6 if name == COMPLETE else 0.16
-        if name == COMPLETE:
-            axes.axhspan(low, high, color="white", linewidth=0, zorder=0.5)
-        axes.axhspan(low, high, color=COLOURS[name], alpha=alpha, linewidth=0, zorder=0.5)
-        keys[name] = Patch(color=COLOURS[name], alpha=alpha, linewidth=0, label=f"{name} gap")
-        if high - low > 0.05 * (limits[1] - limits[0]) and gap.low > 0:
-            place, side = _GAP_TEXT[name]
-            text = f"{name} {'≥ ' * gap.truncated}{gap.relative_width:.1%}"
-            label = axes.text(place, (low + high) / 2, text, ha=side, va="center_baseline")
-            label.set(transform=axes.get_yaxis_transform(), fontsize=8, zorder=5)
-            label.set_color("black" if name == COMPLETE else COLOURS[name])
-    return list(keys.values())
-
-
-def _hatch_strips(axes: Axes, result: BandStructure) -> list[Artist]:
-    keys: list[Artist] = []
-    for name, bands in result.bands.items():
-        hatch = "////" if name == "TM" else "\\\\\\\\"
-        strips = [
-            axes.axhspan(*strip, fill=False, hatch=hatch, edgecolor="0.55", linewidth=0.5)
-            for strip in bands.excluded
+def _draw_curve(
+    axes: Axes, x: Array, curve: Curve, bands: Bands, rgba: Array, style: object
+) -> None:
+    """Modes within the bulk are faint, since they only stand for its continuum."""
+    shades = np.stack(
+        [np.interp(curve.place, curve.knots, part) for part in rgba[curve.modes].T], 1
+    )
+    widths = np.full(len(x), LINE_WIDTH)
+    if bands.bulk is not None:
+        rows = np.repeat(np.arange(len(bands.bulk)), [len(row) for row in bands.frequency])
+        f = np.concatenate(bands.frequency)[curve.modes]
+        depths = [
+            _depth(value, bands.bulk[row]) for value, row in zip(f, rows[curve.modes], strict=True)
         ]
-        if strips:
-            strips[0].set_label(f"{name} not searched")
-            keys.append(strips[0])
-    return keys
+        is_outside = np.interp(curve.place, curve.knots, depths) < 0
+        widths = np.where(is_outside, GUIDED_WIDTH, FAINT_WIDTH)
+        shades[~is_outside, :3] = 0.45 * shades[~is_outside, :3] + 0.55 * 0.62
+    points = np.stack([x, curve.frequency], axis=1)
+    # Each stretch of one look is a single line, so that dashes run on and files stay small.
+    looks = np.column_stack([np.round(shades * 40), widths])
+    starts = np.flatnonzero(np.diff(looks[:-1], axis=0, prepend=np.nan).any(axis=1))
+    stretches = [points[a : b + 1] for a, b in zip(starts, [*starts[1:], len(x)], strict=True)]
+    lines = LineCollection(stretches, colors=shades[starts], linewidths=widths[starts], zorder=3)
+    lines.set(linestyle=style, capstyle="round" if style == "-" else "butt")
+    axes.add_collection(lines, autolim=False)
+
+
+def _depth(f: float, ranges: Array) -> float:
+    """How far f lies inside the ranges, less a line's width; negative outside them."""
+    inside = np.minimum(f - ranges[:, 0], ranges[:, 1] - f).max(initial=-1.0)
+    return float(inside + 1e-4 * f)
+
+
+def _write_labels(
+    axes: Axes, x: Array, result: BandStructure, bands: Bands, colour: str, is_first: bool
+) -> None:
+    """The Mulliken symbols at the corners of the path, or at each of a few wave vectors."""
+    if bands.label is None:
+        return
+    low, high = axes.get_ylim()
+    places = range(len(x)) if len(x) <= 5 else result.sweep.labels or (0, len(x) - 1)
+    for place in places:
+        # Two polarizations stand on either side of a corner, or one above the other at the frame.
+        at_end = len(x) > 1 and place in (0, len(x) - 1)
+        to_right = place == 0 if at_end else is_first
+        groups: dict[float, list[str]] = defaultdict(list)
+        height = -np.inf
+        for f, label in zip(bands.frequency[place].tolist(), bands.label[place], strict=True):
+            if label and low <= f <= high:
+                height = f if f - height > LABEL_HEIGHT * (high - low) else height
+                groups[height].append(plain(label).translate(_SUBSCRIPTS))
+        for f, labels in groups.items():
+            above = is_first or not at_end or f - low < LABEL_HEIGHT * (high - low)
+            axes.annotate(
+                " ".join(dict.fromkeys(labels)),
+                (x[place], f),
+                (3 if to_right else -3, 1.5 if above else -1.5),
+                textcoords="offset points",
+                ha="left" if to_right else "right",
+                va="bottom" if above else "top",
+                fontsize=7,
+                color=colour if len(result.bands) > 1 else "black",
+                path_effects=[withStroke(linewidth=1.5, foreground="white")],
+                zorder=6,
+            )

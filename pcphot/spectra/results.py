@@ -9,7 +9,12 @@ from typing import Any
 from pcphot.arrays import Array, Point
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.columns import COLUMNS, Rows, column_of
+from pcphot.spectra.display import Pictured, counted, html_table
+from pcphot.spectra.gap import Gap
 from pcphot.spectra.sweep import Sweep
+
+# A notebook shows this many rows from each end of a table.
+SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Run:
     discretisation_estimated: bool = True
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Bands:
     """The modes of one polarization.
 
@@ -54,6 +59,8 @@ class Bands:
         imag_gradient: d Im f / d key, by key.
         bulk: For each wave vector, the ranges of f that a guide's unedited crystal fills, shaped
             (ranges, 2).
+        gaps: The gaps, if they were settled. `band_gaps` also gives the complete ones.
+        between: The modes at further wave vectors, where following the branches needed them.
     """
 
     frequency: Sequence[Array]
@@ -74,6 +81,8 @@ class Bands:
     gradient: Mapping[str, Sequence[Array]] | None = None
     imag_gradient: Mapping[str, Sequence[Array]] | None = None
     bulk: Sequence[Array] | None = None
+    gaps: Sequence[Gap] | None = None
+    between: Between | None = None
 
     def __post_init__(self) -> None:
         for column in COLUMNS:
@@ -108,13 +117,49 @@ class Bands:
                 found[column.name] = rows
         return found
 
+    def at(self, positions: Iterable[int]) -> Bands:
+        """The modes at some of the wave vectors, by their positions."""
+        chosen = list(positions)
+        columns = {name: [rows[n] for n in chosen] for name, rows in self.columns.items()}
+        bulk = None if self.bulk is None else [self.bulk[n] for n in chosen]
+        return Bands.from_columns(columns, excluded=self.excluded, bulk=bulk)
+
+    def __repr__(self) -> str:
+        names = [*self.columns, *["bulk"] * (self.bulk is not None)]
+        where = counted(len(self.frequency), "wave vector")
+        return f"<Bands at {where}: {self._extent()}; with {', '.join(names)}>"
+
+    def _extent(self) -> str:
+        counts = [len(row) for row in self.frequency]
+        if not any(counts):
+            return "no modes"
+        f = [x for row in self.frequency for x in row]
+        fewest = f"{min(counts)} to " * (min(counts) < max(counts))
+        return f"{fewest}{counted(max(counts), 'mode')}, f = {min(f):.4g} to {max(f):.4g}"
+
+    def _repr_html_(self) -> str:
+        header = ["#", *(str(n + 1) for n in range(max(map(len, self.frequency), default=0)))]
+        rows = [[str(n), *(f"{f:.6f}" for f in row)] for n, row in enumerate(self.frequency)]
+        if len(rows) > 2 * SHOWN:
+            rows[SHOWN:-SHOWN] = [["…"]]
+        return html_table(header, rows)
+
 
 @dataclass(frozen=True, eq=False)
-class BandStructure:
+class Between:
+    """Modes added for the picture. `place` has their fractional positions in the sweep."""
+
+    place: Array
+    bands: Bands
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BandStructure(Pictured):
     """The bands of each polarization along a sweep.
 
     `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
     `input` is the crystal as plain data, and `fit_errors` gives each fitted material's error.
+    `light_line` is the index of the cladding that was asked for. `result["TM"]` is its `Bands`.
     """
 
     lattice: Lattice
@@ -124,9 +169,22 @@ class BandStructure:
     shortfalls: Sequence[str] = ()
     input: Mapping[str, Any] = field(default_factory=dict)
     fit_errors: Mapping[str, float] = field(default_factory=dict)
+    light_line: float | None = None
 
     def __getitem__(self, polarization: str) -> Bands:
         return self.bands[polarization.upper()]
+
+    def __repr__(self) -> str:
+        state = counted(len(self.shortfalls), "shortfall") if self.shortfalls else "converged"
+        where = counted(len(self.sweep.k), "wave vector")
+        lines = [f"<BandStructure at {where}, {state}, tolerance {self.run.tolerance:g}"]
+        for name, bands in self.bands.items():
+            lines.append(f"{name}: {bands._extent()}")
+            widest = sorted(bands.gaps or (), key=lambda gap: -gap.relative_width)[:3]
+            lines += [f"  {gap!r}" for gap in sorted(widest, key=lambda gap: gap.low)]
+            if others := len(bands.gaps or ()) - len(widest):
+                lines.append(f"  and {counted(others, 'narrower gap')}")
+        return "\n  ".join([*lines, *self.shortfalls[:2]]) + ">"
 
 
 @dataclass(frozen=True)

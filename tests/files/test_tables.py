@@ -7,12 +7,12 @@ import pytest
 from sample_results import RUN, SQUARE, empty_lattice, lossy, mode, reference, two_bands
 
 from pcphot.analysis.scan import Scan
+from pcphot.files.tables.scan import scan_table
 from pcphot.files.tables.summaries import (
     bands_table,
     compare_table,
     mode_table,
     mpb_lines,
-    scan_table,
 )
 from pcphot.spectra.sweep import Sweep
 

@@ -98,7 +98,8 @@ def test_lossy_modes_are_dots_coloured_by_quality():
     drawn = figure(replace(result, bands={"TE": replace(result["TE"], imag_first_order=None)}))
     (dots,) = drawn.axes[0].collections
     assert dots.get_offsets()[:, 1].tolist() == [0.4, 0.8, 0.5]
-    assert dots.get_array()[[0, 2]].tolist() == pytest.approx([100, 250])
+    scale = drawn.axes[1]._colorbar.mappable
+    assert dots.get_facecolors()[[0, 2]] == pytest.approx(scale.to_rgba(np.array([100, 250])))
     assert all(len(set(line.get_xdata())) == 1 for line in drawn.axes[0].lines)
     assert "TE not searched" in legend(drawn)
 

@@ -8,9 +8,19 @@ from pcphot.cli.arguments.shared import Command, solving, sweeping
 def add_commands(command: Command) -> None:
     add = command("bands", "sweeps:bands", "every mode at each wave vector", solving, sweeping)
     add("--velocity", action="store_true", help="also compute group velocities")
+    add("--labels", action="store_true", help="also give each mode's Mulliken symbol and parity")
+    add("--branches", action="store_true", help="follow modes by their fields, as --plot does")
+    add("--bulk", action="store_true", help="for a guide, project its unedited crystal's bands")
+    cladding = "shade the light cone of a cladding (index 1 by default)"
+    add("--light-line", nargs="?", const=1.0, type=float, metavar="INDEX", help=cladding)
+    colours = "colour by parity, by position across a guide, or by the energy in a material"
+    add("--colour", "--color", metavar="BY", help=colours)
+    add("--group-index", action="store_true", help="also draw the group index against wavelength")
     add("--format", choices=("table", "mpb"), default="table", type=str.lower, help="what to print")
 
-    add = command("scan", "sweeps:scan", "the gaps as a parameter varies", solving, sweeping)
+    add = command(
+        "scan", "sweeps:scan", "the gaps or modes as a parameter varies", solving, sweeping
+    )
     scanned = "a key such as shapes.0.radius, or a parameter, and COUNT values for it"
     add("--vary", nargs=4, required=True, metavar=("KEY", "FROM", "TO", "COUNT"), help=scanned)
 

@@ -34,7 +34,8 @@ class Measure:
     """Some columns of `Bands`, and how to compute them.
 
     Attributes:
-        columns: Their names in `spectra.columns`, such as "parity" or "gradient:radius".
+        columns: Their names in `spectra.columns`, such as "parity" or "gradient:radius". One
+            that starts with "_" is for the driver's own use, and stays out of the result.
         compute: Returns, by those names, a value or None for each of `solution.wanted`. It may
             leave out a column that does not apply. It is collective among the ranks of one mesh.
         exact_fields: Whether it needs fields as accurate as the frequencies, which costs time.

@@ -1,7 +1,8 @@
 """The numbers that are kept of one search, and the bands that many of them make.
 
-A row holds plain data only, since ranks exchange it and checkpoints store it: a list for each
-column, and the `shortfall`, `engine`, `unknowns` and `degree` of its search.
+A row holds plain data only, since ranks exchange it and checkpoints store it. It has a list for
+each column, and the `shortfall`, `engine`, `unknowns` and `degree` of its search. For gaps it also
+has the number of modes `below` a window and the nearest `outside` it, where the search knows them.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from pcphot.solvers.solution import Solution
 from pcphot.spectra.results import Bands
 
 
-def row_of(solution: Solution, site: Site, measures: Sequence[Measure]) -> Row:
+def row_of(solution: Solution, site: Site, measures: Sequence[Measure], window: Point) -> Row:
     f = solution.f[solution.wanted]
     row: Row = {
         "frequency": f.real.tolist(),
@@ -27,12 +28,21 @@ def row_of(solution: Solution, site: Site, measures: Sequence[Measure]) -> Row:
         "engine": solution.engine,
         "unknowns": int(solution.unknowns),
         "degree": int(solution.degree),
+        "below": getattr(solution, "below", None),
+        "outside": _outside(solution, window),
     }
     for measure in measures:
         computed = measure.compute(solution, site)
         for name in measure.columns:
             row[name] = np.asarray(computed[name]).tolist() if name in computed else None
     return row
+
+
+def _outside(solution: Solution, window: Point) -> list[float | None]:
+    """The nearest modes on either side of a window, if the search met any."""
+    others = np.delete(solution.f.real, solution.wanted)
+    under, over = others[others < window[0]].tolist(), others[others > window[1]].tolist()
+    return [max(under, default=None), min(over, default=None)]
 
 
 def joined(pieces: Sequence[Row], name: str) -> list:

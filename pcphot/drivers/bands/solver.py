@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -9,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcphot.analysis.edges.openings import uncovered
 from pcphot.arrays import Array, Point
 from pcphot.drivers.adaptivity.plan import first_plan
-from pcphot.drivers.bands.equivalence import class_keys, equivalences
 from pcphot.drivers.bands.measures import Measure, Site, directions_along, implied_measures
 from pcphot.drivers.bands.rows import bands_of, row_of
 from pcphot.drivers.options import Options
+from pcphot.drivers.parity import spectrum_of
 from pcphot.drivers.sharing import Journal, Progress, Row, Workers
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.equivalence import class_keys
+from pcphot.geometry.symmetry import symmetry_of
 from pcphot.spectra.results import Bands, Run
 from pcphot.spectra.sweep import Sweep
 
@@ -58,12 +62,12 @@ class BandSolver:
         self._started = self.workers.clock()
         share = min(length, -(-length * len(names) // self.workers.groups))
         how = options, self.workers.engines, share, any(m.exact_fields for m in measures)
-        self.spectra = {name: Spectrum(crystal, sweep, name, *how) for name in names}
+        self.spectra = {name: spectrum_of(crystal, sweep, name, *how) for name in names}
         self.measures = {
             name: [*measures, *implied_measures(spectrum.setting)]
             for name, spectrum in self.spectra.items()
         }
-        self.group = equivalences(crystal, options)
+        self._known: dict[str, dict[tuple[int, int], list[Row]]] = {name: {} for name in names}
         self._solved: list[tuple[str, Point, Row]] = []
 
     def _unknowns(self) -> int:
@@ -72,6 +76,17 @@ class BandSolver:
         ]
         sizes = [first_plan(goal, self.options).unknowns for s in probes for goal in s.pieces]
         return max(sizes, default=0) * (1 if self.options.fixed else GROWTH)
+
+    def equivalences(self, polarization: str) -> Array:
+        """The integer matrices M for which the fractions k and k M have the same frequencies."""
+        use = self.options.symmetry and self.sweep.parity is None
+        return np.array(symmetry_of(self.crystal, self.options.tolerance, polarization, use).k_maps)
+
+    def ranges(self, polarization: str) -> list[Point]:
+        """The frequencies that each piece of the window covers. A count has one, without end."""
+        if self.sweep.window is None:
+            return [(0.0, math.inf)]
+        return list(uncovered(self.sweep.window, self.spectra[polarization].excluded))
 
     def solve(
         self,
@@ -84,42 +99,59 @@ class BandSolver:
         journal: Journal | None = None,
     ) -> dict[str, Table]:
         """The rows at the fractions `k`, with the measures' columns if they are `measured`."""
-        lattice = self.crystal.lattice
-        measures = {name: self.measures[name] * measured for name in polarizations}
-        stand_in = list(range(len(k)))
-        if all(measure.invariant for some in measures.values() for measure in some):
-            first: dict[tuple[int, int], int] = {}
-            stand_in = [first.setdefault(key, n) for n, key in enumerate(class_keys(k, self.group))]
+        lattice, folded = self.crystal.lattice, self.crystal.lattice.fold(k)
         along = (
             directions_along(np.array(k) @ lattice.reciprocal) if directions is None else directions
         )
-        folded = lattice.fold(k)
+        measures = {name: self.measures[name] * measured for name in polarizations}
+        ranges = {name: self.ranges(name) for name in polarizations}
+        keys = {name: class_keys(k, self.equivalences(name)) for name in polarizations}
+        stand_ins = {name: _stand_ins(keys[name], measures[name]) for name in polarizations}
 
         def work(tasks: Sequence[Task]) -> Iterator[tuple[Task, Row]]:
             for (name, piece), run in groupby(tasks, lambda task: task[:2]):
                 places, spectrum = np.array([task.place for task in run]), self.spectra[name]
                 for place in places[list(_spread_order(folded[places]))].tolist():
                     site = Site(spectrum.setting, k[place], along[place])
-                    row = row_of(spectrum.at(k[place], piece), site, measures[name])
+                    solution = spectrum.at(k[place], piece)
+                    row = row_of(solution, site, measures[name], ranges[name][piece])
                     yield Task(name, piece, place), row
 
         def usable(task: Task, row: Row) -> bool:
             return all(name in row for m in measures[task.polarization] for name in m.columns)
 
-        pieces = {name: range(len(self.spectra[name].pieces)) for name in polarizations}
-        distinct = sorted(set(stand_in))
-        tasks = [Task(name, n, i) for name in pieces for n in pieces[name] for i in distinct]
+        tasks = [
+            Task(name, piece, place)
+            for name, places in stand_ins.items()
+            for piece in range(len(ranges[name]))
+            for place in sorted(set(places))
+        ]
         rows = self.workers.share(tasks, work, progress, journal, usable)
         self._solved += [(task.polarization, k[task.place], rows[task]) for task in tasks]
-        return {
-            name: [[rows[Task(name, n, place)] for n in pieces[name]] for place in stand_in]
-            for name in pieces
-        }
+        tables = {}
+        for name, places in stand_ins.items():
+            pieces = range(len(ranges[name]))
+            tables[name] = [[rows[Task(name, n, place)] for n in pieces] for place in places]
+            self._known[name] = dict(zip(keys[name], tables[name], strict=True)) | self._known[name]
+        return tables
+
+    def frequencies(self, k: Sequence[Point], polarization: str) -> Table:
+        """Rows that may lack the measures' columns. Only what is not yet known is solved."""
+        keys = class_keys(k, self.equivalences(polarization))
+        new = [
+            point
+            for point, key in zip(k, keys, strict=True)
+            if key not in self._known[polarization]
+        ]
+        if new:
+            self.solve(new, [polarization], measured=False)
+        return [self._known[polarization][key] for key in keys]
 
     def bands(self, polarization: str, table: Table) -> Bands:
         spectrum = self.spectra[polarization]
         columns = ["frequency", "error", *["imag"] * (not spectrum.setting.split.lossless)]
         columns += [name for measure in self.measures[polarization] for name in measure.columns]
+        columns = [name for name in columns if not name.startswith("_")]
         return bands_of(table, columns, spectrum.excluded)
 
     def run(self) -> Run:
@@ -152,6 +184,14 @@ class BandSolver:
             worst = f"errors up to {max(error for _, error in places):.0e}"
             lines.append(f"{polarization} at k = ({x:.4g}, {y:.4g}){others}: {reason} ({worst})")
         return lines
+
+
+def _stand_ins(keys: Sequence[tuple[int, int]], measures: Sequence[Measure]) -> list[int]:
+    """For each wave vector, the place of the one that is solved for it."""
+    if not all(measure.invariant for measure in measures):
+        return list(range(len(keys)))
+    first: dict[tuple[int, int], int] = {}
+    return [first.setdefault(key, place) for place, key in enumerate(keys)]
 
 
 def _spread_order(k: Array) -> Iterator[int]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 
+from pcphot.analysis.edges.scopes import SAMPLES_PER_PERIOD
 from pcphot.analysis.fields import ModeField
-from pcphot.drivers.bands.measures import Measure
-from pcphot.drivers.bands.solver import BandSolver
+from pcphot.drivers.bands.gaps import settled_gaps
+from pcphot.drivers.bands.request import Request
+from pcphot.drivers.bands.solver import BandSolver, Table
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
@@ -15,7 +17,7 @@ from pcphot.drivers.spectrum import Spectrum
 from pcphot.errors import ConvergenceError, InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.spectra.results import BandStructure
+from pcphot.spectra.results import Bands, BandStructure
 from pcphot.spectra.sweep import Sweep
 
 
@@ -23,16 +25,62 @@ def band_structure(
     crystal: Crystal,
     sweep: Sweep,
     options: Options,
-    measures: Sequence[Measure] = (),
+    request: Request | None = None,
     progress: Progress | None = None,
     journal: Journal | None = None,
 ) -> BandStructure:
-    """The sweep's modes, with the further columns that `measures` compute. Collective."""
-    solver = BandSolver(crystal, sweep, options, measures)
+    """The sweep's modes, and what the request adds: by default, the gaps. Collective."""
+    return structure_and_rows(crystal, sweep, options, request or Request(), progress, journal)[0]
+
+
+def structure_and_rows(
+    crystal: Crystal,
+    sweep: Sweep,
+    options: Options,
+    request: Request,
+    progress: Progress | None,
+    journal: Journal | None,
+) -> tuple[BandStructure, dict[str, Table]]:
+    """The same, with the rows that it was made from."""
+    if request.bulk:
+        from pcphot.drivers.bands.bulk import guide_in
+
+        guide_in(crystal)  # refuses any other crystal before the work
+    is_refined = request.gaps and sweep.scope != "points" and len(sweep.k) > 1
+    length = max(len(sweep.k), SAMPLES_PER_PERIOD * is_refined)
+    solver = BandSolver(
+        crystal, sweep, options, request.all_measures(crystal, sweep, options), length
+    )
     tables = solver.solve(sweep.k, sweep.polarizations, progress=progress, journal=journal)
-    bands = {name: solver.bands(name, table) for name, table in tables.items()}
-    details = tuple(solver.shortfalls()), describe(crystal), fit_errors(crystal)
-    return BandStructure(crystal.lattice, sweep, bands, solver.run(), *details)
+    bands, of_bulk = {}, []
+    for name, table in tables.items():
+        bands[name], shortfalls = _completed(solver, name, table, request)
+        of_bulk += shortfalls
+    details = (*solver.shortfalls(), *of_bulk), describe(crystal), fit_errors(crystal)
+    result = BandStructure(
+        crystal.lattice, sweep, bands, solver.run(), *details, request.light_line
+    )
+    return result, tables
+
+
+def _completed(
+    solver: BandSolver, polarization: str, table: Table, request: Request
+) -> tuple[Bands, list[str]]:
+    """One polarization's bands, with all that takes further solves."""
+    shortfalls: list[str] = []
+    if request.branches:
+        from pcphot.drivers.bands.branches import followed_bands
+
+        bands = followed_bands(solver, polarization, table)
+    else:
+        bands = solver.bands(polarization, table)
+    if request.bulk or request.light_line is not None:
+        from pcphot.drivers.bands.guided import with_guidance
+
+        bands, shortfalls = with_guidance(bands, solver, polarization, request)
+    if request.gaps:
+        bands = replace(bands, gaps=tuple(settled_gaps(solver, polarization)))
+    return bands, shortfalls
 
 
 def mode_fields(crystal: Crystal, sweep: Sweep, options: Options) -> list[ModeField]:

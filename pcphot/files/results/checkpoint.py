@@ -28,6 +28,7 @@ def bands_checkpoint(
 ) -> Checkpoint:
     """The checkpoint of a band structure. What names the problem is part of the file's format."""
     wanted = [sweep.k, sweep.polarization, sweep.count, sweep.window, sweep.decay_limit]
+    wanted += [sweep.parity] if sweep.parity else []
     accuracy = [options.tolerance, options.degree, options.refine, velocity]
     return Checkpoint(path, [describe(crystal), wanted, accuracy], resume)
 

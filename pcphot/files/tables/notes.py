@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from pcphot.analysis.gaps import Gap
-from pcphot.analysis.scales import frequency_unit, length_unit
+import numpy as np
+
+from pcphot.spectra.display import counted
 from pcphot.spectra.results import BandStructure, Run
-from pcphot.values.units import from_frequency
 
 NOT_ESTIMATED = "The discretisation error was not estimated: errors are the iteration's alone."
 
@@ -38,10 +38,6 @@ def decimals(run: Run) -> int:
     if not 0 < run.tolerance < math.inf:
         return 6
     return min(max(math.ceil(-math.log10(run.tolerance) - 1e-9), 4), 12)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def run_line(run: Run) -> str:
@@ -85,36 +81,19 @@ def window_lines(result: BandStructure) -> list[str]:
     return lines
 
 
-def gap_header(constant: float | None) -> list[str]:
-    physical = [] if constant is None else [frequency_unit(constant), length_unit(constant)]
-    return ["gap", "bands", "from", "to", "width", *physical]
+def guidance_lines(result: BandStructure) -> list[str]:
+    """What makes a mode guided."""
+    has_bulk = any(bands.bulk is not None for bands in result.bands.values())
+    conditions = ["outside the projected bulk"] * has_bulk
+    if result.light_line is not None:
+        conditions.append(f"below the light line of index {result.light_line:g}")
+    return [f"Guided: {' and '.join(conditions)}."] if conditions else []
 
 
-def gap_cells(gap: Gap, digits: int, constant: float | None) -> list[str]:
-    """A gap under `gap_header`, with a last cell for its marks."""
-    cells = [gap.polarization, "{}-{}".format(*gap.bands) if gap.bands and gap.low > 0 else ""]
-    cells += [f"{gap.low:.{digits}f}", f"{gap.high:.{digits}f}"]
-    cells.append(f"{gap.relative_width:.2%}" if gap.low > 0 else "cut-off")
-    if constant is not None:
-        for unit in (frequency_unit(constant), length_unit(constant)):
-            low, high = sorted(from_frequency([gap.low, gap.high], unit, constant).tolist())
-            cells.append(f"{low:.5g} to {high:.5g}")
-    return [*cells, "+" * gap.truncated + "?" * (not gap.resolved)]
+def paragraphs(*paragraphs: Sequence[str]) -> str:
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
-def gap_marks(gaps: Sequence[Gap]) -> list[str]:
-    """What the marks on these gaps mean."""
-    lines = []
-    if any(gap.truncated for gap in gaps):
-        lines.append("+ ends where the search did, and may be wider.")
-    if not all(gap.resolved for gap in gaps):
-        lines.append("? may close between the wave vectors: sample more of them to tell.")
-    return lines
-
-
-def slit_lines(gaps: Iterable[Gap]) -> list[str]:
-    """How many of these are left out for not being clear."""
-    if not (number := sum(not gap.is_clear for gap in gaps)):
-        return []
-    slits = counted(number, "narrow opening")
-    return [f"Not listed: {slits} where bands may cross between two wave vectors."]
+def largest_error(results: Sequence[BandStructure]) -> float:
+    rows = [row for result in results for bands in result.bands.values() for row in bands.error]
+    return float(np.concatenate(rows).max(initial=0.0))

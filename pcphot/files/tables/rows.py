@@ -29,6 +29,7 @@ def mode_lines(result: BandStructure, polarization: str) -> list[str]:
     shown = _shown(heights, list(sweep.labels))
     across = range(1, min(max(counts), MODES_PER_LINE) + 1)
     rows = [["#", "", "k1", "k2", "", *map(str, across)]]
+    under: dict[int, str] = {}
     for i in shown:
         place = [str(i + 1), printable(sweep.labels.get(i, "")), *map(_fraction, sweep.k[i])]
         if place[1].startswith("("):  # an explicit corner, which k1 and k2 state already
@@ -36,7 +37,13 @@ def mode_lines(result: BandStructure, polarization: str) -> list[str]:
         for name, *cells in list(_wrapped(result, polarization, i)) or [["", "none"]]:
             rows.append([*place, "" if is_plain else name, *cells])
             place = [""] * 4
+        if (bulk := result[polarization].bulk) is not None:
+            low, high = sweep.window or (0, math.inf)
+            ranges = [f"{a:.5f} to {b:.5f}" for a, b in np.clip(bulk[i], low, high) if a < b]
+            under[len(rows) - 1] = "bulk: " + (", ".join(ranges) or "none")
     lines = aligned(rows, left=[1, 4])
+    for n, text in reversed(under.items()):
+        lines.insert(n + 1, " " * (lines[0].index("k2") + 4) + text)
     if len(shown) < len(counts):
         lines.append(f"Showing {len(shown)} of {len(counts)} wave vectors; a result file has all.")
     return lines

@@ -3,40 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import chain
+from collections.abc import Mapping
 
 import numpy as np
 
 from pcphot.analysis.following import light_cone_k
-from pcphot.analysis.gaps import Gap, band_gaps
 from pcphot.analysis.quality import quality_factor
 from pcphot.analysis.scales import constant_text, frequency_unit, length_unit
-from pcphot.analysis.scan import Scan
 from pcphot.files.tables import notes
-from pcphot.files.tables.notes import aligned, decimals, printable
+from pcphot.files.tables.gaps import gap_lines
+from pcphot.files.tables.notes import aligned, decimals, largest_error, paragraphs, printable
 from pcphot.files.tables.rows import mode_lines
 from pcphot.spectra.results import BandStructure, ModeResult
 from pcphot.values.units import from_frequency
 
 MAX_STEPS = 40
-MAX_GAPS = 30
 
 
 def bands_table(result: BandStructure) -> str:
     """The modes of each polarization, the gaps, and how far to trust them."""
     constant = result.lattice.constant
-    units = "f = a/wavelength"
+    units, parity = "f = a/wavelength", f" {result.sweep.parity}" if result.sweep.parity else ""
     if constant is not None:
         unit = frequency_unit(constant)
         at_one = float(from_frequency(1.0, unit, constant))
         units += f", with {constant_text(constant)}: f = 1 is {at_one:.6g} {unit}"
-    return _paragraphs(
-        *([f"{name} modes, {units}", *mode_lines(result, name)] for name in result.bands),
-        _gap_lines(result),
+    return paragraphs(
+        *([f"{name}{parity} modes, {units}", *mode_lines(result, name)] for name in result.bands),
+        gap_lines(result),
         [
             *notes.window_lines(result),
-            *notes.error_lines(_largest_error([result]), [result.run], result.fit_errors),
+            *notes.guidance_lines(result),
+            *notes.error_lines(largest_error([result]), [result.run], result.fit_errors),
             notes.run_line(result.run),
             *notes.shortfall_lines(result.shortfalls),
         ],
@@ -52,7 +50,7 @@ def mode_table(result: ModeResult) -> str:
         rows.append(sizes + values)
     if len(result.history) > MAX_STEPS:
         rows[1 + MAX_STEPS // 2 : -(MAX_STEPS // 2)] = [["..."]]
-    return _paragraphs(
+    return paragraphs(
         aligned(rows) if result.history else [],
         [_mode_heading(result), *aligned(_mode_facts(result), left=[0, 1])],
         [
@@ -79,43 +77,9 @@ def compare_table(results: Mapping[str, ModeResult]) -> str:
         rows.append([*row, f"{mode.run.seconds:.3f}"])
     error, runs = max(mode.error for mode in modes), [mode.run for mode in modes]
     missed = [f"{name}: {text}" for name, mode in results.items() for text in mode.shortfalls]
-    return _paragraphs(
+    return paragraphs(
         [_mode_heading(modes[0]), *aligned(rows, left=[0])],
         notes.error_lines(error, runs, modes[0].fit_errors) + notes.shortfall_lines(missed),
-    )
-
-
-def scan_table(scan: Scan) -> str:
-    """The gaps at each value of the parameter, then the widest of each kind."""
-    name, digits = printable(scan.parameter), decimals(scan.results[0].run)
-    # A scan of the lattice constant may pass from one unit to the next; keep f alone then.
-    headers = {tuple(notes.gap_header(result.lattice.constant)) for result in scan.results}
-    physical = len(headers) == 1
-    rows = [[name, *(headers.pop() if physical else notes.gap_header(None))]]
-    listed: list[Gap] = []
-    for value, result, gaps in zip(scan.values, scan.results, scan.gaps, strict=True):
-        constant = result.lattice.constant if physical else None
-        gaps = [gap for gap in gaps if gap.is_clear]
-        listed += gaps
-        block = [notes.gap_cells(gap, digits, constant) for gap in gaps] or [["none"]]
-        for i, cells in enumerate(block):
-            rows.append(["" if i else f"{value:.6g}", *cells])
-    widest = [
-        f"Widest {kind} gap: {gap.relative_width:.2%} at {name} = {value:.6g}, "
-        f"from f = {gap.low:.{digits}f} to {gap.high:.{digits}f}."
-        for kind, (value, gap) in scan.widest.items()
-    ]
-    runs, fits = [result.run for result in scan.results], dict[str, float]()
-    for result in scan.results:
-        fits |= {key: max(error, fits.get(key, 0)) for key, error in result.fit_errors.items()}
-    return _paragraphs(
-        aligned(rows, left=[1]) + notes.gap_marks(listed) + notes.slit_lines(chain(*scan.gaps)),
-        widest,
-        [
-            *dict.fromkeys(line for result in scan.results for line in notes.window_lines(result)),
-            *notes.error_lines(_largest_error(scan.results), runs, fits),
-            *notes.shortfall_lines(scan.shortfalls),
-        ],
     )
 
 
@@ -140,32 +104,6 @@ def mpb_lines(result: BandStructure) -> str:
                 vectors = [f"#({x:{form}} {y:{form}} 0.0)" for x, y in bands.velocity[i]]
                 lines.append(", ".join([f"{tag}velocity:, {i + 1}", *vectors]))
     return "\n".join(lines)
-
-
-def _paragraphs(*paragraphs: Sequence[str]) -> str:
-    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
-
-
-def _largest_error(results: Sequence[BandStructure]) -> float:
-    rows = [row for result in results for bands in result.bands.values() for row in bands.error]
-    return float(np.concatenate(rows).max(initial=0.0))
-
-
-def _gap_lines(result: BandStructure) -> list[str]:
-    if len(set(result.sweep.k)) < 2:
-        return []
-    found = band_gaps(result)
-    gaps, constant = [gap for gap in found if gap.is_clear], result.lattice.constant
-    widest = sorted(gaps, key=lambda gap: -gap.relative_width)[:MAX_GAPS]
-    listed = [gap for gap in gaps if gap in widest]
-    rows = [notes.gap_cells(gap, decimals(result.run), constant) for gap in listed]
-    lines = ["No gaps over these wave vectors."]
-    if rows:
-        table = aligned([notes.gap_header(constant), *rows], left=[0])
-        lines = ["Gaps over these wave vectors", *table, *notes.gap_marks(listed)]
-    if len(listed) < len(gaps):
-        lines.append(f"Showing the widest {len(listed)} of {len(gaps)}; a JSON result has all.")
-    return lines + notes.slit_lines(found)
 
 
 def _mode_heading(mode: ModeResult) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -29,12 +29,16 @@ def document(result: BandStructure) -> Document:
             "window": sweep.window,
             "max_decay": sweep.max_decay,
             "labels": sweep.labels,
+            "parity": sweep.parity,
+            "scope": sweep.scope,
         },
         "max_decay": sweep.decay_limit,
         "k": np.asarray(sweep.k, dtype=float),
         "bands": {name: bands_keys(bands) for name, bands in result.bands.items()},
         "excluded": _union([strip for bands in result.bands.values() for strip in bands.excluded]),
         "gaps": [gap_keys(gap) for gap in band_gaps(result)],
+        "gaps_settled": all(bands.gaps is not None for bands in result.bands.values()),
+        **({} if result.light_line is None else {"light_line": result.light_line}),
         **origin(result),
     }
 
@@ -62,13 +66,41 @@ def read(entry: Entry) -> BandStructure:
         name: read_bands(part, len(k), excluded)
         for name, part in by_polarization(entry.get("bands")).items()
     }
+    if entry.get("gaps_settled", False).flag():
+        gaps = [_read_gap(gap) for gap in entry.get("gaps").items()]
+        for name in bands:
+            own = tuple(gap for gap in gaps if gap.polarization == name)
+            bands[name] = replace(bands[name], gaps=own)
     stated = entry.optional("sweep")
     sweep = _sweep(stated, k) if stated else _implied_sweep(k, bands)
-    return BandStructure(read_lattice(entry), sweep, bands, **read_origin(entry))
+    if (index := entry.optional("light_line")) and index.number() <= 0:
+        raise index.fault("should be positive")
+    light_line = index.number() if index else None
+    return BandStructure(
+        read_lattice(entry), sweep, bands, **read_origin(entry), light_line=light_line
+    )
+
+
+def _read_gap(entry: Entry) -> Gap:
+    numbers, low_k, high_k = map(entry.optional, ("bands", "low_k", "high_k"))
+    below = int(numbers.point()[0]) if numbers else None
+    low, high = entry.get("low").number(), entry.get("high").number()
+    if not 0 <= low < high:
+        raise entry.fault("should have 0 <= low < high")
+    return Gap(
+        entry.get("polarization").text(),
+        low,
+        high,
+        None if below is None else (below, below + 1),
+        *(entry.get(key).flag() for key in ("resolved", "truncated", "may_cross")),
+        entry.get("scope").text(),
+        low_k.point() if low_k else None,
+        high_k.point() if high_k else None,
+    )
 
 
 def _sweep(entry: Entry, k: list[Point]) -> Sweep:
-    count, window, decay = map(entry.optional, ("count", "window", "max_decay"))
+    count, window, decay, parity = map(entry.optional, ("count", "window", "max_decay", "parity"))
     labels = entry.get("labels", {})
     if not set(labels.table()) <= set(map(str, range(len(k)))):
         raise labels.fault("should be keyed by positions in k")
@@ -79,6 +111,8 @@ def _sweep(entry: Entry, k: list[Point]) -> Sweep:
         window.point() if window else None,
         decay.number() if decay else None,
         {int(position): label.text() for position, label in labels.table().items()},
+        parity.text() if parity else None,
+        entry.get("scope", "points").text(),
     )
 
 

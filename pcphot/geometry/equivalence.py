@@ -1,4 +1,4 @@
-"""Which wave vectors have the same frequencies, so that one solve serves them all."""
+"""Keys under which to look up wave vectors, of which equivalent ones share one."""
 
 from __future__ import annotations
 
@@ -6,21 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
-from pcphot.geometry.crystal import Crystal
 
 # Wave vectors are told apart to this many parts of a reciprocal vector. The factors 2, 3 and 5
 # keep the fractions that people use away from the edges of the rounding.
 _PARTS = 3**2 * 10**12
 
 
-def equivalences(crystal: Crystal, options: Options) -> Array:
-    """The group of integer matrices M for which the fractions k and k M have equal frequencies."""
-    return np.array([np.eye(2), -np.eye(2)])
-
-
 def class_keys(k: ArrayLike, group: Array) -> list[tuple[int, int]]:
     """For each wave vector, a key that it shares with just those that are equivalent to it.
+
+    `group` is a `Symmetry`'s `k_maps`.
 
     >>> one, other = class_keys([(0.1, 0.5), (0.9, 0.5)], np.array([np.eye(2), -np.eye(2)]))
     >>> one == other

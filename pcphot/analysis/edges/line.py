@@ -1,0 +1,131 @@
+"""Where bands that are sampled along a line may peak, or cross, between the samples.
+
+Each interval gets the cubic through its four nearest samples, in Newton's form. Its remainder is
+f[t₀, …, t₃, t] Π(t − tᵢ), and the next sample on either side estimates that divided difference.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pcphot.arrays import Array
+
+# A kink midway between even samples rises 16 times the estimated remainder above the cubic.
+SAFETY = 20
+# A new sample keeps this share of its interval from both ends, or it would magnify their errors.
+CLEARANCE = 1 / 16
+# Two bands are taken to cross if changing the sign of their separation makes it this much smoother.
+SMOOTHER = 0.3
+
+# Where an interval is examined: evenly, and ever closer to its ends.
+_NEAR_END = 2.0 ** np.arange(-16, -4.9, 0.5)
+_SHARES = np.concatenate([_NEAR_END, np.arange(2, 31) / 32, 1 - _NEAR_END[::-1]])
+
+
+def possible_peaks(
+    t: Array,
+    values: Array,
+    noise: Array,
+    levels: Array,
+    reach: Array,
+    level_ends: tuple[bool, bool],
+) -> list[tuple[int, float]]:
+    """For each interval in which a function may exceed its level: the function, and the place.
+
+    Args:
+        t: At least five rising positions.
+        values, noise: The functions there and their errors, shaped (functions, positions).
+        levels: One for each function.
+        reach: The most that any function can rise within each interval.
+        level_ends: Whether symmetry makes the slopes vanish at the first and the last position.
+
+    >>> t = np.linspace(0, 1, 5)
+    >>> values = -((t[None] - 0.4) ** 2)
+    >>> ((_, place),) = possible_peaks(t, values, 0 * values, values.max(1), t[1:], (False, False))
+    >>> round(place, 6)
+    0.4
+    """
+    higher = np.maximum(values[:, 1:], values[:, :-1])
+    function, interval = np.nonzero(higher + reach > levels[:, None])
+    if not len(function):
+        return []
+    # A sample that is given twice stands for a value and a slope, which is zero here.
+    nodes = np.array([*[0] * level_ends[0], *range(len(t)), *[len(t) - 1] * level_ends[1]])
+    knots = t[nodes]
+    differences = _divided_differences(knots, values[:, nodes], -1)
+    # What the errors alone could make of the fourth difference is no sign of a feature.
+    fourth = (abs(differences[4]) - _divided_differences(knots, noise[:, nodes], +1)[4]).clip(0)
+    first = np.clip(interval + level_ends[0] - 1, 0, len(knots) - 4)
+    beside = np.clip([first - 1, first], 0, len(knots) - 5)
+    remainder = SAFETY * fourth[function, beside].max(axis=0)
+
+    start, width = t[interval, None], np.diff(t)[interval, None]
+    places = start + width * _SHARES
+    cubic, product = np.zeros_like(places), np.ones_like(places)
+    for order in range(4):
+        cubic += differences[order][function, first, None] * product
+        product *= places - knots[first + order, None]
+    bound = cubic + remainder[:, None] * abs(product)
+    peaks = []
+    for n in np.flatnonzero(bound.max(axis=1) > levels[function]).tolist():
+        share = _summit(cubic[n] if cubic[n].max() > levels[function[n]] else bound[n])
+        share = min(max(share, CLEARANCE), 1 - CLEARANCE)
+        peaks.append((int(function[n]), float(start[n, 0] + share * width[n, 0])))
+    return peaks
+
+
+def likely_crossing(t: Array, separation: Array) -> tuple[float, float] | None:
+    """How unlike a crossing the likeliest one is, and its place; None if none is likely.
+
+    Two sorted bands that cross are apart by the modulus of a smooth function, whose root this is.
+
+    >>> t = np.linspace(0, 1, 5)
+    >>> round(likely_crossing(t, abs(t - 0.3))[1], 6)
+    0.3
+    """
+    slopes = abs(np.diff(separation)) / np.diff(t)
+    padded = np.concatenate([[0], slopes, [0]])
+    # To vanish and recover within an interval, the separation needs about the slopes beside it.
+    can_close = separation[1:] + separation[:-1] < 2 * np.maximum(
+        padded[2:], padded[:-2]
+    ) * np.diff(t)
+    best = None
+    for interval in np.flatnonzero(can_close).tolist():
+        near = np.arange(4) + min(max(interval - 1, 0), len(t) - 4)
+        signed = np.where(near > interval, 1, -1) * separation[near]
+        differences = _divided_differences(t[near], np.array([signed, separation[near]]), -1)
+        with_sign, without = abs(differences[3][:, 0])
+        if with_sign < SMOOTHER * without and (best is None or with_sign / without < best[0]):
+            coefficients = [difference[0, 0] for difference in differences[:4]]
+            root = _root(t[near].tolist(), coefficients, t[interval], t[interval + 1])
+            best = float(with_sign / without), root
+    return best
+
+
+def _divided_differences(knots: Array, values: Array, sign: int) -> list[Array]:
+    """Those of orders 0 to 4. With a `sign` of +1, the most that such errors do to them."""
+    differences = [values]
+    for order in range(1, 5):
+        spans, last = knots[order:] - knots[:-order], differences[-1]
+        differences.append((last[:, 1:] + sign * last[:, :-1]) / np.where(spans > 0, spans, np.inf))
+    return differences
+
+
+def _summit(curve: Array) -> float:
+    """The share at which a curve over `_SHARES` peaks, by a parabola through its top."""
+    top = int(curve.argmax())
+    if top in (0, len(curve) - 1):
+        return float(_SHARES[top])
+    (x0, x1, x2), (y0, y1, y2) = _SHARES[top - 1 : top + 2], curve[top - 1 : top + 2]
+    left, right = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1)
+    return float((x0 + x1 + (x2 - x0) * left / (left - right)) / 2 if left > right else x1)
+
+
+def _root(knots: list[float], coefficients: list[float], low: float, high: float) -> float:
+    """Bisect a polynomial in Newton's form, which is negative at `low` and positive at `high`."""
+    c0, c1, c2, c3 = map(float, coefficients)
+    low, high = float(low), float(high)
+    while low < (x := (low + high) / 2) < high:
+        value = c0 + (x - knots[0]) * (c1 + (x - knots[1]) * (c2 + (x - knots[2]) * c3))
+        low, high = (x, high) if value < 0 else (low, x)
+    return low
