@@ -48,6 +48,8 @@ KINDS = (
     Kind("scan", "Scan", "gap_map:gap_map_figure"),
     Kind("zone_map", "ZoneMap", "contours:contour_figure"),
     Kind("density_of_states", "DensityOfStates", "density:density_figure"),
+    Kind("wavenumbers", "ComplexBands", "waves:complex_band_figure"),
+    Kind("stack", "StackSpectrum", "waves:stack_figure"),
     Kind("mode", "ModeResult", "convergence:convergence_figure"),
     Kind("comparison", "Mapping", "convergence:convergence_figure"),
 )
