@@ -65,7 +65,7 @@ def _numbers(text: str) -> tuple[float, ...]:
     return tuple(map(parse_number, parts))
 
 
-def _grid(words: Namespace, crystal: Crystal) -> tuple[tuple[int, int], int]:
+def field_grid(words: Namespace, crystal: Crystal) -> tuple[tuple[int, int], int]:
     """The cells that a field covers, by default about 3a each way, and its resolution."""
     lengths = [math.hypot(*vector) for vector in crystal.lattice.vectors]
     counts: list[float] = [max(1, round(3 / length)) for length in lengths]
@@ -85,7 +85,7 @@ def _grid(words: Namespace, crystal: Crystal) -> tuple[tuple[int, int], int]:
 def mode(words: Namespace, job: Job) -> int:
     request = _request(words, job)
     crystal, sweep, near, band, *_ = request
-    grid = _grid(words, crystal)
+    grid = field_grid(words, crystal)
     with as_options(), within("panels"):
         kinds = ("modulus", "phase", "real", "energy")
         panels = [one_of(panel, kinds, "panel") for panel in words.panels.split(",")]

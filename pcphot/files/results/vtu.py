@@ -60,7 +60,8 @@ def _quads(points: Array) -> Array:
 def _field_data(fields: Fields) -> bytes:
     """The mode's frequency and wave vector, and the number that stands for each material."""
     f = complex(fields.frequency)
-    entries = [("frequency", [f.real, f.imag]), ("k", list(fields.k))]
+    entries = [("frequency", [f.real, f.imag]), ("k", list(np.real(fields.k)))]
+    entries += [("k_imag", list(np.imag(fields.k)))] * bool(np.imag(fields.k).any())
     entries += [(f"material {i}: {printable(n)}", [i]) for i, n in enumerate(fields.material_names)]
     root = ElementTree.Element("FieldData")
     for name, values in entries:
