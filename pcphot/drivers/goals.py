@@ -13,6 +13,7 @@ from pcphot.drivers.margins import searched_box
 from pcphot.drivers.setting import Setting
 from pcphot.drivers.strips import NARROWEST_STRIP, strips_of
 from pcphot.errors import InputError
+from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.ritz import Box
 from pcphot.solvers.targets import Lowest, Region, Target
 from pcphot.spectra.sweep import Sweep
@@ -80,7 +81,7 @@ class Goal:
         if not setting.split.crosses_one_way(max(searched.left, 0), searched.right):
             return wanted, searched, False, crowded
         if searched.left < 0:
-            positive = (setting.weights(0)[0].real > 0)[setting.filled].all()
+            positive = setting.split.positive_at(STATIC)[0]
             left = -np.inf if positive else max(searched.left, searched.bottom)
             searched = replace(searched, left=left)
         return Box(self.low, self.high), searched, True, crowded

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.drivers.regions import periods_of_regions
+from pcphot.fem.graded import with_medium
 from pcphot.fem.space import Space
 from pcphot.geometry.crystal import Crystal
 from pcphot.materials.models import AIR
@@ -35,8 +35,9 @@ class Setting:
 
     def __init__(self, crystal: Crystal, mesh: Mesh, polarization: str) -> None:
         self.crystal = crystal
-        self._cell_areas = Space(mesh, 1).mean_metric[2]
-        self.areas = np.bincount(mesh.material, self._cell_areas, len(crystal.materials))
+        self.areas = np.bincount(
+            mesh.material, Space(mesh, 1).mean_metric[2], len(crystal.materials)
+        )
         # A material that other shapes cover whole must not bring its poles or its loss along.
         shown = zip(crystal.materials, self.areas, strict=True)
         self.split = SplitForm([m if area else AIR for m, area in shown], polarization)
@@ -45,7 +46,7 @@ class Setting:
 
     def with_medium(self, mesh: Mesh) -> Mesh:
         """A mesh of the crystal, with this polarization's profiles and conductors."""
-        return mesh if self.medium.is_plain else replace(mesh, medium=self.medium)
+        return mesh if self.medium.is_plain else with_medium(mesh, self.medium)
 
     @cached_property
     def filled(self) -> Array:
@@ -63,7 +64,7 @@ class Setting:
     @cached_property
     def known_range(self) -> tuple[float, float]:
         """The frequencies over which every material's model stands for its data."""
-        fits = [m.fit for m in self.split.materials if m.fit and m.dispersive]
+        fits = [s.fit for s in self.split.scalars if s.fit and s.dispersive]
         return max((f.low for f in fits), default=0.0), min((f.high for f in fits), default=np.inf)
 
     def weights(self, f: ArrayLike) -> tuple[Array, Array]:
@@ -86,9 +87,10 @@ class Setting:
         """The mean and the largest factor on each material's n². Both are 0 in a conductor."""
         mean, largest = self.filled * 1.0, self.filled * 1.0
         if self.medium.is_graded:
-            stiffness, mass = Space(self.mesh, SAMPLING_DEGREE).profiles()
+            space = Space(self.mesh, SAMPLING_DEGREE)
+            (stiffness, mass), areas = space.profiles(), space.mean_metric[2]
             factors, material = mass / np.where(stiffness > 0, stiffness, 1), self.mesh.material
-            totals = np.bincount(material, self._cell_areas * factors.mean(axis=(1, 2)), len(mean))
+            totals = np.bincount(material, areas * factors.mean(axis=(1, 2)), len(mean))
             mean, largest = totals / np.where(self.filled, self.areas, 1), 0 * largest
             np.maximum.at(largest, material, factors.max(axis=(1, 2)))
         return mean, largest
@@ -149,4 +151,4 @@ class Setting:
 
 
 def fit_errors(crystal: Crystal) -> dict[str, float]:
-    return {m.name: m.fit.error for m in crystal.materials if m.fit is not None}
+    return {s.name: s.fit.error for m in crystal.materials for s in m.scalars if s.fit}

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.fem.graded import quadrature_errors
 from pcphot.fem.space import Space
 from pcphot.fem.tail import missing_energy, tail_energies
 from pcphot.solvers.acoustic import STATIC
@@ -68,6 +69,7 @@ def estimate_errors(problem: Problem, f: Array, vectors: Array, corner_factors: 
     weights = split.weights(split.coefficients(np.where(f == 0, STATIC, f)))
     energies, rates = missing_energy(tail_energies(space, vectors, *map(abs, weights)))
     energies *= corner_factors[space.block, None]
+    energies += quadrature_errors(space, vectors, problem.k, *map(abs, weights))
     totals = space.ranks.sum(energies.sum(axis=0))
     errors = np.where(f == 0, 0, relative_error(totals, f))
     return Estimate(problem, errors, energies / (totals + TINY), rates)

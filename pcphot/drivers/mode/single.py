@@ -136,7 +136,7 @@ class ModeSearch:
         if split.lossless and f and not located.multiple:
             x, y = group_velocities(problem, np.array([f]), u, u, 0.0, np.array([1.0, 0.0]))[0]
             velocity = float(x), float(y)
-        real_parts = any(material.real_part for material in split.materials)
+        real_parts = split.has_real_parts
         sizes = space.ranks.size, space.unknowns, seconds, options.tolerance, space.degree
         return Mode(
             self._k,
