@@ -6,6 +6,7 @@ exist only at real f, so δT comes from their difference from the fit across the
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from pcphot.materials.tensor import turned
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.problem import Problem
+
+log = logging.getLogger(__name__)
 
 # Real frequencies across a mode's line, in units of its half width −Im f. The centre comes first.
 _LINE = np.array([0, -0.25, 0.25, -0.5, 0.5, -0.75, 0.75, -1, 1])
@@ -79,6 +82,17 @@ def fit_errors_of(problem: Problem, f: Array, right: Array, left: Array) -> FitE
         abs(shift(partial(_slope_of_near_poles, f=f))) > _MOSTLY,
         (abs(shifts[0].imag) > _MOSTLY * abs(f.imag)) & (not split.lossless),
     )
+
+
+def warn_of_fit(problem: Problem, f: Array, right: Array, left: Array) -> None:
+    """Say so if this one mode, or its loss, is the fit's. Collective."""
+    (error,), (of_fit,), (loss_of_fit,) = fit_errors_of(problem, f, right, left)
+    mode = f"the mode at f = {f[0].real:.6g}"
+    log.info("the data would move %s by %.1e of its frequency", mode, error)
+    if of_fit:
+        log.warning("%s belongs to a pole of the fit, and moves with the fitted window", mode)
+    elif loss_of_fit:
+        log.warning("the Q of %s is the fit's, and not the data's", mode)
 
 
 def _misfit(scalar: Scalar, f: Array) -> Array:
