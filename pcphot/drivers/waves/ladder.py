@@ -64,9 +64,9 @@ class Ladder:
         halvings = self._options.refine or 0
         if self._options.degree is not None:
             return Level(halvings, max(self._options.degree - STEP, 1))
-        # Fitted to round rods and holes; half a wavelength to an edge costs two degrees.
+        # Fitted to round rods and holes.
         wavelengths = self.meshes.wavelengths_per_edge(recipe, f) / 2**halvings
-        degree = 0.5 + self._digits * (0.85 + 0.55 * wavelengths) + 2 * wavelengths
+        degree = 0.85 * self._digits + 5.5 * wavelengths
         degree = LOWEST_DEGREE if recipe.critical else STEP * round(degree / STEP)
         return Level(halvings, min(max(degree, LOWEST_DEGREE), HIGHEST_DEGREE - 2 * STEP))
 

@@ -23,11 +23,12 @@ from pcphot.drivers.waves.media import Media
 from pcphot.errors import InputError
 from pcphot.fem.graded import with_medium
 from pcphot.geometry.crystal import Crystal
-from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
 from pcphot.mesh.refine.grading import bisect, grade_corners
-from pcphot.solvers.waves.ports import shortest_cut
+from pcphot.mesh.refine.split import split_rows
+from pcphot.solvers.waves.ports import placed_corners, shortest_cut
 from pcphot.solvers.waves.row import Row
 
 # The digits that a degree gains away from the corners, and that their layers have to match.
@@ -79,19 +80,23 @@ def _extrapolation(recipe: Recipe, coarser: int, finer: int) -> float:
 
 
 class Meshes:
-    """For rows that repeat along `vectors[0]`, with no block longer than `longest`."""
+    """For rows that repeat along `vectors[0]`. No edge rises by more than `tallest` rows."""
 
     def __init__(
-        self, crystal: Crystal, media: Media, vectors: Array, longest: float = math.inf
+        self, crystal: Crystal, media: Media, vectors: Array, tallest: float = math.inf
     ) -> None:
-        self.crystal, self.media, self.vectors, self._longest = crystal, media, vectors, longest
+        self.crystal, self.media, self.vectors, self._tallest = crystal, media, vectors, tallest
         self.ungraded = lru_cache(maxsize=4)(lambda s: with_medium(self.build(s), media.medium))
         self._corners = lru_cache(maxsize=4)(lambda scales: self.corners(self.ungraded(scales)))
 
     def build(self, scales: Scales | None) -> Mesh:
-        if scales is None:
-            return build_mesh(self.crystal)
-        return build_mesh(self.crystal, scales.sizes, scales.skins, mirrored=scales.mirrored)
+        sizes, skins, mirrored = scales or (None, None, ())
+        mesh = build_mesh(self.crystal, sizes, skins, mirrored=mirrored)
+        heights = placed_corners(mesh, self.vectors, 0) @ np.linalg.inv(self.vectors)[:, 1]
+        parts = np.ceil(np.ptp(heights[:, SIDE_ENDS], axis=2) / self._tallest).astype(int)
+        by_edge = np.ones(mesh.edge_count, int)
+        np.maximum.at(by_edge, mesh.edges, parts)
+        return split_rows(mesh, by_edge)
 
     def corners(self, mesh: Mesh) -> Sequence[Corner]:
         """Where the field is singular. A vertex may be listed more than once."""
@@ -107,7 +112,7 @@ class Meshes:
         edges, known = _longest_edges(self.ungraded(None), len(self.crystal.materials)), {}
         with np.errstate(all="ignore"):
             waves, decays = (k[:, : len(edges)] for k in self._wavenumbers(a, c))
-            sizes = np.minimum(WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves, self._longest)
+            sizes = WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves
             sizes = np.where(sizes < edges, edges / _rounded_up(edges / sizes, 1.5), np.inf)
             skins = np.where(decays * edges > 4, 1 / _rounded_up(decays, 3.0), np.inf)
         metals = np.trace(a, axis1=2, axis2=3).real[:, : len(edges)] < 0

@@ -32,7 +32,7 @@ LONGEST_RUN = 2000
 ENTRIES_PER_BATCH = 30_000
 # A resonance of the stack magnifies an error of one row by its rows times about this.
 RESONANT_GAIN = 100
-BEST_INTERPOLATION = 2e-13
+BEST_INTERPOLATION = 1e-12
 ROUND_OFF_PER_ROW = 1e-14
 # The bands beside a spectrum show the waves up to this |Im k| h/2π.
 DECAY_SHOWN = 0.5

@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 
 # Roots this far beyond `max_decay` are followed too, since their errors may bring them inside.
 MARGIN = 0.1
+# However high its degree, a block lets some 3% of any wave through, which is this |Im turns|. With
+# too few blocks across a row, waves that should die at once would come out as roots.
+DECAY_PER_BLOCK = 0.56
 # One root's change can be small by chance, so this share of the largest sets a floor for all.
 SHARED_ERROR = 0.03
 # Two roots this close may be those of a band edge.
@@ -73,11 +76,7 @@ class RootFinder:
         turns = vectors @ (np.array(sweep.origin) % 1 @ lattice.reciprocal) / (2 * np.pi)
         self._phase, self.offset = 2 * np.pi * (turns[0] - round(turns[0])), float(turns[1])
         self.media = Media(crystal, polarization, np.array(sweep.frequencies))
-        # However high its degree, a block passes on some 1e-2 of any wave. With too few blocks in
-        # a row, those that should die at once would come out as roots.
-        spacing = lattice.area / np.linalg.norm(vectors[0])
-        longest = 1.01 * spacing / max(self._max_decay, 0.5)
-        meshes = Meshes(crystal, self.media, vectors, longest)
+        meshes = Meshes(crystal, self.media, vectors, DECAY_PER_BLOCK / (self._max_decay + MARGIN))
         self._ladder = Ladder(meshes, options, -math.log10(options.tolerance) + self._max_decay)
         self._lead = 0
 

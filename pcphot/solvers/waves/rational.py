@@ -1,12 +1,12 @@
-"""Rational functions of the frequency: to fill in a long sweep, and to find its resonances.
+"""Rational interpolation in the frequency, which fills in a long sweep.
 
 A row's scattering matrix is analytic in f but for the poles of its resonances. So a few samples
 give it everywhere, by the barycentric formula
 
     S(f) = Σ wⱼ Sⱼ / (f − fⱼ)  /  Σ wⱼ / (f − fⱼ),
 
-with the unit vector w that makes Σ wⱼ Sⱼ smallest. Each next sample goes where the denominator is
-smallest. This is Pradovera's minimal rational interpolation, SIAM J. Numer. Anal. 58, 2265 (2020).
+with the weights that fit a few more samples best, as in the AAA algorithm of Nakatsukasa, Sète and
+Trefethen. Each next sample goes where the denominator is smallest, which is where the error peaks.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 # A sweep that needs more samples than this is halved, since the weights lose their accuracy.
 MOST_SAMPLES = 64
@@ -26,8 +26,10 @@ MOST_SAMPLES = 64
 FEWEST_FREQUENCIES = 16
 # This many new samples in a row must have been predicted correctly.
 CONFIRMATIONS = 2
-# The weights are fitted to the matrices' products with a few random vectors.
-SKETCH_ENTRIES = 4 * MOST_SAMPLES
+# Where in the range the weights are fitted. The places share no symmetry.
+TEST_PLACES = (0.08, 0.43, 0.87)
+# They are fitted to this many random combinations of the matrices' rows, and of their columns.
+SKETCH = 7
 
 
 class Interpolant:
@@ -42,7 +44,8 @@ class Interpolant:
         self._samples: dict[int, Array] = {}
         self._pieces: list[tuple[range, Array, Array]] = []
         self._cover(range(len(f)))
-        logger.info("%d frequencies need %d samples", len(f), len(self._samples))
+        if self._samples:
+            log.info("%d frequencies need %d samples", len(f), len(self._samples))
 
     def at(self, places: Array) -> Array:
         known: dict[int, Array] = {}
@@ -59,24 +62,34 @@ class Interpolant:
             self._cover(span[len(span) // 2 :])
 
     def _fitted(self, span: range) -> bool:
-        first = [n for n in self._samples if n in span][: MOST_SAMPLES // 2]
-        nodes = list(dict.fromkeys([span[0], span[-1], span[len(span) // 2], *first]))
+        tests = [span[int(share * len(span))] for share in TEST_PLACES]
+        earlier = [n for n in self._samples if n in span][: MOST_SAMPLES // 2]
+        nodes = [n for n in dict.fromkeys([span[0], span[-1], *earlier]) if n not in tests]
         size = len(self._sample(nodes[0]))
-        probes = np.random.default_rng(0).standard_normal((size, -(-SKETCH_ENTRIES // size)))
-        sketches, confirmed = [(self._sample(n) @ probes).ravel() for n in nodes], 0
-        while len(nodes) < len(span):
-            weights = np.linalg.svd(np.array(sketches).T, full_matrices=False)[2][-1].conj()
+        generator = np.random.default_rng(0)
+        left, right = (
+            generator.standard_normal((SKETCH, size)),
+            generator.standard_normal((size, SKETCH)),
+        )
+        tested = np.array([(left @ self._sample(n) @ right).ravel() for n in tests])
+
+        def column(node: int) -> Array:
+            sketch = (left @ self._sample(node) @ right).ravel()
+            return ((tested - sketch) / (self._f[tests, None] - self._f[node])).ravel()
+
+        loewner, confirmed = list(map(column, nodes)), 0
+        while len(rest := np.setdiff1d(span, nodes + tests)):
+            weights = np.linalg.svd(np.array(loewner).T, full_matrices=False)[2][-1].conj()
+            worst = rest[[abs(self._terms(rest, nodes, weights).sum(axis=1)).argmin()]]
+            miss = abs(self._value(worst, nodes, weights) - self._sample(int(worst[0]))).max()
+            confirmed = confirmed + 1 if miss < self._accuracy else 0
             if confirmed == CONFIRMATIONS:
                 self._pieces.append((span, np.array(nodes), weights))
                 break
             if len(nodes) == MOST_SAMPLES:
                 return False
-            rest = np.setdiff1d(span, nodes)
-            worst = rest[[abs(self._terms(rest, nodes, weights).sum(axis=1)).argmin()]]
-            predicted, sample = self._value(worst, nodes, weights), self._sample(int(worst[0]))
-            confirmed = confirmed + 1 if abs(predicted - sample).max() < self._accuracy else 0
             nodes.append(int(worst[0]))
-            sketches.append((sample @ probes).ravel())
+            loewner.append(column(nodes[-1]))
         return True
 
     def _sample(self, place: int) -> Array:

@@ -7,7 +7,7 @@ matrix and E picks its faces, then
     (K − iη EᵀE) u = Eᵀx,    y = S x,    S = −1 − 2iη E (K − iη EᵀE)⁻¹ Eᵀ.
 
 S is unitary without loss and has no pole at a real frequency, as a map from u to g would. This is
-the impedance-to-impedance map of Gillman, Barnett and Martinsson, BIT 55, 141 (2015).
+the impedance-to-impedance map of Gillman, Barnett and Martinsson.
 """
 
 from __future__ import annotations
