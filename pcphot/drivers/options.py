@@ -47,6 +47,12 @@ class Options:
         )
 
     @property
+    def may_reduce(self) -> bool:
+        """Whether cells may be reduced once for all k: not if the user chose how to solve."""
+        chosen = self.fixed or self.solver != "auto" or self.engine == "petsc" or self.petsc
+        return not chosen
+
+    @property
     def fixed(self) -> bool:
         """Whether the discretisation is the user's, with its error not estimated."""
         return self.degree is not None

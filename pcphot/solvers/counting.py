@@ -38,14 +38,21 @@ MOST_OVERRULED = 2
 class Counter:
     """Counts the modes of a split form for the solves on one space. Calls are collective.
 
-    What an `earlier` counter has factored on the same mesh is used again.
+    What an `earlier` counter has factored on the same mesh is used again. `determinants` takes the
+    mesh, the split form, a degree and a level, and replaces the usual way to factor.
     """
 
-    def __init__(self, space: Space, split: SplitForm, earlier: Counter | None = None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        split: SplitForm,
+        earlier: Counter | None = None,
+        determinants: Callable[..., Determinants] | None = None,
+    ) -> None:
         self._mesh, self._split, self._overruled = space.mesh, split, 0
         same = earlier is not None and earlier._mesh is space.mesh and earlier._split is split
         made = {count.key: count for count in earlier._counts} if earlier and same else {}
-        counts = (_Count(space, split, *size) for size in _sizes(space))
+        counts = (_Count(space, split, *size, determinants) for size in _sizes(space))
         self._counts = [made.get(count.key, count) for count in counts]
 
     def count(self, k: Array, box: Box, known: ArrayLike = ()) -> int | None:
@@ -85,14 +92,23 @@ def _sizes(space: Space) -> list[tuple[int, int]]:
 class _Count:
     """The count on one discretisation, with the same answer on every rank."""
 
-    def __init__(self, space: Space, split: SplitForm, degree: int, level: int) -> None:
+    def __init__(
+        self,
+        space: Space,
+        split: SplitForm,
+        degree: int,
+        level: int,
+        determinants: Callable[..., Determinants] | None,
+    ) -> None:
         self._ranks, self._unknowns = space.ranks, count_unknowns(space.mesh, degree, level)
         self._spread = space.ranks.share_meshes and self._unknowns > LARGEST_ON_ONE_RANK
         periodic = self._spread or (degree, level) == (space.degree, space.level)
-        self.key = degree, level, self._spread, periodic
+        self.key = degree, level, self._spread, periodic, determinants is None
         details = space.mesh, split, degree, level
         self._determinants: Determinants = (
-            SpreadDeterminants(*details, space.ranks)
+            determinants(*details)
+            if determinants
+            else SpreadDeterminants(*details, space.ranks)
             if self._spread
             else OneRankDeterminants(*details, periodic)
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,12 @@ FLOOR = 0.01
 MEANINGLESS = 0.3
 # The iteration may leave a neighbour this share of its distance from the nearer boundary.
 NEIGHBOUR_SHARE = 0.1
+
+
+class Basis(Protocol):
+    """A matrix, or what multiplies coordinates as one would."""
+
+    def __matmul__(self, coordinates: Array, /) -> Array: ...
 
 
 def relative_error(lambda_error: Array, f: Array) -> Array:
@@ -100,7 +107,7 @@ class Modes:
     """
 
     pairs: RitzPairs
-    basis: Array
+    basis: Basis
     box: Box
     counted: Array
     wanted: Array
@@ -115,7 +122,7 @@ class Modes:
     def of(
         cls,
         selection: Selection,
-        basis: Array,
+        basis: Basis,
         errors: Array,
         rounding: Array,
         failure: str | None = None,

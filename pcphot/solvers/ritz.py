@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pcphot.arrays import Array
 from pcphot.errors import ConvergenceError
@@ -70,6 +69,8 @@ def definite_pairs(matrices: Array, shift: float, lowest: int | Box) -> RitzPair
 
     They are the largest of M y = (A + σM) y / (λ + σ), which tiny cells do not make singular.
     """
+    from scipy.linalg import lapack
+
     stiffness, mass = matrices
     size, sigma = len(mass), LAMBDA_PER_F2 * shift**2
     if not size:

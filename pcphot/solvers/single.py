@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Operator
@@ -36,6 +35,8 @@ def davidson(
 
 def _ritz_pair(split: SplitForm, matrices: Array, eigenvalue: complex) -> tuple[complex, Array]:
     """By successive linear problems, each for the smallest step."""
+    from scipy import linalg
+
     for _ in range(1 if split.definite else 20):
         f = frequency(eigenvalue)
         value, slope = (

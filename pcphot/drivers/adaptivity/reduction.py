@@ -6,6 +6,7 @@ import logging
 
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.stage import Stage
+from pcphot.drivers.adaptivity.unit_cell import ReducedCell
 from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.solvers.davidson import Davidson
@@ -44,11 +45,27 @@ class Reduction:
 
 def reduction_for(stage: Stage, length: int, earlier: Reduction | None = None) -> Reduction:
     """The best reduction for `length` wave vectors. `earlier` is that of the stage before."""
+    if stage.is_reduced:
+        return Reduction()
+    if stage.options.may_reduce and stage.space.ranks.size == 1:
+        before = earlier.cell if isinstance(earlier, CellReduction) else None
+        if cell := ReducedCell.of(stage, before):
+            return CellReduction(cell)
     size = min(LARGEST_BASIS, VECTORS_PER_MODE * stage.goal.estimated_modes) + OTHER_VECTORS
     fits = 16 * stage.plan.unknowns * size < MEMORY_SHARE * stage.engines.memory
     if length < SHORTEST_SWEEP or stage.plan.critical.any() or not fits:
         return Reduction()
     return SampledBasis(stage, earlier.samples if isinstance(earlier, SampledBasis) else [])
+
+
+class CellReduction(Reduction):
+    """The unit cell, reduced once for all wave vectors."""
+
+    def __init__(self, cell: ReducedCell) -> None:
+        self.cell = cell
+
+    def modes(self, k: Array, tolerance: float) -> Modes | None:
+        return self.cell.modes(k, tolerance)
 
 
 class SampledBasis(Reduction):

@@ -13,6 +13,7 @@ from pcphot.drivers.adaptivity.estimate import operator_rounding
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
+from pcphot.drivers.options import Options
 from pcphot.solvers.acoustic import without_round_off
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.modes import Modes
@@ -36,12 +37,20 @@ def vectors_needed(modes: int) -> int:
 class Stage:
     """Raises MemoryError if the plan cannot fit. Under MPI, every call is collective."""
 
+    # Whether the search itself runs on a reduced problem, so that no other reduction helps.
+    is_reduced = False
+
     def __init__(
-        self, goal: Goal, plan: Plan, engines: Engines, earlier: Stage | None = None
+        self,
+        goal: Goal,
+        plan: Plan,
+        options: Options,
+        engines: Engines,
+        earlier: Stage | None = None,
     ) -> None:
-        self.goal, self.plan, self.engines, self.split = goal, plan, engines, goal.setting.split
+        self.goal, self.plan, self.options, self.engines = goal, plan, options, engines
         self.discretisation = engines.discretise(plan, vectors_needed(goal.count or 1))
-        self.space = self.discretisation.space
+        self.space, self.split = self.discretisation.space, goal.setting.split
         self.counter = Counter(self.space, self.split, earlier.counter if earlier else None)
 
     def with_goal(self, goal: Goal) -> Stage:
@@ -67,8 +76,11 @@ class Stage:
         counted = self.counter.count(k, Box(box.left, box.right) if target.real else box)
         log.info("Weyl's law gives %d modes, and the count %s", expected, counted)
         expected = expected if counted is None else max(counted, 0)
-        self.engines.choose(self.plan, vectors_needed(expected))
+        self._check_memory(expected)
         return self.goal.target(k, expected)
+
+    def _check_memory(self, modes: int) -> None:
+        self.engines.choose(self.plan, vectors_needed(modes))
 
     def rounded_off(self, k: Array, modes: Modes, tolerance: float) -> Modes:
         """The modes with the operator's round-off added, or removed if it exceeds `tolerance`."""

@@ -16,7 +16,7 @@ from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
 from pcphot.drivers.adaptivity.reduction import reduction_for
 from pcphot.drivers.adaptivity.refine import refined
-from pcphot.drivers.adaptivity.stage import Stage
+from pcphot.drivers.adaptivity.supercell import stage_for
 from pcphot.drivers.advice import Watch, describe_search
 from pcphot.drivers.choices import Engines, search_solver
 from pcphot.drivers.goals import Goal
@@ -69,7 +69,7 @@ class Sweeper:
             )
         log.info("%s: the first mesh has %s", goal.setting.split.polarization, plan)
         try:
-            self._stage = Stage(goal, plan, engines)
+            self._stage = stage_for(goal, plan, options, engines)
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
         self._reduction = reduction_for(self._stage, length)
@@ -161,7 +161,7 @@ class Sweeper:
             return False
         worst = excess.errors.max()
         log.info("at k = %s an error is %.2g times too large: refined to %s", k, worst, plan)
-        self._stage = Stage(stage.goal, plan, stage.engines, stage)
+        self._stage = stage_for(stage.goal, plan, stage.options, stage.engines, stage)
         self._reduction = reduction_for(self._stage, self._length, self._reduction)
         return True
 

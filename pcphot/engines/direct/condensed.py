@@ -78,7 +78,7 @@ class Interiors:
         self._matrices, self._cut = cell_matrices, boundary
 
     @property
-    def _inner(self) -> Array:
+    def inner(self) -> Array:
         return self._matrices[:, self._cut :, self._cut :]
 
     def _complement(self, lift: Array) -> Array:
@@ -87,22 +87,22 @@ class Interiors:
 
     def factors(self) -> tuple[Array, Array, Array, Array]:
         """The inner inverse, its product with the outer columns, the outer rows, and the rest."""
-        cut, inverse = self._cut, np.linalg.inv(self._inner)
+        cut, inverse = self._cut, np.linalg.inv(self.inner)
         lift = inverse @ self._matrices[:, cut:, :cut]
         return inverse, lift, self._matrices[:, :cut, cut:].copy(), self._complement(lift)
 
     def schur(self) -> Array:
         cut = self._cut
-        return self._complement(np.linalg.solve(self._inner, self._matrices[:, cut:, :cut]))
+        return self._complement(np.linalg.solve(self.inner, self._matrices[:, cut:, :cut]))
 
     def log_determinant(self) -> complex:
-        signs, logs = np.linalg.slogdet(self._inner)
+        signs, logs = np.linalg.slogdet(self.inner)
         return complex(logs.sum() + 1j * np.angle(signs).sum())
 
     def negative_eigenvalues(self) -> int:
         # Scaling to a unit diagonal keeps the signs of tiny cells' eigenvalues clear of round-off.
-        scale = 1 / np.sqrt(abs(np.einsum("cii->ci", self._inner)) + 1e-300)
-        return _negatives_in_batch(self._inner * scale[:, :, None] * scale[:, None, :])
+        scale = 1 / np.sqrt(abs(np.einsum("cii->ci", self.inner)) + 1e-300)
+        return _negatives_in_batch(self.inner * scale[:, :, None] * scale[:, None, :])
 
 
 class Factored:

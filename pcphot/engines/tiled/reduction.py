@@ -141,22 +141,25 @@ class ReducedSector:
         if candidates.shape[1]:
             self._append(candidates)
 
-    def train(self, f: Array, coordinates: Array, allowed: Array) -> None:
+    def train(self, f: Array, coordinates: Array, allowed: Array) -> Array:
         """Grow until fields with these boundary values leave at most the `allowed` squares.
 
-        Each column's interior is solved for again, at its frequency, as the basis grows.
+        Each column's interior is solved for at its frequency as the basis grows, and returned.
         """
-        coordinates = coordinates / np.sqrt(allowed)
+        coordinates = self._relaxed(f, coordinates / np.sqrt(allowed))
         for _ in range(MOST_ROUNDS):
             if not self._grow(f, coordinates):
-                return
+                break
             coordinates = self._relaxed(f, coordinates)
+        return coordinates * np.sqrt(allowed)
 
     def bound_residuals(self, f: float, share: float, boundary_only: bool = False) -> None:
         """Grow until no function of the basis leaves more than this share of its energy at f."""
         whitening = np.linalg.inv(np.linalg.cholesky(self.boundary_energy)).conj().T
         for _ in range(MOST_ROUNDS):
-            coordinates = np.eye(len(self), self.boundary if boundary_only else len(self), dtype=whitening.dtype)
+            coordinates = np.eye(
+                len(self), self.boundary if boundary_only else len(self), dtype=whitening.dtype
+            )
             coordinates[: self.boundary, : self.boundary] = whitening
             if not self._grow(np.full(coordinates.shape[1], f), coordinates / share**0.5):
                 return

@@ -51,6 +51,11 @@ class Tile:
         inner = np.arange(self.skeleton, self.size).reshape(len(cells), -1)
         self.nodes = np.hstack([np.argsort(order)[node].reshape(-1, cut), inner])
 
+    @classmethod
+    def whole(cls, space: Space) -> Tile:
+        """The unit cell, which meets its own images."""
+        return cls(space, np.arange(len(space.cells)), np.bincount(space.nodes.index.ravel()))
+
     def unknowns(self, cells: Array, nodes: int | None = None) -> Array:
         """The space's unknowns at the first `nodes`, for copies with one row of `cells` each."""
         cell, place = np.divmod(self._place[:nodes], self.nodes.shape[1])

@@ -78,7 +78,7 @@ class Kind:
 
 
 class Tiling:
-    """The skeleton holds the periodic part of the field at the `size` unknowns between tiles.
+    """The skeleton holds the periodic part of the field at the space's `unknowns` between tiles.
 
     A copy's phase as a whole drops out of its matrix, so all copies share one at any k.
     """
@@ -92,7 +92,9 @@ class Tiling:
             tile.unknowns(copies, tile.boundary).T
             for tile, copies in zip(tiles, cells, strict=True)
         ]
-        skeleton = np.unique(np.concatenate([unknowns.ravel() for unknowns in on_boundary]))
+        self.unknowns = skeleton = np.unique(
+            np.concatenate([unknowns.ravel() for unknowns in on_boundary])
+        )
         self.size = len(skeleton)
         numbers = (np.searchsorted(skeleton, unknowns) for unknowns in on_boundary)
         self.kinds = list(map(Kind, tiles, cells, numbers))

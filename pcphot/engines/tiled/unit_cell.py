@@ -72,7 +72,9 @@ class UnitCell:
         for block in blocks:
             traces, matrix = _standard_form(block, phases)
             expected = -(-self._expected // len(blocks))
-            values, vectors, error = largest_pairs(matrix, 1 / (highest + shift), expected, accuracy)
+            values, vectors, error = largest_pairs(
+                matrix, 1 / (highest + shift), expected, accuracy
+            )
             vectors = np.vstack([traces @ vectors[: traces.shape[1]], vectors[traces.shape[1] :]])
             inverses.append(values)
             errors.append(error / values)
