@@ -25,6 +25,11 @@ FELL_SHORT = 3
 def read_problem(
     words: Namespace, more: Mapping[str, object] | None = None
 ) -> tuple[Crystal, Sweep]:
+    return read_crystal(words.file, {**read_changes(words), **(more or {})})
+
+
+def read_changes(words: Namespace, table: str = "bands") -> dict[str, object]:
+    """What --set changes in the crystal file, and --polarization in its `table`."""
     changes: dict[str, object] = {}
     for change in words.set:
         key, equals, text = (part.strip() for part in change.partition("="))
@@ -35,8 +40,8 @@ def read_problem(
         except tomllib.TOMLDecodeError:
             changes[key] = text
     if getattr(words, "polarization", None):
-        changes["bands.polarization"] = words.polarization
-    return read_crystal(words.file, {**changes, **(more or {})})
+        changes[f"{table}.polarization"] = words.polarization
+    return changes
 
 
 @contextmanager
