@@ -70,6 +70,6 @@ class BlochElimination:
 
     def solver(self, factors: list[tuple[Array, ...]], k: Array) -> Callable[[Array], Array]:
         solve = direct_solver(self.matrix(factors[-1][-1], k))
-        for (skeleton, positions), own in zip(self._stages[::-1], factors[::-1], strict=True):
+        for (skeleton, positions), own in reversed([*zip(self._stages, factors, strict=False)]):
             solve = Factored(skeleton, own, solve, np.exp(1j * (positions @ k)))
         return solve
