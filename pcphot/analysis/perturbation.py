@@ -1,4 +1,8 @@
-"""What a mode says about small changes: its group velocity, and its loss to first order."""
+"""What a mode says about small changes: its group velocity, and its loss to first order.
+
+For right and left modes u and w, a change δT moves λ = (2πf)² by −wᴴ δT u / wᴴ(∂T/∂λ)u. At a
+multiple mode these products are small matrices, and the changes are the quotient's eigenvalues.
+"""
 
 from dataclasses import replace
 
@@ -6,29 +10,59 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem.form import Form
-from pcphot.fem.integrals import material_energies
+from pcphot.fem.integrals import material_moments
+from pcphot.materials.tensor import Tensor
 from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.acoustic import STATIC, slow_mode
+from pcphot.solvers.acoustic import STATIC, acoustic_mode
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.solution import Solution
+
+COINCIDENT = 1e-10
+"""Frequencies that agree to this share are one multiple mode, however small their errors."""
+
+TURN = 1e-4
+"""In radians. A slight turn of k parts the bands that stay together along a line of symmetry."""
+
+LONG_WAVE = 1e-4
+"""This |k| times the cell's width is in the long-wave limit, to a relative error of its square."""
+
+LONG_WAVE_TURN = 1e-3
+"""In radians: the step in direction for the central difference of the phase velocity."""
+
+
+def multiple_modes(solution: Solution) -> list[list[int]]:
+    """The indices of the modes, in groups whose frequencies agree to within their errors."""
+    errors = solution.errors[solution.wanted]
+    return _groups(solution.f, max(2 * errors.max(initial=0), COINCIDENT))
+
+
+def _groups(f: Array, coincident: float) -> list[list[int]]:
+    groups: list[list[int]] = []
+    for n, value in enumerate(f):
+        near = (g for g in reversed(groups) if abs(f[g[-1]] - value) <= coincident * abs(value))
+        if group := next(near, None):
+            group.append(n)
+        else:
+            groups.append([n])
+    return groups
 
 
 def group_velocities(
     problem: Problem, f: Array, right: Array, left: Array, coincident: float, direction: Array
 ) -> Array:
-    """Re dω/dk in units of c, shaped (modes, 2), from dλ/dk = −wᴴ(∂T/∂k)u / wᴴ(∂T/∂λ)u.
+    """Re dω/dk in units of c, shaped (modes, 2).
 
     Modes whose frequencies differ by less than the share `coincident` count as one multiple mode.
     They get the velocities of the bands that leave it along `direction`, the lowest band first.
     """
     velocities = np.zeros((len(f), 2))
-    starts = np.flatnonzero(abs(np.diff(f, prepend=np.inf)) > coincident * abs(f))
-    for first, end in zip(starts, [*starts[1:], len(f)], strict=True):
-        members = slice(first, end)
-        if f[first] == 0:
-            velocities[first] = _long_wave_velocity(problem, direction)
-        else:
-            vectors = right[:, members], left[:, members]
+    for members in _groups(f, coincident):
+        vectors = right[:, members], left[:, members]
+        if f[members[0]] != 0:
             velocities[members] = _of_multiple(problem, f[members].mean(), *vectors, direction)
+        elif not problem.k.any():
+            # Other modes at f = 0 are those of cavities between conductors, and stay there.
+            velocities[members[-1]] = _long_wave_velocity(problem, *vectors, direction)
     return velocities
 
 
@@ -41,31 +75,58 @@ def _of_multiple(
     by_k = [problem.form(f).by_k(axis) for axis in np.eye(2)]
     by_lambda = projected(problem.slope_form(f))
     x, y = (-np.linalg.solve(by_lambda, projected(form)) / (4 * np.pi * f) for form in by_k)
-    # A slight turn parts the bands that stay together along the direction itself.
-    along = direction + 1e-4 * np.array([-direction[1], direction[0]])
+    along = direction + TURN * _left_of(direction)
     slopes, bands = np.linalg.eig(along[0] * x + along[1] * y)
     bands = bands[:, np.argsort(slopes.real)]
     return np.stack([np.linalg.solve(bands, part @ bands).diagonal().real for part in (x, y)], 1)
 
 
-def _long_wave_velocity(problem: Problem, direction: Array) -> Array:
-    """The limit of the lowest band's velocity, as k leaves G along `direction`."""
-    scale = problem.space.mesh.lattice.area**-0.5
-    nearby = Problem(problem.discretisation, problem.split, 1e-4 * scale * direction)
-    f, u = slow_mode(nearby, 0.25 * scale)
-    return _of_multiple(nearby, f, u, u, direction)[0]
+def _long_wave_velocity(problem: Problem, right: Array, left: Array, direction: Array) -> Array:
+    """The limit of the lowest band's velocity, as k leaves G along `direction`.
+
+    There ω = c(θ)|k|, whose gradient has c along k and dc/dθ across it.
+    """
+    scale, across = problem.space.mesh.lattice.area**-0.5, _left_of(direction)
+
+    def speed(turn: float) -> float:
+        k = LONG_WAVE * scale * (np.cos(turn) * direction + np.sin(turn) * across)
+        nearby = Problem(problem.discretisation, problem.split, k)
+        starts = ((right[:, [n]], left[:, [n]]) for n in range(right.shape[1]))
+        # However the static modes are mixed, their Rayleigh quotients add up to the wave's f².
+        square = sum(acoustic_mode(nearby, 0.25 * scale, vectors=start).f ** 2 for start in starts)
+        return float(2 * np.pi * np.sqrt(complex(square)).real / (LONG_WAVE * scale))
+
+    slope = (speed(LONG_WAVE_TURN) - speed(-LONG_WAVE_TURN)) / (2 * LONG_WAVE_TURN)
+    return speed(0) * direction + slope * across
+
+
+def _left_of(direction: Array) -> Array:
+    return np.array([-direction[1], direction[0]])
 
 
 def first_order_imag(problem: Problem, f: Array, vectors: Array) -> Array:
     """The Im f that the imaginary parts of the `real_part` materials would add."""
     split, f = problem.split, np.where(f == 0, STATIC, f.real)
-    gradients, squares = material_energies(problem.space, vectors, problem.k, len(split.materials))
-    full = np.array([replace(m, real_part=False).permittivity(f) for m in split.materials])
-    loss = np.array([m.real_part for m in split.materials])[:, None] * full.imag
-    if split.polarization == "TM":
-        change = -LAMBDA_PER_F2 * f**2 * loss * squares
-    else:
-        change = -loss / full.real**2 * gradients
-    a, b = split.weights(split.slopes(f))
-    slope = (a * gradients + b * squares).real.sum(axis=0)
-    return -change.sum(axis=0) / slope / (2 * LAMBDA_PER_F2 * f)
+    kind, materials = split.kind, split.materials
+    gradients, squares = material_moments(
+        problem.space, vectors, vectors, problem.k, len(materials)
+    )
+
+    def product(a: Array, b: Array) -> Array:
+        return np.asarray(np.einsum("mnij,mijn->n", a, gradients) + (b * squares).sum(axis=0))
+
+    a = [_stiffness_change(kind.in_plane(m), m.angle, f) for m in materials]
+    b = [replace(mass, real_part=False)(f) - mass(f) for mass in split.masses]
+    change = product(np.array(a), -LAMBDA_PER_F2 * f**2 * np.array(b))
+    slopes = split.slopes(f)
+    slope = product(split.tensors(slopes), split.mass.T @ slopes)
+    return np.asarray(-(change / slope).imag / (2 * LAMBDA_PER_F2 * f))
+
+
+def _stiffness_change(tensor: Tensor, angle: float, f: Array) -> Array:
+    """Of a = Tᵀ / det T, to first order in what `real_part` took from the entries of T."""
+    whole = Tensor(*(replace(entry, real_part=False) for entry in tensor.entries))
+    block = tensor.in_plane(f, angle)
+    loss = whole.in_plane(f, angle) - block
+    trace = np.trace(np.linalg.solve(block, loss), axis1=1, axis2=2)[:, None, None]
+    return np.asarray((loss - trace * block).swapaxes(1, 2) / np.linalg.det(block)[:, None, None])
