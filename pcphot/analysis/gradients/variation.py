@@ -1,0 +1,25 @@
+"""What a parameter does to a crystal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pcphot.arrays import Array, Point
+from pcphot.geometry.crystal import Crystal
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """The crystal for two values of the parameter `name`, a tiny `step` apart, round its own.
+
+    Nothing is solved for either. They are differenced into the rates at which the interfaces
+    move, the lattice is strained and the materials change. `k_rates` has the rate of each wave
+    vector that moves too, in fractions.
+    """
+
+    name: str
+    lower: Crystal
+    upper: Crystal
+    step: float
+    k_rates: Mapping[Point, Array] = field(default_factory=dict)

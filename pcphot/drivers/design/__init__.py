@@ -1,0 +1,1 @@
+"""Topology, gradients and optimisation: what a designer asks of a crystal."""

@@ -1,0 +1,114 @@
+"""A design's frequencies with their derivatives: as columns of bands, or as a Jacobian."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcphot.analysis.gradients.motion import Motion
+from pcphot.analysis.gradients.rates import Rates, Sensitivity
+from pcphot.arrays import Array
+from pcphot.drivers.bands.measures import Measure, Site
+from pcphot.drivers.bands.solver import BandSolver
+from pcphot.drivers.design.design import Design
+from pcphot.drivers.options import Options
+from pcphot.drivers.setting import fit_errors
+from pcphot.engines.petsc.runtime import launched_ranks
+from pcphot.geometry.describe import describe
+from pcphot.mesh.build import build_mesh
+from pcphot.solvers.solution import Solution
+from pcphot.spectra.results import BandStructure
+from pcphot.spectra.sweep import Sweep
+
+
+class Linearised(NamedTuple):
+    """The bands of a design, and by polarization the `Rates` at each of their wave vectors.
+
+    `lossy` says whether the rates can be complex.
+    """
+
+    bands: BandStructure
+    rates: dict[str, list[Rates]]
+    lossy: bool
+
+
+class _DesignRates:
+    """Computes the `Rates` of a design at x from each solution."""
+
+    def __init__(self, design: Design, x: ArrayLike | None, k_moves: bool = True) -> None:
+        self.crystal, self.sweep = crystal, sweep = design.at(x)
+        variations = design.variations(x, crystal, sweep)
+        if not k_moves:
+            variations = [replace(variation, k_rates={}) for variation in variations]
+        if variations and launched_ranks()[1] > 1:
+            # This refuses a parameter without a gradient, also on ranks that get no wave vector.
+            Motion(crystal, build_mesh(crystal), variations)
+        self._each = {p: Sensitivity(crystal, p, variations, design.sampled) for p in ("TM", "TE")}
+        # A parameter may bring in loss where there is none, and then it moves Im f too.
+        nearby = [side for variation in variations for side in (variation.lower, variation.upper)]
+        self.lossy = not all(m.lossless for each in (crystal, *nearby) for m in each.materials)
+
+    def __call__(self, solution: Solution, site: Site) -> Rates:
+        return self._each[site.setting.split.polarization].of(solution, site.k)
+
+
+def gradient_measure(design: Design) -> Measure:
+    """The columns `gradient` and, with loss, `imag_gradient`, by each parameter at the start."""
+    rates_of = _DesignRates(design, None)
+    parts = ["gradient", *["imag_gradient"] * rates_of.lossy]
+    columns = [f"{part}:{name}" for part in parts for name in design.names]
+
+    def compute(solution: Solution, site: Site) -> dict[str, Array]:
+        rates = rates_of(solution, site).parting.T
+        return dict(zip(columns, [*rates.real, *rates.imag], strict=False))
+
+    return Measure(tuple(columns), compute)
+
+
+def linearised(
+    design: Design,
+    x: ArrayLike | None,
+    options: Options,
+    narrowed: Callable[[Sweep], Sweep] | None = None,
+) -> Linearised:
+    """Solve the design's sweep at x, or what `narrowed` makes of it. Collective."""
+    rates_of = _DesignRates(design, x, k_moves=narrowed is None)
+    crystal, sweep = rates_of.crystal, narrowed(rates_of.sweep) if narrowed else rates_of.sweep
+    measure = Measure(("_rates",), lambda solution, site: {"_rates": rates_of(solution, site)})
+    solver = BandSolver(crystal, sweep, options, [measure])
+    none = Rates(*np.zeros((2, 0, len(design.names)), complex))
+    bands, rates = {}, {}
+    for name, table in solver.solve(sweep.k, sweep.polarizations).items():
+        rates[name] = [_joined([none, *(row.pop("_rates") for row in pieces)]) for pieces in table]
+        bands[name] = solver.bands(name, table)
+    details = tuple(solver.shortfalls()), describe(crystal), fit_errors(crystal)
+    result = BandStructure(crystal.lattice, sweep, bands, solver.run(), *details)
+    return Linearised(result, rates, rates_of.lossy)
+
+
+def _joined(pieces: Sequence[Rates]) -> Rates:
+    return Rates(np.vstack([r.parting for r in pieces]), np.vstack([r.linear for r in pieces]))
+
+
+def bands_with_gradients(design: Design, x: ArrayLike | None, options: Options) -> BandStructure:
+    """With a column for each parameter, or one of m × n arrays for all samples. Collective."""
+    result, rates, lossy = linearised(design, x, options)
+    bands = {}
+    for name, some in result.bands.items():
+        rows = [rate.parting for rate in rates[name]]
+        if design.sampled is None:
+            columns = {key: [row[:, n] for row in rows] for n, key in enumerate(design.names)}
+        else:
+            material: Any = design.at(x)[0].materials[design.sampled]
+            shape = material.profile.samples.shape
+            columns = {material.name: [row.reshape(-1, *shape) for row in rows]}
+        real, imag = (
+            {key: [part(row) for row in column] for key, column in columns.items()}
+            for part in (np.real, np.imag)
+        )
+        bands[name] = replace(some, gradient=real, imag_gradient=imag if lossy else None)
+    return replace(result, bands=bands)
