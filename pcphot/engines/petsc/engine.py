@@ -10,10 +10,11 @@ from petsc4py import PETSc
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation, Engine, Operator
-from pcphot.engines.petsc import options, shells
+from pcphot.engines.petsc import options, runtime, shells
 from pcphot.engines.petsc.failures import guarded
+from pcphot.engines.petsc.hierarchy import changes_sign
 from pcphot.engines.petsc.inverse import CheckedInverse, KspInverse
-from pcphot.engines.petsc.multigrid import Level, changes_sign, set_multigrid
+from pcphot.engines.petsc.multigrid import Level, set_multigrid
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.lines import load_compiler
@@ -36,6 +37,7 @@ class PetscEngine(Engine):
     def __init__(self, communicator: Any = None) -> None:
         super().__init__(PetscRanks(communicator))
         load_compiler()
+        runtime.limit_threads()
         # Discretisations of one mesh share their levels for as long as any of them lives.
         self.levels: WeakValueDictionary[tuple[int, int, int], Level] = WeakValueDictionary()
 

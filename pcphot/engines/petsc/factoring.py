@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
+import sys
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
@@ -73,6 +75,12 @@ def as_aij(rows: sparse.csr_array, ranks: PetscRanks) -> PETSc.Mat:
     return PETSc.Mat().createAIJ((rows.shape,) * 2, csr=csr, comm=ranks.comm)
 
 
+def return_freed_memory() -> None:
+    """glibc keeps the many small blocks that assembling and factoring free, unless it is asked."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def global_numbers(space: Space) -> Array:
     """The global number of each of this rank's unknowns, and then of each of its ghosts."""
     owned = np.arange(*space.first_unknowns[space.ranks.rank : space.ranks.rank + 2])
@@ -86,6 +94,7 @@ def set_direct_solver(ksp: PETSc.KSP, matrix: PETSc.Mat) -> None:
     pc, ranks = ksp.getPC(), matrix.comm.size
     package = _parallel_package(ranks) if matrix.size[0] > LARGEST_REPLICATED else None
     if package:
+        return_freed_memory()
         pc.setType(PETSc.PC.Type.LU)
         pc.setFactorSolverType(package)
         if package == "mumps":

@@ -1,4 +1,4 @@
-"""PCMG on shell operators: lower the degree, then coarsen the mesh, then factor."""
+"""PCMG on shell operators: one V-cycle, with Chebyshev smoothing by points or by lines."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ from petsc4py import PETSc
 from pcphot.arrays import Array
 from pcphot.engines.base import Work
 from pcphot.engines.petsc import factoring, shells
+from pcphot.engines.petsc.hierarchy import changes_sign, level_sizes
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
 from pcphot.fem.matrix_free.lines import Lines, anisotropy, couplings
-from pcphot.fem.space import Space, count_unknowns
+from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.mesh.blocks import Mesh
 
+# Halving the degree leaves more to the smoother than halving the mesh does.
 SMOOTHING_STEPS = 3
-# Below this many unknowns, a further level costs more in calls than it saves in factoring.
-COARSE_ENOUGH = 600
 # Point smoothing stalls on cells with a longer side than this, relative to the shorter one.
 THIN = 4.0
 
@@ -66,42 +66,6 @@ class Level:
             sizes = self.space.size, coarser.space.size
             self._prolongations[key] = shells.matrix(context, *sizes, self.ranks.comm)
         return self._prolongations[key]
-
-
-def changes_sign(form: Form) -> bool:
-    """Whether the stiffness has no common half-plane, as in TE with a metal."""
-    return bool((np.linalg.eigvalsh(form.stiffness + form.adjoint.stiffness) <= 0).any())
-
-
-def level_sizes(space: Space, form: Form) -> list[tuple[int, int]]:
-    """The degree and level of each multigrid level, finest first.
-
-    An indefinite operator's coarsest level has to resolve its waves, and its surface waves.
-    """
-    mesh, degree, level = space.mesh, space.degree, space.level
-    least_degree, least_nodes = 1, 1.0
-    if not form.is_definite:
-        wavenumbers = np.sqrt(np.maximum((-form.mass / form.mean_stiffness).real, 0))
-        phase = (wavenumbers[mesh.material] * block_sides(mesh).max(axis=0)).max()
-        if phase > 0 or changes_sign(form):
-            least_degree, least_nodes = 2, max(5 if changes_sign(form) else 3, 1.5 + 0.7 * phase)
-    sizes = [(degree, level)]
-    while len(sizes) == 1 or count_unknowns(mesh, degree, level) > COARSE_ENOUGH:
-        lower = max((degree + 1) // 2, least_degree, int(np.ceil(least_nodes / 2**level)))
-        if lower < degree:
-            degree = lower
-        elif level > 0 and degree * 2 ** (level - 1) >= least_nodes:
-            level -= 1
-        else:
-            break
-        sizes.append((degree, level))
-    return sizes
-
-
-def block_sides(mesh: Mesh) -> np.ndarray:
-    """Each block's extent along ξ and along η through its centre, shaped (2, blocks)."""
-    middle = np.full(len(mesh), 0.5)
-    return np.linalg.norm(mesh.map(np.arange(len(mesh)), middle, middle)[1], axis=-2).T
 
 
 def _has_thin_cells(mesh: Mesh, shape: Array) -> bool:

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 # them has at most this backward error, which is far below that of the discretisation.
 LARGEST_BACKWARD_ERROR = 1e-8
 # SuperLU_DIST sets up with a dense array of every row times this many columns; its own is 256.
-WIDEST_SUPERNODE = 48
+WIDEST_SUPERNODE = 64
 _PREFIX = "pcphot_count_"
 _SETTINGS = {"rowperm": "NOROWPERM", "equil": "false", "replacetinypivot": "false"}
 
@@ -83,6 +83,7 @@ class SpreadPivots:
     def _pivots(self, rows: sparse.csr_array) -> Array:
         """The diagonal of U, on every rank."""
         matrix, pc = factoring.as_aij(rows, self._ranks), PETSc.PC().create(self._ranks.comm)
+        factoring.return_freed_memory()
         pc.setOptionsPrefix(_PREFIX)
         pc.setOperators(matrix)
         pc.setType(PETSc.PC.Type.LU)
@@ -100,6 +101,7 @@ class SpreadPivots:
             pivots = _diagonal_of_u(pc.getFactorMatrix()) if _is_accurate(matrix, pc) else None
         pc.destroy()
         matrix.destroy()
+        factoring.return_freed_memory()
         if pivots is None:
             raise np.linalg.LinAlgError("a tiny pivot spoilt the factors")
         return pivots

@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -79,6 +80,18 @@ def start(words: Sequence[str] = ()) -> None:
         raise InputError(f"this PETSc does not have double complex scalars. {_ADVICE}")
     atexit.unregister(_finish)
     atexit.register(_finish)
+
+
+@cache
+def limit_threads() -> None:
+    """Keep the libraries that PETSc has loaded to one thread, unless OMP_NUM_THREADS is set.
+
+    SuperLU_DIST's threads spin while they wait, which takes the cores from the other ranks.
+    """
+    if "OMP_NUM_THREADS" not in os.environ:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1, "openmp" if "OPENBLAS_NUM_THREADS" in os.environ else None)
 
 
 def _finish() -> None:
