@@ -11,10 +11,9 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.drivers.mode.locate import Located
 from pcphot.drivers.options import Iteration
-from pcphot.materials.models import Material
 from pcphot.operators.linearization import Linearization, is_linearizable, resonances
 from pcphot.operators.pencil import Iterate
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm, frequency
+from pcphot.operators.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.newton import newton
 from pcphot.solvers.power import arnoldi, power
 from pcphot.solvers.problem import Problem
@@ -144,11 +143,7 @@ class Method:
 
 def _frozen_mode(problem: Problem, iteration: Iteration) -> Iterate:
     """The paper's starting values: a few power steps with a constant ε in every material."""
-    materials = [
-        Material(m.name, iteration.start_epsilon if m.dispersive else abs(m.epsilon))
-        for m in problem.split.materials
-    ]
-    frozen = SplitForm(materials, problem.split.polarization)
+    frozen = problem.split.frozen(iteration.start_epsilon)
     shift = iteration.shift or 1 / problem.space.mesh.lattice.area
     pencil = Linearization(problem.discretisation, frozen, problem.k).pencil(shift)
     iterates = power(pencil, problem.constant()[:, 0], accuracy=1e-4)
