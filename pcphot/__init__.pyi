@@ -5,9 +5,16 @@ from pcphot.analysis.fields import Fields as Fields
 from pcphot.analysis.fields import ModeField as ModeField
 from pcphot.analysis.gaps import Gap as Gap
 from pcphot.analysis.gaps import band_gaps as band_gaps
+from pcphot.analysis.gradients.optimum import Optimum as Optimum
 from pcphot.analysis.quality import quality_factor as quality_factor
 from pcphot.analysis.scan import Scan as Scan
+from pcphot.analysis.topology.result import Topology as Topology
 from pcphot.analysis.zone_map import ZoneMap as ZoneMap
+from pcphot.api.design import gradients as gradients
+from pcphot.api.design import objective as objective
+from pcphot.api.design import optimize as optimize
+from pcphot.api.design import read_design as read_design
+from pcphot.api.design import topology as topology
 from pcphot.api.single import compare as compare
 from pcphot.api.single import mode as mode
 from pcphot.api.single import modes as modes
@@ -18,6 +25,7 @@ from pcphot.api.waves import bloch_waves as bloch_waves
 from pcphot.api.waves import stack as stack
 from pcphot.api.waves import stack_fields as stack_fields
 from pcphot.api.waves import wavenumbers as wavenumbers
+from pcphot.drivers.design.design import Design as Design
 from pcphot.drivers.mode.single import Mode as Mode
 from pcphot.drivers.options import Iteration as Iteration
 from pcphot.errors import ConvergenceError as ConvergenceError
