@@ -11,7 +11,8 @@ import numpy as np
 
 from pcphot.geometry.imported import ImportedMesh
 from pcphot.geometry.lattice import Lattice, reduced_basis
-from pcphot.geometry.shape import Shape, a_material
+from pcphot.geometry.profiles import placed_background, placed_regions, placed_shape
+from pcphot.geometry.shape import Shape
 from pcphot.geometry.shapes import Layer
 from pcphot.materials.models import AIR, Material
 from pcphot.values import limits
@@ -37,7 +38,8 @@ class Crystal:
             raise BadValueError("lattice", f"must be a Lattice, not {shown(self.lattice)}")
         if not isinstance(self.mesh, ImportedMesh | None):
             raise BadValueError("mesh", f"must be an ImportedMesh, not {shown(self.mesh)}")
-        normalise(self, shapes=self._fitting, background=a_material)
+        normalise(self, shapes=self._fitting, mesh=lambda mesh: placed_regions(mesh, self.lattice))
+        normalise(self, background=lambda given: placed_background(given, self.lattice))
         if self.mesh is not None and self.shapes:
             raise BadValueError("shapes", "cannot be drawn on an imported mesh")
 
@@ -64,6 +66,9 @@ class Crystal:
             if isinstance(shape, Layer):
                 with within(f"[{index}].angle"):
                     shapes[index] = _aligned(shape, self.lattice)
+            if shape.material.profile:
+                with within(f"[{index}].material"):
+                    shapes[index] = placed_shape(shapes[index], self.lattice)
         sides = [len(shape.outline(self.lattice).concave) for shape in shapes]
         # The limit on shapes already bounds those with few sides.
         limits.at_most(

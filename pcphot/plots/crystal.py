@@ -11,10 +11,11 @@ from pcphot.files.atomic import PathLike
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.zone import brillouin_zone, named_points
-from pcphot.materials.models import AIR, Material
+from pcphot.materials.models import AIR
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.planar.plane import Torus, as_pairs
+from pcphot.plots.medium import label_of, own_fill, shade_profiles
 from pcphot.plots.style import PALETTE, new_figure, plain, save_figure
 from pcphot.spectra.sweep import Sweep
 
@@ -50,6 +51,7 @@ def crystal_figure(crystal: Crystal, mesh: Mesh, sweep: Sweep | None = None) -> 
     # A cell of few inclusions needs its neighbours to show the pattern.
     _draw_blocks(pattern, mesh, outlines, colours, cell, 1.0 if len(mesh) < 500 else 0.25, False)
     _draw_blocks(blocks, mesh, outlines, colours, cell, 0.08, True)
+    shade_profiles(pattern, crystal, mesh)
     _draw_vectors(pattern, crystal.lattice, cell)
     _draw_zone(zone, crystal.lattice, sweep)
     pattern.set_title("Crystal")
@@ -57,7 +59,7 @@ def crystal_figure(crystal: Crystal, mesh: Mesh, sweep: Sweep | None = None) -> 
     shown = used[:_MOST_LABELS]
     figure.legend(
         [Patch(facecolor=colours[index], edgecolor="0.3") for index in shown],
-        [_label(crystal.materials[index]) for index in shown],
+        [label_of(crystal.materials[index]) for index in shown],
         loc="outside lower center",
         ncols=4,
         frameon=False,
@@ -68,16 +70,8 @@ def crystal_figure(crystal: Crystal, mesh: Mesh, sweep: Sweep | None = None) -> 
 def _colours(crystal: Crystal, used: list[int]) -> Array:
     colours = np.full(len(crystal.materials), "#FFFFFF")
     for turn, index in enumerate(i for i in used if crystal.materials[i] != AIR):
-        colours[index] = _FILLS[turn % len(_FILLS)]
+        colours[index] = own_fill(crystal.materials[index]) or _FILLS[turn % len(_FILLS)]
     return colours
-
-
-def _label(material: Material) -> str:
-    name = material.name if len(material.name) <= 24 else material.name[:23] + "…"
-    epsilon = complex(material.epsilon)
-    value = f"{epsilon.real:.4g}" + (f"{epsilon.imag:+.3g}i" if epsilon.imag else "")
-    # The leading space keeps Matplotlib from hiding a name that starts with an underscore.
-    return f" {plain(name)}: " + ("dispersive" if material.poles else f"ε = {value}")
 
 
 def _cell(lattice: Lattice) -> Array:

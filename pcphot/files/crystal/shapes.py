@@ -23,6 +23,7 @@ def shape_readers(values: Values, materials: Mapping[str, Material]) -> Readers:
     return {
         "center": values.point,
         "radius": values.length,
+        "diameter": lambda given: values.length(given) / 2,
         "radii": values.point,
         "size": values.point,
         "thickness": values.length,
@@ -45,13 +46,16 @@ def read_shape(given: object, readers: Readers) -> Shape:
     typed = any(key_name(key) == "type" for key in as_table(given))
     loose = Table(given, ["type", *(map(key_name, as_table(given)) if typed else readers)])
     kind: Any = loose.need("type", _shape_type)
-    table = Table(given, ["type", *(field.name for field in fields(kind))])
+    keys = [field.name for field in fields(kind)]
+    table = Table(given, ["type", *keys, *["diameter"] * ("radius" in keys)])
+    table.exclude("radius", "diameter")
     arguments = {}
     for field in fields(kind):
+        key = "diameter" if field.name == "radius" and "diameter" in table else field.name
         if field.name == "center" and "center" not in table and field.default is MISSING:
             arguments["center"] = (0.0, 0.0)
         elif field.name in table or field.default is MISSING:
-            arguments[field.name] = table.need(field.name, readers[field.name])
+            arguments[field.name] = table.need(key, readers[key])
     shape: Shape = kind(**arguments)
     return shape
 

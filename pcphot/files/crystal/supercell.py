@@ -75,6 +75,9 @@ def _remove(supercell: Supercell, given: object, values: Values, readers: Reader
 def _change(supercell: Supercell, given: object, values: Values, readers: Readers) -> Supercell:
     table = Table(given, ("cells", "shape", "shift", *readers))
     new = table.present(shift=values.point, **readers)
+    table.exclude("radius", "diameter")
+    if "diameter" in new:
+        new["radius"] = new.pop("diameter")
     if not new:
         raise InputError("needs a new value, such as radius, material or shift")
     return supercell.change(**_selection(table, values), **new)
