@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
-from pcphot.arrays import Array
-from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.symmetry import space_group
 from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.ogrid.grid import ogrid_mesh
-from pcphot.mesh.planar.drawing import Drawing
-from pcphot.mesh.planar.orbits import Group
+from pcphot.mesh.choice import O_GRIDS, first_mesh
 from pcphot.mesh.refine.layers import grade_skin, mirror_layers
-from pcphot.mesh.refine.split import split_rows
-from pcphot.mesh.stitch import MeshError
-from pcphot.mesh.tags import with_shapes
+from pcphot.mesh.refine.sizes import limit_sizes
 
-MOST_BLOCKS = 2_000_000
+log = logging.getLogger(__name__)
 
 
 def build_mesh(
@@ -50,7 +43,7 @@ def build_mesh(
     if not (limits > 0).all():
         raise ValueError("sizes must be positive")
     coarsest, has_collars = _coarsest(crystal, tuple(mirrored), cut)
-    mesh = ungraded = _limit_sizes(coarsest, limits)
+    mesh = ungraded = limit_sizes(coarsest, limits)
     for material, skin in enumerate(() if skins is None else skins):
         if skin < math.inf:
             mesh = grade_skin(mesh, material, skin)
@@ -61,32 +54,6 @@ def build_mesh(
 @lru_cache(maxsize=3)  # One run asks for several sizes.
 def _coarsest(crystal: Crystal, mirrored: tuple[int, ...], cut: float | None) -> tuple[Mesh, bool]:
     """The mesh, and whether it has its mirrored layers already."""
-    finest = 0.03 if mirrored else 0.15
-    # The later meshers are imported on demand: most crystals never need them.
-    if crystal.mesh is not None:
-        from pcphot.mesh.imported import imported_mesh
-
-        return imported_mesh(crystal, crystal.mesh), False
-    if crystal.shapes and cut is None:
-        drawing = Drawing(crystal)
-        group = Group(drawing.torus, space_group(crystal, 0).operations)
-        with suppress(MeshError):
-            return with_shapes(
-                ogrid_mesh(crystal.lattice, drawing, group, finest, mirrored), drawing
-            ), True
-    from pcphot.mesh.unstructured.general import general_mesh
-
-    guides = [] if cut is None else [(1j * cut, complex(*crystal.lattice.vectors[0]))]
-    return general_mesh(crystal, finest, guides), False
-
-
-def _limit_sizes(mesh: Mesh, sizes: Array) -> Mesh:
-    while True:
-        parts = np.ceil(mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1) - 1e-9).clip(1)
-        if parts.max() == 1:
-            return mesh
-        if (parts[mesh.edges[:, 0]] * parts[mesh.edges[:, 2]]).sum() > MOST_BLOCKS:
-            raise InputError(
-                f"the wavelength is too short for this cell: it needs over {MOST_BLOCKS} blocks"
-            )
-        mesh = split_rows(mesh, parts.astype(int))
+    mesher, mesh = first_mesh(crystal, mirrored, cut)
+    log.info("%s: %d blocks in %d tiles", mesher, len(mesh), mesh.tile.max() + 1)
+    return mesh, mesher == O_GRIDS

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from sound_meshes import block_areas
 
 from pcphot.errors import InputError
 from pcphot.files.crystal.reader import read_crystal
@@ -37,10 +38,7 @@ def placed(shape):
 
 def meshed_area(crystal):
     mesh = build_mesh(crystal)
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    nodes = (nodes + 1) / 2
-    jacobian = mesh.map(np.flatnonzero(mesh.material)[:, None, None], nodes[:, None], nodes)[1]
-    return (np.linalg.det(jacobian) @ weights @ weights).sum() / 4
+    return block_areas(mesh)[mesh.material > 0].sum()
 
 
 @pytest.mark.parametrize(("shape", "area"), AREAS)

@@ -32,7 +32,7 @@ _LARGEST_ASPECT = 3.0
 _SHARPEST, _BLUNTEST = math.radians(2), math.radians(165)
 """The fan at the centre has sharp angles opposite a narrow gap, and they do little harm."""
 
-_PRICE_OF_SYMMETRY = 1.25, 18
+_PRICE_OF_SYMMETRY = 1.25, 6
 """Tiles may have this factor more corners, and this many besides, to gain symmetry."""
 
 _DEFECT_SHARE = 0.2

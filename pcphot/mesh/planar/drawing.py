@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,18 +31,25 @@ class Paint(NamedTuple):
     origin: Array
 
 
+class Guide(NamedTuple):
+    """A straight line that edges must follow: where `material` shows, or with −1 everywhere."""
+
+    start: complex
+    vector: complex
+    material: int = -1
+
+
 class Drawing:
     """Shape s is the outline `figures[figure[s]]` about `origins[s]`, in the cell around (0, 0).
 
     Shapes that are translates of each other share a figure. A layer is one period long.
-    `guides` are straight lines, as (start, vector), that a mesh must follow whatever they part.
     """
 
-    def __init__(self, crystal: Crystal, guides: Sequence[tuple[complex, complex]] = ()) -> None:
-        self.guides = Curves.of([(start, 0, 0, vector, 0, 1) for start, vector in guides])
+    def __init__(self, crystal: Crystal, guides: Sequence[Guide] = ()) -> None:
+        self.guides = guides
         self.torus = torus = Torus.of(crystal.lattice)
         shapes, index = crystal.shapes, {m: i for i, m in enumerate(crystal.materials)}
-        self.graded = np.array([getattr(m, "profile", None) is not None for m in index])
+        self.graded = np.array([m.profile is not None for m in index])
         self.material = np.array([index[shape.material] for shape in shapes], int)
         self.origins = torus.centred(np.array([shape.origin for shape in shapes], complex))
         self.endless = np.array([isinstance(shape, Layer) for shape in shapes], bool)
@@ -51,9 +59,18 @@ class Drawing:
         """With `radii`, a disk round each shape."""
         self.radii = disks[self.figure, 1].real
 
+    def part(self, shapes: list[int], origins: Array, torus: Torus) -> Drawing:
+        """Only some `shapes`, at other `origins` on another torus."""
+        part = copy.copy(self)
+        part.torus, part.origins = torus, origins
+        part.centers = origins + (self.centers - self.origins)[shapes]
+        for name in ("material", "endless", "figure", "radii"):
+            setattr(part, name, getattr(self, name)[shapes])
+        return part
+
     def outlines(self) -> Curves:
         """The guides, and then the curves of all shapes, visible or not."""
-        parts = [self.guides]
+        parts = [Curves.of([(guide.start, 0, 0, guide.vector, 0, 1) for guide in self.guides])]
         for figure, origin, endless in zip(self.figure, self.origins, self.endless, strict=True):
             outline = self.figures[figure].moved(origin)
             oval = outline.whole_oval

@@ -17,6 +17,9 @@ from pcphot.mesh.planar.nearby import feet
 from pcphot.mesh.planar.plane import Torus, components, cross, dot, place
 from pcphot.mesh.stitch import MeshError
 
+OUTSIDE = -1
+"""The material beyond the border of a tile, where nothing is meshed."""
+
 
 @dataclass(frozen=True)
 class Interfaces:
@@ -33,6 +36,25 @@ class Interfaces:
 
     def __len__(self) -> int:
         return len(self.ends)
+
+    @property
+    def on_border(self) -> Array:
+        """Which interfaces are sides of a tile."""
+        return self.sides[:, 1] == OUTSIDE
+
+    def inside(self, border: Array) -> Interfaces:
+        """These interfaces, and after them the sides of an anticlockwise polygon round them."""
+        ahead = np.roll(np.arange(len(border)), -1)
+        lines = Curves.of(
+            [(a, 0, 0, b - a, 0, 1) for a, b in zip(border, border[ahead], strict=True)]
+        )
+        ends = len(self.vertices) + np.stack([np.arange(len(border)), ahead], axis=1)
+        return Interfaces(
+            Curves(*map(np.append, self.curves, lines)),
+            np.vstack([self.ends, ends]),
+            np.vstack([self.sides, np.tile([0, OUTSIDE], (len(border), 1))]),
+            np.append(self.vertices, border),
+        )
 
     def leaving(self) -> Array:
         """The unit tangents (n, 2) that point from the ends into the curves."""
@@ -66,10 +88,13 @@ def find_interfaces(drawing: Drawing, tolerance: float) -> Interfaces:
     parting = (sides[:, 0] != sides[:, 1]) | (
         drawing.graded[sides[:, 0]] & (other_origin.sum(axis=0) > 1)
     )
-    parting |= owner < len(drawing.guides.center)
+    guided = np.full(len(outlines.center), -2)
+    guided[: len(drawing.guides)] = [guide.material for guide in drawing.guides]
+    parting |= (guided[owner] == -1) | (guided[owner] == sides[:, 0])
+    # Of pieces that coincide, one stays.
     marks = torus.identify(curves.point(curves.parameters([0.3, 0.7])), tolerance)
-    first = np.unique(np.sort(marks.T, axis=1), axis=0, return_index=True)[1]
-    keep = np.sort(first[parting[first]])
+    keep = np.flatnonzero(parting)
+    keep = np.sort(keep[np.unique(np.sort(marks.T[keep], axis=1), axis=0, return_index=True)[1]])
     graph = Interfaces(curves.take(keep), ends[keep], sides[keep], vertices)
     loose = np.bincount(graph.ends[graph.ends >= 0], minlength=len(vertices)) == 1
     if loose.any():

@@ -14,6 +14,12 @@ from pcphot.mesh.planar.plane import Torus
 _SAME_POINT = 1e-11
 """In lengths of the cell: far above round-off, and below the gap that parts touching curves."""
 
+_CROWDED = 0.7
+"""Points that are nearer to each other than this share of their spacing count as one."""
+
+_SNAPS = 3
+"""A point moves onto a mirror, and from there perhaps onto a centre of rotation."""
+
 
 @dataclass(frozen=True)
 class Group:
@@ -38,6 +44,22 @@ class Group:
 
     def preserves(self, points: Array) -> bool:
         return len(self) == 1 or bool((self.permutations(points) >= 0).all())
+
+    def spread(self, points: Array, spacing: Array) -> Array:
+        """A symmetric set like `points`, of which each wants about its `spacing` to itself.
+
+        A point near a mirror or a centre of rotation moves onto it. Earlier points come first.
+        """
+        torus, chosen = self.torus, np.zeros(0, complex)
+        for point, room in zip(points.tolist(), spacing.tolist(), strict=True):
+            for _ in range(_SNAPS):
+                offsets = torus.centred(self.images(np.array(point)) - point)
+                point += offsets[abs(offsets) < _CROWDED * room].mean()
+            if abs(torus.centred(chosen - point)).min(initial=np.inf) > _CROWDED * room:
+                images = self.images(np.array(point))
+                same = abs(torus.centred(images - images[:, None])) < _CROWDED * room
+                chosen = np.append(chosen, images[~np.tril(same, -1).any(axis=1)])
+        return chosen
 
     def subgroups(self) -> Iterator[Group]:
         """This group, and then those that a solver gains most from, down to the identity.

@@ -17,6 +17,14 @@ _SAMPLES = 32
 _SWELLING = 1.02
 """Shapes that are within this factor of touching share a tile."""
 
+FEWEST_TILES = 5
+"""Fewer tiles than this do not repay the work of finding them, nor the blocks at their borders."""
+
+
+def may_repeat(drawing: Drawing) -> bool:
+    """Whether there are enough bounded shapes to look for tiles that repeat."""
+    return len(drawing.figure) >= FEWEST_TILES and not drawing.endless.any()
+
 
 class Inclusions:
     """Shape s belongs to inclusion `of_shape[s]`, and its origin lies at `offsets[s]` from there.

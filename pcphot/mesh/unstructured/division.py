@@ -14,43 +14,66 @@ from pcphot.arrays import Array
 from pcphot.geometry.curves import Curves
 from pcphot.mesh.planar.contacts import find_contacts
 from pcphot.mesh.planar.interfaces import Interfaces
-from pcphot.mesh.planar.nearby import feet, points_near
-from pcphot.mesh.planar.plane import Torus, place
+from pcphot.mesh.planar.nearby import feet
+from pcphot.mesh.planar.orbits import Group
+from pcphot.mesh.planar.plane import place
 from pcphot.mesh.stitch import MeshError
+from pcphot.mesh.unstructured.segments import Segments
 
 _GROWTH = 4.5
 """A segment is at most this many times as long as a feature at its end."""
 
 _WIDEST_TURN = math.radians(100)
+"""A segment may be a quarter of a circle, and a little more."""
+
+_LONGEST = 1.1
+"""In cell widths. A longer segment would pass its own image."""
+
+_MOST_UNEVEN = 3.2
+"""The largest ratio of the speeds along a segment of an ellipse."""
+
+_ROUND = 1.3
+"""An ellipse of a greater aspect has tips, which need nodes."""
+
+_SHARP = 0.4
+"""A corner that is this many radians off a straight angle sets the size of what is near it."""
+
+_WEDGE = 0.2
+"""Curves that meet at a smaller angle, in radians, run side by side for a while."""
+
 _SAMPLES = np.linspace(0, 1, 9)
 _MOST_SEGMENTS = 100_000
+_MOST_ROUNDS = 400
 
 
-class Division:
-    """Segment s is `segments[s]`, a part of interface `piece[s]` between the nodes `ends[s]`.
+class Division(Segments):
+    """Segments that suit the interfaces near them, with the symmetry `group`.
 
-    The first nodes are the graph's vertices. Where two curves leave one together, `cusps` holds
-    the angle that must open between them over the difference of their curvatures.
+    Grading toward a narrow gap stops at `finest` times the radius of curvature, and curves within
+    `tolerance` touch. The interfaces `frozen` stay whole. Where two curves leave a node together,
+    `cusps` holds the angle that must open between them over the difference of their curvatures.
     """
 
-    def __init__(self, torus: Torus, graph: Interfaces, finest: float, tolerance: float) -> None:
-        self.torus, self.graph = torus, graph
-        self.nodes, self._size = graph.vertices, np.full(len(graph.vertices), np.inf)
-        self.piece, self.ends = np.arange(len(graph)), graph.ends.copy()
-        self._low, self._high = graph.curves.low.copy(), graph.curves.high.copy()
-        self.cusps = np.zeros(len(graph.vertices))
+    def __init__(
+        self,
+        group: Group,
+        graph: Interfaces,
+        finest: float,
+        tolerance: float,
+        frozen: Array | None = None,
+        most: int = _MOST_SEGMENTS,
+    ) -> None:
+        super().__init__(group, graph)
+        self.frozen = np.zeros(len(graph), bool) if frozen is None else frozen
+        self.cusps, self._most = np.zeros(len(graph.vertices)), most
         self._size_corners(finest, tolerance)
         self._place_contacts(finest, tolerance)
         self._open_loops()
         self._settle()
 
-    @property
-    def segments(self) -> Curves:
-        return self.graph.curves.take(self.piece).between(self._low, self._high)
-
     def halve(self, which: Array) -> None:
         """Halve some segments, and divide others to suit."""
-        self._split_apart(which, (self._low + self._high)[which] / 2)
+        self.split_apart(which, (self.low + self.high)[which] / 2)
         self._settle()
 
     def _size_corners(self, finest: float, tolerance: float) -> None:
@@ -67,20 +90,20 @@ class Division:
         last = np.diff(vertex, append=-1) != 0
         following[last] = np.searchsorted(vertex, vertex[last])
         opening = (angle[following] - angle) % math.tau
-        sharp = np.unique(vertex[abs(opening - math.pi) > 0.4])
+        sharp = np.unique(vertex[abs(opening - math.pi) > _SHARP])
 
         reach = graph.curves.disks()[1] / 2 + self.torus.width / 8
         near, corner, _, gap = feet(self.torus, graph.curves, reach, graph.vertices[sharp])
         apart = (graph.ends[near] != sharp[corner, None]).all(axis=1) | (gap > 1e-5 * reach[near])
-        np.minimum.at(self._size, sharp[corner[apart]], gap[apart])
+        np.minimum.at(self.size, sharp[corner[apart]], gap[apart])
 
         curves = graph.curves.take(piece)
         bend = curves.curvature(np.where(end, curves.high, curves.low))
         signed = np.where(end, -bend, bend)
         bend, parting = np.maximum(bend, bend[following]), signed[following] - signed
-        wedge = (opening < 0.2) & (bend > 0)
+        wedge = (opening < _WEDGE) & (bend > 0)
         size = np.maximum(opening, finest)[wedge] / bend[wedge]
-        np.minimum.at(self._size, vertex[wedge], size)
+        np.minimum.at(self.size, vertex[wedge], size)
         # Curves may also cross again, less deeply than the tolerance.
         cusp = ((opening < 1e-6) & (parting != 0)) | (opening**2 < -8 * tolerance * parting)
         np.maximum.at(self.cusps, vertex[cusp], (2 * opening[cusp] + 1e-6) / abs(parting[cusp]))
@@ -90,30 +113,30 @@ class Division:
         for index in np.argsort(contacts.size, kind="stable").tolist():
             piece, t, size, nudge = (column[index] for column in contacts)
             curve = self.graph.curves.take(piece)
-            own = np.flatnonzero(self.piece == piece)
-            if self.ends[own[0], 0] < 0:
-                self._open(piece, t)
+            if self.frozen[piece]:
+                continue
+            if self.ends[piece, 0] < 0:
+                self.open(piece, t)
             else:
-                if self.graph.ends[piece, 0] < 0:
-                    start = self._low[own].min()
-                    t = start + (t - start) % (curve.high - curve.low)
-                room = np.minimum(t - self._low[own], self._high[own] - t)
+                segment, t, room = self.find(piece, t)
                 least = min(size, abs(curve.major + curve.drift)) / 4
                 if nudge:  # Curves that touch need a node there, though only one.
-                    beside = self.ends[own[room.argmax()]].max() >= len(self.graph.vertices)
+                    beside = self.ends[segment].max() >= len(self.graph.vertices)
                     least = 1e-3 * size if beside else 100 * tolerance
-                if room.max() * abs(curve.tangent(t)) <= least:
+                if room <= least:
                     continue
-                self._split(own[[room.argmax()]], np.array([t]))
+                self.split(np.array([segment]), np.array([t]))
             self.nodes[-1] += nudge
-            self._size[-1] = 1.5 * size
+            self.size[-1] = 1.5 * size
 
     def _open_loops(self) -> None:
         """Start each loop without a node at its tip, or else opposite the nearest node."""
         for piece in np.flatnonzero(self.ends[:, 0] < 0).tolist():
+            if self.ends[piece, 0] >= 0:  # It is an image of an earlier one.
+                continue
             curve = self.graph.curves.take(piece)
-            if abs(curve.major) > 1.3 * abs(curve.minor) or not len(self.nodes):
-                self._open(piece, 0.0)
+            if abs(curve.major) > _ROUND * abs(curve.minor) or not len(self.nodes):
+                self.open_images(piece, 0.0)
                 continue
             center = curve.center + curve.drift / 2
             images = center + self.torus.centred(self.nodes - center)
@@ -121,51 +144,25 @@ class Division:
                 t = np.angle(self.graph.curves.oval(piece).normalised(images))
             else:
                 t = ((images - curve.center) / curve.drift).real
-            self._open(piece, t[abs(curve.point(t) - images).argmin()])
-
-    def _open(self, piece: int, t: float) -> None:
-        self._low[piece], self._high[piece] = t, t + self._high[piece] - self._low[piece]
-        self.ends[piece] = len(self.nodes)
-        self.nodes = np.append(self.nodes, self.graph.curves.take(piece).point(t))
-        self._size = np.append(self._size, np.inf)
-
-    def _split(self, which: Array, t: Array) -> None:
-        new = len(self.nodes) + np.arange(len(which))
-        self.nodes = np.append(self.nodes, self.graph.curves.take(self.piece[which]).point(t))
-        self._size = np.append(self._size, np.full(len(which), np.inf))
-        self.piece = np.append(self.piece, self.piece[which])
-        self.ends = np.vstack([self.ends, np.stack([new, self.ends[which, 1]], axis=1)])
-        self._low, self._high = np.append(self._low, t), np.append(self._high, self._high[which])
-        self.ends[which, 1], self._high[which] = new, t
-
-    def _split_apart(self, which: Array, t: Array) -> None:
-        """Of two cuts across a narrow gap make only one, so that the other can then face it."""
-        curves = self.segments.take(which)
-        points = curves.point(t)
-        room = abs(curves.point(curves.parameters([0.0, 1.0])) - points).min(axis=0)
-        i, j, _ = points_near(self.torus, points, 0.7 * room, points)
-        keep = np.ones(len(which), bool)
-        keep[i[(room[j] < room[i]) | ((room[j] == room[i]) & (j < i))]] = False
-        self._split(which[keep], t[keep])
+            self.open_images(piece, t[abs(curve.point(t) - images).argmin()])
 
     def _settle(self) -> None:
-        for _ in range(400):
-            segments = self.segments
+        for _ in range(_MOST_ROUNDS):
+            segments = self.curves
             points = segments.point(segments.parameters(_SAMPLES))
             run = np.vstack(
                 [np.zeros(len(self.piece)), abs(np.diff(points, axis=0)).cumsum(axis=0)]
             )
             near = feet(self.torus, segments, run[-1] / 2, self.nodes)
-            which, t = self._facing(segments, run, *near)
-            if not len(which):
-                which, t = self._misshapen(segments, run)
-            if not len(which):
-                which, t = self._too_long(segments, run, *near)
-            if not len(which):
+            for rule in (self._facing, self._misshapen, self._too_long):
+                which, t = rule(segments, run, *near)
+                if (free := ~self.frozen[self.piece[which]]).any():
+                    break
+            else:
                 return
-            if len(self.piece) > _MOST_SEGMENTS:
+            if len(self.piece) > self._most:
                 break
-            self._split_apart(which, t)
+            self.split_apart(which[free], t[free])
         raise MeshError(f"the shapes around {place(self.nodes[-1])} are too intricate to mesh")
 
     def _facing(
@@ -180,26 +177,26 @@ class Division:
         which, first = np.unique(segment[wanted], return_index=True)
         return which, t[wanted[first]]
 
-    def _misshapen(self, segments: Curves, run: Array) -> tuple[Array, Array]:
+    def _misshapen(self, segments: Curves, run: Array, *_: Array) -> tuple[Array, Array]:
         """Cuts in segments that turn too far, change their pace too much or outgrow the cell."""
         tangent = segments.tangent(segments.parameters(_SAMPLES))
         turn = abs(np.angle(tangent[1:] / tangent[:-1])).sum(axis=0)
         pace = abs(tangent).max(axis=0) / abs(tangent).min(axis=0)
-        parts = np.ceil(np.maximum(turn / _WIDEST_TURN, run[-1] / (1.1 * self.torus.width)))
-        which = np.flatnonzero((parts > 1) | (pace > 3.2))
-        parts, low, high = parts[which].clip(2), self._low[which], self._high[which]
+        parts = np.ceil(np.maximum(turn / _WIDEST_TURN, run[-1] / (_LONGEST * self.torus.width)))
+        which = np.flatnonzero((parts > 1) | (pace > _MOST_UNEVEN))
+        parts, low, high = parts[which].clip(2), self.low[which], self.high[which]
         t = low + (high - low) * (parts // 2) / parts
         # A slender ellipse is cut at its tips first.
         tip = np.pi * np.rint((low + high) / math.tau)
         sweep = np.minimum(tip - low, high - tip)
         aspect = abs(segments.major[which]) / np.maximum(abs(segments.minor[which]), 1e-300)
-        return which, np.where((aspect > 1.3) & (sweep * aspect > 0.4), tip, t)
+        return which, np.where((aspect > _ROUND) & (sweep * aspect > 0.4), tip, t)
 
     def _too_long(
         self, segments: Curves, run: Array, segment: Array, node: Array, t: Array, gap: Array
     ) -> tuple[Array, Array]:
         """Cuts in segments that dwarf a feature nearby."""
-        length, size = run[-1], self._size.copy()
+        length, size = run[-1], self.size.copy()
         np.minimum.at(size, self.ends, length[:, None])
         excess = length[segment] / (_GROWTH * np.maximum(size[node], gap))
         at_start = t < ((segments.low + segments.high) / 2)[segment]
@@ -215,4 +212,4 @@ class Division:
                 for i, s in zip(which, share, strict=True)
             ]
         )
-        return which, self._low[which] + share * (self._high - self._low)[which]
+        return which, self.low[which] + share * (self.high - self.low)[which]

@@ -1,4 +1,4 @@
-"""From a triangulation with curved sides to few, well-shaped polygons."""
+"""The triangles between curved walls, and the points that mend the poor ones."""
 
 from __future__ import annotations
 
@@ -9,7 +9,11 @@ from cmath import phase
 from pcphot.mesh.unstructured.triangulation import Triangulation, turn
 
 _SHARPEST = math.radians(19)
+"""Inserting points is known to end for angles below about 20°."""
+
 _BLUNTEST = math.radians(135)
+"""A flatter corner between two walls needs an edge of its own."""
+
 _REACH = 2.3
 """A new point lies at most this many lengths from the short edge that calls for it."""
 
@@ -18,10 +22,20 @@ _DETOURS = (1.7 + 2j, -0.7 + 2j, 0.5 + 1.2j, 2.5 + 1j, -1.5 + 1j)
 
 
 class Faces:
-    """The faces between fixed edges. `bend[h]` is the angle from h's chord to its first tangent."""
+    """The faces between fixed edges. `bend[h]` is the angle from h's chord to its first tangent.
 
-    def __init__(self, mesh: Triangulation, bend: dict[int, float]) -> None:
+    The half-edges `outside` belong to triangles that are not meshed. They lie beyond the walls
+    `facing_out`.
+    """
+
+    def __init__(self, mesh: Triangulation, bend: dict[int, float], facing_out: list[int]) -> None:
         self.mesh, self.bend = mesh, bend
+        self.outside: set[int] = set()
+        waiting = list(facing_out)
+        while waiting:
+            if (h := waiting.pop()) not in self.outside:
+                self.outside.update(mesh.triangle(h))
+                waiting += [side ^ 1 for side in mesh.triangle(h) if side not in mesh.fixed]
 
     def angle(self, before: int, h: int) -> float:
         """The angle between the tangents at the corner where `before` ends and h starts."""
@@ -37,7 +51,7 @@ class Faces:
         most = 30 * len(mesh.points) + 2000
         while queue and len(mesh.points) < most:
             length, h = heapq.heappop(queue)
-            if length == abs(mesh.vector[h]) and self._improve(h):
+            if length == abs(mesh.vector[h]) and h not in self.outside and self._improve(h):
                 for spoke in mesh.around(len(mesh.points) - 1):
                     for side in mesh.triangle(spoke):
                         heapq.heappush(queue, (abs(mesh.vector[side]), side))
@@ -107,47 +121,3 @@ class Faces:
         if home is not None:
             mesh.insert(*home, mesh.points[mesh.origin[home[0]]] + home[1])
         return home is not None
-
-    def merged(self) -> list[list[int]]:
-        """Polygons of three to six half-edges, left by removing the edges that are not needed."""
-        mesh = self.mesh
-        following = list(mesh.following)
-        before = [following[h] for h in following]
-        corner = [self.angle(before[h], h) for h in range(len(following))]
-        free = {h for h in range(0, len(following), 2) if h not in mesh.fixed}
-        removed: set[int] = set()
-
-        def polygon(h: int) -> list[int]:
-            sides = [h]
-            while following[sides[-1]] != h:
-                sides.append(following[sides[-1]])
-            return sides
-
-        def angles(h: int) -> tuple[float, float]:
-            """The widest angle without the edge, and the sharpest with it."""
-            a, b, c, d = (corner[n] for n in (h, following[h ^ 1], h ^ 1, following[h]))
-            return max(a + b, c + d), min(a, b, c, d)
-
-        for most in (4, 6):
-            for h in sorted(free - removed, key=lambda h: (round(sum(angles(h)), 6), h)):
-                widest, sharpest = angles(h)
-                if widest > (2.8 if sharpest < 0.2 else 2.45):
-                    continue
-                left, right = polygon(h), polygon(h ^ 1)
-                sides = left[1:] + right[1:]
-                lengths = [abs(mesh.vector[side]) for side in sides]
-                if h ^ 1 in left or len(sides) > most:
-                    continue
-                if sharpest > 0.2 and max(lengths) > (3 if len(sides) > 4 else 5) * min(lengths):
-                    continue
-                for gone, twin in ((h, h ^ 1), (h ^ 1, h)):
-                    corner[following[twin]] += corner[gone]
-                    following[before[gone]], before[following[twin]] = following[twin], before[gone]
-                removed |= {h, h ^ 1}
-
-        polygons = []
-        for h in range(len(following)):
-            if h not in removed:
-                polygons.append(polygon(h))
-                removed.update(polygons[-1])
-        return polygons

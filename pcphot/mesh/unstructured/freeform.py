@@ -2,61 +2,49 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.curves import departures
-from pcphot.geometry.lattice import Lattice
-from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.patches import BlendedPatches
-from pcphot.mesh.planar.plane import components, place, renumber
-from pcphot.mesh.stitch import MeshError, check_grid, verify
+from pcphot.mesh.planar.interfaces import OUTSIDE
+from pcphot.mesh.planar.plane import place
+from pcphot.mesh.stitch import AsymmetryError, MeshError
 from pcphot.mesh.unstructured.division import Division
 from pcphot.mesh.unstructured.faces import Faces
-from pcphot.mesh.unstructured.smoothing import smooth
+from pcphot.mesh.unstructured.merging import merged
+from pcphot.mesh.unstructured.quadrangles import (
+    GOOD_SINE,
+    Blocks,
+    TangleError,
+    Walls,
+    polygon_blocks,
+)
 from pcphot.mesh.unstructured.triangulation import Triangulation
 
-_GOOD_SINE = 0.33
 _MOST_ROUNDS = 24
+"""Each round halves segments, and this many reach from the cell's size to 1e-7 of it."""
+
 _ROUNDS_FOR_SHAPE = 4
+"""Once no block is folded, more rounds than these seldom find a better mesh."""
 
 
-class _Attempt(NamedTuple):
-    """`quality` is each block's least sine, and `culprit` a segment to halve for it, or −1."""
-
-    patches: BlendedPatches
-    material: Array
-    vertices: Array
-    edges: Array
-    quality: Array
-    culprit: Array
-
-
-class _Tangled(Exception):  # noqa: N818
-    """The chords of these segments cross, or pass on the wrong side of a node."""
-
-    def __init__(self, segments: Array) -> None:
-        self.segments = segments
-
-
-def freeform_mesh(lattice: Lattice, division: Division) -> Mesh:
+def freeform_blocks(division: Division) -> Blocks:
     """Segments are halved until the blocks on them are sound."""
     best, best_cost, rounds_left = None, np.inf, _ROUNDS_FOR_SHAPE
     most = 4 * len(division.piece) + 500
     for _ in range(_MOST_ROUNDS):
         try:
             attempt = _attempt(division)
-        except _Tangled as tangle:
-            culprits, where = tangle.segments, division.nodes[division.ends[tangle.segments[0], 0]]
+        except TangleError as tangle:
+            where = division.nodes[division.ends[tangle.segments[0], 0]]
+            culprits = tangle.segments[~division.frozen[division.piece[tangle.segments]]]
         else:
             worst = attempt.quality.min()
-            where = attempt.patches.corners[attempt.quality.argmin(), 0]
-            cost = len(attempt.quality) / min(worst, _GOOD_SINE) if worst > 0 else np.inf
+            where = attempt.quads.corners[attempt.quality.argmin(), 0]
+            cost = len(attempt.quality) / min(worst, GOOD_SINE) if worst > 0 else np.inf
             if cost < best_cost:
                 best, best_cost = attempt, cost
-            culprits = np.unique(attempt.culprit[attempt.quality < _GOOD_SINE])
+            culprits = np.unique(attempt.culprit[attempt.quality < GOOD_SINE])
             culprits = culprits[culprits >= 0]
         rounds_left -= best is not None
         if not len(culprits) or not rounds_left or len(division.piece) > most:
@@ -64,149 +52,43 @@ def freeform_mesh(lattice: Lattice, division: Division) -> Mesh:
         division.halve(culprits)
     if best is None:
         raise MeshError(f"the shapes around {place(where)} cannot be meshed")
-    vertices, edges = renumber(best.vertices), renumber(best.edges)
-    mesh = Mesh.of(
-        lattice, best.patches, best.material, vertices, edges, np.zeros(edges.shape, bool)
-    )
-    verify(mesh)
-    return mesh
+    return best
 
 
-def _triangulated(division: Division) -> tuple[Triangulation, Array]:
-    """The triangulation of the nodes, and the half-edge along each segment."""
-    nodes, segments = division.nodes, division.segments
-    mesh = Triangulation(division.torus, complex(nodes[0]))
-    neighbours: list[list[int]] = [[] for _ in nodes]
+def _attempt(division: Division) -> Blocks:
+    group, nodes = division.group, division.nodes
+    faces, walls = _triangulated(division, nodes)
+    faces.fill()
+    mesh = faces.mesh
+    if not group.preserves(np.array(mesh.points)):
+        added = range(len(nodes), len(mesh.points))
+        spacing = np.array([min(abs(mesh.vector[h]) for h in mesh.around(n)) for n in added])
+        points = np.append(nodes, group.spread(np.array(mesh.points[len(nodes) :]), spacing))
+        if not group.preserves(points):
+            raise AsymmetryError("the nodes are not symmetric")
+        faces, walls = _triangulated(division, points)
+    return polygon_blocks(division, faces.mesh, walls, merged(faces, group))
+
+
+def _triangulated(division: Division, points: Array) -> tuple[Faces, Walls]:
+    """The triangulation of `points`, which start with the nodes, with a wall on each segment."""
+    curves, mesh = division.curves, Triangulation(division.torus, complex(points[0]))
+    neighbours: list[list[int]] = [[] for _ in points]
     for low, high in np.sort(division.ends, axis=1).tolist():
         neighbours[high] += [low] if low < high else []
-    for index, point in enumerate(nodes.tolist()[1:]):
+    for index, point in enumerate(points.tolist()[1:]):
         mesh.add(point, max(neighbours[index + 1], default=index))
-    chords = segments.point(segments.high) - segments.point(segments.low)
+    chords = curves.point(curves.high) - curves.point(curves.low)
     wanted = zip(division.ends.tolist(), chords.tolist(), strict=True)
-    walls = [mesh.fix(start, end, chord) for (start, end), chord in wanted]
-    if None in walls:
-        raise _Tangled(np.flatnonzero([wall is None for wall in walls]))
-    return mesh, np.array(walls)
+    fixed = [mesh.fix(start, end, chord) for (start, end), chord in wanted]
+    if None in fixed:
+        raise TangleError(np.flatnonzero([wall is None for wall in fixed]))
 
-
-def _attempt(division: Division) -> _Attempt:
-    mesh, forward = _triangulated(division)
-    segment = np.tile(np.arange(len(forward)), 2)
-    walls, curves = np.append(forward, forward ^ 1), division.segments.take(segment)
-    backward = np.arange(len(walls)) >= len(forward)
-    start, end = np.where(backward, [curves.high, curves.low], [curves.low, curves.high])
-    slope, _, sag = departures(curves.bulges(start, end))
-    bend = np.angle(1 + slope / np.array(mesh.vector)[walls])
-    faces = Faces(mesh, dict(zip(walls.tolist(), bend.tolist(), strict=True)))
-    faces.fill()
-    polygons = faces.merged()
-
-    # From here on there is one block for each half-edge h, at its origin.
-    vector, origin = np.array(mesh.vector), np.array(mesh.origin)
-    h, counts = np.concatenate(polygons), np.array([len(polygon) for polygon in polygons])
-    face = np.repeat(np.arange(len(polygons)), counts)
-    before = np.concatenate([polygon[-1:] + polygon[:-1] for polygon in polygons])
-    on_wall, middle = np.full(len(vector), -1), vector / 2
-    on_wall[walls] = segment
-    middle[walls] += sag
-    first_half = np.zeros((len(vector), 3), complex)
-    first_half[walls] = curves.bulges(start, (start + end) / 2)
-    # Flattening the arcs into a cusp by a hair leaves its tip a positive Jacobian.
-    cusps = np.append(division.cusps, np.zeros(len(mesh.points)))[origin[walls]]
-    first_half[walls, :2] *= 1 - np.minimum(2 * cusps / abs(middle[walls]), 0.01)[:, None]
-    face_of = np.zeros(len(vector), int)
-    face_of[h] = face
-
-    inner = h[on_wall[h] < 0]
-    region = components(len(polygons), face_of[inner], face_of[inner ^ 1])
-    left = division.graph.sides[division.piece[segment], backward.astype(int)]
-    filling = np.zeros(region.max() + 1, int)
-    filling[region[face_of[walls]]] = left
-    clash = region[face_of[walls[filling[region[face_of[walls]]] != left]]]
-    if len(clash):
-        raise _Tangled(np.unique(segment[np.isin(region[face_of[walls]], clash)]))
-
-    center, spokes = _spokes(h, before, face, vector, middle, first_half)
-    offsets = np.stack([0 * center, middle[h], middle[before ^ 1], center], axis=1)
-    corners = division.torus.centred(np.array(mesh.points))[origin[h], None] + offsets
-    sides = np.stack([first_half[h], spokes[before], first_half[before ^ 1], spokes[h]], axis=1)
-    points, edges = len(mesh.points), len(vector) // 2
-    nodes = np.stack([origin[h], points + h // 2, points + before // 2, points + edges + face], 1)
-    free = np.ones(points + edges + len(polygons), bool)
-    free[: len(division.nodes)] = free[points + walls // 2] = False
-    lengths = abs(offsets[:, 1:3])
-    free[nodes[(counts[face] == 4) & (lengths.min(axis=1) < 0.01 * lengths.max(axis=1))]] = False
-    wedge = (on_wall[h] >= 0) & (on_wall[before] >= 0)
-    patches, quality = _smoothed(corners, sides, nodes, free, wedge)
-
-    # A face's longest wall is to blame, and a curved one more than a straight one.
-    blame = np.where(on_wall >= 0, abs(vector) + 10 * abs(middle - vector / 2), 0)[h]
-    culprit = on_wall[h[np.lexsort((blame, face))[np.cumsum(counts) - 1]]]
-    halves = np.stack([h, len(vector) + before, before ^ 1, len(vector) + h], axis=1)
-    return _Attempt(patches, filling[region[face]], nodes, halves, quality, culprit[face])
-
-
-def _smoothed(
-    corners: Array, sides: Array, nodes: Array, free: Array, wedge: Array
-) -> tuple[BlendedPatches, Array]:
-    """Patches and their quality, smoothed except where that spoils a block."""
-    original = _quality(BlendedPatches.between(corners, sides), wedge)
-    moved = smooth(corners, sides, nodes, free)
-    while True:
-        patches = BlendedPatches.between(np.where(free[nodes], moved, corners), sides)
-        quality = _quality(patches, wedge)
-        spoilt = nodes[quality < np.minimum(original, _GOOD_SINE / 2)]
-        if not free[spoilt].any():
-            return patches, quality
-        free[spoilt] = False
-
-
-def _spokes(
-    h: Array, before: Array, face: Array, vector: Array, middle: Array, first_half: Array
-) -> tuple[Array, Array]:
-    """Each face's centre as seen from the origins of h, and the bulges from sides to centres."""
-    counts = np.bincount(face)
-    first = np.cumsum(counts) - counts
-    corner = np.zeros(len(h), complex)
-    for step in range(1, counts.max()):
-        rows = first[counts > step] + step
-        corner[rows] = corner[rows - 1] + vector[h[rows - 1]]
-    # A quadrilateral has the centre of its transfinite map. Weighting other faces by the lengths
-    # of their sides keeps the angles of a thin wedge.
-    quad, after = counts[face] == 4, np.zeros(len(vector), int)
-    after[before] = h
-    # The bulge of a side must not reach the narrow end of a gap opposite.
-    bulging = np.ones(len(vector), bool)
-    bulging[h] = ~quad | (abs(vector[after[after[h]]]) > 0.01 * abs(vector[h]))
-    coons = vector[h] / 2 + bulging[h] * (2 * middle[h] - vector[h])
-    weight = np.where(quad, 1, abs(vector[h]))
-    target = corner + np.where(quad, coons, middle[h])
-    center = np.add.reduceat(weight * target, first) / np.add.reduceat(weight, first)
-
-    # A spoke between two sides that run alongside it bends as they do.
-    beside = np.array([before ^ 1, after[h]])
-    alongside = quad | (abs(np.log(middle[beside[0]] / middle[beside[1]])) < 0.5)
-    a, b, sweep = np.moveaxis(first_half[beside], -1, 0) * bulging[np.array([before, after[h]])]
-    widest = abs(sweep).max(axis=0)
-    share = sweep / np.where(widest > 0, widest, 1)
-    spokes = np.zeros_like(first_half)
-    bulges = [(a * share**2).mean(axis=0), (b * share**3).mean(axis=0), widest]
-    spokes[h] = np.stack(bulges, axis=1) * alongside[:, None]
-    return center[face] - corner, spokes
-
-
-def _quality(patches: BlendedPatches, wedge: Array) -> Array:
-    """The least sine between each block's grid lines. A `wedge` answers only for its own angle."""
-    grid = np.sort(np.append(check_grid(), [1e-3, 1 - 1e-3]))
-    blocks = np.arange(len(wedge))[:, None, None]
-    _, by_u, by_v = patches.evaluate(blocks, grid[:, None], grid)
-    angle = np.angle(by_v * by_u.conj())
-    tip = angle[:, 0, 0]
-    allowed = np.where(wedge & (tip > 0) & (tip < 0.5), 2 * tip, 1)
-    sine = np.sin(angle)
-    # Lines shear harmlessly just inside the narrow end of a gap, so there they need only not fold.
-    speeds = np.minimum(abs(by_u), abs(by_v))
-    narrow = speeds.min(axis=(1, 2)) < 0.02 * speeds.max(axis=(1, 2))
-    at_corners = sine[:, [0, 0, -1, -1], [0, -1, 0, -1]].min(axis=1)
-    least = np.minimum(at_corners, np.where(narrow, 1e4, 1.5) * sine.min(axis=(1, 2)))
-    return least / allowed
+    forward, segment = np.array(fixed), np.tile(np.arange(len(fixed)), 2)
+    start, end = np.append(curves.low, curves.high), np.append(curves.high, curves.low)
+    left = division.graph.sides[division.piece].T.ravel()
+    walls = Walls(np.append(forward, forward ^ 1), segment, start, end, left)
+    slope = departures(curves.take(segment).bulges(start, end))[0]
+    bend = np.angle(1 + slope / np.array(mesh.vector)[walls.edges])
+    bends = dict(zip(walls.edges.tolist(), bend.tolist(), strict=True))
+    return Faces(mesh, bends, walls.edges[left == OUTSIDE].tolist()), walls

@@ -36,14 +36,14 @@ def smooth(corners: Array, sides: Array, nodes: Array, free: Array) -> Array:
         skew = np.angle(out / back / 1j)
         weight = 0.3 + 2 * skew**2
         taper = np.log(abs(edge / edge[:, _OPPOSITE]))
-        slack = _TAPER_WEIGHT / np.maximum(abs(taper), 1)
+        stiffness = _TAPER_WEIGHT / np.maximum(abs(taper), 1)
         # Each term is (weight, residual, c), where a move z changes the residual by Re(c·z).
         terms = (
             (weight, skew, 1j * (back - out)),
             (weight[:, _PREVIOUS], skew[:, _PREVIOUS], 1j * out[:, _PREVIOUS]),
             (weight[:, _NEXT], skew[:, _NEXT], -1j * back[:, _NEXT]),
-            (slack, taper, -1 / edge),
-            (slack[:, _PREVIOUS], taper[:, _PREVIOUS], 1 / edge[:, _PREVIOUS]),
+            (stiffness, taper, -1 / edge),
+            (stiffness[:, _PREVIOUS], taper[:, _PREVIOUS], 1 / edge[:, _PREVIOUS]),
         )
         gradient = np.sum([w * r * c for w, r, c in terms], axis=0).conj()
         square = np.sum([w * c**2 for w, _, c in terms], axis=0).conj()

@@ -8,20 +8,26 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.mesh.patches import BlendedPatches, Quads
+from pcphot.mesh.patches import Quads
 from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.interfaces import Interfaces
 from pcphot.mesh.planar.plane import Torus, cross
 
 _LEAST_SINE = 0.75
+"""The two directions must be at least 49° apart, which admits the hexagonal lattice."""
+
 _LARGEST_JUMP = 6.0
 """Where there are corners, a row is at most this many times as wide as the next."""
 
 
-def tensor_patches(
-    drawing: Drawing, graph: Interfaces, tolerance: float
-) -> tuple[BlendedPatches, Array] | None:
-    """Parallelograms and their materials; None if they do not fit or would be too many."""
+def is_rectilinear(drawing: Drawing) -> bool:
+    """Whether all outlines are straight and run in two directions, so that a grid may fit."""
+    sides = np.concatenate([figure.curves.drift for figure in drawing.figures])
+    return bool(sides.all()) and len(np.unique((sides / sides.conj()).round(6) + 0)) <= 2
+
+
+def tensor_quads(drawing: Drawing, graph: Interfaces, tolerance: float) -> Quads | None:
+    """Parallelograms; None if they do not fit or would be too many."""
     torus, lines = drawing.torus, graph.curves
     if lines.curved.any():
         return None
@@ -55,7 +61,7 @@ def tensor_patches(
     corners = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]], axis=-1)
     corners = corners.reshape(-1, 4)
     material = drawing.paint(corners @ np.array([0.2113, 0.2541, 0.2459, 0.2887])).material
-    return Quads.straight(corners, material).patches, material
+    return Quads.straight(corners, material)
 
 
 def _lattice_vector(torus: Torus, line: complex, tolerance: float) -> complex | None:

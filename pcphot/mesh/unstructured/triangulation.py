@@ -105,10 +105,10 @@ class Triangulation:
             excess = one + two - math.pi
             if excess < -1e-5:
                 continue
-            doubt = 1e-10 + 4 * self._noise / min(abs(va), abs(vb), abs(vc), abs(vd))
+            noise = 1e-10 + 4 * self._noise / min(abs(va), abs(vb), abs(vc), abs(vd))
             # Of two ways to split four points on a circle, take that with the smaller angles.
-            if excess > doubt or (
-                excess > -doubt
+            if excess > noise or (
+                excess > -noise
                 and max(one, two) > max(abs(phase(-vb / vc)), abs(phase(-vd / va))) + 0.01
             ):
                 self._flip(h)
