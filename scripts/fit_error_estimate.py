@@ -1,24 +1,28 @@
 """Fit the constants of pcphot/fem/tail.py, and check them on crystals that the fit did not see.
 
-    scripts/run python scripts/fit_error_estimate.py [--crystals 24] [--cache samples.npz]
+    scripts/run python scripts/fit_error_estimate.py [--crystals 24]
 
 Each sample is one mode of a seeded random crystal at one degree. Its true error is the distance
-from the same mode at a much higher degree. Half of the crystals are fitted and half checked.
+from the same mode at a much higher degree. The constants come from the first set of crystals.
 """
 
 from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 import pcphot
+from pcphot.drivers.adaptivity.budget import SHARE_OF_LARGEST
+from pcphot.drivers.adaptivity.plan import first_plan
+from pcphot.drivers.adaptivity.stage import Stage
+from pcphot.drivers.choices import Engines
 from pcphot.drivers.options import Options
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.fem import tail
 from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.solvers.davidson import Davidson
 
 DEGREES, REFERENCE_DEGREE, MODES = range(5, 12), 15, 8
 # Samples outside this range of errors are no use to a tolerance, or are spoilt by the reference.
@@ -46,31 +50,52 @@ def samples(seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each degree, the modes' tails (shells, cells, modes) and true errors, both relative."""
     crystal, rng = random_crystal(seed), np.random.default_rng(seed)
     k = [(0.5, 0.0), (0.5, 0.5), tuple(rng.uniform(-0.5, 0.5, 2))][rng.integers(3)]
+    options, folded = Options(engine="direct"), crystal.lattice.fold(k)
     for polarization in ("TM", "TE"):
         sweep = pcphot.Sweep([k], polarization, count=MODES)
-        exact, *rough = (
-            Spectrum(crystal, sweep, polarization, Options(1e-12, degree, engine="direct")).at(k)
-            for degree in (REFERENCE_DEGREE, *DEGREES)
-        )
-        for solution in rough:
-            f, (problem, right, _) = solution.f[:MODES].real, solution.vectors
+        (goal,) = Spectrum(crystal, sweep, polarization, options).pieces
+        plan = first_plan(goal, options)
+        plans = (plan.with_degree(degree) for degree in (REFERENCE_DEGREE, *DEGREES))
+        stages = [Stage(goal, plan, options, Engines(options)) for plan in plans]
+        exact, *rough = (stage.search(folded, Davidson, 1e-12) for stage in stages)
+        for stage, modes in zip(stages[1:], rough, strict=True):
+            f, problem, right = modes.f[:MODES].real, stage.problem(folded), modes.vectors
             weights = map(abs, problem.split.weights(problem.split.coefficients(f)))
             tails = tail.tail_energies(problem.space, right[:, :MODES], *weights)
             yield tails / (2 * LAMBDA_PER_F2 * f**2), abs(f / exact.f[:MODES].real - 1)
 
 
-def gathered(crystals: int, cache: Path | None) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    if cache and cache.exists():
-        return [tuple(row) for row in np.load(cache, allow_pickle=True)["rows"]]
-    rows = [(seed, *sample) for seed in range(crystals) for sample in samples(seed)]
-    if cache:
-        np.savez(cache, rows=np.array(rows, object))
-    return rows
+def report(title: str, seeds: range) -> None:
+    """How the true errors compare with today's estimate, and the constants that would fit."""
+    ratios: dict[str, list[float]] = {"by cell": [], "pooled": []}
+    largest, rates = [], []
+    for tails, errors in (sample for seed in seeds for sample in samples(seed)):
+        energies, falls = tail.missing_energy(tails)
+        pooled = tail.pooled_missing_energy(tails.sum(axis=1))
+        largest.append(energies.sum(axis=0).max())
+        rates.append((energies * falls).sum() / energies.sum() / tail.FALL)
+        for found, estimates in zip(ratios.values(), (energies.sum(axis=0), pooled), strict=True):
+            reported = np.maximum(estimates, SHARE_OF_LARGEST * estimates.max())
+            found += list((errors / reported)[(errors > ERRORS[0]) & (errors < ERRORS[1])])
+    print(f"{title}: {len(seeds)} crystals, {len(ratios['pooled'])} samples")
+    for name, found in ratios.items():
+        median, most, worst = np.quantile(found, [0.5, 0.99, 1])
+        print(
+            f"  true error / estimate {name}: median {median:.2f}, 99% {most:.2f}, worst {worst:.2f}"
+        )
+    print(
+        f"  the least SAFETY that covers them all: {tail.SAFETY * max(map(max, ratios.values())):.2f}"
+    )
+    largest_by_degree, rate_by_degree = (
+        np.reshape(x, (-1, len(DEGREES))) for x in (largest, rates)
+    )
+    falls = (largest_by_degree[:, 4:] / largest_by_degree[:, :-4]) ** 0.25 / rate_by_degree[:, :-4]
+    print(f"  the FALL that fits four more degrees: {np.exp(np.log(falls).mean()):.2f}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--crystals", type=int, default=24)
-    parser.add_argument("--cache", type=Path, help="keeps the samples for another run")
-    words = parser.parse_args()
-    rows = gathered(words.crystals, words.cache)
+    parser.add_argument("--crystals", type=int, default=24, help="how many to fit, and to check")
+    count = parser.parse_args().crystals
+    report("Fitted", range(count))
+    report("Not fitted", range(count, 2 * count))

@@ -13,9 +13,14 @@ from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.space import Space
 
-# Symmetry can empty the highest degree and chance the next, so four count, with these shares.
-SHARES = np.array([1, 0.1, 1e-3, 5e-5])
-SHELLS = len(SHARES)
+# A shell holds the terms of one degree. Symmetry can empty every other one, so the rate of fall
+# is taken between two pairs of shells, in each of which the lower has this weight.
+SHELLS, LOWER_WEIGHT = 4, 0.3
+# A faster fall than this is taken for chance. A slower one is a corner's, which is weighed apart.
+FASTEST_RATE, SLOWEST_RATE = 0.1, 0.6
+# These are fitted by scripts/fit_error_estimate.py. SAFETY brings the estimate above every true
+# error. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
+SAFETY, FALL = 1.5, 0.28
 
 
 @cache
@@ -65,33 +70,48 @@ def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -
 
 def tail_weights(
     space: Space, stiffness: Array, mass: Array, factors: Array, cells: Array | slice = slice(None)
-) -> tuple[Array, Array]:
-    """A matrix S and weights w, for which Σ w |S u|² over the cells is about u's missing energy.
+) -> tuple[Array, Array, Array]:
+    """For summing the cells' `tail_energies` in pools, as quadratic forms Σ w |S u|².
 
-    `stiffness` and `mass` have one entry per material, and `factors` multiplies each block's energy.
+    Returns S, then w and each term's pool, both shaped (cells, rows of S). There is one pool for
+    each shell of the ordinary cells, and one for each of those whose block's factor exceeds 1.
+    `stiffness` and `mass` have one entry for each material.
     """
     to_shells, sums = _shells(space.degree)
     weights = _weights(space, stiffness[:, None], mass[:, None], cells)[..., 0]
-    weights = (SHARES[:, None] * weights[:, None]).reshape(len(weights), 2 * SHELLS) @ sums
-    return to_shells, weights * factors[space.block[cells], None]
+    shell, direction = np.divmod(sums.argmax(axis=0), 2)
+    factor = factors[space.block[cells], None]
+    return to_shells, weights[:, direction] * factor, shell + SHELLS * (factor > 1)
 
 
 def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, count: int) -> Array:
-    """Random columns z, for which the mean of |zᴴu|² is the sum of `tail_weights`. Collective."""
-    to_shells, weights = tail_weights(space, stiffness, mass, factors)
-    roots = np.sqrt(weights / 2)
-    generator = np.random.default_rng(space.ranks.rank)
-    noises = (
-        generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0] for _ in range(count)
-    )
-    return np.stack([space.sum_cells((roots * noise) @ to_shells) for noise in noises], axis=1)
+    """`count` random columns z for each pool, for which the mean of |zᴴu|² is its energy.
+
+    The other arguments are those of `tail_weights`. Collective.
+    """
+    to_shells, weights, pools = tail_weights(space, stiffness, mass, factors)
+    generator, columns = np.random.default_rng(space.ranks.rank), []
+    for pool in range(SHELLS * (2 if (factors > 1).any() else 1)):
+        rows = (pools == pool).any(axis=0)
+        roots = np.sqrt(weights * (pools == pool) / 2)[:, rows]
+        for _ in range(count):
+            noise = generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0]
+            columns.append(space.sum_cells((roots * noise) @ to_shells[rows]))
+    return np.stack(columns, axis=1)
 
 
 def missing_energy(tails: Array) -> tuple[Array, Array]:
-    """Per cell and vector: the energy beyond the space's degree, and its fall per degree.
+    """The energy beyond the space's degree, and the factor by which one more degree shrinks it.
 
-    The least factor is fitted to converged solutions of twelve crystals at degrees 5 to 12, where
-    the sum over the cells is typically five times the true error.
+    The series is continued at its rate of fall, from the top shell and, in case symmetry has
+    emptied that, from the next. `tails` has the shells along its first axis.
     """
-    rate = np.sqrt(tails[0] / (tails[2] + 1e-300)).clip(0.03, 0.6)
-    return np.maximum(0.65, rate / (1 - rate)) * np.tensordot(SHARES, tails, 1), rate
+    upper, lower = tails[::2] + LOWER_WEIGHT * tails[1::2]
+    rate = np.sqrt(upper / (lower + np.finfo(float).tiny)).clip(FASTEST_RATE, SLOWEST_RATE)
+    return SAFETY * rate / (1 - rate) * (tails[0] + rate * tails[1]), FALL * np.sqrt(rate)
+
+
+def pooled_missing_energy(pools: Array) -> Array:
+    """The whole of that energy, from the pools of `tail_weights`, shaped (pools, vectors)."""
+    groups = pools.reshape(len(pools) // SHELLS, SHELLS, pools.shape[1])
+    return missing_energy(groups.swapaxes(0, 1))[0].sum(axis=0)

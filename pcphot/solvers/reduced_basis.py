@@ -14,7 +14,7 @@ from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation
 from pcphot.fem.form import Form
 from pcphot.fem.integrals import random_loads
-from pcphot.fem.tail import tail_probes
+from pcphot.fem.tail import pooled_missing_energy, tail_probes
 from pcphot.operators.split import SplitForm
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.modes import MEANINGLESS, Modes, relative_error
@@ -139,11 +139,11 @@ class ReducedBasis(Subspace):
             pairs = RitzPairs(pairs.f, span @ pairs.right, left)
         coordinates = pairs.both
         sketched = (self._sketch @ coordinates).reshape(
-            len(factors) + 1, PROBES, coordinates.shape[1]
+            len(self._sketch) // PROBES, PROBES, coordinates.shape[1]
         )
         weights = to_terms.T @ self._split.coefficients(pairs.f)
         weights = weights if pairs.left is None else np.hstack([weights, weights.conj()])
-        squares = (abs((weights[:, None] * sketched[:-1]).sum(axis=0)) ** 2).sum(axis=0)
+        squares = (abs((weights[:, None] * sketched[: len(factors)]).sum(axis=0)) ** 2).sum(axis=0)
         if pairs.left is not None:
             squares = np.sqrt(squares[: len(pairs)] * squares[len(pairs) :])
         # The norm belongs to k = 0, and may understate the one at k by about this factor.
@@ -154,7 +154,8 @@ class ReducedBasis(Subspace):
             and sound[: target.least].sum() == target.least
             and counter.missing(k, selection.box, *selection.roots(errors)) == 0
         )
-        missed_energy = (abs(sketched[-1, :, : len(pairs)]) ** 2).sum(axis=0)
+        pools = (abs(sketched[len(factors) :, :, : len(pairs)]) ** 2).sum(axis=1)
+        missed_energy = pooled_missing_energy(pools)
         return Modes.of(
             replace(selection, pairs=pairs),
             self.vectors,

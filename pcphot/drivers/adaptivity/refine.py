@@ -12,9 +12,7 @@ from pcphot.mesh.refine.grading import bisect
 
 # Beyond this degree, dense cells cost more than smaller blocks do.
 LARGEST_DEGREE = 16
-# The series of a wave falls ever faster, so the rate seen so far is raised to this power.
-FASTER_DECAY = 1.2
-# That rate is not trusted for more degrees than this at once.
+# The fall of the error is not trusted for more degrees than this at once.
 MOST_ADDED_DEGREES = 6
 # The corners' share of the error. Layers are cheap, so it is the smaller one.
 CORNER_SHARE = 0.3
@@ -39,7 +37,7 @@ def refined(plan: Plan, errors: Array, decay: Array, aim: float) -> Plan | None:
     if smooth.sum(axis=0).max() <= aim or plan.critical.any():
         return None if graded is plan else graded
     for added in range(1, LARGEST_DEGREE - plan.degree + 1):
-        smooth = smooth * decay[:, None] ** FASTER_DECAY
+        smooth = smooth * decay[:, None]
         if smooth.sum(axis=0).max() <= aim or added == MOST_ADDED_DEGREES:
             return graded.with_degree(plan.degree + added)
     if plan.degree < LARGEST_DEGREE - 2:

@@ -20,10 +20,11 @@ from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
 from pcphot.engines.direct.engine import DirectEngine
-from pcphot.engines.tiled.missing import MissingEnergy
 from pcphot.engines.tiled.reduction import ReducedSector, TileOperators
 from pcphot.engines.tiled.supercell import TiledDiscretisation
+from pcphot.engines.tiled.tail import TailEnergies
 from pcphot.engines.tiled.tiling import Tiling, repeated_tiles
+from pcphot.fem.tail import pooled_missing_energy
 from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.counting import Counter
@@ -153,8 +154,8 @@ class SupercellStage(Stage):
         return abs(a).max(axis=1), abs(b).max(axis=1)
 
     @cached_property
-    def _missing(self) -> list[MissingEnergy]:
-        return [MissingEnergy(r, *self._weights, self.plan.corner_factors) for r in self._reduced]
+    def _tails(self) -> list[TailEnergies]:
+        return [TailEnergies(r, *self._weights, self.plan.corner_factors) for r in self._reduced]
 
     def _cover(self, resonances: float, share: float) -> None:
         """Give each basis its tile's own modes, and a response to any boundary values."""
@@ -188,11 +189,11 @@ class SupercellStage(Stage):
         count, width = len(modes.f), modes.spanning.shape[1]
         f = np.resize(np.where(modes.f == 0, STATIC, modes.f), width)
         squares, missing = np.zeros((2, width))
-        parts = self._reduced, self._missing, self._local(k, tiled, modes.spanning, count)
+        parts = self._reduced, self._tails, self._local(k, tiled, modes.spanning, count)
         for reduced, energy, local in zip(*parts, strict=True) if count else ():
             every = np.resize(f, local.shape[1])
             squares += reduced.residual_squares(every, local).reshape(-1, width).sum(axis=0)
-            missing += energy(local).reshape(-1, width).sum(axis=0)
+            missing += pooled_missing_energy(energy(local)).reshape(-1, width).sum(axis=0)
         squares, missing = (np.sqrt(x[:count] * x[width - count :]) for x in (squares, missing))
         errors = (relative_error(x, modes.f) for x in (self._amplification * squares, missing))
         return tuple(np.where(modes.static, 0, error) for error in errors)

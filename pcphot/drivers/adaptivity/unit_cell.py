@@ -17,11 +17,12 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.stage import Stage
-from pcphot.engines.tiled.missing import MissingEnergy
 from pcphot.engines.tiled.reduction import TileOperators
 from pcphot.engines.tiled.resonances import interior_eigenvalues_below
+from pcphot.engines.tiled.tail import TailEnergies
 from pcphot.engines.tiled.tile import Tile
 from pcphot.engines.tiled.unit_cell import UnitCell
+from pcphot.fem.tail import pooled_missing_energy
 from pcphot.geometry.symmetry import symmetry_of
 from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.modes import FLOOR, NEIGHBOUR_SHARE, Modes, Selection, relative_error
@@ -99,10 +100,10 @@ class ReducedCell:
         return UnitCell(TileOperators(self._tile, stage.split, energy, shift, turns))
 
     @cached_property
-    def _missing(self) -> list[MissingEnergy]:
+    def _tails(self) -> list[TailEnergies]:
         split, factors = self._stage.split, self._stage.plan.corner_factors
         weights = split.weights(np.array([1, self._highest]))
-        return [MissingEnergy(sector, *weights, factors) for sector in self._cell.sectors]
+        return [TailEnergies(sector, *weights, factors) for sector in self._cell.sectors]
 
     def modes(self, k: Array, tolerance: float) -> Modes | None:
         """Every mode of the stage's goal within `tolerance`; None if that cannot be shown."""
@@ -195,7 +196,8 @@ class ReducedCell:
     def _modes(self, k: Array, selection: Selection, errors: Array) -> Modes:
         cell, f = self._cell, selection.pairs.f
         parts = cell.by_sector(selection.pairs.right)
-        missing = sum(energy(y) for energy, y in zip(self._missing, parts, strict=True))
+        pools = np.sum([energy(y) for energy, y in zip(self._tails, parts, strict=True)], axis=0)
+        missing = pooled_missing_energy(pools)
         discretisation = np.where(selection.static, 0, relative_error(missing, f))
         # The dense problem's eigenvalues are rounded relative to its largest, 1 / shift.
         shift = cell.operators.shift

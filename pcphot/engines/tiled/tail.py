@@ -1,0 +1,45 @@
+"""The top degrees' energies in a reduced tile's fields, as quadratic forms in their coordinates."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.direct.condensed import times
+from pcphot.engines.tiled.reduction import ReducedSector
+from pcphot.fem.tail import SHELLS, tail_weights
+
+
+class TailEnergies:
+    """Follows the basis as it grows. The weights and the pools are those of `tail_weights`."""
+
+    def __init__(self, reduced: ReducedSector, stiffness: Array, mass: Array, factors: Array):
+        tile, parities = reduced.operators.tile, reduced.operators.parities
+        cells = tile.cells[parities.leading]
+        to_shells, weights, pools = tail_weights(tile.space, stiffness, mass, factors, cells)
+        self._reduced, self._to_shells = reduced, to_shells[:, tile.matrices.order]
+        self._roots = np.sqrt(weights * parities.orbit_sizes[:, None])[..., None]
+        count = SHELLS * (2 if (factors > 1).any() else 1)
+        self._order = np.argsort(pools.ravel(), kind="stable")
+        self._ends = np.cumsum([0, *np.bincount(pools.ravel(), minlength=count)]).tolist()
+        self._shells = np.empty((weights.size, 0))
+        self._grams = np.empty((count, 0, 0))
+
+    def __call__(self, coordinates: Array) -> Array:
+        """Each pool's energy for each column of coordinates."""
+        if self._shells.shape[1] < len(self._reduced):
+            self._catch_up()
+        return abs((coordinates.conj() * times(self._grams, coordinates)).sum(axis=1))
+
+    def _catch_up(self) -> None:
+        known, sector = self._shells.shape[1], self._reduced.sector
+        new = self._roots * (
+            self._to_shells @ sector.on_cells(self._reduced.basis[known:].T.copy())
+        )
+        self._shells = np.hstack([self._shells, new.reshape(len(self._shells), -1)[self._order]])
+        pools = (self._shells[first:end] for first, end in pairwise(self._ends))
+        columns = np.stack([pool.conj().T @ pool[:, known:] for pool in pools])
+        rows = columns[:, :known].conj().swapaxes(1, 2)
+        self._grams = np.concatenate([np.concatenate([self._grams, rows], 1), columns], 2)
