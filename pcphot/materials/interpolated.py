@@ -26,12 +26,6 @@ class Interpolated(Term):
     data: Measured
     constant: float
 
-    @property
-    def range(self) -> tuple[float, float]:
-        """The least and the greatest f that the data cover."""
-        high, low = self.constant / self.data.wavelength[[0, -1]]
-        return float(low), float(high)
-
     def value(self, f: Array) -> Array:
         return self.data.permittivity(self._wavelength(f))
 
@@ -47,13 +41,13 @@ class Interpolated(Term):
             raise InputError(f"{self.data.source} gives ε at real frequencies only")
         with np.errstate(divide="ignore"):
             wavelength = np.asarray(self.constant / np.real(f))
-        for end in (wavelength.min(), wavelength.max()) if wavelength.size else ():
-            if not self.data.covers(end):
-                low, high = self.range
-                raise InputError(
-                    f"{self.data.source} covers {self.data.range_text} (f = {low:.5g} to "
-                    f"{high:.5g}), not f = {self.constant / end:.5g}{self.data.why_not(end, end)}"
-                )
+        # Without a bad row the two extremes speak for all.
+        extremes = wavelength.size and not self.data.faults
+        for one in (wavelength.min(), wavelength.max()) if extremes else wavelength.flat:
+            try:
+                self.data.require(float(one), float(one), self.constant)
+            except InputError as error:
+                raise InputError(f"{self.data.source}: {error}") from None
         return wavelength
 
     def times_f_squared(self) -> Rational:

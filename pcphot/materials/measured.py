@@ -4,31 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
+from pcphot.materials.columns import NEGLIGIBLE_LOSS, Column, Fault, in_order, passive
 from pcphot.materials.interpolated import Interpolated
 from pcphot.materials.models import Material
 from pcphot.materials.scalar import Fit
-from pcphot.values import limits
+from pcphot.materials.wavelengths import range_text, wavelength_text
 from pcphot.values.units import known_constant
 
 _REACH = 1e-4  # How far past an end of the data a rounded wavelength may lie.
-_NEGLIGIBLE_LOSS = 1e-6  # Im ε / |ε| below which a constant counts as lossless.
-_GAIN_AS_NOISE = 0.02
-_FORMULA_SAMPLES = 200
-_LEAST_SAMPLES = 8
+_FADED = 0.01  # A k below this changes Re ε by less than 1e-4.
+_FORMULA_SAMPLES = 200  # Twice what a fit looks at, so that its error is also seen between them
+_LEAST_SAMPLES = 8  # Enough for two terms
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     """ε at rising wavelengths, in metres. A `formula`, if there is one, gives ε between them.
 
-    `kind` says in words what the source holds.
+    `kind` says in words what the source holds, and `note` why its range is short. Between the
+    neighbours of each of the `faults` it has no value. `without_loss` reaches further than the
+    table of the loss does, and serves where only Re ε is wanted.
     """
 
     source: str
@@ -36,17 +38,15 @@ class Measured:
     epsilon: Array
     kind: str = "a table"
     formula: Callable[[Array], Array] | None = None
+    faults: tuple[Fault, ...] = ()
+    note: str = ""
+    without_loss: Measured | None = None
 
     def __post_init__(self) -> None:
-        wavelength, epsilon = in_order(self.wavelength, np.asarray(self.epsilon, complex))
-        gain = -epsilon.imag / np.maximum(abs(epsilon), 1)
-        if gain.max() > _GAIN_AS_NOISE or (gain.min() >= 0 and gain.max() > _NEGLIGIBLE_LOSS):
-            raise InputError(
-                f"the loss is negative at {wavelength_text(wavelength[gain.argmax()])}; "
-                "an absorbing material has k > 0 and Im ε > 0, so change the sign"
-            )
-        object.__setattr__(self, "wavelength", wavelength)
-        object.__setattr__(self, "epsilon", epsilon.real + 1j * abs(epsilon.imag) * (gain < 0))
+        column = passive(in_order(self.wavelength, np.asarray(self.epsilon, complex), self.faults))
+        object.__setattr__(self, "wavelength", column.wavelength)
+        object.__setattr__(self, "epsilon", column.values)
+        object.__setattr__(self, "faults", tuple(sorted(set(column.faults))))
 
     def permittivity(self, wavelength: ArrayLike) -> Array:
         """ε inside the data's range. Between the rows of a table, n and k are linear."""
@@ -57,10 +57,9 @@ class Measured:
 
     def constant_at(self, name: str, wavelength: float) -> Material:
         """The material that has this ε at all frequencies. Negligible loss is left out."""
-        if not self.covers(wavelength):
-            raise InputError(f"the data cover {self.range_text}, not {wavelength_text(wavelength)}")
+        self.require(wavelength, wavelength)
         epsilon = complex(self.permittivity(wavelength))
-        lossless = epsilon.imag <= _NEGLIGIBLE_LOSS * abs(epsilon)
+        lossless = epsilon.imag <= NEGLIGIBLE_LOSS * abs(epsilon)
         return Material(name, epsilon.real if lossless else epsilon)
 
     def fitted(
@@ -72,12 +71,7 @@ class Measured:
         low, high = window
         constant = known_constant(constant)
         shortest, longest = constant / high, constant / low if low else np.inf
-        if not (self.covers(shortest) and self.covers(longest)):
-            last, first = constant / self.wavelength[[0, -1]]
-            raise InputError(
-                f"the data cover {self.range_text} (f = {first:.5g} to {last:.5g}), but the window "
-                f"is {range_text(shortest, longest)} (f = {low:.5g} to {high:.5g})"
-            )
+        self.require(shortest, longest, constant)
         from pcphot.materials.fitting.pole_fit import Samples, fit_poles  # Only a fit needs SciPy.
 
         samples = Samples(*self.samples(window, constant))
@@ -88,9 +82,6 @@ class Measured:
     def interpolated(self, name: str, constant: float | None) -> Material:
         """The data themselves, for work at real frequencies; a is `constant`."""
         return Material(name, 0.0, [Interpolated(self, known_constant(constant))])
-
-    def why_not(self, shortest: float, longest: float) -> str:
-        return ""
 
     def samples(self, window: Point, constant: float) -> tuple[Array, Array, slice]:
         """Rising f, the ε there, and the part of them that spans `window`.
@@ -113,83 +104,93 @@ class Measured:
     def range_text(self) -> str:
         return range_text(self.wavelength[0], self.wavelength[-1])
 
-    def covers(self, wavelength: float) -> bool:
-        shortest, longest = self.wavelength[[0, -1]]
-        return bool(shortest * (1 - _REACH) <= wavelength <= longest * (1 + _REACH))
+    def require(self, shortest: float, longest: float, constant: float | None = None) -> None:
+        """Refuse wavelengths that the good rows do not cover. With a `constant`, also name f."""
+
+        def text(ends: Sequence[float]) -> str:
+            ends = ends[:1] if ends[0] == ends[1] else ends
+            f = " to ".join(f"{(constant or 0) / end:.5g}" for end in ends[::-1])
+            return " to ".join(map(wavelength_text, ends)) + (f" (f = {f})" if constant else "")
+
+        first, last = self.wavelength[[0, -1]].tolist()
+        low, high = shortest * (1 + _REACH), longest * (1 - _REACH)
+        touched = [
+            f for f, (a, b) in zip(self.faults, self._gaps, strict=True) if a < high and low < b
+        ]
+        if low < first or high > last:
+            causes = [fault.reason for fault in touched if not first < fault.wavelength < last][:1]
+            causes += [self.note] if self.note else []
+            causes += ["real_part = true needs no loss"] if self.without_loss else []
+            asked = "not" if shortest == longest else "but the window is"
+            problem = f"the data cover {text([first, last])}, {asked} {text([shortest, longest])}"
+            raise InputError("; ".join([problem, *causes]))
+        if touched:
+            gap = range_text(*self._gaps[self.faults.index(touched[0])])
+            raise InputError(f"{touched[0].reason}. The data cannot be used from {gap}")
+
+    @cached_property
+    def _gaps(self) -> list[Point]:
+        """For each fault, the wavelengths of the good rows on its two sides."""
+        rows = np.concatenate([[0], self.wavelength, [np.inf]])
+        places = [fault.wavelength for fault in self.faults]
+        before, after = np.searchsorted(rows, places) - 1, np.searchsorted(rows, places, "right")
+        return list(zip(rows[before].tolist(), rows[after].tolist(), strict=True))
+
+    @property
+    def longest_stretch(self) -> Point:
+        """The range without a fault that has the most rows."""
+        stretch = np.searchsorted([fault.wavelength for fault in self.faults], self.wavelength)
+        rows = self.wavelength[stretch == np.bincount(stretch).argmax()]
+        return float(rows[0]), float(rows[-1])
 
 
 def from_columns(
     source: str,
     kind: str,
-    columns: Mapping[str, Sequence[Array]],
+    columns: Mapping[str, Column],
     index_squared: Callable[[Array], Array] | None = None,
 ) -> Measured:
-    """From (wavelengths, values) of "n" and "k", or of "Re ε" and "Im ε". The loss is optional.
+    """From columns named "n" and "k", or "Re ε" and "Im ε". The loss is optional.
 
     The result has the wavelengths of both, in the range that they share. `index_squared` is
     a formula for n², and then stands for the values of n.
     """
-    index = "n" in columns
-    tables = [in_order(*columns[name]) for name in ("n", "k", "Re ε", "Im ε") if name in columns]
-    shortest, longest = max(t[0][0] for t in tables), min(t[0][-1] for t in tables)
-    if shortest > longest:
-        raise InputError("the real and the imaginary part have no wavelengths in common")
-    if index and tables[0][1].min() < 0:
-        place = wavelength_text(tables[0][0][tables[0][1].argmin()])
-        raise InputError(f"n is negative at {place}; if the values are ε, head them eps1 and eps2")
+    names = [name for name in ("n", "k", "Re ε", "Im ε") if name in columns]
+    tables = [in_order(*columns[name]) for name in names]
+    if "n" in names:
+        advice = "n is negative at {}; if the values are ε, head them eps1 and eps2"
+        tables[0] = tables[0].without(tables[0].values < 0, advice.format)
+    ends = np.array([table.wavelength[[0, -1]] for table in tables])
+    spans = [f"{name} from {range_text(*span)}" for name, span in zip(names, ends, strict=True)]
+    note = "" if (ends == ends[0]).all() else f"the file gives {', but '.join(spans)}"
+    if ends[:, 0].max() > ends[:, 1].min():
+        raise InputError(f"the real and the imaginary part have no wavelengths in common: {note}")
 
-    epsilon = partial(_epsilon, tables, index, index_squared)
-    wavelength = np.unique(np.concatenate([table[0] for table in tables]))
-    wavelength = wavelength[(shortest <= wavelength) & (wavelength <= longest)]
-    return Measured(source, wavelength, epsilon(wavelength), kind, index_squared and epsilon)
+    def between(shortest: float, longest: float) -> Measured:
+        epsilon = partial(_epsilon, tables, "n" in names, index_squared)
+        wavelength = np.unique(np.concatenate([table.wavelength for table in tables]))
+        wavelength = wavelength[(shortest <= wavelength) & (wavelength <= longest)]
+        faults = tuple(fault for table in tables for fault in table.faults)
+        formula = index_squared and epsilon
+        return Measured(source, wavelength, epsilon(wavelength), kind, formula, faults, note)
+
+    shared = np.array([ends[:, 0].max(), ends[:, 1].min()])
+    # Past an end of its table at which k has died away, Re ε needs only n.
+    faded = abs(tables[-1].values[[0, -1]]) < _FADED if "k" in names else True
+    wider = np.where(faded, ends[0], shared)
+    return replace(
+        between(*shared), without_loss=between(*wider) if (wider != shared).any() else None
+    )
 
 
 def _epsilon(
-    tables: list[tuple[Array, Array]],
+    tables: list[Column],
     index: bool,
     index_squared: Callable[[Array], Array] | None,
     wavelength: Array,
 ) -> Array:
-    real, *loss = (np.interp(wavelength, *table) for table in tables)
+    real = np.interp(wavelength, *tables[0][:2])
+    loss = [np.interp(wavelength, *table[:2]) for table in tables[1:]]
     if index_squared is not None:
         real = np.sqrt(index_squared(wavelength) + 0j)
     return np.asarray((real + 1j * sum(loss)) ** (2 if index else 1))
-
-
-def in_order(wavelength: ArrayLike, values: Array) -> tuple[Array, Array]:
-    """A table by rising wavelength. Rows that repeat a wavelength, and agree, are averaged."""
-    wavelength = np.asarray(wavelength, float)
-    if wavelength.ndim != 1 or wavelength.shape != values.shape or not len(values):
-        raise InputError("needs one value for each wavelength, and at least one of them")
-    limits.at_most(len(values), limits.TABLE_ROWS, "rows")
-    if not ((wavelength > 1e-15) & (wavelength < 1e6)).all():
-        raise InputError("the wavelengths must lie between 1 fm and 1000 km; check their unit")
-    if not (sane := abs(values) <= limits.LARGEST_MATERIAL_NUMBER).all():
-        raise InputError(f"has no finite value at {wavelength_text(wavelength[sane.argmin()])}")
-    distinct, group, counts = np.unique(wavelength, return_inverse=True, return_counts=True)
-    means = np.zeros(len(distinct), values.dtype)
-    np.add.at(means, group, values / counts[group])
-    if (clash := abs(values - means[group]) > 0.05 * np.maximum(abs(values), 1)).any():
-        raise InputError(f"has different values for {wavelength_text(wavelength[clash.argmax()])}")
-    return distinct, means
-
-
-def wavelength_unit(metres: float) -> tuple[float, str]:
-    """The size and the name of the unit that suits a wavelength."""
-    return (1e-9, "nm") if metres < 3e-6 else (1e-6, "um") if metres < 1e-3 else (1e-3, "mm")
-
-
-def wavelength_text(metres: float) -> str:
-    """A wavelength in the unit that suits it.
-
-    >>> wavelength_text(1.55e-6), wavelength_text(10.6e-6)
-    ('1550 nm', '10.6 um')
-    """
-    if not np.isfinite(metres):
-        return "infinity"
-    size, unit = wavelength_unit(metres)
-    return f"{metres / size:.5g} {unit}"
-
-
-def range_text(shortest: float, longest: float) -> str:
-    return f"{wavelength_text(shortest)} to {wavelength_text(longest)}"

@@ -9,8 +9,8 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.files.materials.report import MaterialReport
-from pcphot.materials.measured import wavelength_unit
 from pcphot.materials.scalar import relative_error
+from pcphot.materials.wavelengths import wavelength_unit
 from pcphot.plots.style import FREQUENCY_LABEL, PALETTE, new_figure, plain
 
 if TYPE_CHECKING:

@@ -15,6 +15,7 @@ from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.materials.number_table import read_numbers
 from pcphot.files.toml_table import as_table, each, key_name
+from pcphot.materials.columns import Column, as_read
 from pcphot.materials.index_formulas import FORMULAS, index_squared
 from pcphot.materials.measured import Measured, from_columns
 from pcphot.values import checks
@@ -29,7 +30,7 @@ class _Part:
     """One entry of DATA: its columns n and k by wavelength, or its formula for n²."""
 
     kind: str
-    columns: Mapping[str, tuple[Array, Array]]
+    columns: Mapping[str, Column]
     formula: Callable[[Array], Array] | None = None
 
 
@@ -78,8 +79,7 @@ def _part(given: object) -> _Part:
 
     family, variant = need("type", lambda name: one_of(name, _TYPES, "type")).split()
     if family == "tabulated":
-        table = need("data", lambda rows: _table(rows, 1 + len(variant)))
-        columns = {name: (table[0] * _MICRON, table[1 + i]) for i, name in enumerate(variant)}
+        columns = need("data", lambda rows: _columns(rows, variant))
         return _Part(f"a table of {' and '.join(variant)}", columns)
     number, coefficients = int(variant), need("coefficients", _numbers)
     shortest, longest = need("wavelength_range", _range)
@@ -87,7 +87,9 @@ def _part(given: object) -> _Part:
     formula = partial(_formula, number, coefficients)
     with within("coefficients"):
         index = np.sqrt(abs(formula(wavelength)))
-    return _Part(f"formula {number} ({FORMULAS[number][0]})", {"n": (wavelength, index)}, formula)
+    return _Part(
+        f"formula {number} ({FORMULAS[number][0]})", {"n": Column(wavelength, index)}, formula
+    )
 
 
 def _formula(number: int, coefficients: list[float], metres: Array) -> Array:
@@ -114,14 +116,20 @@ def _range(given: object) -> list[float]:
     return ends
 
 
-def _table(given: object, width: int) -> Array:
-    """The columns of a block of numbers, as rows."""
+def _columns(given: object, names: str) -> dict[str, Column]:
+    """From a block of numbers: the wavelength in micrometres, and a value for each name."""
     lines = given.split("\n") if isinstance(given, str) else checks.items(given, "rows of numbers")
     kept = [line for line in lines if not (isinstance(line, str) and line.lstrip()[:1] in "#")]
     rows = [(f"row {number}: ", _words(line)) for number, line in enumerate(kept, 1)]
     if not rows:
         raise InputError("has no rows")
-    for place, words in rows:
+    width, unreadable = 1 + len(names), {}
+    for index, (place, words) in enumerate(rows):
         if len(words) != width:
-            raise InputError(f"{place}needs {width} numbers, not {checks.shown(' '.join(words))}")
-    return read_numbers(rows, point_first=True).T
+            unreadable[index] = f"{place}needs {width} numbers, not {checks.shown(' '.join(words))}"
+            rows[index] = place, [""] * width
+    microns, *values = read_numbers(rows, True, unreadable).T
+    for index in np.flatnonzero(microns <= 0).tolist():
+        unreadable[index] = f"{rows[index][0]}the wavelength must be a positive number"
+    columns = (as_read(microns * _MICRON, column, unreadable) for column in values)
+    return dict(zip(names, columns, strict=True))

@@ -55,8 +55,14 @@ def readings(cell: str) -> dict[str, float]:
     }
 
 
-def read_numbers(rows: Sequence[tuple[str, Sequence[str]]], point_first: bool) -> Array:
+def read_numbers(
+    rows: Sequence[tuple[str, Sequence[str]]],
+    point_first: bool,
+    unreadable: dict[int, str] | None = None,
+) -> Array:
     """The values of (place for messages, cells) rows. An empty cell is NaN.
+
+    A cell that is no number is refused, or if `unreadable` is given, noted there by its row.
 
     "1,200" follows the decimal mark of the other cells. If none of them shows it, a mark that
     occurs alone is the decimal one; of two marks the point is, provided `point_first`.
@@ -73,8 +79,11 @@ def read_numbers(rows: Sequence[tuple[str, Sequence[str]]], point_first: bool) -
             if not cell:
                 continue
             if not found or not all(map(math.isfinite, found.values())):
-                raise InputError(f"{place}{shown(cell)} is not a finite number")
-            if len(set(found.values())) == 1:
+                problem = f"{place}{shown(cell)} is not a finite number"
+                if unreadable is None:
+                    raise InputError(problem)
+                unreadable.setdefault(index, problem)
+            elif len(set(found.values())) == 1:
                 values[index, column] = next(iter(found.values()))
             elif len(marks) == 1:
                 values[index, column] = found[next(iter(marks))]

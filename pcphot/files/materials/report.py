@@ -16,7 +16,7 @@ from pcphot.files.materials.reader import read_measured
 from pcphot.files.numbers import Values
 from pcphot.files.text import naming
 from pcphot.files.toml_table import printable
-from pcphot.materials.measured import Measured, range_text, wavelength_text
+from pcphot.materials.measured import Measured
 from pcphot.materials.models import (
     AIR,
     Lorentz,
@@ -25,6 +25,7 @@ from pcphot.materials.models import (
     times_f_squared,
 )
 from pcphot.materials.scalar import relative_error
+from pcphot.materials.wavelengths import range_text, wavelength_text
 from pcphot.spectra.sweep import Sweep
 from pcphot.values import checks, units
 
@@ -59,6 +60,9 @@ class MaterialReport:
         if (data := self.data) is not None:
             rows = "" if data.formula else f", {len(data.wavelength)} rows"
             lines.append(f"Data:  {printable(data.source)}: {data.kind}{rows}, {data.range_text}")
+            notes = [data.note] if data.note else []
+            notes += [f"left out: {fault.reason}" for fault in data.faults[:_ROWS]]
+            lines += [f"Note:  {note}" for note in notes]
         if (fit := material.fit) and self.constant:
             span = range_text(self.constant / fit.high, self.constant / fit.low)
             lines.append(f"Fit:   passive, {span}; largest relative error in ε: {fit.error:.1e}")
@@ -142,16 +146,16 @@ def report_materials(
 
 def _on_data(name: str, data: Measured, window: Sequence[str] | None) -> MaterialReport:
     # With no lattice, f is in units of the data's highest frequency.
-    constant = float(data.wavelength[0])
+    constant, (shortest, longest) = float(data.wavelength[0]), data.longest_stretch
     if window is not None:
         values = Values(constant=constant)
         if any(values.kind(end) == "number" for end in checks.two(window)):
             raise InputError('needs a unit at both ends, such as "400 nm" or "2 eV"')
         sweep = Sweep([(0, 0)], window=values.window(window))
-    elif len(data.wavelength) == 1:
-        return MaterialReport(data.constant_at(name, constant), data, None, None, constant)
+    elif shortest == longest:
+        return MaterialReport(data.constant_at(name, shortest), data, None, None, constant)
     else:  # No modes are searched, so the poles may lie where the data have them.
-        sweep = Sweep([(0, 0)], window=(constant / data.wavelength[-1], 1.0), max_decay=1e-9)
+        sweep = Sweep([(0, 0)], window=(constant / longest, constant / shortest), max_decay=1e-9)
     return MaterialReport(
         data.fitted(name, sweep.window, sweep.decay_limit, constant),
         data,
