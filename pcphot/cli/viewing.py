@@ -49,7 +49,9 @@ def plot(words: Namespace, job: Job) -> int:
     result, path = read_result(words.file), words.plot or Path(words.file).with_suffix(".png")
     with as_options(), within("limits"):
         limits = words.limits and _limits(words.limits, result)
-    job.on_first(lambda: draw.plot(result, path, title=words.title, unit=words.unit, limits=limits))
+    options = {name: getattr(words, name) for name in ("title", "unit", "colour", "group_index")}
+    given = {name: value for name, value in options.items() if value not in (None, False)}
+    job.on_first(lambda: draw.plot(result, path, limits=limits, **given))
     job.say(f"Drew {path}.")
     return 0
 

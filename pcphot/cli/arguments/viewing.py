@@ -19,6 +19,13 @@ def add_commands(command: Command) -> None:
     add("--title", help="a title for the picture")
     add("--unit", help="the second frequency axis, such as nm, THz or eV")
     add("--limits", nargs=2, metavar=("LOW", "HIGH"), help='in f, or such as "900 nm"')
+    add(
+        "--colour",
+        "--color",
+        metavar="BY",
+        help="a stored column to colour bands by, such as parity",
+    )
+    add("--group-index", action="store_true", help="also draw the group index against wavelength")
 
     add = command("example", "viewing:example", "list the starter crystals, or write one")
     add("name", nargs="?", metavar="NAME", help="the example to write as NAME.toml")

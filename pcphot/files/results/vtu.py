@@ -24,9 +24,10 @@ def check_vtu_path(path: PathLike) -> None:
 
 
 def write_vtu(fields: Fields, path: PathLike) -> None:
-    """Write a grid of fields atomically, as quadrilaterals in the plane z = 0.
+    """Write a mode's `on_grid` for ParaView, as quadrilaterals in the plane z = 0.
 
-    VTK has no complex numbers, so E is stored as E_real and E_imag, with E_modulus; likewise H.
+    VTK has no complex numbers, so E is stored as E_real and E_imag, with E_modulus; likewise H
+    and epsilon. The file appears whole or not at all.
     """
     import meshio  # slow, and `check_vtu_path` runs before any work
 
@@ -40,6 +41,11 @@ def write_vtu(fields: Fields, path: PathLike) -> None:
         data[f"{name}_real"], data[f"{name}_imag"] = vectors.real.copy(), vectors.imag.copy()
         data[f"{name}_modulus"] = np.linalg.norm(vectors, axis=1)
     data["energy_density"] = np.ravel(fields.energy_density)
+    if fields.electric_energy is not None and fields.epsilon is not None:
+        data["electric_energy_density"] = np.ravel(fields.electric_energy)
+        data["epsilon_real"], data["epsilon_imag"] = (
+            part(fields.epsilon).flatten() for part in (np.real, np.imag)
+        )
     data["material"] = np.ravel(fields.material).astype(np.int32)
     with atomic_path(path) as temporary:
         meshio.vtu.write(temporary, meshio.Mesh(points, cells, point_data=data))

@@ -1,0 +1,128 @@
+"""Modes with their fields: all of a sweep, or the one that is asked for."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pcphot.analysis.fields import ModeField
+from pcphot.drivers.bands.labels import labels_measure
+from pcphot.drivers.bands.measures import VELOCITY, Site, directions_along
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.mode.result import Mode
+from pcphot.drivers.mode.single import compare_solvers, one_mode
+from pcphot.drivers.options import Iteration, Options
+from pcphot.drivers.parity import spectrum_of
+from pcphot.errors import ConvergenceError, InputError
+from pcphot.geometry.crystal import Crystal
+from pcphot.spectra.sweep import Sweep
+
+log = logging.getLogger(__name__)
+
+
+def mode_fields(
+    crystal: Crystal, sweep: Sweep, options: Options, labels: bool = False, only_first: bool = False
+) -> list[ModeField]:
+    """Every mode of the sweep with its field. Anything short of that raises ConvergenceError.
+
+    With `only_first`, the other wave vectors just say which mirror a parity refers to.
+    """
+    engines, fields = Engines(options), []
+    measures = [labels_measure(crystal, sweep, options)] if labels else []
+    directions = directions_along(np.array(sweep.k) @ crystal.lattice.reciprocal)
+    for name in sweep.polarizations:
+        spectrum = spectrum_of(crystal, sweep, name, options, engines, 1, exact_fields=True)
+        if spectrum.shortfalls:
+            raise InputError(spectrum.shortfalls[0])
+        for k, direction in zip(sweep.k[:1] if only_first else sweep.k, directions, strict=False):
+            solution, columns = spectrum.at(k), {}
+            if solution.shortfall:
+                raise ConvergenceError(f"{name} at k = {k}: {solution.shortfall}")
+            problem, right, _ = solution.vectors
+            for measure in measures + [VELOCITY] * problem.split.lossless:
+                columns |= measure.compute(solution, Site(spectrum.setting, k, direction))
+            for place, n in enumerate(solution.wanted):
+                f = complex(solution.f[n].real if problem.split.lossless else solution.f[n])
+                field = ModeField(problem.space, problem.split, f, k, right[:, n], solution.k)
+                field.error = float(solution.errors[n])
+                if "velocity" in columns:
+                    field.velocity = tuple(columns["velocity"][place].tolist())
+                if labels:
+                    field.label, field.parity = columns["label"][place], columns["parity"][place]
+                fields.append(field)
+    return fields
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which mode is meant, at the sweep's first wave vector and polarization.
+
+    It is the one nearest to the frequency `near`, or the `band`-th from f = 0, or the `nth` in the
+    sweep's window, or else the lowest. With a parity, only such modes count.
+    """
+
+    crystal: Crystal
+    sweep: Sweep
+    near: float | None = None
+    band: int | None = None
+    nth: int | None = None
+
+    def __post_init__(self) -> None:
+        given = [name for name in ("near", "band", "nth") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"give either {given[0]} or {given[1]}, and not both")
+        if self.nth is not None and self.sweep.window is None:
+            raise InputError("nth counts the modes in a window, and there is none; band counts all")
+
+    def mode(self, options: Options, iteration: Iteration) -> Mode:
+        """With its history, its energies and its area. Collective."""
+        listed = self._listed(options)
+        found = one_mode(*self._located_by(listed), options, iteration)
+        # An iteration may end on any mixture of a multiple mode.
+        field = listed or found.field
+        field.error, field.velocity = found.error, found.velocity
+        window = self.sweep.window
+        if window and self.near is None and found.frequency < window[0]:
+            log.warning(
+                "this is mode %d counted from f = 0, and lies below the window; for the window's "
+                "own modes use --nth 1, 2 and so on (nth in Python), or --near %.4g",
+                self.band or 1,
+                sum(window) / 2,
+            )
+        return replace(found, field=field, area=field.area, energy=field.energy)
+
+    def comparison(self, options: Options, iteration: Iteration) -> dict[str, Mode]:
+        """From each solver that fits. Collective."""
+        return compare_solvers(*self._located_by(self._listed(options)), options, iteration)
+
+    def _located_by(
+        self, listed: ModeField | None
+    ) -> tuple[Crystal, Sweep, float | None, int | None]:
+        if listed is None:
+            return self.crystal, self.sweep, self.near, self.band
+        sweep = replace(self.sweep, parity=None, max_decay=self.sweep.decay_limit)
+        return self.crystal, sweep, listed.frequency.real, None
+
+    def _listed(self, options: Options) -> ModeField | None:
+        """The mode from the list of all, where it has to be picked from that."""
+        sweep, number = self.sweep, self.nth or self.band or 1
+        if self.nth is None and sweep.parity is None:
+            return None
+        sweep = replace(sweep, polarization=sweep.polarizations[0])
+        if self.near is None and self.nth is None and (self.band or sweep.window is None):
+            sweep = replace(sweep, count=number, window=None, max_decay=None)
+        options, near = replace(options, solver="auto"), self.near
+        fields = mode_fields(self.crystal, sweep, options, only_first=True)
+        while near is not None and sweep.count and fields[-1].frequency.real < near:
+            sweep = replace(sweep, count=2 * sweep.count)
+            fields = mode_fields(self.crystal, sweep, options, only_first=True)
+        kind = f"{sweep.parity} modes" if sweep.parity else "modes"
+        if len(fields) < number:
+            raise InputError(f"the window holds only {len(fields)} {kind} at this k")
+        if near is None:
+            return fields[number - 1]
+        if sweep.window and not sweep.window[0] <= near <= sweep.window[1]:
+            raise InputError(f"near: {kind} are sought in the window, which lacks f = {near:.4g}")
+        return min(fields, key=lambda field: abs(field.frequency.real - near))
