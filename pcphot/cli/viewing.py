@@ -75,6 +75,14 @@ def example(words: Namespace, job: Job) -> int:
     def write() -> None:
         if path.exists():
             raise InputError(f"{path} exists already; move it away, or give --output")
+        source = examples.example_path(words.name)
+        tables = {
+            path.parent / t.name: t.read_text() for t in source.parent.glob(f"{source.stem}.csv")
+        }
+        for target, text in tables.items():
+            if target.exists() and target.read_bytes() != text.encode():
+                raise InputError(f"{target} exists already; move it away")
+            write_text(target, text)
         write_text(path, examples.read_example(words.name))
 
     job.on_first(write)
