@@ -45,7 +45,10 @@ def fitting_solvers(split: SplitForm, top: float | None) -> list[str]:
 def choose_solver(options: Options, split: SplitForm, top: float | None) -> str:
     """The solver that will run. Those of EPS_TYPES are called "eps-arnoldi" and so on."""
     fitting = fitting_solvers(split, top)
-    given = petsc_options.given() if options.petsc or options.solver in SLEPC_SOLVERS else {}
+    given = {}
+    if options.engine != "direct" and (options.petsc or options.solver in SLEPC_SOLVERS):
+        petsc_options.insert(options.petsc)
+        given = petsc_options.given()
     eps_type = _checked_types(given, options.solver)
     name = options.solver
     if name == "auto":

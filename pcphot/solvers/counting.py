@@ -70,6 +70,8 @@ class Counter:
 
         With `settle`, a disagreement is put to the finer discretisations before it is reported.
         """
+        if self._counts[0].has_just(len(found), k, box):
+            return 0
         for count in self._counts if settle else self._counts[:1]:
             modes = count(k, box, np.concatenate([found, nearby]))
             if modes == len(found):
@@ -112,14 +114,30 @@ class _Count:
             if self._spread
             else OneRankDeterminants(*details, periodic)
         )
+        self._last: tuple[Array, Box, int | None] | None = None
         self._below: Callable[..., int] = lru_cache(256)(partial(_below, self._determinants))
+
+    def has_just(self, modes: int, k: Array, box: Box) -> bool:
+        """Whether the last count found just so many in a box around this one, leaving no others."""
+        if self._last is None:
+            return False
+        at, outer, counted = self._last
+        across = outer.left <= box.left and box.right <= outer.right
+        around = across and outer.bottom <= box.bottom and box.top <= outer.top
+        return around and counted == modes and np.array_equal(at, k)
 
     def __call__(self, k: Array, box: Box, known: Array) -> int | None:
         count = partial(self._count, k, box, known)
         modes = count() if self._spread else self._ranks.on_first(count)
+        self._last = k.copy(), box, modes
         log.info(
-            "the count on %d unknowns finds %s modes for f from %.6g to %.6g",
-            *(self._unknowns, "no number of" if modes is None else modes, box.left, box.right),
+            "the count on %s unknowns finds %s modes for f from %.6g to %.6g",
+            *(
+                f"{self._unknowns:,}",
+                "no number of" if modes is None else modes,
+                box.left,
+                box.right,
+            ),
         )
         return modes
 

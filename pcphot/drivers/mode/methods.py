@@ -129,8 +129,8 @@ class Method:
         """NLEIGS shows no vector before it ends, so each step is a whole solve, more exact."""
         from pcphot.solvers.slepc import nleigs_pairs
 
-        f, fence = self.located.f, self.located.fence
-        reach = min(0.1 * abs(f), float(fence.depth(np.array(f))))
+        f = self.located.f
+        reach = min(0.1 * abs(f), float(self.located.box.depth(np.array(f))))
         box = Box(f.real - reach, f.real + reach, f.imag - reach, f.imag + reach)
         u = replace(self, aimed=True)._first_field(problem, start)
         for tolerance in (1e-9, 1e-12, 1e-14):

@@ -14,7 +14,7 @@ from pcphot.engines.petsc import options, runtime, shells
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.hierarchy import changes_sign
 from pcphot.engines.petsc.inverse import CheckedInverse, KspInverse
-from pcphot.engines.petsc.multigrid import Level, set_multigrid
+from pcphot.engines.petsc.multigrid import Level, set_multigrid, set_up
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.lines import load_compiler
@@ -121,6 +121,7 @@ class PetscDiscretisation(Discretisation):
             ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
             set_multigrid(ksp.getPC(), form, self.finest, self._level)
             ksp.setFromOptions()
+            set_up(ksp.getPC())
 
         rough_rtol = ROUGH_RTOL_WITH_METAL if changes_sign(form) else ROUGH_RTOL
         return self.engine.inverse_of(configure, definite, None if definite else rough_rtol)

@@ -13,6 +13,7 @@ from pcphot.engines.base import Work
 from pcphot.engines.petsc import factoring, shells
 from pcphot.engines.petsc.hierarchy import changes_sign, level_sizes
 from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.engines.petsc.unwrapped import free_estimator
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
 from pcphot.fem.matrix_free.lines import Lines, anisotropy, couplings
@@ -99,3 +100,11 @@ def set_multigrid(
             smoother.getPC().setPythonContext(shells.LineShell(level.lines(shape).factor(form)))
         else:
             smoother.getPC().setType(PETSc.PC.Type.JACOBI)
+
+
+def set_up(pc: PETSc.PC) -> None:
+    """Factor the coarsest level and find the smoothers' intervals, keeping no more than those."""
+    pc.setUp()
+    for n in range(1, pc.getMGLevels() if pc.getType() == PETSc.PC.Type.MG else 0):
+        if (smoother := pc.getMGSmoother(n)).getType() == PETSc.KSP.Type.CHEBYSHEV:
+            free_estimator(smoother)

@@ -103,16 +103,9 @@ def _warn_of_unused() -> None:
 
 
 def _was_used(name: str) -> bool:
-    from petsc4py import PETSc
+    from pcphot.engines.petsc.unwrapped import option_was_used
 
-    if hasattr(PETSc.Options, "used"):
-        return bool(PETSc.Options().used(name))
-    # petsc4py 3.18 does not wrap this function.
-    import ctypes
-
-    used = ctypes.c_int(0)
-    ctypes.CDLL(PETSc.__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
-    return bool(used.value)
+    return option_was_used(name)
 
 
 def _restore() -> None:

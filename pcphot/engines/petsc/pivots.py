@@ -7,7 +7,6 @@ Sylvester's law, the inertia of a Hermitian S. MUMPS gives no inertia of a compl
 
 from __future__ import annotations
 
-import ctypes
 import logging
 import os
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from pcphot.engines.direct.condensed import Interiors
 from pcphot.engines.petsc import factoring
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.engines.petsc.unwrapped import diagonal_of_u
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
@@ -98,7 +98,7 @@ class SpreadPivots:
             finally:
                 for name in _SETTINGS:
                     database.delValue(name)
-            pivots = _diagonal_of_u(pc.getFactorMatrix()) if _is_accurate(matrix, pc) else None
+            pivots = diagonal_of_u(pc.getFactorMatrix()) if _is_accurate(matrix, pc) else None
         pc.destroy()
         matrix.destroy()
         factoring.return_freed_memory()
@@ -144,12 +144,3 @@ def _is_accurate(matrix: PETSc.Mat, pc: PETSc.PC) -> bool:
     for vector in (solution, right_side, residual):
         vector.destroy()
     return accurate
-
-
-def _diagonal_of_u(factors: PETSc.Mat) -> Array:
-    """By a function that petsc4py does not wrap. Its `getInertia` refuses round-off in Im U."""
-    diagonal = np.zeros(factors.size[0], complex)
-    pointers = map(ctypes.c_void_p, (factors.handle, diagonal.ctypes.data))
-    if code := ctypes.CDLL(PETSc.__file__).MatSuperluDistGetDiagU(*pointers):
-        raise PETSc.Error(code)
-    return diagonal

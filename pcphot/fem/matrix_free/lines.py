@@ -38,21 +38,34 @@ def couplings(jacobian: Array, shape: Array) -> tuple[Array, Array]:
     )
 
 
+def _stencil(space: Space, cells: slice, shape: Array) -> tuple[Array, Array, Array]:
+    """Each node's lumped mass, and the weights of its links to the next node in ξ and in η."""
+    points = basis.nodes(space.degree)
+    share = basis.quadrature(space.degree)[1] @ basis.at_quadrature(space.degree)[0]
+    # Cells may pinch at a vertex, so the metric is taken just inside.
+    inside = 0.01 + 0.98 * points
+    jacobian, (stiff, heavy) = space.map(inside, cells)[1], space.profiles(cells, inside)
+    in_xi, in_eta = (stiff * part for part in couplings(jacobian, shape))
+    per_length = share[:, None] / np.diff(points) / 2
+    return (
+        heavy * determinant(jacobian) * share * share[:, None],
+        (in_xi[:, :, 1:] + in_xi[:, :, :-1]) * per_length,
+        (in_eta[:, 1:] + in_eta[:, :-1]) * per_length.T,
+    )
+
+
 class Lines:
     """The lines among the nodes that this rank owns, for forms of one `anisotropy`."""
 
     def __init__(self, space: Space, shape: Array) -> None:
         self._space = space
-        points = basis.nodes(space.degree)
-        share = basis.quadrature(space.degree)[1] @ basis.at_quadrature(space.degree)[0]
-        # Cells may pinch at a vertex, so the metric is taken just inside.
-        inside = 0.01 + 0.98 * points
-        jacobian, (stiff, heavy) = space.map(inside)[1], space.profiles(points=inside)
-        in_xi, in_eta = (stiff * part for part in couplings(jacobian, shape[space.material]))
-        self._mass = heavy * determinant(jacobian) * share * share[:, None]
-        per_length = share[:, None] / np.diff(points) / 2
-        self._xi_links = (in_xi[:, :, 1:] + in_xi[:, :, :-1]) * per_length
-        self._eta_links = (in_eta[:, 1:] + in_eta[:, :-1]) * per_length.T
+        cells, width = len(space.cells), space.degree + 1
+        self._mass = np.empty((cells, width, width))
+        self._xi_links = np.empty((cells, width, width - 1))
+        self._eta_links = np.empty((cells, width - 1, width))
+        for chunk in space.chunks():
+            stencil = _stencil(space, chunk, shape[space.material[chunk]])
+            self._mass[chunk], self._xi_links[chunk], self._eta_links[chunk] = stencil
 
         index = space.nodes.index.astype(np.int64)
         one = np.concatenate([index[:, :, 1:].ravel(), index[:, 1:].ravel()])
@@ -61,7 +74,7 @@ class Lines:
         codes = np.minimum(one, other) * total + np.maximum(one, other)
         pairs, self._link_of = np.unique(codes, return_inverse=True)
         ends = np.divmod(pairs, max(total, 1))
-        strongest = np.argsort(-self._sum_links(self._xi_links, self._eta_links).real)
+        strongest = np.argsort(-self._sum_links(self._xi_links, self._eta_links))
         if space.fixed is not None:
             fixed = np.pad(space.fixed, (0, total - space.size))
             strongest = strongest[~(fixed[ends[0]] | fixed[ends[1]])[strongest]]
@@ -69,14 +82,16 @@ class Lines:
 
     def _sum_links(self, in_xi: Array, in_eta: Array) -> Array:
         values = np.concatenate([in_xi.ravel(), in_eta.ravel()])
-        return np.bincount(self._link_of, values.real) + 1j * np.bincount(
-            self._link_of, values.imag
-        )
+        sums = np.bincount(self._link_of, values.real)
+        if np.iscomplexobj(values):
+            return sums + 1j * np.bincount(self._link_of, values.imag)
+        return sums
 
     def factor(self, form: Form) -> Callable[[Array, Array], None]:
         """The function that writes the line solves of its first argument into its second."""
         space, per_material = self._space, (form.mean_stiffness, form.weights[:, 2, 2] + form.mass)
         a, c = (weights[space.material, None, None] for weights in per_material)
+        a = a if a.imag.any() else a.real
         in_xi, in_eta = a * self._xi_links, a * self._eta_links
         diagonal = c * self._mass
         diagonal[:, :, 1:] += in_xi
@@ -87,7 +102,7 @@ class Lines:
         diagonal = space.sum_cells(diagonal)
         if space.fixed is not None:
             diagonal[space.fixed] = 1
-        ratios, pivots = _eliminate(diagonal[self._order], links)
+        ratios, pivots = _eliminate(diagonal[self._order], links.astype(complex))
         if form.is_hermitian:
             ratios, pivots = ratios.real.copy(), pivots.real.copy()
         return lambda right_side, out: _substitute(self._order, ratios, pivots, right_side, out)
