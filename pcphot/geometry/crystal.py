@@ -14,13 +14,14 @@ from pcphot.geometry.lattice import Lattice, reduced_basis
 from pcphot.geometry.profiles import placed_background, placed_regions, placed_shape
 from pcphot.geometry.shape import Shape
 from pcphot.geometry.shapes import Layer
+from pcphot.geometry.summary import Summarised
 from pcphot.materials.models import AIR, Material
 from pcphot.values import limits
 from pcphot.values.checks import BadValueError, items, normalise, shown, within
 
 
-@dataclass(frozen=True)
-class Crystal:
+@dataclass(frozen=True, repr=False)
+class Crystal(Summarised):
     """Shapes repeat with the lattice, and a later shape covers an earlier one.
 
     A `mesh` of one cell takes the place of the shapes. A crystal that a `Supercell` made keeps its
