@@ -16,7 +16,7 @@ from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.planar.plane import Torus, as_pairs
 from pcphot.plots.medium import label_of, own_fill, shade_profiles
-from pcphot.plots.style import PALETTE, new_figure, plain, save_figure
+from pcphot.plots.style import PALETTE, Panels, finished, panels_on, plain, save_figure
 from pcphot.spectra.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -28,9 +28,12 @@ _MOST_LABELS = 12
 _MOST_VECTOR_BLOCKS = 5000
 
 
-def show(crystal: Crystal, path: PathLike, sweep: Sweep | None = None) -> None:
-    """`plot_crystal` with the crystal's coarsest mesh."""
-    plot_crystal(crystal, build_mesh(crystal), sweep, path)
+def show(
+    crystal: Crystal, path: PathLike | None = None, sweep: Sweep | None = None, *, ax: Panels = None
+) -> Figure:
+    """Draw the crystal, its coarsest mesh and its zone; on a single `ax`, the crystal alone."""
+    sweep = sweep and sweep.on(crystal.lattice)
+    return finished(crystal_figure(crystal, build_mesh(crystal), sweep, ax), path)
 
 
 def plot_crystal(crystal: Crystal, mesh: Mesh, sweep: Sweep | None, path: PathLike) -> None:
@@ -38,31 +41,35 @@ def plot_crystal(crystal: Crystal, mesh: Mesh, sweep: Sweep | None, path: PathLi
     save_figure(crystal_figure(crystal, mesh, sweep), path)
 
 
-def crystal_figure(crystal: Crystal, mesh: Mesh, sweep: Sweep | None = None) -> Figure:
+def crystal_figure(
+    crystal: Crystal, mesh: Mesh, sweep: Sweep | None = None, ax: Panels = None
+) -> Figure:
     """The figure that `plot_crystal` saves."""
     from matplotlib.patches import Patch
 
-    figure = new_figure(12.0, 4.6)
-    pattern, blocks, zone = figure.subplots(1, 3)
+    alone = ax is not None and np.ndim(np.asarray(ax, object)) == 0
+    figure, (pattern, *others) = panels_on(ax, 1 if alone else 3, (12.0, 4.6))
     used = np.unique(mesh.material).tolist()
     colours = _colours(crystal, used)
     cell = _cell(crystal.lattice)
     outlines = _outlines(mesh)
     # A cell of few inclusions needs its neighbours to show the pattern.
     _draw_blocks(pattern, mesh, outlines, colours, cell, 1.0 if len(mesh) < 500 else 0.25, False)
-    _draw_blocks(blocks, mesh, outlines, colours, cell, 0.08, True)
     shade_profiles(pattern, crystal, mesh)
     _draw_vectors(pattern, crystal.lattice, cell)
-    _draw_zone(zone, crystal.lattice, sweep)
     pattern.set_title("Crystal")
-    blocks.set_title(f"Mesh: {len(mesh):,} block{'s' * (len(mesh) > 1)}")
+    if others:
+        blocks, zone = others
+        _draw_blocks(blocks, mesh, outlines, colours, cell, 0.08, True)
+        _draw_zone(zone, crystal.lattice, sweep)
+        blocks.set_title(f"Mesh: {len(mesh):,} block{'s' * (len(mesh) > 1)}")
     shown = used[:_MOST_LABELS]
-    figure.legend(
+    (figure if ax is None else pattern).legend(
         [Patch(facecolor=colours[index], edgecolor="0.3") for index in shown],
         [label_of(crystal.materials[index]) for index in shown],
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
+        loc="outside lower center" if ax is None else "lower right",
+        ncols=4 if ax is None else 1,
+        frameon=ax is not None,
     )
     return figure
 
