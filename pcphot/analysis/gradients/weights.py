@@ -15,15 +15,14 @@ from pcphot.analysis.gradients.motion import Motion
 from pcphot.analysis.gradients.variation import Variation
 from pcphot.arrays import Array
 from pcphot.fem import basis, cells
-from pcphot.fem.integrals import point_weights
-from pcphot.fem.space import Space, gradient
+from pcphot.fem.space import Space, determinant, gradient
 from pcphot.geometry.crystal import Crystal
 from pcphot.operators.polarization import Polarization
 
-POINTS_PER_BATCH = 4000
+POINTS_PER_BATCH = 1000
 """A batch's fields, for a handful of modes, then stay in the processor's cache."""
 
-MOST_KEPT = 2e7
+MOST_KEPT = 4e7
 """Numbers. Past this the weights are made again for each wave vector, and cost no memory."""
 
 
@@ -32,21 +31,25 @@ class Batch(NamedTuple):
 
     Attributes:
         nodes: Where the cells' nodal values lie, shaped (η, ξ, cells).
-        inverse: ∂(ξ, η)/∂(x, y), with x or y first.
-        weights: The area of each point, times the stiffness' profile and times the mass'.
+        basis: The values and the slopes of the basis at the Gauss points.
+        roots: √(the area of each point times the stiffness' profile), and times the mass'. Each
+            number stands twice, for a real and an imaginary part.
+        inverse: ∂(ξ, η)/∂(x, y) times the first roots, with x or y first, and likewise doubled.
         velocity_gradients: ∂Vᵢ/∂xⱼ, shaped (parameters, 2 · 2 · points), where anything moves.
         regrading: The relative rates of both profiles at the moving points, shaped
             (parameters, 2 · points), in a graded material.
-        stencil: The sparse matrix of those rates by each sample, where the samples vary.
+        stencil: The sparse matrix of those rates by the `samples` near these cells, if they vary.
     """
 
     material: int
     nodes: Array
+    basis: Array
+    roots: Array
     inverse: Array
-    weights: Array
     velocity_gradients: Array | None
     regrading: Array | None
     stencil: Any
+    samples: Any
 
 
 class Weights:
@@ -63,8 +66,9 @@ class Weights:
         self.space, self._crystal, self._polarization = space, crystal, polarization
         self._variations, self._sampled = variations, sampled
         self._motion = Motion(crystal, space.mesh, variations) if variations else None
-        self._nodes = basis.quadrature(space.degree)[0]
-        size = len(space.cells) * len(self._nodes) ** 2 * (6 * len(variations) + 10)
+        self._nodes, self._areas = basis.gauss(_points_across(space))
+        self._basis = np.array(basis.lagrange(basis.nodes(space.degree), self._nodes), np.float32)
+        size = len(space.cells) * len(self._nodes) ** 2 * (6 * len(variations) + 20)
         self._kept = list(self._batches()) if size <= MOST_KEPT else None
 
     def __iter__(self) -> Iterator[Batch]:
@@ -84,8 +88,9 @@ class Weights:
         points, jacobian = space.map(self._nodes, which)
         points = points @ np.array([1, 1j])
         inverse = np.moveaxis(np.array(gradient(jacobian, *np.eye(2))), -1, 1)
-        weights = point_weights(space, jacobian) * space.profiles(which)
-        gradients = regrading = stencil = None
+        areas = determinant(jacobian) * self._areas * self._areas[:, None]
+        roots = np.sqrt(areas * space.profiles(which, self._nodes))
+        gradients = regrading = stencil = samples = None
         if motion:
             block, column, row = cells.position(space.cells[which], space.level)
             width = 0.5**space.level
@@ -99,11 +104,10 @@ class Weights:
                 velocity = velocity + motion.strained(points)
                 regrading = _flat(self._regrading(material, block, points, velocity), keep=1)
         if material == self._sampled:
-            stencil = self._stencil(material, _flat(points, keep=0))
+            stencil, samples = self._stencil(material, np.moveaxis(points, 0, -1).ravel())
         nodes = np.ascontiguousarray(np.moveaxis(space.nodes.index[which], 0, -1))
-        return Batch(
-            material, nodes, _flat(inverse, 2), _flat(weights, 1), gradients, regrading, stencil
-        )
+        doubled = _flat(roots, 1).repeat(2, -1), _flat(inverse * roots[0], 2).repeat(2, -1)
+        return Batch(material, nodes, self._basis, *doubled, gradients, regrading, stencil, samples)
 
     def _regrading(self, material: int, block: Array, points: Array, velocity: Array) -> Array:
         mesh, crystal = self.space.mesh, self._crystal
@@ -127,7 +131,7 @@ class Weights:
                         part += sign * np.log(factor) / variation.step
         return rates
 
-    def _stencil(self, material: int, points: Array) -> Any:
+    def _stencil(self, material: int, points: Array) -> tuple[Any, Array]:
         from scipy.sparse import csr_array
 
         grid: Any = self._crystal.materials[material].profile
@@ -136,10 +140,23 @@ class Weights:
         # ε multiplies the mass in TM, and divides the stiffness in TE.
         electric = self._polarization.electric
         columns = np.broadcast_to(np.arange(len(points)) + electric * len(points), samples.shape)
-        entries = (rates if electric else -rates).ravel(), (samples.ravel(), columns.ravel())
-        return csr_array(entries, shape=(grid.samples.size, 2 * len(points)))
+        near, rows = np.unique(samples.ravel(), return_inverse=True)
+        entries = (rates if electric else -rates).ravel(), (rows, columns.ravel())
+        return csr_array(entries, shape=(len(near), 2 * len(points))), near
+
+
+def _points_across(space: Space) -> int:
+    """Of each cell's Gauss rule.
+
+    n points miss the terms of degree 2n. Those of degree 2p are as small as the frequency's error,
+    so those of degree 3p/2 are still far below a gradient's. Low degrees and profiles need more.
+    """
+    if space.mesh.medium.is_graded:
+        return basis.points_per_line(space.degree)
+    return min(space.degree + 1, max(6, 3 * space.degree // 4 + 1))
 
 
 def _flat(values: Array, keep: int) -> Array:
     """From (…, cells, η, ξ) to the batch's order of points, with all but `keep` axes merged."""
-    return np.moveaxis(values, -3, -1).reshape(*values.shape[:keep], -1)
+    ordered = np.ascontiguousarray(np.moveaxis(values, -3, -1), np.float32)
+    return ordered.reshape(*values.shape[:keep], -1)
