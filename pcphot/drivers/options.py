@@ -22,7 +22,8 @@ class Options:
     `degree` fixes the discretisation, on the coarsest mesh refined `refine` times; `refine` alone
     leaves the degree to the tolerance. `groups` is how many groups of ranks share out the wave
     vectors, and `petsc` holds PETSc options as the words of a command line. Without `symmetry`
-    the crystal's own is not used to save work.
+    the crystal's own is not used to save work. Without `may_smooth` a traced shape is meshed as
+    it is drawn, however loose the tolerance.
     """
 
     tolerance: float = 1e-6
@@ -33,6 +34,7 @@ class Options:
     groups: int | None = None
     petsc: Sequence[str] = ()
     symmetry: bool = True
+    may_smooth: bool = True
 
     def __post_init__(self) -> None:
         normalise(
