@@ -28,6 +28,7 @@ from pcphot.fem.tail import pooled_missing_energy
 from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.counting import Counter
+from pcphot.solvers.lanczos import Lanczos
 from pcphot.solvers.modes import FLOOR, NEIGHBOUR_SHARE, Modes, relative_error
 from pcphot.solvers.problem import Problem, energy_form
 from pcphot.solvers.slices import Start, find_in_slices
@@ -114,7 +115,7 @@ class SupercellStage(Stage):
         for trainings in range(MOST_TRAININGS + 1):
             tiled = self._tiled()
             problem, share = Problem(tiled, self.split, k), (1 - REDUCTION_SHARE) * tolerance
-            searcher = partial(solver, problem, tolerance=share, counter=self.counter)
+            searcher = partial(Lanczos, problem, tolerance=share, counter=self.counter)
             modes = find_in_slices(searcher, target, self._start(k, tiled))
             self._remember(k, tiled, Start.of(modes))
             allowed = np.maximum(limit, NEIGHBOUR_SHARE * modes.distance)
@@ -241,8 +242,10 @@ class SupercellStage(Stage):
 
     def _start(self, k: Array, tiled: TiledDiscretisation) -> Start | None:
         nearest = sorted(self._solved, key=lambda one: np.hypot(*(one[0] - k)))[:NEAREST]
-        if not nearest:
+        if nearest and (nearest[0][0] == k).all():
+            nearest = nearest[:1]
+        elif not nearest or (self.split.definite and not self.goal.count):
+            # Lanczos' method is faster from nothing than corrections are from a neighbour's modes.
             return None
-        nearest = nearest[:1] if (nearest[0][0] == k).all() else nearest
         vectors = [tiled.adopted(start.vectors, older) for _, older, start in nearest]
         return Start(np.concatenate([start.f for *_, start in nearest]), np.hstack(vectors))

@@ -18,7 +18,7 @@ DENSE_LIMIT = 260
 
 def times(matrices: Array, vectors: Array) -> Array:
     """matrices @ vectors, at half the cost for real matrices and complex vectors."""
-    if np.iscomplexobj(matrices) or not np.iscomplexobj(vectors):
+    if matrices.dtype.kind == "c" or vectors.dtype.kind != "c":
         return matrices @ vectors
     return (matrices @ np.ascontiguousarray(vectors).view(float)).view(complex)
 
@@ -150,9 +150,14 @@ def direct_solver(matrix: Any) -> Callable[[Array], Array]:
     """The solver of a skeleton's matrix."""
     from scipy import linalg
 
-    matrix = matrix.astype(complex, copy=False)
     if not isinstance(matrix, np.ndarray):
-        return _sparse_lu(matrix, 0.01).solve
+        solve = _sparse_lu(matrix, 0.01).solve
+        if np.iscomplexobj(matrix):
+            return solve
+        return lambda b: np.ascontiguousarray(solve(np.ascontiguousarray(b).view(float))).view(
+            complex
+        )
+    matrix = matrix.astype(complex, copy=False)
     lu = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
     return lambda right_sides: linalg.lu_solve(lu, right_sides, check_finite=False)
 

@@ -11,8 +11,9 @@ SMALLEST_FILTERED, BLOCKS_IN_SIZE = 60, 3.5
 # The block holds this many times the wanted pairs. In two dimensions the n-th eigenvalue goes as
 # 1/n, so each degree of the filter then gains a factor of about six.
 BLOCK_PER_PAIR = 2
-FILTER_DEGREE = 4
-MOST_PASSES = 5
+# A higher degree would magnify the largest pair so much that round-off hid the last wanted one.
+FIRST_DEGREE, LATER_DEGREE = 8, 3
+MOST_PASSES = 4
 
 
 def largest_pairs(
@@ -26,11 +27,10 @@ def largest_pairs(
     """
     block = BLOCK_PER_PAIR * expected + 3
     if len(matrix) > max(SMALLEST_FILTERED, BLOCKS_IN_SIZE * block):
-        vectors, bound = matrix @ _noise(len(matrix), block), least / BLOCK_PER_PAIR
+        vectors, bound = _noise(len(matrix), block), least / BLOCK_PER_PAIR
         for step in range(MOST_PASSES):
-            vectors = np.linalg.qr(_filtered(matrix, vectors, bound))[0]
-            if step == 0:
-                continue
+            degree = LATER_DEGREE if step else FIRST_DEGREE
+            vectors = np.linalg.qr(_filtered(matrix, vectors, bound, degree))[0]
             images = matrix @ vectors
             values, turn = np.linalg.eigh(vectors.conj().T @ images)
             vectors, bound, found = vectors @ turn, max(values[0], 0.01 * least), values > least
@@ -49,11 +49,13 @@ def largest_pairs(
     return values[found], vectors[:, found], np.zeros(found.sum())
 
 
-def _filtered(matrix: Array, vectors: Array, bound: float) -> Array:
+def _filtered(matrix: Array, vectors: Array, bound: float, degree: int) -> Array:
     """The Chebyshev polynomial that stays within ±1 from 0 to `bound`, on the vectors."""
-    before, vectors = vectors, (2 / bound) * (matrix @ vectors) - vectors
-    for _ in range(FILTER_DEGREE - 1):
-        before, vectors = vectors, (4 / bound) * (matrix @ vectors) - 2 * vectors - before
+    twice = matrix * (4 / bound)
+    twice.flat[:: len(matrix) + 1] -= 2
+    before, vectors = vectors, twice @ vectors / 2
+    for _ in range(degree - 1):
+        before, vectors = vectors, twice @ vectors - before
     return vectors
 
 

@@ -109,10 +109,9 @@ class ReducedSector:
             return np.stack([self.energy - self.operators.shift * self.mass, self.mass])
         return self._projected
 
-    def projected(self, form: Form) -> Array:
-        """Any form at k = 0 on the basis, from its parts in each material."""
+    def projected(self, weights: Array) -> Array:
+        """A form at k = 0 on the basis, from its `CellMatrices.weights`."""
         matrices, total = self.operators.matrices, np.zeros((len(self),) * 2)
-        weights = matrices.weights(form)
         weights = weights if weights.imag.any() else weights.real
         for material in set(matrices.materials.tolist()):
             for part in np.flatnonzero(weights[material]).tolist():

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -39,29 +38,26 @@ class TiledDiscretisation(Discretisation):
 
     def __init__(self, engine: Engine, tiling: Tiling, reduced: Sequence[ReducedSector]) -> None:
         self.tiling, self.reduced = tiling, reduced
-        self._shapes = [
-            (len(basis) - basis.boundary, len(kind.cells))
-            for basis, kind in zip(reduced, tiling.kinds, strict=True)
-        ]
-        self._ends = tiling.size + np.cumsum([0, *(m * copies for m, copies in self._shapes)])
-        size = int(self._ends[-1])
-        super().__init__(engine, cast(Space, _Coordinates(size, size)))
-
-    def interiors(self, vectors: Array) -> Iterator[Array]:
-        """For each kind, a view shaped (functions, copies, vectors)."""
-        for shape, first, end in zip(self._shapes, self._ends, self._ends[1:], strict=False):
-            yield vectors[first:end].reshape(*shape, vectors.shape[1])
+        copies = [len(kind.cells) for kind in tiling.kinds]
+        self._inner = _Rows([len(basis) - basis.boundary for basis in reduced], copies, tiling.size)
+        self._outer = _Rows([basis.boundary for basis in reduced], copies, 0)
+        super().__init__(engine, cast(Space, _Coordinates(self._inner.end, self._inner.end)))
+        self._joining: dict[tuple[float, ...], tuple[Any, Any]] = {}
 
     def local(self, vectors: Array, k: Array) -> Iterator[Array]:
         """For each kind, the Bloch waves' coordinates, shaped (basis, copies, vectors)."""
-        for kind, inner in zip(self.tiling.kinds, self.interiors(vectors), strict=True):
-            yield np.concatenate([vectors[kind.unknowns] * kind.phases(k)[:, None, None], inner])
+        vectors = np.ascontiguousarray(vectors)
+        on_boundaries = self._maps(k)[0] @ vectors[: self.tiling.size]
+        parts = self._outer.of(on_boundaries), self._inner.of(vectors), self.tiling.kinds
+        for outer, inner, kind in zip(*parts, strict=True):
+            local = np.concatenate([outer, inner])
+            yield local.reshape(len(local), len(kind.cells), vectors.shape[1])
 
     def adopted(self, vectors: Array, older: TiledDiscretisation) -> Array:
         """The same fields as vectors of an `older` discretisation of this tiling."""
         result = np.zeros((self.space.size, vectors.shape[1]), complex)
         result[: self.tiling.size] = vectors[: self.tiling.size]
-        for new, old in zip(self.interiors(result), older.interiors(vectors), strict=True):
+        for new, old in zip(self._inner.of(result), older._inner.of(vectors), strict=True):
             new[: len(old)] = old
         return result
 
@@ -70,74 +66,91 @@ class TiledDiscretisation(Discretisation):
         result = np.zeros((self.tiling.space.size, vectors.shape[1]), complex)
         parts = zip(self.tiling.kinds, self.reduced, self.local(vectors, k), strict=True)
         for kind, reduced, local in parts:
-            waves = reduced.sector.unfolded(times(reduced.basis[: len(local)].T, _flat(local)))
+            waves = reduced.sector.unfolded(
+                times(reduced.basis[: len(local)].T, local.reshape(len(local), -1))
+            )
             waves *= np.exp(-1j * kind.tile.positions @ k)[:, None]
             result[kind.tile.unknowns(kind.cells).T] = waves.reshape(-1, *local.shape[1:])
         return result
 
     def operator(self, form: Form) -> Operator:
-        matrices, tiling = self._matrices(form), self.tiling
+        matrices, (spread, join), cut = self._matrices(form), self._maps(form.k), self.tiling.size
 
         def apply(vectors: Array) -> Array:
-            block = np.asarray(vectors, complex).reshape(len(vectors), -1)
+            block = np.ascontiguousarray(vectors, complex).reshape(len(vectors), -1)
             self.engine.work.applications += block.shape[1]
-            result, outer = np.empty(block.shape, complex), []
-            parts = tiling.kinds, matrices, self.local(block, form.k), self.interiors(result)
-            for kind, matrix, local, inner in zip(*parts, strict=True):
-                product, cut = _times(matrix, local), kind.tile.boundary
-                outer.append(product[:cut] * kind.phases(-form.k)[:, None, None])
-                inner[:] = product[cut:]
-            result[: tiling.size] = tiling.summed(outer)
+            result, on_boundaries = np.empty_like(block), spread @ block[:cut]
+            parts = self._outer.of(on_boundaries), self._inner.of(block), self._inner.of(result)
+            for matrix, outer, inner, into in zip(matrices, *parts, strict=True):
+                product = times(matrix, np.concatenate([outer, inner]))
+                outer[:], into[:] = product[: len(outer)], product[len(outer) :]
+            result[:cut] = join @ on_boundaries
             return result.reshape(vectors.shape)
 
         return apply
 
     def inverse(self, form: Form) -> Inverse:
-        return _TiledInverse(self, self._matrices(form), form.k)
+        """Eliminates each kind's interior once, and factors the skeleton."""
+        (spread, join), cut = self._maps(form.k), self.tiling.size
+        factors = [
+            [part[0] for part in Interiors(matrix[None], reduced.boundary).factors()]
+            for matrix, reduced in zip(self._matrices(form), self.reduced, strict=True)
+        ]
+        inverses, lifts, couplings, complements = zip(*factors, strict=True)
+        on_skeleton = direct_solver(self.tiling.assembled(complements, form.k))
+
+        def solve(right_sides: Array) -> Array:
+            block = np.ascontiguousarray(right_sides, complex).reshape(len(right_sides), -1)
+            self.engine.work.inner_iterations += block.shape[1]
+            result, loads = (
+                np.empty_like(block),
+                np.empty((self._outer.end, block.shape[1]), complex),
+            )
+            interiors = self._inner.of(result)
+            parts = inverses, couplings, self._inner.of(block), interiors, self._outer.of(loads)
+            for inverse, coupling, given, inner, outer in zip(*parts, strict=True):
+                inner[:] = times(inverse, given)
+                outer[:] = times(coupling, inner)
+            result[:cut] = on_skeleton(block[:cut] - join @ loads)
+            on_boundaries = self._outer.of(spread @ result[:cut])
+            for lift, inner, outer in zip(lifts, interiors, on_boundaries, strict=True):
+                inner -= times(lift, outer)
+            return result.reshape(right_sides.shape)
+
+        return _Exact(solve)
 
     def _matrices(self, form: Form) -> list[Array]:
-        at_gamma = form.at(np.zeros(2))
-        return [reduced.projected(at_gamma) for reduced in self.reduced]
+        weights = self.reduced[0].operators.matrices.weights(form.at(np.zeros(2)))
+        return [reduced.projected(weights) for reduced in self.reduced]
+
+    def _maps(self, k: Array) -> tuple[Any, Any]:
+        """From the skeleton to the tiles' boundaries, and its adjoint."""
+        if tuple(k) not in self._joining:
+            spread = self.tiling.to_boundaries(k)
+            self._joining = {tuple(k): (spread, spread.conj().T.tocsr())}
+        return self._joining[tuple(k)]
 
 
-class _TiledInverse(Inverse):
-    """Eliminates each kind's interior once, and factors the skeleton."""
+class _Rows:
+    """Where each kind's (functions, copies) lie among the rows of a block of vectors."""
 
-    def __init__(self, owner: TiledDiscretisation, matrices: list[Array], k: Array) -> None:
-        self._owner, self._k = owner, k
-        self._factors = [
-            [part[0] for part in Interiors(matrix[None], reduced.boundary).factors()]
-            for matrix, reduced in zip(matrices, owner.reduced, strict=True)
-        ]
+    def __init__(self, functions: list[int], copies: list[int], first: int) -> None:
+        ends = (first + np.cumsum([0, *np.multiply(functions, copies)])).tolist()
+        self._places = list(zip(ends, ends[1:], functions, copies, strict=False))
+        self.end: int = ends[-1]
 
-    @cached_property
-    def _on_skeleton(self) -> Operator:
-        return direct_solver(self._owner.tiling.assembled([f[-1] for f in self._factors], self._k))
+    def of(self, block: Array) -> list[Array]:
+        """Views with a row for each function, so that one product serves all copies and vectors."""
+        width = block.shape[1]
+        return [block[a:b].reshape(rows, copies * width) for a, b, rows, copies in self._places]
+
+
+class _Exact(Inverse):
+    def __init__(self, solve: Operator) -> None:
+        self._solve = solve
 
     def solve(self, right_sides: Array, rtol: float) -> Array:
-        return self.precondition(right_sides)
+        return self._solve(right_sides)
 
     def precondition(self, right_sides: Array) -> Array:
-        owner, tiling = self._owner, self._owner.tiling
-        block = np.asarray(right_sides, complex).reshape(len(right_sides), -1)
-        owner.engine.work.inner_iterations += block.shape[1]
-        result, outer = np.empty(block.shape, complex), []
-        parts = tiling.kinds, self._factors, owner.interiors(block), owner.interiors(result)
-        for kind, (inverse, _, coupling, _), loads, inner in zip(*parts, strict=True):
-            inner[:] = _times(inverse, loads)
-            outer.append(_times(coupling, inner) * kind.phases(-self._k)[:, None, None])
-        result[: tiling.size] = self._on_skeleton(block[: tiling.size] - tiling.summed(outer))
-        for kind, factors, inner in zip(
-            tiling.kinds, self._factors, owner.interiors(result), strict=True
-        ):
-            inner -= _times(factors[1], result[kind.unknowns] * kind.phases(self._k)[:, None, None])
-        return result.reshape(right_sides.shape)
-
-
-def _flat(values: Array) -> Array:
-    return values.reshape(len(values), values.shape[1] * values.shape[2])
-
-
-def _times(matrix: Array, values: Array) -> Array:
-    """One product for all copies and vectors."""
-    return times(matrix, _flat(values)).reshape(len(matrix), *values.shape[1:])
+        return self._solve(right_sides)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.direct.condensed import DENSE_LIMIT, summation
+from pcphot.engines.direct.condensed import DENSE_LIMIT
 from pcphot.engines.tiled.tile import Tile
 from pcphot.fem import basis
 from pcphot.fem.space import Space
@@ -72,10 +72,6 @@ class Kind:
     cells: Array
     unknowns: Array
 
-    def phases(self, k: Array) -> Array:
-        """What turns the periodic part into the Bloch wave at the boundary nodes."""
-        return np.exp(1j * self.tile.positions[: self.tile.boundary] @ k)
-
 
 class Tiling:
     """The skeleton holds the periodic part of the field at the space's `unknowns` between tiles.
@@ -99,18 +95,23 @@ class Tiling:
         numbers = (np.searchsorted(skeleton, unknowns) for unknowns in on_boundary)
         self.kinds = list(map(Kind, tiles, cells, numbers))
 
-    @cached_property
-    def _sum(self) -> Any:
-        return summation(np.concatenate([kind.unknowns.ravel() for kind in self.kinds]), self.size)
+    def to_boundaries(self, k: Array) -> Any:
+        """The sparse map from the skeleton to the Bloch wave at each kind's (nodes, copies)."""
+        from scipy import sparse
 
-    def summed(self, on_boundaries: Sequence[Array]) -> Array:
-        """Complex values shaped (nodes, copies, vectors) for each kind, added on the skeleton."""
-        values = np.concatenate([part.reshape(-1, part.shape[-1]) for part in on_boundaries])
-        return (self._sum @ values.view(float)).view(complex)
+        copies = [len(kind.cells) for kind in self.kinds for _ in range(kind.tile.boundary)]
+        phases = np.repeat(np.concatenate(self._phases(k)), copies)
+        columns = np.concatenate([kind.unknowns.ravel() for kind in self.kinds])
+        return sparse.csr_array(
+            (phases, columns, np.arange(len(phases) + 1)), (len(phases), self.size)
+        )
+
+    def _phases(self, k: Array) -> list[Array]:
+        return [np.exp(1j * kind.tile.positions[: kind.tile.boundary] @ k) for kind in self.kinds]
 
     @cached_property
-    def _pattern(self) -> tuple[Any, Array]:
-        """The map from the kinds' matrices to the skeleton's entries, and those entries' places."""
+    def _pattern(self) -> tuple[Any, Array, Array]:
+        """The map from the kinds' matrices to the skeleton's entries, their rows, and each column's first."""
         from scipy import sparse
 
         places, sources, first = [], [], 0
@@ -121,18 +122,20 @@ class Tiling:
             first += nodes**2
         occupied, slots = np.unique(np.concatenate(places), return_inverse=True)
         entries = np.ones(len(slots)), (slots, np.concatenate(sources))
-        return sparse.csr_array(entries, (len(occupied), first)), occupied
+        starts = np.searchsorted(occupied, self.size * np.arange(self.size + 1))
+        gather = sparse.csr_array(entries, (len(occupied), first))
+        return gather, (occupied % self.size).astype(np.int32), starts.astype(np.int32)
 
     def assembled(self, matrices: Sequence[Array], k: Array) -> Any:
         """The skeleton's matrix at k, dense or by columns, from each kind's boundary matrix."""
         from scipy import sparse
 
-        phases = (kind.phases(k) for kind in self.kinds)
+        phases = self._phases(k)
         turned = [
             (d.conj()[:, None] * m * d).ravel() for m, d in zip(matrices, phases, strict=True)
         ]
-        gather, occupied = self._pattern
-        starts = np.searchsorted(occupied, self.size * np.arange(self.size + 1))
-        pattern = (occupied % self.size).astype(np.int32), starts.astype(np.int32)
-        matrix = sparse.csc_array((gather @ np.concatenate(turned), *pattern), (self.size,) * 2)
+        gather, *pattern = self._pattern
+        entries = np.concatenate(turned)
+        entries = entries if entries.imag.any() else entries.real
+        matrix = sparse.csc_array((gather @ entries, *pattern), (self.size,) * 2)
         return matrix.toarray() if self.size <= DENSE_LIMIT else matrix
