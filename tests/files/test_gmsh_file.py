@@ -1,10 +1,13 @@
 """A user's own mesh, from the file to the blocks."""
 
+import struct
+
 import meshio
 import numpy as np
 import pytest
 
 from pcphot.errors import InputError
+from pcphot.files.crystal.gmsh import read_gmsh
 from pcphot.files.crystal.reader import read_crystal
 from pcphot.mesh.build import build_mesh
 
@@ -138,3 +141,52 @@ def moving(point, step):
 def test_faults_are_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, content)
+
+
+def binary_or_text(rows, binary):
+    """Rows of (layout, numbers), as Gmsh writes them."""
+    if binary:
+        return b"".join(struct.pack("=" + layout, *numbers) for layout, numbers in rows)
+    return "\n".join(" ".join(map(str, numbers)) for _, numbers in rows).encode()
+
+
+def saved_with_options(version, binary):
+    """Two quadrilaterals with `SaveParametric`, and in format 4.1 with `SaveAll` too."""
+    points = [(x, y, 0.0) for y in (0.0, 0.25, 1.0) for x in (0.0, 1.0)]
+    quads = {1: (1, 2, 4, 3), 2: (3, 4, 6, 5)}
+    if version == "2.2":
+        nodes = [
+            ("idddii" + "d" * (n % 3), (n + 1, *p, n % 3, 1, *[0.5] * (n % 3)))
+            for n, p in enumerate(points)
+        ]
+        elements = [("iii", (3, 2, 2))] * binary
+        elements += [("i" * 7, (n, *[3, 2] * (not binary), n, n, *q)) for n, q in quads.items()]
+        sections = {"ParametricNodes": (b"6\n", nodes), "Elements": (b"2\n", elements)}
+    else:
+        entities = [("QQQQ", (1, 0, 2, 0)), ("idddQ", (1, *points[0], 0))]
+        entities += [("iddddddQiQ", (n, *points[0], *points[5], 1, n, 0)) for n in quads]
+        nodes = [("QQQQ", (1, 6, 1, 6)), ("iiiQ", (2, 1, 1, 6)), ("Q" * 6, range(1, 7))]
+        nodes += [("ddddd", (*p, 0.5, 0.5)) for p in points]
+        elements = [("QQQQ", (3, 3, 1, 3)), ("iiiQQQ", (0, 1, 15, 1, 3, 1))]
+        elements += [("iiiQQQQQQ", (2, n, 3, 1, n, *q)) for n, q in quads.items()]
+        sections = {"Entities": (b"", entities), "Nodes": (b"", nodes), "Elements": (b"", elements)}
+    content = f"$MeshFormat\n{version} {binary:d} 8\n".encode() + b"\1\0\0\0\n" * binary
+    content += b'$EndMeshFormat\n$PhysicalNames\n2\n2 1 "rod"\n2 2 "air"\n$EndPhysicalNames\n'
+    for name, (count, rows) in sections.items():
+        body = count + binary_or_text(rows, binary)
+        content += f"${name}\n".encode() + body + f"\n$End{name}\n".encode()
+    return content
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("version", ["2.2", "4.1"])
+def test_parametric_coordinates_and_ungrouped_points_are_passed_over(tmp_path, version, binary):
+    assert load(tmp_path, saved_with_options(version, binary))[1] == pytest.approx(0.25)
+
+
+def test_surfaces_that_lost_their_groups_go_by_their_numbers(tmp_path):
+    content = msh("quad").replace(" 3 2 1 1 ", " 3 2 0 1 ").replace(" 3 2 2 2 ", " 3 2 0 2 ")
+    with pytest.raises(InputError, match="SaveAll drops that.*surface1, surface2"):
+        load(tmp_path, content)
+    data = read_gmsh(tmp_path / "cell.msh", ["surface1", "Surface2"])
+    assert data.region_names == ("surface1", "surface2")
