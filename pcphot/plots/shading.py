@@ -21,7 +21,7 @@ BULK_COLOUR = "#C4C9CF"
 LIGHT_COLOUR = "#E6B800"
 _GAP_TEXT = {"TM": (0.015, "left"), "TE": (0.985, "right"), COMPLETE: (0.5, "center")}
 # A gap's width is written into it if it takes up this share of the picture's height.
-_ROOM_FOR_TEXT = 0.05
+_ROOM_FOR_TEXT = 0.035
 
 
 def shade(axes: Axes, x: Array, result: BandStructure, limits: Point) -> list[Artist]:
@@ -43,13 +43,14 @@ def _gaps(axes: Axes, result: BandStructure, limits: Point) -> list[Artist]:
         if name == COMPLETE:
             axes.axhspan(low, high, color="white", linewidth=0, zorder=0.5)
         axes.axhspan(low, high, color=COLOURS[name], alpha=alpha, linewidth=0, zorder=0.5)
-        keys[name] = Patch(color=COLOURS[name], alpha=alpha, linewidth=0, label=f"{name} gap")
+        label = f"{name} gap" + ", whole zone" * (gap.scope == "zone")
+        keys[name] = Patch(color=COLOURS[name], alpha=alpha, linewidth=0, label=label)
         if high - low > _ROOM_FOR_TEXT * (limits[1] - limits[0]) and gap.low > 0:
             place, side = _GAP_TEXT[name]
             text = f"{name} {'≥ ' * gap.truncated}{gap.relative_width:.1%}"
-            label = axes.text(place, (low + high) / 2, text, ha=side, va="center_baseline")
-            label.set(transform=axes.get_yaxis_transform(), fontsize=8, zorder=5)
-            label.set_color("black" if name == COMPLETE else COLOURS[name])
+            written = axes.text(place, (low + high) / 2, text, ha=side, va="center_baseline")
+            written.set(transform=axes.get_yaxis_transform(), fontsize=8, zorder=5)
+            written.set_color("black" if name == COMPLETE else COLOURS[name])
     return list(keys.values())
 
 

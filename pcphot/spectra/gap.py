@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pcphot.arrays import Point
+from pcphot.spectra.sweep import Sweep
 
 COMPLETE = "complete"
 # Bands that cross between two samples of a usual path leave openings narrower than this.
@@ -60,3 +61,10 @@ class Gap:
         parts += [self.scope] if self.scope else []
         parts += [] if self.resolved else ["unresolved"]
         return f"<Gap {', '.join(parts)}>"
+
+
+def settled_scope(sweep: Sweep) -> str:
+    """Over what a sweep's gaps are settled. A parity exists only on its mirror."""
+    if len(set(sweep.k)) < 2:
+        return "points"
+    return "path" if sweep.parity and sweep.scope == "zone" else sweep.scope

@@ -50,7 +50,7 @@ class Model:
             inside = f[(f >= low) & (f <= high)].tolist()
             outside = max(f[f < low], default=None), min(f[f > high], default=None)
             errors = [TOLERANCE / 10] * len(inside)
-            return Sample(inside, [0] * len(inside), errors, None if window else 0, outside)
+            return Sample(inside, [0] * len(inside), errors, outside)
 
         settlement = Settlement(scope, [Range(low, high)], TOLERANCE)
         settle([settlement], sampler)
@@ -63,7 +63,9 @@ def compare(model, gaps, dense, window, blur):
     low, high = window or (0, math.inf)
     reached = np.clip([bands.min(axis=0), bands.max(axis=0)], low, high).T.tolist()
     for gap in gaps:
-        assert gap.resolved
+        if not gap.resolved:
+            assert window and high - low < 0.1  # a band could skip it, and the result says so
+            continue
         assert not ((bands > gap.low + TOLERANCE) & (bands < gap.high - TOLERANCE)).any()
         for edge, k in ((gap.low, gap.low_k), (gap.high, gap.high_k)):
             assert k is None or abs(model.bands([k]) - edge).min() < 1e-12

@@ -23,14 +23,12 @@ OUTSIDE_MARGIN = 0.01
 class Sample(NamedTuple):
     """The modes of one range at one wave vector, sorted, with their relative errors.
 
-    `below` counts the modes under the range, and `outside` has the nearest mode on each side of
-    it. Each is None where the search does not know it.
+    `outside` has the nearest mode on each side of the range, or None where the search met none.
     """
 
     frequency: list[float]
     imag: list[float]
     error: list[float]
-    below: int | None
     outside: Sequence[float | None]
 
 
@@ -48,6 +46,11 @@ class Range(NamedTuple):
     low: float
     high: float
     decay: float | None = None
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether a mode's position is its band: none lies below, and none is too lossy to show."""
+        return self.low <= 0 and self.decay is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +80,11 @@ def find_openings(
 ) -> tuple[list[Opening], list[Link]]:
     """The openings wider than their errors, and the links that are too long to follow bands over.
 
-    Where the modes under the range are counted, each band is known by its number. Otherwise the
-    modes at the ends of each link are matched, and what lies between two that match is closed.
+    Unless the bands are known by their numbers, the modes at the ends of each link are matched, and
+    what lies between two that match is closed.
     """
-    numbered = all(sample.below is not None for sample in samples)
     unclear: list[Link] = []
-    if numbered:
+    if limits.is_numbered:
         swept = _numbered_sweeps(samples, limits)
     else:
         swept = [(f, f) for sample in samples for f in sample.frequency]
@@ -91,7 +93,7 @@ def find_openings(
             pairs, is_clear = _link_sweeps(span, samples, link, limits.decay)
             swept += pairs
             unclear += [] if is_clear else [link]
-    found = (_opening(samples, limits, *ends, numbered) for ends in uncovered(limits[:2], swept))
+    found = (_opening(samples, limits, *ends) for ends in uncovered(limits[:2], swept))
     return [opening for opening in found if _is_open(opening, tolerance)], unclear
 
 
@@ -109,14 +111,10 @@ def uncovered(limits: Point, pairs: Iterable[Point]) -> Iterator[Point]:
 
 
 def _numbered_sweeps(samples: Sequence[Sample], limits: Range) -> list[Point]:
-    """Each band's lowest and highest frequency. Outside the range, it is put at the range's end."""
-    least = min(sample.below or 0 for sample in samples)
-    starts = [(sample.below or 0) - least for sample in samples]
-    bands = max(start + len(s.frequency) for start, s in zip(starts, samples, strict=True))
-    table = np.full((len(samples), bands), limits.high)
-    for row, start, sample in zip(table, starts, samples, strict=True):
-        row[:start] = limits.low
-        row[start : start + len(sample.frequency)] = sample.frequency
+    """Each band's lowest and highest frequency. Above the range, it is put at the range's end."""
+    table = np.full((len(samples), max(len(sample.frequency) for sample in samples)), limits.high)
+    for row, sample in zip(table, samples, strict=True):
+        row[: len(sample.frequency)] = sample.frequency
     return list(zip(table.min(axis=0).tolist(), table.max(axis=0).tolist(), strict=True))
 
 
@@ -153,12 +151,10 @@ def _lossy_sweeps(one: Sample, other: Sample, span: Span, decay: float) -> list[
     return list(zip(starts[chosen].real.tolist(), ends[chosen].real.tolist(), strict=True))
 
 
-def _opening(
-    samples: Sequence[Sample], limits: Range, low: float, high: float, numbered: bool
-) -> Opening:
+def _opening(samples: Sequence[Sample], limits: Range, low: float, high: float) -> Opening:
     floor, ceiling = limits.low * (1 - OUTSIDE_MARGIN), limits.high * (1 + OUTSIDE_MARGIN)
     lower, upper = [], []
-    for f, _, error, _, (under, over) in samples:
+    for f, _, error, (under, over) in samples:
         n = bisect_right(f, low)
         lower.append((f[n - 1], error[n - 1]) if n else (max(under or 0, floor), 0))
         n = bisect_left(f, high)
@@ -166,9 +162,9 @@ def _opening(
     edges, errors = np.array([lower, upper]).transpose(2, 0, 1)
     lowest, highest = edges.argmax(axis=1).tolist()
     places = lowest if low > limits.low else None, highest if high < limits.high else None
-    under = (samples[0].below or 0) + bisect_right(samples[0].frequency, low)
+    under = bisect_right(samples[0].frequency, low)
     noise = errors * np.maximum(abs(edges), ERROR_FLOOR)
-    return Opening(low, high, edges, noise, places, under if numbered else None)
+    return Opening(low, high, edges, noise, places, under if limits.is_numbered else None)
 
 
 def _is_open(opening: Opening, tolerance: float) -> bool:

@@ -43,23 +43,17 @@ class Settlement:
         self._openings, links = [], None
         to_halve: set[Link] = set()
         for limits, column in zip(self._ranges, zip(*self._samples, strict=True), strict=True):
-            numbered = all(sample.below is not None for sample in column)
+            numbered = limits.is_numbered
             links = links if numbered or links else self.scope.links()
             openings, unclear = find_openings(column, links or [], limits, self._tolerance)
             to_halve.update(link for link in unclear if link.length > SHORTEST_LINK)
-            skipping = [] if numbered or not openings else self._skipping(links or [], limits)
-            needed = sum(link.length for link in skipping) / (limits.high - limits.low)
+            is_moot = numbered or not openings or self.scope.name == "points"
+            skipping, needed = ([], 0.0) if is_moot else _skipping(links or [], column, limits)
             to_halve.update(skipping if needed <= MOST_AGAINST_SKIPPING else ())
             self._openings += [(opening, not skipping) for opening in openings]
         self.scope.halve(sorted(to_halve))
         if not self.missing:
             self.scope.refine([opening for opening, _ in self._openings], self._tolerance)
-
-    def _skipping(self, links: Sequence[Link], limits: Range) -> list[Link]:
-        """Those along which a band could cross the whole range, unseen at either end."""
-        if self.scope.name == "points":
-            return []
-        return [link for link in links if link.length > limits.high - limits.low]
 
     def gaps(self, polarization: str) -> list[Gap]:
         found = []
@@ -83,6 +77,22 @@ class Settlement:
     def _tidy(self, place: int) -> Point:
         first, second = (np.round(self.scope.k[place], 15) + 0.0).tolist()
         return first, second
+
+
+def _skipping(
+    links: Sequence[Link], samples: Sequence[Sample], limits: Range
+) -> tuple[list[Link], float]:
+    """The links along which a band could cross the whole range unseen, and their cost in samples.
+
+    It would have to go from the nearest mode under the range to the nearest over it.
+    """
+    under = [sample.outside[0] or limits.low for sample in samples]
+    over = [sample.outside[1] or limits.high for sample in samples]
+    jumps = {
+        x: min(over[x.first] - under[x.second], over[x.second] - under[x.first]) for x in links
+    }
+    skipping = [link for link in links if link.length > jumps[link]]
+    return skipping, sum(link.length // jumps[link] for link in skipping)
 
 
 def settle(settlements: Sequence[Settlement], sampler: Sampler) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,56 +14,82 @@ from pcphot.analysis.edges.settling import Settlement, settle
 from pcphot.arrays import Point
 from pcphot.drivers.bands.solver import BandSolver
 from pcphot.drivers.sharing import Row
-from pcphot.spectra.gap import Gap
+from pcphot.spectra.gap import Gap, settled_scope
+
+log = logging.getLogger(__name__)
+
+# A window is widened down to f = 0, which numbers its bands, if about this many modes lie below it.
+FEW_MODES = 60
 
 
 def settled_gaps(solver: BandSolver, polarization: str) -> list[Gap]:
     """The gaps over the scope of the solver's sweep. Collective."""
-    sweep, crystal = solver.sweep, solver.crystal
-    group, k = solver.equivalences(polarization), np.array(sweep.k)
+    sweep, k = solver.sweep, np.array(solver.sweep.k)
     is_single = bool((k == k[0]).all())
-    if is_single and crystal.cell is not None:
+    if is_single and solver.crystal.cell is not None:
         return []  # These are a cavity's resonances, and what lies between them is no gap.
-    if is_single or sweep.scope == "points":
-        scope = Scope(crystal.lattice, sweep.k)
-    elif sweep.scope == "zone" and sweep.parity is None:
-        from pcphot.analysis.edges.zone import Zone
-
-        scope = Zone(crystal.lattice, sweep.k, group)
-    else:
-        scope = Path(crystal.lattice, sweep.k, group, _decay(solver, polarization) is None)
-    (gaps,) = gaps_over([scope], solver, polarization)
+    (gaps,) = gaps_over([_scope(solver, polarization)], solver, polarization)
+    is_definite = solver.spectra[polarization].setting.split.definite
+    if sweep.window and is_definite and not all(gap.resolved for gap in gaps):
+        gaps = _from_wider_window(solver, polarization, sweep.window)
     # Away from G, the first band leaves room below it in any crystal.
     has_gamma = (abs(k - np.rint(k)).max(axis=1) < 1e-9).any()
     return [g for g in gaps if (g.low > 0 or has_gamma) and not (is_single and g.truncated)]
 
 
 def gaps_over(scopes: Sequence[Scope], solver: BandSolver, polarization: str) -> list[list[Gap]]:
-    """The gaps of each scope, within the count or the window of the solver's sweep."""
-    decay = _decay(solver, polarization)
-    ranges = [Range(*ends, decay) for ends in solver.ranges(polarization)]
-
-    counted = solver.sweep.parity is None  # The count below a window is of both parities.
+    """The gaps of each scope, within the count or the window of the solver's sweep. Collective."""
+    ranges = [Range(*ends, _decay(solver, polarization)) for ends in solver.ranges(polarization)]
 
     def sampler(k: Sequence[Point]) -> list[list[Sample]]:
-        return [
-            [_sample(*pair, counted) for pair in zip(rows, ranges, strict=True)]
-            for rows in solver.frequencies(k, polarization)
-        ]
+        return [list(map(_sample, pieces)) for pieces in solver.frequencies(k, polarization)]
 
     settlements = [Settlement(scope, ranges, solver.options.tolerance) for scope in scopes]
     settle(settlements, sampler)
     return [settlement.gaps(polarization) for settlement in settlements]
 
 
+def _scope(solver: BandSolver, polarization: str) -> Scope:
+    sweep, lattice, group = solver.sweep, solver.crystal.lattice, solver.equivalences(polarization)
+    if settled_scope(sweep) == "points":
+        return Scope(lattice, sweep.k)
+    if settled_scope(sweep) == "path":
+        return Path(lattice, sweep.k, group, _decay(solver, polarization) is None)
+    from pcphot.analysis.edges.zone import Zone
+
+    return Zone(lattice, sweep.k, group)
+
+
+def _from_wider_window(solver: BandSolver, polarization: str, window: Point) -> list[Gap]:
+    """The gaps of a window so narrow that a band could skip it, from one that no band can."""
+    (low, high), setting = window, solver.spectra[polarization].setting
+    reach = max(link.length for link in _scope(solver, polarization).links()) / 2
+    wider = (
+        (0.0, high)
+        if setting.modes_below(high) <= FEW_MODES
+        else (max(low - reach, 0), high + reach)
+    )
+    log.info("a band could skip the window, so its gaps are settled from f = %g to %g", *wider)
+    other = solver.for_sweep(replace(solver.sweep, polarization=polarization, window=wider))
+    (gaps,) = gaps_over([_scope(other, polarization)], other, polarization)
+    return [
+        replace(
+            gap,
+            low=max(gap.low, low),
+            high=min(gap.high, high),
+            truncated=gap.truncated or gap.low < low or gap.high > high,
+            low_k=gap.low_k if gap.low >= low else None,
+            high_k=gap.high_k if gap.high <= high else None,
+        )
+        for gap in gaps
+        if gap.low < high and gap.high > low
+    ]
+
+
 def _decay(solver: BandSolver, polarization: str) -> float | None:
     return None if solver.spectra[polarization].setting.split.lossless else solver.sweep.decay_limit
 
 
-def _sample(row: Row, limits: Range, counted: bool) -> Sample:
-    below = (
-        None if limits.decay else 0 if limits.low <= 0 else row.get("below") if counted else None
-    )
-    return Sample(
-        row["frequency"], row["imag"], row["error"], below, row.get("outside", [None] * 2)
-    )
+def _sample(row: Row) -> Sample:
+    # The rows of an older checkpoint do not have the modes outside.
+    return Sample(row["frequency"], row["imag"], row["error"], row.get("outside", [None, None]))

@@ -2,7 +2,7 @@
 
 A row holds plain data only, since ranks exchange it and checkpoints store it. It has a list for
 each column, and the `shortfall`, `engine`, `unknowns` and `degree` of its search. For gaps it also
-has the number of modes `below` a window and the nearest `outside` it, where the search knows them.
+has the nearest modes `outside` a window, where the search knows them.
 """
 
 from __future__ import annotations
@@ -28,7 +28,6 @@ def row_of(solution: Solution, site: Site, measures: Sequence[Measure], window: 
         "engine": solution.engine,
         "unknowns": int(solution.unknowns),
         "degree": int(solution.degree),
-        "below": getattr(solution, "below", None),
         "outside": _outside(solution, window),
     }
     for measure in measures:

@@ -58,6 +58,7 @@ class BandSolver:
     ) -> None:
         self.crystal, self.sweep, self.options = crystal, sweep, options
         names, length = sweep.polarizations, length or len(sweep.k)
+        self._length = length
         self.workers = Workers(options, len(sweep.k) * len(names), self._unknowns)
         self._started = self.workers.clock()
         share = min(length, -(-length * len(names) // self.workers.groups))
@@ -69,6 +70,12 @@ class BandSolver:
         }
         self._known: dict[str, dict[tuple[int, int], list[Row]]] = {name: {} for name in names}
         self._solved: list[tuple[str, Point, Row]] = []
+
+    def for_sweep(self, sweep: Sweep) -> BandSolver:
+        """A solver of the same crystal for other modes, whose shortfalls this one reports too."""
+        other = BandSolver(self.crystal, sweep, self.options, length=self._length)
+        other._solved = self._solved
+        return other
 
     def _unknowns(self) -> int:
         probes = [

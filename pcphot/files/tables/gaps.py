@@ -9,6 +9,7 @@ from pcphot.analysis.scales import frequency_unit, length_unit
 from pcphot.arrays import Point
 from pcphot.files.tables.notes import aligned, decimals
 from pcphot.geometry.zone import named_points
+from pcphot.spectra.gap import settled_scope
 from pcphot.spectra.results import BandStructure
 from pcphot.values.units import from_frequency
 
@@ -47,10 +48,7 @@ def scope_of(result: BandStructure) -> str | None:
     """Over what the result's gaps were settled, if they were."""
     if any(bands.gaps is None for bands in result.bands.values()):
         return None
-    sweep = result.sweep
-    if len(set(sweep.k)) < 2:
-        return "points"
-    return "path" if sweep.parity and sweep.scope == "zone" else sweep.scope
+    return settled_scope(result.sweep)
 
 
 def gap_header(constant: float | None) -> list[str]:
