@@ -13,6 +13,7 @@ from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
+from pcphot.drivers.bands.measures import Measure
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.scan import scanned
 from pcphot.drivers.options import whole_number
@@ -55,6 +56,11 @@ def _solved(
 
 def bands(words: Namespace, job: Job) -> int:
     problem = read_problem(words)
+    measures: Sequence[Measure] = ()
+    if words.gradient:
+        from pcphot.cli.design import gradient_measures
+
+        measures = gradient_measures(words)
     with as_options():
         request = Request(
             velocity=words.velocity or words.group_index,
@@ -63,6 +69,7 @@ def bands(words: Namespace, job: Job) -> int:
             bulk=words.bulk,
             light_line=words.light_line,
             colour=words.colour,
+            measures=measures,
         )
     with _solved([problem], words, job, request) as (result,):
         text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)

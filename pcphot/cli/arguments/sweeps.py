@@ -8,6 +8,8 @@ from pcphot.cli.arguments.shared import Command, solving, sweeping
 def add_commands(command: Command) -> None:
     add = command("bands", "sweeps:bands", "every mode at each wave vector", solving, sweeping)
     add("--velocity", action="store_true", help="also compute group velocities")
+    derived = "also compute the derivatives of f by these keys or parameters of the file"
+    add("--gradient", nargs="+", action="extend", default=[], metavar="KEY", help=derived)
     add("--labels", action="store_true", help="also give each mode's Mulliken symbol and parity")
     add("--branches", action="store_true", help="follow modes by their fields, as --plot does")
     add("--bulk", action="store_true", help="for a guide, project its unedited crystal's bands")

@@ -50,6 +50,8 @@ KINDS = (
     Kind("density_of_states", "DensityOfStates", "density:density_figure"),
     Kind("wavenumbers", "ComplexBands", "waves:complex_band_figure"),
     Kind("stack", "StackSpectrum", "waves:stack_figure"),
+    Kind("topology", "Topology", "topology:topology_figure"),
+    Kind("optimum", "Optimum", "optimum:optimum_figure"),
     Kind("mode", "ModeResult", "convergence:convergence_figure"),
     Kind("comparison", "Mapping", "convergence:convergence_figure"),
 )
