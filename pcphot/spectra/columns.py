@@ -70,6 +70,7 @@ COLUMNS = (
     Column("energy", math.nan, ("energy in {}",), ".3f", keyed=True),
     Column("fit_error", math.nan, ("fit error",), ".1e"),
     Column("of_fit", False, ("of the fit",)),
+    Column("loss_of_fit", False, ("Q of the fit",)),
     Column("gradient", math.nan, ("df/d {}",), "z.5g", keyed=True),
     Column("imag_gradient", math.nan, ("d Im f/d {}",), "z.5g", keyed=True),
 )

@@ -55,6 +55,7 @@ class Bands:
         energy: The share of the energy in a material, by the material's name.
         fit_error: The error that the materials' fits give the mode, relative like `error`.
         of_fit: Whether the mode belongs to a fit's own poles, and not to the data.
+        loss_of_fit: Whether its Im f, and so its Q, is mostly the fit's.
         gradient: d Re f / d key, by key.
         imag_gradient: d Im f / d key, by key.
         bulk: For each wave vector, the ranges of f that a guide's unedited crystal fills, shaped
@@ -83,6 +84,7 @@ class Bands:
     bulk: Sequence[Array] | None = None
     gaps: Sequence[Gap] | None = None
     between: Between | None = None
+    loss_of_fit: Sequence[Array] | None = None
 
     def __post_init__(self) -> None:
         for column in COLUMNS:

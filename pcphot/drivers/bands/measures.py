@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcphot.analysis.fit_errors import FitErrors, fit_errors_of, has_fits
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
 from pcphot.arrays import Array, Point
 from pcphot.drivers.setting import Setting
@@ -60,13 +61,20 @@ def _first_order_loss(solution: Solution, site: Site) -> dict[str, Array]:
     return {"imag_first_order": first_order_imag(problem, solution.f[wanted], right[:, wanted])}
 
 
+def _fit_errors(solution: Solution, site: Site) -> dict[str, Array]:
+    (problem, right, left), wanted = solution.vectors, solution.wanted
+    return fit_errors_of(problem, solution.f[wanted], right[:, wanted], left[:, wanted])._asdict()
+
+
+FIT_ERRORS = Measure(FitErrors._fields, _fit_errors, invariant=True)
 VELOCITY = Measure(("velocity",), _velocity, exact_fields=True)
 FIRST_ORDER_LOSS = Measure(("imag_first_order",), _first_order_loss, invariant=True)
 
 
 def implied_measures(setting: Setting) -> list[Measure]:
     """Those that a crystal's materials call for, without being asked."""
-    return [FIRST_ORDER_LOSS] * any(material.real_part for material in setting.split.materials)
+    split = setting.split
+    return [FIRST_ORDER_LOSS] * split.has_real_parts + [FIT_ERRORS] * has_fits(split)
 
 
 def directions_along(k: Array) -> Array:

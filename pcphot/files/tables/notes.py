@@ -63,6 +63,19 @@ def fit_lines(fit_errors: Mapping[str, float]) -> list[str]:
     ]
 
 
+def fit_marks(result: BandStructure) -> list[str]:
+    """What the marks for a fit's own modes mean, if any mode has one."""
+    meanings = {
+        "of_fit": "Of the fit: a mode of a pole of the fit, which moves with the fitted window.",
+        "loss_of_fit": "Q of the fit: the data have another loss there, or none.",
+    }
+    return [
+        meaning
+        for name, meaning in meanings.items()
+        if any(any(row) for bands in result.bands.values() for row in getattr(bands, name) or ())
+    ]
+
+
 def shortfall_lines(shortfalls: Sequence[str]) -> list[str]:
     return [f"Shortfall: {printable(text)}" for text in shortfalls]
 

@@ -35,6 +35,7 @@ def bands_table(result: BandStructure) -> str:
             *notes.window_lines(result),
             *notes.guidance_lines(result),
             *notes.error_lines(largest_error([result]), [result.run], result.fit_errors),
+            *notes.fit_marks(result),
             notes.run_line(result.run),
             *notes.shortfall_lines(result.shortfalls),
         ],
