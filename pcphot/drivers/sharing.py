@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.options import Options
 from pcphot.errors import InputError
+from pcphot.fem.ranks import Ranks
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ class Workers:
     def __init__(self, options: Options, tasks: int, unknowns: Callable[[], int]) -> None:
         everyone = Engines(options)
         self.ranks, self.clock = everyone.ranks, everyone.clock
-        self.groups = _group_count(options, self.ranks.size, tasks, unknowns)
+        self.groups = _group_count(options, self.ranks, tasks, unknowns)
         self.group = self.ranks.rank * self.groups // self.ranks.size
         self.engines = everyone.group(self.group) if self.groups > 1 else everyone
         if self.ranks.size > 1:
@@ -98,12 +99,13 @@ def _recorded(
             journal.flush()
 
 
-def _group_count(options: Options, ranks: int, tasks: int, unknowns: Callable[[], int]) -> int:
+def _group_count(options: Options, job: Ranks, tasks: int, unknowns: Callable[[], int]) -> int:
+    ranks = job.size
     if options.groups is not None and options.groups > ranks:
         raise InputError(
             f"groups: {options.groups} groups need at least as many ranks, not {ranks}"
         )
-    if options.engine == "direct":
+    if not job.share_meshes:
         return ranks
     # PETSc's monitors and views of several groups would come out mixed together.
     if options.groups or ranks == 1 or not tasks or options.petsc:
