@@ -11,7 +11,10 @@ from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.columns import COLUMNS, Rows, column_of
 from pcphot.spectra.display import Pictured, counted, html_table
 from pcphot.spectra.gap import Gap
+from pcphot.spectra.mode import ModeResult, Step
 from pcphot.spectra.sweep import Sweep
+
+__all__ = ["BandStructure", "Bands", "Between", "ModeResult", "Run", "Step"]
 
 # A notebook shows this many rows from each end of a table.
 SHOWN = 5
@@ -187,34 +190,3 @@ class BandStructure(Pictured):
             if others := len(bands.gaps or ()) - len(widest):
                 lines.append(f"  and {counted(others, 'narrower gap')}")
         return "\n  ".join([*lines, *self.shortfalls[:2]]) + ">"
-
-
-@dataclass(frozen=True)
-class Step:
-    """One outer step: Re λ, the residual's dual norm and the step's Krylov iterations."""
-
-    level: int
-    unknowns: int
-    eigenvalue: float
-    residual: float
-    inner_iterations: int
-
-
-@dataclass(frozen=True, eq=False)
-class ModeResult:
-    """One mode with its convergence history. `eigenvalue` is Re (2πf)²."""
-
-    k: Point
-    polarization: str
-    frequency: float
-    imag: float
-    eigenvalue: float
-    error: float
-    history: Sequence[Step]
-    applications: int
-    run: Run
-    velocity: Point | None = None
-    imag_first_order: float | None = None
-    shortfalls: Sequence[str] = ()
-    input: Mapping[str, Any] = field(default_factory=dict)
-    fit_errors: Mapping[str, float] = field(default_factory=dict)

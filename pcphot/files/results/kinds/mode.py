@@ -18,6 +18,8 @@ def document(result: ModeResult) -> Document:
         "quality": quality_factor(result.frequency, result.imag) if result.imag else None,
         "imag_first_order": result.imag_first_order,
         "velocity": result.velocity,
+        "area": result.area,
+        "energy": result.energy or None,
     }
     return {
         **verdict(result),
@@ -57,6 +59,11 @@ def read(entry: Entry) -> ModeResult:
         applications=entry.get("applications", 0).integer(),
         velocity=velocity.point(math.nan) if velocity else None,
         imag_first_order=first_order.number() if first_order else None,
+        area=area.number() if (area := entry.optional("area")) else None,
+        energy={
+            field: {name: share.number() for name, share in shares.table().items()}
+            for field, shares in entry.get("energy", {}).table().items()
+        },
         **read_origin(entry),
     )
 
@@ -73,7 +80,7 @@ def history_rows(solver: str, mode: Document) -> list[Document]:
     """A row for each step, each with the outcome."""
     outcome = {"solver": solver, "polarization": mode["polarization"]}
     outcome |= dict(zip(("k1", "k2"), mode["k"], strict=True))
-    shown = ("frequency", "imag", "quality", "imag_first_order", "error", "converged")
+    shown = ("frequency", "imag", "quality", "imag_first_order", "area", "error", "converged")
     outcome |= {key: mode[key] for key in shown if key in mode}
     outcome |= dict(zip(column_of("velocity").components, mode.get("velocity", ()), strict=False))
     steps = enumerate(mode["history"], 1)
