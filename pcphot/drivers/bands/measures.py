@@ -41,12 +41,14 @@ class Measure:
             leave out a column that does not apply. It is collective among the ranks of one mesh.
         exact_fields: Whether it needs fields as accurate as the frequencies, which costs time.
         invariant: Whether equivalent wave vectors have the same values, and so need one solve.
+        exact_outlines: Whether it needs a mesh of the shapes as drawn, with no smooth stand-ins.
     """
 
     columns: tuple[str, ...]
     compute: Callable[[Solution, Site], Mapping[str, Any]]
     exact_fields: bool = False
     invariant: bool = False
+    exact_outlines: bool = False
 
 
 def _velocity(solution: Solution, site: Site) -> dict[str, Array]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -56,6 +57,8 @@ class BandSolver:
         measures: Sequence[Measure] = (),
         length: int | None = None,
     ) -> None:
+        if any(measure.exact_outlines for measure in measures):
+            options = replace(options, may_smooth=False)
         self.crystal, self.sweep, self.options = crystal, sweep, options
         names, length = sweep.polarizations, length or len(sweep.k)
         self._length = length
