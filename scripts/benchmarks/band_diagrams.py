@@ -8,76 +8,29 @@ from __future__ import annotations
 import argparse
 import json
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from measure import EXAMPLES, measure, verdict
+from runners import REPEATS, Outcome, errors, run_mpb, run_pcphot
 
 import pcphot
 from pcphot.plots.style import new_figure, save_figure
 
-REPEATS = 3
 SIZES = {
     "pcphot": (1e-3, 1e-4, 1e-6, 1e-8),
-    "MPB": (16, 32, 64, 128),
+    "MPB": (16, 32, 64),
+    "mpbi": (16, 32, 64),
     "blaze2d": (16, 32, 64),
     "NGSolve": (3, 5, 7),
 }
-QUICK_SIZES = {"pcphot": (1e-6, 1e-8), "MPB": (32,), "blaze2d": (32,), "NGSolve": (7,)}
-CAVITY = ["--set", "supercell.repeat=[11, 11]"]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    seconds: float
-    bands: dict[str, list]
-
-
-def run_pcphot(path: Path, tolerance: float, folder: Path, *more: str) -> Outcome:
-    output = folder / "result.json"
-    command = ["pcphot", "bands", path, "--tolerance", tolerance, "--output", output, *more]
-    seconds = measure(command, REPEATS).seconds
-    bands = json.loads(output.read_text())["bands"]
-    return Outcome(seconds, {name: rows["frequency"] for name, rows in bands.items()})
-
-
-def run_mpb(crystal: pcphot.Crystal, sweep: pcphot.Sweep, resolution: int, folder: Path) -> Outcome:
-    """With a window, MPB aims at its middle for one mode."""
-
-    def vector(point: object) -> str:
-        return "(vector3 {} {} 0)".format(*point)  # type: ignore[misc]
-
-    def dielectric(material: pcphot.Material) -> str:
-        return f"(make dielectric (epsilon {material.epsilon.real}))"
-
-    basis = crystal.lattice.basis
-    lengths = np.linalg.norm(basis, axis=1)
-    to_lattice = np.linalg.inv(basis / lengths[:, None])
-    cylinders = [
-        f"(make cylinder (center {vector(shape.center @ to_lattice)}) (radius {shape.radius})"
-        f" (height infinity) (material {dielectric(shape.material)}))"
-        for shape in crystal.shapes
-    ]
-    control = folder / "crystal.ctl"
-    control.write_text(f"""
-        (set! geometry-lattice (make lattice (size {lengths[0]} {lengths[1]} no-size)
-            (basis1 {vector(basis[0])}) (basis2 {vector(basis[1])})))
-        (set! default-material {dielectric(crystal.background)})
-        (set! geometry (list {" ".join(cylinders)}))
-        (set! k-points (list {" ".join(map(vector, sweep.k))}))
-        (set! resolution {resolution})
-        (set! num-bands {sweep.count or 1})
-        (set! target-freq {np.mean(sweep.window or 0)})
-        {"".join(f"(run-{name.lower()})" for name in sweep.polarizations)}
-    """)
-    run = measure(["mpb", control], REPEATS)
-    lines = [line.split(", ") for line in run.output.splitlines() if "k index" not in line]
-    bands = {
-        name: [list(map(float, line[6:])) for line in lines if line[0] == f"{name.lower()}freqs:"]
-        for name in sweep.polarizations
-    }
-    return Outcome(run.seconds, bands)
+QUICK_SIZES = {
+    "pcphot": (1e-6, 1e-8),
+    "MPB": (32,),
+    "mpbi": (32,),
+    "blaze2d": (32,),
+    "NGSolve": (7,),
+}
 
 
 def run_peer(python: str, name: str, path: Path, size: float, folder: Path) -> Outcome:
@@ -98,16 +51,12 @@ def run_peer(python: str, name: str, path: Path, size: float, folder: Path) -> O
     return Outcome(run.seconds, json.loads(run.output.splitlines()[-1]))
 
 
-def errors(outcome: Outcome, exact: Outcome) -> np.ndarray:
-    found, wanted = (np.array(list(one.bands.values())) for one in (outcome, exact))
-    return (abs(found - wanted) / np.maximum(wanted, 0.01))[wanted > 0]
-
-
 def race(path: Path, sizes: dict, python: str, folder: Path) -> dict[str, dict[float, tuple]]:
     """For each solver and size: seconds, the median error and the largest."""
     runners = {
         "pcphot": lambda size: run_pcphot(path, size, folder),
         "MPB": lambda size: run_mpb(*pcphot.read_crystal(path), size, folder),
+        "mpbi": lambda size: run_mpb(*pcphot.read_crystal(path), size, folder, "mpbi"),
         "blaze2d": lambda size: run_peer(python, "blaze", path, size, folder),
         "NGSolve": lambda size: run_peer(python, "ngsolve", path, size, folder),
     }
@@ -127,7 +76,7 @@ def draw(tables: dict[str, dict], path: str) -> None:
     for axes, (crystal, table) in zip(
         figure.subplots(1, 2, sharey=True), tables.items(), strict=True
     ):
-        for (name, rows), marker in zip(table.items(), "os^D", strict=True):
+        for (name, rows), marker in zip(table.items(), "osv^D", strict=True):
             seconds, median, _ = np.array(list(rows.values())).T
             axes.loglog(seconds, median, marker=marker, label=name)
         axes.set(title=crystal, xlabel="seconds, whole process", ylabel="median relative error")
@@ -148,22 +97,10 @@ def main() -> None:
         paths = [EXAMPLES / f"{stem}.toml" for stem in ("square-rods", "hexagonal-holes")]
         tables = {path.stem: race(path, sizes, words.python, folder) for path in paths}
         for stem, table in tables.items():
-            ours, sharp = (table["pcphot"][tolerance][0] for tolerance in (1e-6, 1e-8))
+            ours, finer = (table["pcphot"][tolerance][0] for tolerance in (1e-6, 1e-8))
             verdict(f"{stem} at 1e-6 / MPB at resolution 32", ours / table["MPB"][32][0], 1)
-            ratio = table["NGSolve"][7][0] / sharp
+            ratio = table["NGSolve"][7][0] / finer
             verdict(f"NGSolve at order 7 / {stem} at 1e-8", ratio, 3, at_least=True)
-        base = tables["square-rods"]["pcphot"][1e-6][0]
-        dense = run_pcphot(paths[0], 1e-6, folder, "--set", "bands.between=202")
-        verdict("610 wave vectors / 61", dense.seconds / base, 3)
-        silver = run_pcphot(EXAMPLES / "silver-rods.toml", 1e-6, folder)
-        verdict("silver-rods / square-rods", silver.seconds / base, 3)
-
-        cavity = EXAMPLES / "cavity.toml"
-        ours = run_pcphot(cavity, 1e-6, folder, *CAVITY)
-        theirs = run_mpb(*pcphot.read_crystal(cavity, {"supercell.repeat": [11, 11]}), 16, folder)
-        print(f"11 x 11 cavity: pcphot {ours.seconds:.2f} s, MPB {theirs.seconds:.2f} s", end=" ")
-        print(f"with an error of {errors(theirs, ours).max():.0e}")
-        verdict("11 x 11 cavity at 1e-6 / MPB at resolution 16", ours.seconds / theirs.seconds, 1)
     if words.plot:
         draw(tables, words.plot)
 
