@@ -182,7 +182,7 @@ def _whole_lattice(table: Table, values: Values, lattice: Lattice) -> Lattice:
 def _mesh(folder: Folder, name: object, materials: Mapping[str, Material]) -> ImportedMesh:
     from pcphot.files.crystal.gmsh import read_gmsh
 
-    data = folder.read(name, read_gmsh)
+    data = folder.read(name, read_gmsh, tuple(materials))
     try:
         regions = {region: one_of(region, materials, "material") for region in data.region_names}
     except InputError as error:
