@@ -92,7 +92,7 @@ class Davidson(Solver):
         f = residuals.f.real
         self._corrections += 1
         if not len(self._shifts) or self._corrections % CORRECTIONS_PER_SHIFT == 0:
-            self._place_shifts(*_groups(f, self.target.probes[-1], self._corrections))
+            self._place_shifts(*_groups(f, self.target.probes, self._corrections))
         nearest = abs(residuals.f[:, None] - self._shifts).argmin(axis=1)
         blocks = []
         for n in np.unique(nearest):
@@ -113,9 +113,9 @@ def _deep_shifts(box: Box, seedings: int) -> Array:
     return box.left + across * (box.right - box.left) + 1j * depth * box.bottom
 
 
-def _groups(f: Array, top: float, corrections: int) -> tuple[Array, Array]:
+def _groups(f: Array, probes: Array, corrections: int) -> tuple[Array, Array]:
     """Centres and widths of runs of close frequencies: shorter runs once progress is slow."""
-    f = np.sort(f)
+    f, top = np.sort(f), probes[-1]
     share = FIRST_RUN if corrections < CORRECTIONS_PER_SHIFT else LATER_RUN
     span = max(share * top, (f[-1] - f[0]) / (MOST_SHIFTS - 1))
     ends = []
@@ -123,7 +123,12 @@ def _groups(f: Array, top: float, corrections: int) -> tuple[Array, Array]:
         run, f = f[f <= f[0] + span], f[f > f[0] + span]
         ends.append((run[0], run[-1]))
     first, last = np.array(ends).T
-    return np.maximum((first + last) / 2, LATER_RUN * top), last - first
+    centres, widths = np.maximum((first + last) / 2, LATER_RUN * top), last - first
+    if corrections >= CORRECTIONS_PER_SHIFT:
+        return centres, widths
+    # The first shifts lie on a grid, so that a sweep can share their factors among wave vectors.
+    centres = np.unique(probes[abs(centres[:, None] - probes).argmin(axis=1)])
+    return centres, np.full(len(centres), probes[1] - probes[0])
 
 
 class BlockArnoldi(Davidson):

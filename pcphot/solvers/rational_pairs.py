@@ -28,21 +28,30 @@ COPY = 0.03
 
 
 def rational_pairs(
-    split: SplitForm, matrices: Array, box: Box, real: bool, thorough: bool = False
+    split: SplitForm,
+    matrices: Array,
+    box: Box,
+    real: bool,
+    thorough: bool = False,
+    guess: Array | None = None,
 ) -> RitzPairs:
     """The pairs with Re f ≥ 0. Each has a mirror image near −f, which is left out.
 
-    `real` promises real λ, whose left vectors are then the right ones.
+    `real` promises real λ, whose left vectors are then the right ones. With a `guess`, the first
+    values are sought in the span of its columns alone.
     """
-    size = matrices.shape[1]
+    span = None if guess is None else np.linalg.qr(guess)[0]
+    small = matrices if span is None else span.conj().T @ matrices @ span
+    size = small.shape[1]
     f, right = np.empty(0, complex), np.empty((size, 0), complex)
     dispersive = [b.dispersive for b in split.masses] + [
         a.dispersive_in_plane for a in split.blocks
     ]
     if size and any(dispersive):
-        f, right = _by_moments(split, matrices, box, CONTOUR_NODES * (THOROUGH if thorough else 1))
+        f, right = _by_moments(split, small, box, CONTOUR_NODES * (THOROUGH if thorough else 1))
     elif size:
-        f, right = _by_linear_problem(split, matrices, box)
+        f, right = _by_linear_problem(split, small, box)
+    right = right if span is None else span @ right
     near = box.depth(f) > -MARGIN * box.right
     f, right = _without_mirror_images(f[near], right[:, near], NEAR_AXIS * box.right)
     f, right, left = rayleigh_iteration(split, matrices, box, f, right)

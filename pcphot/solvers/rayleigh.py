@@ -91,17 +91,23 @@ def _step(
 ) -> tuple[Array, Array, Array]:
     """δλ and the new vectors, which come and go as rows, shaped (groups, members, size)."""
 
+    from scipy.linalg import lapack
+
     def adjoint(blocks: Array) -> Array:
         return blocks.conj().transpose(0, 2, 1)
 
     top = LAMBDA_PER_F2 * box.right**2
-    value = evaluate(split.coefficients(centre), matrices)
-    slope = evaluate(slopes_at(split, centre, box), matrices)
-    regular = value + 1j * OFF_CENTRE * top * slope
-    x = np.linalg.qr(np.linalg.solve(regular, slope @ right.transpose(0, 2, 1)))[0]
-    y = np.linalg.qr(np.linalg.solve(adjoint(regular), adjoint(slope) @ left.transpose(0, 2, 1)))[0]
+    offset, slopes = 1j * OFF_CENTRE * top, slopes_at(split, centre, box)
+    regular = evaluate(split.coefficients(centre) + offset * slopes, matrices)
+    slope = evaluate(slopes, matrices)
+    x, y = slope @ right.transpose(0, 2, 1), adjoint(left.conj() @ slope)
+    for n, matrix in enumerate(regular):
+        factors = lapack.zgetrf(matrix)[:2]
+        x[n], y[n] = lapack.zgetrs(*factors, x[n])[0], lapack.zgetrs(*factors, y[n], trans=2)[0]
+    x, y = np.linalg.qr(x)[0], np.linalg.qr(y)[0]
     overlap = adjoint(y) @ slope @ x
-    steps, mixing = np.linalg.eig(np.linalg.solve(overlap, -adjoint(y) @ value @ x))
+    steps, mixing = np.linalg.eig(np.linalg.solve(overlap, -adjoint(y) @ regular @ x))
+    steps += offset
     multiple = abs(steps - steps[:, :1]).max(axis=1) < MULTIPLE * LAMBDA_PER_F2 * abs(centre) ** 2
     mixing[multiple] = np.eye(mixing.shape[1])
     x, y = x @ mixing, y @ adjoint(np.linalg.inv(overlap @ mixing))

@@ -27,6 +27,8 @@ from pcphot.solvers.targets import Target
 PROBES = 16
 # After this many answers the sweep is dense, and a few neighbours' modes may span the next ones.
 DENSE_SWEEP = 48
+# So many neighbours span a mode to second order in the step between them.
+NEAREST = 3
 # The solved points that are kept for that, which bounds their memory.
 MOST_ANCHORS = 2000
 # How many more such small bases may be built than have given an answer.
@@ -102,19 +104,41 @@ class ReducedBasis(Subspace):
             if not modes.failure:
                 self._credit += 1
                 return modes
-        modes = self._modes(*request, None, self.matrices)
-        if not modes.failure and len(self._anchors) < MOST_ANCHORS:
-            self._anchors.append(modes.pairs.both)
-            self._anchor_k = np.vstack([self._anchor_k, k])
+        modes = self._modes(*request, None, self.matrices, self._guess(k))
+        if not modes.failure:
+            self._add_anchor(k, modes.pairs.both)
         return modes
 
+    def add_sample(self, k: Array, vectors: Array, negligible: float) -> None:
+        """Extend the basis by the modes at k."""
+        self.extend(vectors, negligible)
+        if not self._split.definite:
+            self._add_anchor(k, self._ranks.dot(self.vectors, vectors))
+
+    def _add_anchor(self, k: Array, coordinates: Array) -> None:
+        if len(self._anchors) < MOST_ANCHORS:
+            self._anchors.append(coordinates)
+            self._anchor_k = np.vstack([self._anchor_k, k])
+
+    def _nearest(self, k: Array) -> list[int]:
+        return sorted(np.argsort(np.hypot(*(self._anchor_k - k).T))[:NEAREST].tolist())
+
+    def _spanning(self, anchors: list[int]) -> Array:
+        blocks = (self._anchors[n] for n in anchors)
+        return np.hstack([np.pad(y, ((0, len(self) - len(y)), (0, 0))) for y in blocks])
+
+    def _guess(self, k: Array) -> Array | None:
+        """The nearest anchors' modes, where a dense nonlinear problem on all would cost more."""
+        if self._split.definite or not self._anchors:
+            return None
+        guess = self._spanning(self._nearest(k))
+        return guess if 0 < 2 * guess.shape[1] < len(self) else None
+
     def _near(self, k: Array) -> tuple[Array, Array]:
-        """The span of the modes at the three nearest anchors, and the pieces projected on it."""
-        nearest = sorted(np.argpartition(np.hypot(*(self._anchor_k - k).T), 2)[:3].tolist())
+        """The span of the modes at the nearest anchors, and the pieces projected on it."""
+        nearest = self._nearest(k)
         if self._local is None or self._local[0] != nearest:
-            blocks = (self._anchors[n] for n in nearest)
-            padded = np.hstack([np.pad(y, ((0, len(self) - len(y)), (0, 0))) for y in blocks])
-            span = np.linalg.qr(padded)[0]
+            span = np.linalg.qr(self._spanning(nearest))[0]
             self._local = nearest, span, span.conj().T @ self.matrices @ span
             self._credit -= 1
         return self._local[1:]
@@ -127,12 +151,13 @@ class ReducedBasis(Subspace):
         counter: Counter,
         span: Array | None,
         pieces: Array,
+        guess: Array | None = None,
     ) -> Modes:
         factors, size = _monomials(k)[self._factors], pieces.shape[1]
         to_terms = (np.arange(len(self._split.mass))[:, None] == self._terms) * factors
         matrices = (to_terms @ pieces.reshape(len(factors), size**2).view(float)).view(complex)
         matrices = matrices.reshape(len(to_terms), size, size)
-        selection = target.select(self._split, matrices)
+        selection = target.select(self._split, matrices, guess=guess)
         pairs = selection.pairs
         if span is not None:
             left = None if pairs.left is None else span @ pairs.left

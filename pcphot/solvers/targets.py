@@ -26,6 +26,8 @@ FOLLOWED = 2
 FOLLOWED_RANGE = 1.5
 # A relative gap this wide keeps a coarser count's modes on their side of it.
 CLEAR_GAP = 0.03
+# In a window's margin, this share of its width does.
+CLEAR_OF_MIDDLE = 0.12
 
 
 class Target(ABC):
@@ -42,8 +44,13 @@ class Target(ABC):
     least = expected = static = 0
 
     @abstractmethod
-    def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
-        """Solve the problem projected to these `matrices`, and draw the counted box."""
+    def select(
+        self, split: SplitForm, matrices: Array, thorough: bool = False, guess: Array | None = None
+    ) -> Selection:
+        """Solve the problem projected to these `matrices`, and draw the counted box.
+
+        The columns of `guess` nearly span the pairs. If they miss one, so does the selection.
+        """
 
     @abstractmethod
     def distance(self, f: Array) -> Array:
@@ -67,7 +74,9 @@ class Lowest(Target):
         last = f[: self.least].real.max(initial=0)
         return np.maximum(f.real - last, 0) / np.maximum(abs(f), FLOOR)
 
-    def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
+    def select(
+        self, split: SplitForm, matrices: Array, thorough: bool = False, guess: Array | None = None
+    ) -> Selection:
         count, top, spare = self.least, self.probes[-1], 2 * FOLLOWED
         while True:
             pairs = definite_pairs(matrices, top / 2, count + spare)
@@ -111,7 +120,9 @@ class Region(Target):
     def distance(self, f: Array) -> Array:
         return np.maximum(-self.wanted.depth(f), 0) / np.maximum(abs(f), FLOOR)
 
-    def select(self, split: SplitForm, matrices: Array, thorough: bool = False) -> Selection:
+    def select(
+        self, split: SplitForm, matrices: Array, thorough: bool = False, guess: Array | None = None
+    ) -> Selection:
         wanted, searched = self.wanted, self.searched
         if split.definite:
             wider = Box(searched.left / FOLLOWED_RANGE, searched.right * FOLLOWED_RANGE)
@@ -120,7 +131,9 @@ class Region(Target):
             contour = (
                 replace(searched, left=searched.bottom) if np.isinf(searched.left) else searched
             )
-            pairs = rational_pairs(split, matrices, contour, self.real, thorough or self.crowded)
+            pairs = rational_pairs(
+                split, matrices, contour, self.real, thorough or self.crowded, guess
+            )
         f = pairs.f
         roots = f if self.real else np.concatenate([f, -f])
         roots = roots[(roots.real > searched.left) | self.real]
@@ -145,10 +158,17 @@ class Region(Target):
 
 
 def _widest_gap(values: Array, inner: float, outer: float) -> float:
-    """The middle of the widest stretch without a value between two bounds."""
+    """A place between two bounds that is far from every value.
+
+    Counts at other k share their work if their boxes agree. So it is the middle if that is clear,
+    and only otherwise the middle of the widest stretch without a value.
+    """
     if np.isinf(outer) or inner == outer:
         return outer
     low, high = sorted((inner, outer))
+    middle = _round_middle(low, high)
+    if (abs(values - middle) > CLEAR_OF_MIDDLE * (high - low)).all():
+        return middle
     marks = np.sort([low, high, *values[(values > low) & (values < high)]])
     widest = np.argmax(np.diff(marks))
     return _round_middle(marks[widest], marks[widest + 1])

@@ -34,6 +34,8 @@ class Reduction:
 
     # Full searches are solved to this share of their tolerance.
     accuracy = 1.0
+    # Whether it answers so often that it is worth keeping when a finer stage follows.
+    established = False
 
     def modes(self, k: Array, tolerance: float) -> Modes | None:
         """Counted modes within `tolerance`, or with a `failure`, a start for the full search."""
@@ -55,7 +57,9 @@ def reduction_for(stage: Stage, length: int, earlier: Reduction | None = None) -
     fits = 16 * stage.plan.unknowns * size < MEMORY_SHARE * stage.engines.memory
     if length < SHORTEST_SWEEP or stage.plan.critical.any() or not fits:
         return Reduction()
-    return SampledBasis(stage, earlier.samples if isinstance(earlier, SampledBasis) else [])
+    if isinstance(earlier, SampledBasis) and not earlier.established:
+        return SampledBasis(stage, earlier.samples)
+    return SampledBasis(stage, [])
 
 
 class CellReduction(Reduction):
@@ -78,7 +82,7 @@ class SampledBasis(Reduction):
     accuracy = SAMPLE_SHARE
 
     def __init__(self, stage: Stage, samples: list[tuple[Array, Space, Start]]) -> None:
-        self._stage = stage
+        self._stage, self._answers = stage, 0
         self._basis: ReducedBasis | None = None
         self.samples = [sample for sample in samples if sample[1].mesh is stage.space.mesh]
 
@@ -87,7 +91,10 @@ class SampledBasis(Reduction):
             self._renew_samples(tolerance)
         if self._basis is None:
             return None
-        return self._basis.modes(k, self._stage.goal.target(k), tolerance, self._stage.counter)
+        modes = self._basis.modes(k, self._stage.goal.target(k), tolerance, self._stage.counter)
+        self._answers += not modes.failure
+        self.established = self._answers >= SHORTEST_SWEEP
+        return modes
 
     def learn(self, k: Array, modes: Modes, tolerance: float) -> None:
         stage, vectors = self._stage, modes.spanning
@@ -96,7 +103,7 @@ class SampledBasis(Reduction):
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
             target, factors = stage.goal.target(k), stage.plan.corner_factors
             self._basis = ReducedBasis(stage.discretisation, stage.split, target, factors)
-        self._basis.extend(vectors, NEGLIGIBLE * tolerance**0.5)
+        self._basis.add_sample(k, vectors, NEGLIGIBLE * tolerance**0.5)
         log.info("the reduced basis has %d vectors", len(self._basis))
         self.samples = [sample for sample in self.samples if (sample[0] != k).any()]
         if len(self.samples) < SHORTEST_SWEEP:

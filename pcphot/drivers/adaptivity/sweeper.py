@@ -14,8 +14,9 @@ from pcphot.arrays import Array
 from pcphot.drivers.adaptivity import budget
 from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
-from pcphot.drivers.adaptivity.reduction import reduction_for
+from pcphot.drivers.adaptivity.reduction import Reduction, reduction_for
 from pcphot.drivers.adaptivity.refine import refined
+from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.adaptivity.supercell import stage_for
 from pcphot.drivers.advice import Watch, describe_search
 from pcphot.drivers.choices import Engines, search_solver
@@ -73,18 +74,21 @@ class Sweeper:
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
         self._reduction = reduction_for(self._stage, length)
+        self._coarser: tuple[Stage, Reduction] | None = None
         self._watch = Watch(self._explain)
         # The first solve is a rough trial, since its mesh is seldom the last.
         self._trial = not options.fixed
 
     def solve(self, k: Array) -> Outcome:
         """The modes at the Cartesian k. Under MPI this is collective."""
+        if outcome := self._from_coarser(k):
+            return outcome
         start, obstacle = None, None
         with self._watch:
             for refinements in count():
                 modes, trial = self._solve(k, start), self._trial
                 self._trial = False
-                errors, excess = self._estimate(k, modes, trial)
+                errors, excess = self._estimate(self._stage, k, modes, trial)
                 space = self._stage.space
                 try:
                     again = excess and refinements < MOST_REFINEMENTS and self._refine(k, excess)
@@ -97,10 +101,28 @@ class Sweeper:
                     start = Start(start.f, Transfer(space, self._stage.space)(start.vectors))
                 # This holds the old discretisation.
                 del excess
-        plan, counted = self._stage.plan, modes.counted
+        return self._outcome(self._stage, k, modes, errors, obstacle)
+
+    def _outcome(
+        self, stage: Stage, k: Array, modes: Modes, errors: Array, obstacle: str | None = None
+    ) -> Outcome:
+        plan, counted = stage.plan, modes.counted
         missed = budget.shortfall(plan, errors, modes.distance, self._options.tolerance, obstacle)
-        problem = self._stage.problem(k)
-        return Outcome(plan, problem, modes[counted], errors[counted], modes.failure or missed)
+        return Outcome(
+            plan, stage.problem(k), modes[counted], errors[counted], modes.failure or missed
+        )
+
+    def _from_coarser(self, k: Array) -> Outcome | None:
+        """A refinement late in a sweep is for a few wave vectors. The rest need no new basis."""
+        if self._coarser is None:
+            return None
+        stage, reduction = self._coarser
+        modes = reduction.modes(k, budget.iteration_tolerance(self._options, stage.plan))
+        if modes is None or modes.failure or modes.wanted.sum() < (stage.goal.count or 0):
+            return None
+        modes = stage.rounded_off(k, modes, budget.ROUND_OFF_SHARE * self._options.tolerance)
+        errors, excess = self._estimate(stage, k, modes)
+        return None if excess else self._outcome(stage, k, modes, errors)
 
     def _solve(self, k: Array, start: Start | None) -> Modes:
         """The modes on the present stage. For a count, the search rises until it has enough."""
@@ -136,7 +158,9 @@ class Sweeper:
             reduction.learn(k, modes, tolerance)
         return modes
 
-    def _estimate(self, k: Array, modes: Modes, trial: bool) -> tuple[Array, Estimate | None]:
+    def _estimate(
+        self, stage: Stage, k: Array, modes: Modes, trial: bool = False
+    ) -> tuple[Array, Estimate | None]:
         """Each mode's whole error. If any is too large, the mesh's over what is allowed it."""
         tolerance = self._options.tolerance
         spent = modes.errors + relative_error(modes.rounding, modes.f) + LEAST_ERROR
@@ -147,7 +171,6 @@ class Sweeper:
             rough = budget.reported_errors(modes.discretisation, modes.wanted, tolerance)
             if (rough <= allowed).all():
                 return spent + rough, None
-        stage = self._stage
         found = estimate_errors(stage.problem(k), modes.f, modes.vectors, stage.plan.corner_factors)
         errors = spent + budget.reported_errors(found.errors, modes.wanted, tolerance)
         excess = replace(found, errors=found.errors / allowed)
@@ -162,6 +185,8 @@ class Sweeper:
         worst = excess.errors.max()
         log.info("at k = %s an error is %.2g times too large: refined to %s", k, worst, plan)
         self._stage = stage_for(stage.goal, plan, stage.options, stage.engines, stage)
+        if self._reduction.established and not self._exact_fields:
+            self._coarser = stage, self._reduction
         self._reduction = reduction_for(self._stage, self._length, self._reduction)
         return True
 
