@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pcphot.analysis.fit_errors import has_fits, warn_of_fit
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
 from pcphot.drivers.adaptivity.sweeper import Outcome, Sweeper
@@ -107,6 +108,9 @@ def locate(
         if least > max(closer[0], 0) or closer[1] > most:
             unseen = (f"a nearer mode may lie outside the range searched: {fitted}",)
 
+    if has_fits(setting.split):
+        modes, one = solution.modes, [index]
+        warn_of_fit(solution.problem, modes.f[one], modes.vectors[:, one], modes.left[:, one])
     located = _described(goal, solution, index, options)
     passed_over = any(low < closer[1] and high > closer[0] for low, high in goals.excluded)
     shortfalls = (*goals.shortfalls * passed_over, *unseen, *located.shortfalls)
