@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pcphot.drivers.choices import Engines, choose_solver, fitting_solvers
 from pcphot.drivers.mode.history import History
 from pcphot.drivers.mode.locate import locate
 from pcphot.drivers.mode.methods import Method
+from pcphot.drivers.mode.result import Mode
 from pcphot.drivers.options import SLEPC_SOLVERS, Iteration, Options
 from pcphot.drivers.setting import Setting, fit_errors
 from pcphot.engines.petsc import runtime
@@ -28,18 +29,11 @@ from pcphot.operators.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.acoustic import acoustic_mode
 from pcphot.solvers.modes import relative_error
 from pcphot.solvers.problem import Problem
-from pcphot.spectra.results import ModeResult, Run
+from pcphot.spectra.results import Run
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.limits import WAVELENGTHS_ACROSS_CELL
 
 VECTORS_KEPT = {"arnoldi": 40, "newton": 80, "krylovschur": 30, "nleigs": 100}
-
-
-@dataclass(frozen=True, eq=False)
-class Mode(ModeResult):
-    """A mode just computed, which still has its `field`."""
-
-    field: ModeField = field(kw_only=True, repr=False)
 
 
 class ModeSearch:
