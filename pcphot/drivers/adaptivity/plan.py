@@ -32,6 +32,8 @@ MOST_LAYERS = 18
 # The first mesh's corners may move a mode by this share of the margin around the window. So a mode
 # that belongs in the window is within the search's reach, and its error is estimated.
 CORNER_SHARE_OF_MARGIN = 0.3
+# A corner of a higher exponent, as on a traced outline, gets layers only when its error asks.
+NEARLY_FLAT = 0.9
 # Below this exponent, each layer adds modes of its own and gains next to nothing.
 CRITICAL_EXPONENT = 0.1
 CRITICAL_LAYERS = 2
@@ -128,7 +130,7 @@ def first_plan(goal: Goal, options: Options) -> Plan:
     # A corner moves no mode by much more than (h / p²)^2α, where h is its block's relative size.
     shift = CORNER_SHARE_OF_MARGIN * usual_margin(setting, goal.high) / goal.high
     layers = np.log(1 / shift) / gain_per_layer(exponents) - np.log(degree**2) / np.log(1 / GRADING)
-    layers = np.ceil(layers).clip(exponents < 1, MOST_LAYERS).astype(int)
+    layers = np.ceil(layers).clip(exponents < NEARLY_FLAT, MOST_LAYERS).astype(int)
     return Plan(mesh, layers, exponents, degree, level)
 
 
