@@ -88,11 +88,6 @@ def acoustic_mode(
     return Acoustic(complex(value[0]), scale * right, scale * left, change)
 
 
-def slow_mode(problem: Problem, next_frequency: float) -> tuple[complex, Array]:
-    """The frequency and the vector of `acoustic_mode`, from a constant field."""
-    return acoustic_mode(problem, next_frequency)[:2]
-
-
 def without_round_off(problem: Problem, modes: Modes, tolerance: float) -> Modes:
     """Recompute each counted mode whose round-off exceeds this share of its own frequency."""
     size = abs(modes.f)

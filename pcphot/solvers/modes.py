@@ -18,6 +18,9 @@ FLOOR = 0.01
 MEANINGLESS = 0.3
 # The iteration may leave a neighbour this share of its distance from the nearer boundary.
 NEIGHBOUR_SHARE = 0.1
+# Outside the counted box nothing bounds an error. This gap, relative to the box's right end, gives
+# a figure that tells modes from meaningless pairs.
+NOMINAL_GAP = 0.2
 
 
 class Basis(Protocol):
@@ -65,15 +68,16 @@ class Selection:
         return np.where(self.counted, allowed, np.inf)
 
     def errors(self, squared_residuals: Array, shift: float) -> Array:
-        """Bounds on the counted pairs' errors, from residuals in the dual norm of `energy_form`.
+        """Bounds on the pairs' errors, from residuals in the dual norm of `energy_form`.
 
         The modes that the subspace lacks lie outside the box, which bounds T⁻¹ on them. A static
         mode's frequency is known, so its vector is only asked to be as good as the others.
         """
-        f, gap = abs(self.pairs.f), np.where(self.counted, self.box.depth(self.pairs.f), 1)
+        f = abs(self.pairs.f)
+        gap = np.where(self.counted, self.box.depth(self.pairs.f), NOMINAL_GAP * self.box.right)
         amplification = ((f + gap) ** 2 + shift**2) / (gap * (2 * f + gap))
         scale = np.where(self.static, self.box.right, f)
-        return np.where(self.counted, relative_error(amplification * squared_residuals, scale), 0)
+        return relative_error(amplification * squared_residuals, scale)
 
     def roots(self, errors: Array) -> tuple[Array, Array]:
         """The roots of det T that were found inside the box, and those known outside it.
@@ -128,13 +132,13 @@ class Modes:
         failure: str | None = None,
         discretisation: Array | None = None,
     ) -> Modes:
-        """Where the count agrees without the meaningless pairs, they are dropped."""
+        """Meaningless pairs are dropped, except inside a box whose count disagrees."""
         static = selection.static & (errors <= MEANINGLESS)
         pairs = replace(selection.pairs, f=np.where(static, 0, selection.pairs.f))
         roles = selection.counted, selection.wanted, static, selection.distance
-        found = np.where(static, 0, errors), np.where(static, 0, rounding)
+        found = np.where(static | ~selection.counted, 0, errors), np.where(static, 0, rounding)
         modes = cls(pairs, basis, selection.box, *roles, *found, failure, discretisation)
-        return modes if failure else modes[errors <= MEANINGLESS]
+        return modes[(errors <= MEANINGLESS) | selection.counted & bool(failure)]
 
     def __getitem__(self, which: Array) -> Modes:
         arrays = {name: getattr(self, name)[which] for name in PER_MODE}

@@ -177,7 +177,7 @@ class ReducedBasis(Subspace):
         complete = (
             (errors <= selection.allowed(tolerance))[sound].all()
             and sound[: target.least].sum() == target.least
-            and counter.missing(k, selection.box, *selection.roots(errors)) == 0
+            and counter.missing(k, selection.box, *selection.roots(errors), settle=False) == 0
         )
         pools = (abs(sketched[len(factors) :, :, : len(pairs)]) ** 2).sum(axis=1)
         missed_energy = pooled_missing_energy(pools)

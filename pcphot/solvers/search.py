@@ -82,23 +82,35 @@ def _converge(
         early = seeded_with is not None and counted <= seeded_with and step < STEPS_FOR_MEANINGLESS
         improved = improved | early
         residuals, errors = _assess(solver, selection, subspace, improved)
-        excess = errors / selection.allowed(solver.tolerance)
+        excess, sound = errors / selection.allowed(solver.tolerance), errors <= MEANINGLESS
+        heeded = sound if step and _are_spurious(solver, selection, errors) else np.ones_like(sound)
         patient = (step + 1) % STEPS_FOR_MEANINGLESS
-        done = (excess <= 1)[(errors <= MEANINGLESS) | bool(patient)].all()
-        if done and (not early or selection.counted.all()):
+        done = (excess <= 1)[heeded if patient else sound].all()
+        if done and (not early or selection.counted[heeded].all()):
             return selection, errors, False
-        if 1 < excess.max() < PROGRESS * best:
-            best, best_step = excess.max(), step
+        if 1 < (worst := excess[heeded].max(initial=0)) < PROGRESS * best:
+            best, best_step = worst, step
         if step == solver.most_steps or step - best_step > STALLED_STEPS:
             break
-        active = (excess > 1) | ~selection.counted
+        active = ((excess > 1) | ~selection.counted) & heeded
         corrections = solver.corrections(subspace, residuals[active[improved]])
-        current = selection.pairs.both
+        current = selection.pairs[heeded].both
         _restart_if_full(subspace, current, previous, solver)
         previous = current if len(subspace) == len(current) else np.empty((0, 0))
         subspace.extend(corrections)
     log.info("the iteration stalled at an error of %.0e after %d steps", errors.max(), step)
     return selection, errors, True
+
+
+def _are_spurious(solver: Solver, selection: Selection, errors: Array) -> bool:
+    """Whether there are meaningless pairs, and the others already make up the coarse count.
+
+    Where the stiffness changes sign, any field whose two energies cancel gives such a pair.
+    """
+    problem = solver.problem
+    if problem.split.definite or (errors <= MEANINGLESS).all():
+        return False
+    return solver.counter.missing(problem.k, selection.box, *selection.roots(errors), False) == 0
 
 
 def _assess(

@@ -10,6 +10,8 @@ import logging
 from dataclasses import dataclass, replace
 from itertools import count
 
+import numpy as np
+
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity import budget
 from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors
@@ -25,7 +27,7 @@ from pcphot.drivers.options import Options
 from pcphot.errors import InputError
 from pcphot.fem.transfer import Transfer
 from pcphot.solvers.davidson import Davidson
-from pcphot.solvers.modes import Modes, relative_error
+from pcphot.solvers.modes import MEANINGLESS, Modes, relative_error
 from pcphot.solvers.problem import Problem
 from pcphot.solvers.slices import Start
 
@@ -167,6 +169,8 @@ class Sweeper:
         if self._options.fixed:
             return spent, None
         allowed = budget.allowed_errors(tolerance, 0 if trial else spent, modes.distance)
+        # A pair that is no mode is rough on every mesh.
+        allowed[modes.errors > MEANINGLESS] = np.inf
         if modes.discretisation is not None:
             rough = budget.reported_errors(modes.discretisation, modes.wanted, tolerance)
             if (rough <= allowed).all():

@@ -44,10 +44,6 @@ class Located:
     error: float
     shortfalls: tuple[str, ...]
 
-    @property
-    def fence(self) -> Box:
-        return self.box
-
 
 def locate(
     setting: Setting,
