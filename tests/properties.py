@@ -151,14 +151,19 @@ def moved_turned_scaled(case, rng, **options):
 
 
 def supercell(case, rng, **options):
-    """A doubled cell holds the bands of two wave vectors."""
+    """A supercell holds the bands of all the wave vectors that fold onto its own."""
     if any(isinstance(shape, Layer) for shape in case.crystal.shapes):
         raise NotApplicableError
-    x, y = case.k
-    doubled = replace(case, crystal=Supercell(case.crystal, (2, 1)).crystal, k=(2 * x, y))
-    one, other = (solve(replace(case, k=(x + half, y)), **options) for half in (0, 0.5))
-    both = Found(np.append(one.f, other.f), np.append(one.errors, other.errors), one.excluded)
-    assert_same(both, solve(doubled, **options), case)
+    # From six cells on, each kind of cell is reduced once.
+    repeat = np.array((3, 2) if rng.random() < 0.25 else (2, 1))
+    low, high = case.window
+    case = replace(case, window=(low, low + (high - low) * 2 / repeat.prod()))
+    larger = Supercell(case.crystal, tuple(repeat.tolist())).crystal
+    images = [tuple(case.k + step / repeat) for step in np.ndindex(*repeat)]
+    parts = [solve(replace(case, k=k), **options) for k in images]
+    f, errors = (np.concatenate([getattr(p, name) for p in parts]) for name in ("f", "errors"))
+    folded = solve(replace(case, crystal=larger, k=tuple(repeat * case.k)), **options)
+    assert_same(Found(f, errors, parts[0].excluded), folded, case)
 
 
 def tighter_tolerance(case, rng, **options):
@@ -183,6 +188,8 @@ PROPERTIES = (
 def check(case, seed, **options):
     """Hold the case to the seed's property. Returns its name, or None if none applies."""
     rng = np.random.default_rng([seed, 1])
+    # Naming a solver rules out the reduced cells, so that both ways are tried.
+    options = {"solver": str(rng.choice(["auto", "auto", "davidson"])), **options}
     for holds in (PROPERTIES[seed % len(PROPERTIES)], narrow_window):
         try:
             holds(case, rng, **options)

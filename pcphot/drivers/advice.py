@@ -87,9 +87,8 @@ def refuse_damped_rows(setting: Setting, box: Box) -> None:
         )
 
 
-def describe_search(setting: Setting, box: Box, unknowns: int, corners: bool) -> str:
+def describe_search(setting: Setting, box: Box, modes: int, unknowns: int, corners: bool) -> str:
     """What makes a search long, and the setting that would shorten it."""
-    modes = setting.modes_in(box)[0].sum()
     near = [p for p in setting.accumulations if distances_beyond(box, p).max() < NEAR * box.right]
     if overdamped_modes(setting, box).sum() > FEW:
         cause = describe_damped_rows(setting, box)
@@ -98,7 +97,7 @@ def describe_search(setting: Setting, box: Box, unknowns: int, corners: bool) ->
     elif corners:
         cause = "sharp corners need fine layers; `rounding` or a looser tolerance is faster"
     elif modes > FEW:
-        cause = f"there may be {modes:,.0f} modes; fewer, or a looser tolerance, are faster"
+        cause = f"there are about {modes:,} modes; fewer, or a looser tolerance, are faster"
     else:
         cause = "a looser tolerance is faster"
     return (

@@ -88,7 +88,9 @@ def test_no_turn_is_lost_however_fast_the_phase_moves():
 def test_a_count_that_disagrees_is_never_silent(monkeypatch):
     true_count = counting._Count._count
     monkeypatch.setattr(counting._Count, "_count", lambda *given: true_count(*given) + 1)
-    result = pcphot.bands(disk(8), Sweep([(0.3, 0.1)], "TM", window=(0.1, 0.5)), tolerance=1e-3)
+    result = pcphot.bands(
+        disk(8), Sweep([(0.3, 0.1)], "TM", window=(0.1, 0.5)), tolerance=1e-3, solver="davidson"
+    )
     assert "an independent count gives" in result.shortfalls[0]
 
 

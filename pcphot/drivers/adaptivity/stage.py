@@ -39,6 +39,8 @@ class Stage:
 
     # Whether the search itself runs on a reduced problem, so that no other reduction helps.
     is_reduced = False
+    # The number of modes at the last wave vector, if they were counted before the search.
+    counted: int | None = None
 
     def __init__(
         self,
@@ -75,7 +77,7 @@ class Stage:
         box = target.searched
         counted = self.counter.count(k, Box(box.left, box.right) if target.real else box)
         log.info("Weyl's law gives %d modes, and the count %s", expected, counted)
-        expected = expected if counted is None else max(counted, 0)
+        expected = self.counted = expected if counted is None else max(counted, 0)
         self._check_memory(expected)
         return self.goal.target(k, expected)
 

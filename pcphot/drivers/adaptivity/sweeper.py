@@ -196,4 +196,5 @@ class Sweeper:
 
     def _explain(self) -> str:
         goal, plan = self._stage.goal, self._stage.plan
-        return describe_search(goal.setting, goal.box, plan.unknowns, plan.layers.sum() > 0)
+        modes = goal.estimated_modes if self._stage.counted is None else self._stage.counted
+        return describe_search(goal.setting, goal.box, modes, plan.unknowns, plan.layers.sum() > 0)

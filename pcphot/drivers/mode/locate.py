@@ -56,10 +56,13 @@ def locate(
 ) -> Located:
     """The mode nearest to `near`, else the `band`-th: of all if possible, or of the window."""
 
+    # The iteration runs on the plan's own elements, so the error must be theirs and no reduction's.
+    unreduced = replace(options, solver="davidson")
+
     def search(goals: Goals) -> list[tuple[Goal, Outcome, int]]:
         found = []
         for goal in goals.searches:
-            chosen = options, engines
+            chosen = unreduced, engines
             if options.fixed and first_plan(goal, options).unknowns > LARGEST_TO_LOCATE_ON:
                 # A small problem is quicker for each rank to solve than for all to share.
                 small = first_plan(goal, ROUGH).unknowns <= LARGEST_TO_LOCATE_ON
