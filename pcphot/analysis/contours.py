@@ -9,16 +9,36 @@ import numpy as np
 from pcphot.analysis.zone_map import Facets, ZoneMap
 from pcphot.arrays import Array
 from pcphot.errors import InputError
+from pcphot.values.checks import expect, within
+from pcphot.values.units import frequency_of
 
 _NEIGHBOURS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
+# A point that round-off puts this share of a reciprocal vector outside the zone lies on its edge.
+_ON_EDGE = 1e-12
+# Two triangles compute their common end with different round-off, well below this, in 2π/a.
+_SAME_POINT = 1e-9
 
 
-def equal_frequency_contours(zone_map: ZoneMap, polarization: str, f: float) -> list[Array]:
+def equal_frequency_contours(zone_map: ZoneMap, polarization: str, f: float | str) -> list[Array]:
     """Where any band has Re f = `f`: polylines of Cartesian wave vectors in units of 2π/a.
 
     Each is (points, 2). It ends on the zone's edge, or is closed and repeats its first point.
+    The bands are taken as linear on the grid's triangles.
+
+    Args:
+        zone_map: The result of `zone_map`.
+        polarization: "TM" or "TE".
+        f: The frequency a/λ, or such as "1550 nm". The bands must be complete there.
+
+    >>> from pcphot import Crystal, Lattice, Sweep, zone_map
+    >>> air = zone_map(Crystal(Lattice.square()), Sweep(["G"], "TM", count=2), 8, tolerance=1e-3)
+    >>> (circle,) = equal_frequency_contours(air, "TM", 0.3)
+    >>> round(float(abs(circle).max()), 2)
+    0.3
     """
-    return contours_of(zone_map, zone_map.facets(polarization), f)
+    with within("f"):
+        level = frequency_of(f, expect(zone_map, ZoneMap, "zone_map").result.lattice)
+    return contours_of(zone_map, zone_map.facets(polarization.upper()), level)
 
 
 def contours_of(zone_map: ZoneMap, ranges: list[Facets], f: float) -> list[Array]:
@@ -46,10 +66,10 @@ def _clipped(segments: Array, neighbours: Array) -> Array:
     """The parts that are nearer to the origin than to any of its neighbours."""
     for g in neighbours:
         beyond = segments @ g / (g @ g) - 0.5
-        kept = (beyond <= 1e-12).any(axis=1)
+        kept = (beyond <= _ON_EDGE).any(axis=1)
         segments, beyond = segments[kept], beyond[kept]
         for end, other in ((0, 1), (1, 0)):
-            out = beyond[:, end] > 1e-12
+            out = beyond[:, end] > _ON_EDGE
             share = np.minimum(beyond[out, end] / (beyond[out, end] - beyond[out, other]), 1)
             segments[out, end] += share[:, None] * (segments[out, other] - segments[out, end])
     return segments
@@ -57,7 +77,7 @@ def _clipped(segments: Array, neighbours: Array) -> Array:
 
 def _joined(segments: Array) -> list[Array]:
     """Chain segments that share an end."""
-    keys = [(tuple(a), tuple(b)) for a, b in np.rint(segments * 1e9).tolist()]
+    keys = [(tuple(a), tuple(b)) for a, b in np.rint(segments / _SAME_POINT).tolist()]
     ends_at = defaultdict(list)
     for index, (start, stop) in enumerate(keys):
         if start != stop:

@@ -12,14 +12,15 @@ from pcphot.analysis.zone_map import ZoneMap
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import Run
 from pcphot.values.checks import expect
 
 MAX_BINS = 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class DensityOfStates:
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityOfStates(Pictured):
     """States per unit f and per cell, averaged over the bins between `edges`.
 
     A whole band holds one state. `density` has an array for each polarization, which is NaN
@@ -41,11 +42,29 @@ class DensityOfStates:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
     def __getitem__(self, polarization: str) -> Array:
-        return self.density[polarization]
+        return self.density[polarization.upper()]
+
+    def __repr__(self) -> str:
+        bins = f"{len(self.edges) - 1} bins from f = {self.edges[0]:.4g} to {self.edges[-1]:.4g}"
+        missed = f", {counted(len(self.shortfalls), 'shortfall')}" * bool(self.shortfalls)
+        return f"<DensityOfStates: {' and '.join(self.density)}, {bins}{missed}>"
 
 
 def density_of_states(zone_map: ZoneMap, bins: int = 200) -> DensityOfStates:
-    """Integrate the bands exactly, as linear functions on the grid's triangles, over Re f."""
+    """States per cell and unit f, D(f) = Σₙ ⟨δ(f − Re fₙ(k))⟩ over the zone, averaged in bins.
+
+    The bands are taken as linear on the grid's triangles, and then integrated exactly: the
+    tetrahedron method in two dimensions. Its error falls with the square of the grid's step.
+
+    Args:
+        zone_map: The result of `zone_map`.
+        bins: How many equal bins span the frequencies at which the bands are complete.
+
+    >>> from pcphot import Crystal, Sweep, zone_map
+    >>> air = zone_map(Crystal(Lattice.square()), Sweep(["G"], "TM", count=2), 8, tolerance=1e-3)
+    >>> density_of_states(air, bins=2).edges.round(2).tolist()
+    [0.0, 0.25, 0.5]
+    """
     if not 1 <= bins <= MAX_BINS:
         raise InputError(f"the density of states needs 1 to {MAX_BINS} bins, not {bins}")
     result = expect(zone_map, ZoneMap, "zone_map").result

@@ -12,6 +12,7 @@ from pcphot.analysis.following import Span, complete_spans, likeliest_offset
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.geometry.lattice import Lattice, reduced_basis
+from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
 
@@ -20,6 +21,8 @@ MAX_GRID = 256
 _ON_GRID = 1e-6
 # A band changes by at most the step in k, as none is faster than light. This allows for errors.
 _STEP_MARGIN = 1.01
+# The round-off in the cosine of a right angle.
+_RIGHT_ANGLE = 1e-12
 
 
 def zone_sweep(lattice: Lattice, sweep: Sweep, n: int, reciprocal: bool = True) -> Sweep:
@@ -55,8 +58,8 @@ class Facets:
     frequency: Array
 
 
-@dataclass(frozen=True, eq=False)
-class ZoneMap:
+@dataclass(frozen=True, eq=False, repr=False)
+class ZoneMap(Pictured):
     """The solved bands of a `zone_sweep`, unfolded over the whole zone."""
 
     result: BandStructure
@@ -64,6 +67,10 @@ class ZoneMap:
     def __post_init__(self) -> None:
         if self.n < 2 or (self.rows < 0).any():
             raise InputError("these wave vectors are not a grid over the zone: use zone_sweep")
+
+    def __repr__(self) -> str:
+        missed = f", {counted(len(self.shortfalls), 'shortfall')}" * bool(self.shortfalls)
+        return f"<ZoneMap: {' and '.join(self.result.bands)} on {self.n} × {self.n} points{missed}>"
 
     @cached_property
     def n(self) -> int:
@@ -124,7 +131,7 @@ class ZoneMap:
 def _short_basis(lattice: Lattice) -> Array:
     """At a right or obtuse angle, so that their sum is a cell's short diagonal."""
     first, second = reduced_basis(lattice.reciprocal) / (2 * np.pi)
-    return np.array([first, -second if first @ second > 1e-12 * (first @ first) else second])
+    return np.array([first, -second if first @ second > _RIGHT_ANGLE * (first @ first) else second])
 
 
 def _window_facets(span: Span, corners: Array, reach: float) -> Facets:

@@ -12,6 +12,10 @@ from pcphot.values.checks import one_of
 
 # Vectors typed with four digits still count as the lattice that was meant.
 _TOLERANCE = 5e-4
+# A zone's two shortest sides vanish if its vectors are at a right angle to within this round-off.
+_RIGHT_ANGLE = 1e-9
+# However long a cell is, it is rectangular only if sheared by less than this share of its width.
+_MOST_SHEAR = 0.1
 
 _PATHS = {
     "square": ("G", "X", "M", "G"),
@@ -27,7 +31,7 @@ def brillouin_zone(lattice: Lattice) -> Array:
     first, second = reduced_basis(lattice.reciprocal)
     if first @ second > 0:
         second = -second
-    rectangular = abs(first @ second) <= 1e-9 * (first @ first)
+    rectangular = abs(first @ second) <= _RIGHT_ANGLE * (first @ first)
     half = [first, second] if rectangular else [first, first + second, second]
     faces = [*half, *(-face for face in half)]
     corners = np.array([_corner(faces[i - 1], faces[i]) for i in range(len(faces))])
@@ -100,7 +104,7 @@ def _classified(lattice: Lattice) -> tuple[str, Array, Array]:
         steps = round(dot(u, v) / shortest)
         u, v = (u, v - steps * u) if dot(u, u) <= dot(v, v) else (u - steps * v, v)
     if abs(dot(u, v)) <= _TOLERANCE * np.sqrt(dot(u, u) * dot(v, v)) and (
-        abs(dot(u, v)) <= 0.1 * shortest
+        abs(dot(u, v)) <= _MOST_SHEAR * shortest
     ):
         return "square" if equal(u, v) else "rectangular", u, v
     if dot(u, v) > 0:

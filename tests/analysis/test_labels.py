@@ -18,7 +18,9 @@ from pcphot import (
     Supercell,
     Sweep,
     bands,
+    zone_map,
 )
+from pcphot.analysis.zone_map import zone_sweep
 from pcphot.geometry.shapes import RegularPolygon
 
 ROD = Material("rod", 8.9)
@@ -64,7 +66,9 @@ def test_the_band_inversion_of_wu_and_hu(radius, order):
 
 def test_opposite_valleys_turn_opposite_ways():
     turned = Crystal(HEXAGONAL, [RegularPolygon((0, 0), 3, 0.3, ROD, angle=17)])
-    at_k, opposite, at_g = labelled(turned, [K, (-1 / 3, -2 / 3), G], tolerance=1e-3, count=4).label
+    at_k, opposite, at_g = labelled(
+        turned, [K, (-0.33333, -0.66667), G], tolerance=1e-3, count=4
+    ).label
     assert sorted(at_k[:3]) == ["A", "E+", "E-"]
     assert words(opposite) == words(at_k).translate(str.maketrans("+-", "-+"))
     assert set(at_g) == {"A", "E"}
@@ -157,3 +161,23 @@ def test_symmetry_changes_no_frequency(broken):
     )
     assert on == pytest.approx(off, rel=2e-6, abs=2e-8)
     assert (on[0] == on[1]).all() == (broken < 1e-9)
+
+
+def test_a_zone_map_solves_only_the_irreducible_zone():
+    def searches(crystal, **options):
+        totals = []
+        sweep = zone_sweep(crystal.lattice, Sweep([G], "TM", count=1), 6)
+        bands(crystal, sweep, tolerance=1e-2, progress=lambda _, n: totals.append(n), **options)
+        return max(totals)
+
+    assert (searches(RODS), searches(RODS, symmetry=False)) == (10, 20)
+
+
+def test_a_zone_map_without_reciprocity_has_both_k_and_its_opposite():
+    garnet = Material("garnet", 12, mu={"xx": 2, "yy": 2, "zz": 1, "xy": 1.2j, "yx": -1.2j})
+    wedge = Crystal(SQUARE, [Polygon([(0.35, 0), (-0.2, 0.3), (-0.2, -0.3)], garnet)])
+    zone = zone_map(wedge, Sweep([G], "TM", count=2), 4, tolerance=1e-3)
+    f = np.array(zone.result["TM"].frequency)[zone.rows]
+    (alone,) = bands(wedge, Sweep([(0.25, -0.25)], "TM", count=2), tolerance=1e-3)["TM"].frequency
+    assert f[1, -1] == pytest.approx(alone, rel=2e-3)
+    assert f[1, -1] != pytest.approx(f[-1, 1], rel=5e-3)

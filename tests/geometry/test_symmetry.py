@@ -8,6 +8,7 @@ import pytest
 
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Polygon, Rectangle
 from pcphot.errors import InputError
+from pcphot.geometry.equivalence import class_keys
 from pcphot.geometry.shapes import RegularPolygon, Spline
 from pcphot.geometry.supercell import Supercell
 from pcphot.geometry.symmetry import mirror_of, mirrors_along, symmetry_of
@@ -142,12 +143,17 @@ def test_only_what_is_far_below_the_tolerance_is_ignored():
     assert symmetry_of(barely).name == "C1"
 
 
+def first_equivalent(symmetry, k):
+    keys = class_keys(k, symmetry.k_maps)
+    return [keys.index(key) for key in keys]
+
+
 def test_equivalent_wave_vectors():
     k = [(0.1, 0.3), (-0.3, 0.1), (-0.1, 1.7), (0.1, 0.3 + 1e-9)]
-    assert symmetry_of(RODS).first_equivalent(k).tolist() == [0, 0, 0, 3]
-    assert symmetry_of(RODS, use=False).first_equivalent(k).tolist() == [0, 1, 0, 3]
+    assert first_equivalent(symmetry_of(RODS), k) == [0, 0, 0, 3]
+    assert first_equivalent(symmetry_of(RODS, use=False), k) == [0, 1, 0, 3]
     grid = np.indices((12, 12)).reshape(2, -1).T / 12
-    assert len(set(symmetry_of(HOLES).first_equivalent(grid))) == 19
+    assert len(set(first_equivalent(symmetry_of(HOLES), grid))) == 19
     assert len(symmetry_of(HOLES).little_group((1 / 3, 2 / 3))) == 6
 
 
@@ -189,7 +195,7 @@ def test_a_mirror_of_a_magnet_needs_time_reversal():
         mirror_of(found, [(0.2, 0)])
     wedge = symmetry_of(Crystal(SQUARE, [Polygon(ARROW, ferrite)]))
     k = [(0.1, 0.2), (-0.1, -0.2), (0.1, -0.2), (-0.1, 0.2)]
-    assert wedge.first_equivalent(k).tolist() == [0, 1, 1, 0]
+    assert first_equivalent(wedge, k) == [0, 1, 1, 0]
 
 
 def test_dispersive_entries_are_compared_at_every_frequency():

@@ -12,8 +12,6 @@ from pcphot.geometry.symmetry.group import Operation, Symmetry
 
 # Phases and lengths that differ at all here differ by far more than this share.
 _SAME = 1e-3
-# Images of k whose lengths agree to this share lie on the edge of the zone.
-_ON_EDGE = 1e-9
 _AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
 
 
@@ -46,7 +44,8 @@ def _translation_phases(symmetry: Symmetry, group: Sequence[Operation], k: Point
         return np.ones(len(group))
     images = lattice.fold(k) + _AROUND @ reduced_basis(lattice.reciprocal)
     lengths = np.linalg.norm(images, axis=1)
-    nearest = images[lengths <= lengths.min() * (1 + _ON_EDGE)] @ [1, 1j]
+    on_edge = 2 * symmetry.k_precision * np.linalg.norm(lattice.reciprocal, axis=1).max()
+    nearest = images[lengths <= lengths.min() + on_edge] @ [1, 1j]
     phases = np.exp(1j * np.outer(nearest.conj(), [g(center) - center for g in group]).real)
     return phases[0] if abs(phases - phases[0]).max() < _SAME else None
 

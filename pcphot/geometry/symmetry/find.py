@@ -9,7 +9,7 @@ import numpy as np
 
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry.center import about, best_center
-from pcphot.geometry.symmetry.group import Operation, Symmetry
+from pcphot.geometry.symmetry.group import K_ROUND_OFF, Operation, Symmetry
 from pcphot.geometry.symmetry.media import Media
 from pcphot.geometry.symmetry.structure import CannotTellError, Structure
 
@@ -21,6 +21,8 @@ IGNORED_SHARE = 1e-3
 # Where corners touch, a frequency changes with a root of their distance. So even the loosest
 # tolerance ignores no more than this, which the mesh does not resolve either.
 MOST_IGNORED = 1e-9
+# R k − k adds up the errors of at most this many fractions.
+_K_TERMS = 3
 
 
 def symmetry_of(
@@ -53,7 +55,8 @@ def space_group(crystal: Crystal, precision: float, polarization: str | None = N
     key = precision, all(material.simple for material in crystal.materials) or polarization
     if key not in found:
         media = Media(crystal.materials, polarization)
-        group = Symmetry(crystal.lattice, reciprocal=media.reciprocal)
+        k_precision = max(_K_TERMS * precision, K_ROUND_OFF)
+        group = Symmetry(crystal.lattice, reciprocal=media.reciprocal, k_precision=k_precision)
         try:
             group = _search(Structure(crystal, media, precision), group)
             log.info("point group %s about (%.6g, %.6g)", group.name, *group.center)

@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from pcphot.arrays import Array, Point
 from pcphot.geometry.lattice import Lattice
 
-# Fractions of the reciprocal vectors that agree to this many decimals are one wave vector. No
-# band is steeper than light, so their frequencies agree to as many.
-K_DECIMALS = 13
+# The round-off in fractions of the reciprocal vectors, after a path has been laid through them.
+K_ROUND_OFF = 1e-12
 # A glide done twice is a translation of the crystal. No such is shorter than this share of a cell.
 _LEAST_GLIDE = 2e-3
 
@@ -79,6 +78,7 @@ class Symmetry:
 
     In a `reciprocal` crystal k and −k have the same frequencies, and no operation `reverses`.
     `unsought` says why only the identity is listed, where the crystal could not be searched.
+    Fractions that differ by at most `k_precision` count as one wave vector.
     """
 
     lattice: Lattice
@@ -87,6 +87,7 @@ class Symmetry:
     center: Point = (0.0, 0.0)
     reciprocal: bool = False
     unsought: str | None = None
+    k_precision: float = K_ROUND_OFF
 
     @property
     def name(self) -> str:
@@ -104,33 +105,19 @@ class Symmetry:
 
         This is the rule for equivalent wave vectors. An operation takes k to R k, time reversal
         takes it to −k, and a reciprocal lattice vector changes nothing.
+
+        >>> Symmetry(Lattice.square(), reciprocal=True).k_maps[1].tolist()
+        [[-1.0, 0.0], [0.0, -1.0]]
         """
         maps = [self.on_fractions(g) * (-1 if g.reverses else 1) for g in self.operations]
         maps += [-matrix for matrix in maps] if self.reciprocal else []
         return np.array(list({tuple(matrix.flat): matrix + 0.0 for matrix in maps}.values()))
 
-    def first_equivalent(self, k: ArrayLike) -> Array:
-        """For each row of fractions `k`, the position of the first with the same frequencies.
-
-        >>> reciprocal = Symmetry(Lattice.square(), reciprocal=True)
-        >>> reciprocal.first_equivalent([(0.1, 0.2), (0.2, 0.1), (0.9, -0.2)]).tolist()
-        [0, 1, 0]
-        """
-        steps = 10**K_DECIMALS
-        images = np.rint(np.asarray(k, float) % 1 @ self.k_maps * steps).astype(np.int64) % steps
-        along, across = images[..., 0], images[..., 1]
-        least = along.min(axis=0)
-        keys = zip(
-            least.tolist(), np.where(along == least, across, steps).min(0).tolist(), strict=True
-        )
-        first: dict[tuple[int, int], int] = {}
-        return np.array([first.setdefault(key, place) for place, key in enumerate(keys)])
-
     def fixes(self, operation: Operation, k: ArrayLike, reverse: bool = False) -> Array:
         """Whether R k is k, or with `reverse` −k, up to a reciprocal vector. k may have rows."""
         k = np.asarray(k, float) % 1
         moved = k @ self.on_fractions(operation) + (k if reverse else -k)
-        return abs(moved - np.rint(moved)).max(axis=-1) <= 10.0 ** (1 - K_DECIMALS)
+        return abs(moved - np.rint(moved)).max(axis=-1) <= self.k_precision
 
     def is_glide(self, operation: Operation) -> bool:
         """Whether it reflects and then moves along its line, so that no point stays in place."""

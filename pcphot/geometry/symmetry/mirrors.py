@@ -45,7 +45,7 @@ def mirrors_along(symmetry: Symmetry, k: ArrayLike) -> list[Operation | None]:
     """For each row of fractions `k`, the mirror that contains it, or None.
 
     Of several, it is the one that contains the whole path; or else the step that leads to k; or
-    else the step that leaves it. Where that is a glide, there is no parity.
+    else the step that leaves it. A step along a glide has no parity.
     """
     k = np.asarray(k, float).reshape(-1, 2)
     mirrors = [g for g in _ranked(symmetry, k) if not g.reverses]
@@ -55,8 +55,10 @@ def mirrors_along(symmetry: Symmetry, k: ArrayLike) -> list[Operation | None]:
     step = at[:, :-1] & at[:, 1:] & np.array([_contains_steps(symmetry, g, k) for g in mirrors])
     arriving, leaving = np.pad(step, ((0, 0), (1, 0))), np.pad(step, ((0, 0), (0, 1)))
     through_origin = np.array([_along_line(symmetry, g, k) for g in mirrors])
+    glides = np.array([symmetry.is_glide(g) for g in mirrors])
+    at &= ~glides[:, None] | arriving | leaving
     score = at * (1 + through_origin + 2 * leaving + 4 * arriving + 8 * at.all(axis=1)[:, None])
-    chosen = [None if symmetry.is_glide(g) else g for g in mirrors]
+    chosen = [None if glide else g for g, glide in zip(mirrors, glides, strict=True)]
     return [chosen[column.argmax()] if column.any() else None for column in score.T]
 
 
@@ -72,7 +74,9 @@ def _ranked(symmetry: Symmetry, k: Array) -> list[Operation]:
 
 def _along_line(symmetry: Symmetry, mirror: Operation, k: Array) -> Array:
     """Whether the mirror keeps each row itself, with no help from a reciprocal vector."""
-    return np.isclose(k @ symmetry.on_fractions(mirror), k, rtol=0, atol=1e-9).all(axis=1)
+    return np.isclose(
+        k @ symmetry.on_fractions(mirror), k, rtol=0, atol=2 * symmetry.k_precision
+    ).all(axis=1)
 
 
 def _contains_steps(symmetry: Symmetry, mirror: Operation, k: Array) -> Array:
