@@ -36,6 +36,7 @@ SUPERCELLS = {
     "rods": (cavity(RODS, 9), 2, 8),
     "holes": (cavity(HOLES, 7), 2, 4),
     "guide": (Supercell(HOLES, GUIDE).remove(("*", 0)).crystal, 2, 4),
+    "line of rods": (Supercell(RODS, (1, 9)).remove(MIDDLE).crystal, 2, 4),
     "shifted ends": (
         Supercell(HOLES, [[10, 0], [-4, 8]])
         .remove(("-1..1", 0))

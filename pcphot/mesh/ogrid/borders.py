@@ -18,7 +18,7 @@ from pcphot.mesh.planar.contacts import CONTACT_GAP
 from pcphot.mesh.planar.orbits import Group
 from pcphot.mesh.planar.plane import Torus, dot, place
 from pcphot.mesh.stitch import MeshError
-from pcphot.mesh.tiling.power import Tiling
+from pcphot.mesh.tiling.polygons import Tiling
 
 _WIDEST_ARC = math.radians(100)
 """A block may span a quarter of a circle, with a margin for disorder."""

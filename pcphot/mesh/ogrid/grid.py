@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.curves import Oval
 from pcphot.geometry.lattice import Lattice
-from pcphot.mesh.blocks import Mesh
+from pcphot.geometry.symmetry import Operation
+from pcphot.mesh.blocks import UNIT_SQUARE, Mesh
 from pcphot.mesh.ogrid.borders import Borders
 from pcphot.mesh.ogrid.concentric import visible_shells
 from pcphot.mesh.ogrid.paces import border_paces
 from pcphot.mesh.ogrid.rings import empty_blocks, ring_blocks, with_collars
+from pcphot.mesh.patches import Quads
 from pcphot.mesh.planar.contacts import CONTACT_GAP
 from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.orbits import Group
-from pcphot.mesh.planar.plane import place
-from pcphot.mesh.stitch import AsymmetryError, MeshError
+from pcphot.mesh.stitch import MeshError
 from pcphot.mesh.tiling.copies import tiled_mesh
 from pcphot.mesh.tiling.inclusions import Inclusions
 from pcphot.mesh.tiling.kinds import find_kinds
-from pcphot.mesh.tiling.power import Tiling, power_tiling
+from pcphot.mesh.tiling.polygons import Tiling
+from pcphot.mesh.tiling.power import power_tiling
 
 _LARGEST_ASPECT = 3.0
 """The blocks round a more slender ellipse would be too skewed."""
@@ -69,31 +70,37 @@ def ogrid_mesh(
     def seen(tiling: Tiling) -> Array:
         return Oval(0, major[tiling.tile], minor[tiling.tile]).normalised(tiling.corners)
 
+    def tile_blocks(tile: int, border: Array, paces: Array, symmetries: list[Operation]) -> Quads:
+        if tile >= len(inclusions):
+            return empty_blocks(border, paces, symmetries, are_defects)
+        shells = with_collars(visible_shells(inclusions, ovals, tile), border, mirrored)
+        return ring_blocks(shells, border, paces, symmetries, CONTACT_GAP * torus.width / 2)
+
     are_defects = len(point) < _DEFECT_SHARE * len(tiling.sites)
-    gap = CONTACT_GAP * torus.width / 2
-    for subgroup, divided in _symmetric_tilings(
-        Borders(torus, tiling, seen(tiling), finest), group
-    ):
+    borders, failure = Borders(torus, tiling, seen(tiling), finest), MeshError()
+    for subgroup, divided in _symmetric_tilings(borders, group):
         paces = border_paces(torus, divided, seen(divided))
-        kinds, originals = find_kinds(inclusions, divided, subgroup, paces[0]), []
-        with suppress(AsymmetryError):
-            for kind, tile in enumerate(kinds.originals.tolist()):
-                own = divided.of(tile)
-                border = divided.corners[own], paces[:, own], kinds.stabiliser(kind)
-                shells = with_collars(visible_shells(inclusions, ovals, tile), border[0], mirrored)
-                originals.append(
-                    ring_blocks(shells, *border, gap)
-                    if shells
-                    else empty_blocks(*border, are_defects)
-                )
-            break
-    mesh = tiled_mesh(lattice, tiling.sites, kinds, originals)
-    points, leaving = mesh.corner_frames
-    angle = abs(np.angle(leaving[..., 1] / leaving[..., 0]))
-    poor = (angle < _SHARPEST) | (angle > _BLUNTEST)
-    if poor.any():
-        raise MeshError(f"the block at {place(points[poor][0])} is too skewed")
-    return mesh
+        kinds = find_kinds(inclusions, divided, subgroup, paces[0])
+        try:
+            originals = [
+                tile_blocks(tile, divided.corners[own], paces[:, own], kinds.stabiliser(kind))
+                for kind, tile in enumerate(kinds.originals.tolist())
+                for own in [divided.of(tile)]
+            ]
+            _check_angles(Quads.joined(originals))
+            return tiled_mesh(lattice, tiling.sites, kinds, originals)
+        except MeshError as error:
+            failure = error
+    raise failure
+
+
+def _check_angles(quads: Quads) -> None:
+    patches = np.arange(len(quads.material))[:, None]
+    _, by_u, by_v = quads.patches.evaluate(patches, UNIT_SQUARE.real, UNIT_SQUARE.imag)
+    angle = np.angle(by_v / by_u)
+    angle[:, 1:3] = np.pi - angle[:, 1:3]
+    if not ((angle > _SHARPEST) & (angle < _BLUNTEST)).all():
+        raise MeshError("a block would be too skewed")
 
 
 def _symmetric_tilings(borders: Borders, group: Group) -> Iterator[tuple[Group, Tiling]]:

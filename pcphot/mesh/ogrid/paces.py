@@ -17,7 +17,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.mesh.patches import reversed_pace
 from pcphot.mesh.planar.plane import Torus
-from pcphot.mesh.tiling.power import Tiling
+from pcphot.mesh.tiling.polygons import Tiling
 
 _TOWARD_ANGLE = 0.75
 """The coordinate goes this far from the length to the angle. All the way brings in poles of tan."""

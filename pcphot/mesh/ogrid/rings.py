@@ -92,7 +92,7 @@ def empty_blocks(border: Array, paces: Array, symmetries: Sequence[Operation], f
 
 def with_collars(shells: Shells, border: Array, mirrored: Collection[int]) -> Shells:
     """With a ring of constant thickness on each side of the boundaries of `mirrored` materials."""
-    if not mirrored or not shells:
+    if not mirrored:
         return shells
     collared, outside, rooms = [], 0, [*_rooms(shells, border), math.inf]
     for index, (oval, material) in enumerate(shells):

@@ -90,6 +90,8 @@ class Torus:
     def identify(self, points: Array, tolerance: float) -> Array:
         """Labels 0, 1, … that agree for points that are equal up to a lattice vector."""
         label = np.zeros(points.size, int)
+        if not points.size:
+            return label.reshape(points.shape)
         across = (self.second, self.first)
         for fraction, vector in zip(self.fractions(points.ravel()), across, strict=True):
             # Cut the circle of fractions open in its widest gap.

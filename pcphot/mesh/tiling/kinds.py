@@ -12,7 +12,7 @@ from pcphot.geometry.symmetry import Operation
 from pcphot.mesh.planar.orbits import Group
 from pcphot.mesh.planar.plane import Torus
 from pcphot.mesh.tiling.inclusions import Inclusions
-from pcphot.mesh.tiling.power import Tiling
+from pcphot.mesh.tiling.polygons import Tiling
 
 _SAME_PLACE = 1e-12
 """In lengths of the cell. Copies differ by the round-off of their places, and by no more."""

@@ -6,7 +6,6 @@ The cell of the disk (cᵢ, rᵢ) holds the points z where |z − cᵢ|² − r�
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from pcphot.arrays import Array
 from pcphot.mesh.planar.nearby import points_near
 from pcphot.mesh.planar.plane import Torus, components, place, ragged_range
 from pcphot.mesh.stitch import MeshError
+from pcphot.mesh.tiling.polygons import SAME_VERTEX, Tiling
+from pcphot.mesh.tiling.vacancies import Sites, vacancies
 
 _VACANCY = 0.85
 """A hole in the pattern gets a site when it is this far from all, in neighbour distances."""
@@ -30,55 +31,6 @@ _SHORT_EDGE = 0.25
 _FIRST_REACH = 2.2
 """In mean distances between sites. This holds all that bound a cell of a regular pattern."""
 
-_SAME_VERTEX = 1e-8
-"""In cell widths."""
-
-
-class Tiling(NamedTuple):
-    """Polygons that tile the torus. `corners` run anticlockwise and count from `sites[tile]`."""
-
-    sites: Array
-    corners: Array
-    tile: Array
-
-    @property
-    def points(self) -> Array:
-        return self.sites[self.tile] + self.corners
-
-    @property
-    def following(self) -> Array:
-        """The next corner of the same tile."""
-        following = np.arange(len(self.tile)) + 1
-        last = np.diff(self.tile, append=-1) != 0
-        following[last] = np.searchsorted(self.tile, self.tile[last])
-        return following
-
-    def of(self, tile: int) -> slice:
-        """The positions of a tile's corners."""
-        return slice(*np.searchsorted(self.tile, [tile, tile + 1]))
-
-    def edges(self, torus: Torus) -> Array:
-        """The two sides on each edge, (E, 2), each by the corner at which it starts.
-
-        The first of them points into a fixed half-plane, so that translates of an edge agree.
-        """
-        side = self.corners[self.following] - self.corners
-        label = torus.identify(self.points + side / 2, _SAME_VERTEX / 10 * torus.width)
-        for corner in np.flatnonzero(np.bincount(label)[label] != 2)[:1]:
-            raise MeshError(f"the tile at {place(self.sites[self.tile[corner]])} has no neighbour")
-        return np.lexsort(((side * np.exp(0.7j)).real, label)).reshape(-1, 2)
-
-    def divided(self, edges: Array, cuts: list[list[float]]) -> Tiling:
-        """With more corners, at the ascending shares `cuts[e]` of the first side of `edges[e]`."""
-        edge = np.repeat(np.arange(len(cuts)), [len(some) for some in cuts])
-        share = np.array([cut for some in cuts for cut in some], float)
-        corner = np.concatenate([np.arange(len(self.tile)), *edges[edge].T])
-        share = np.concatenate([np.zeros(len(self.tile)), share, 1 - share])
-        order = np.lexsort((share, corner))
-        corner, side = corner[order], self.corners[self.following] - self.corners
-        corners = self.corners[corner] + share[order] * side[corner]
-        return Tiling(self.sites, corners, self.tile[corner])
-
 
 def power_tiling(torus: Torus, centers: Array, radii: Array) -> Tiling:
     """The power diagram, with very short edges collapsed.
@@ -90,15 +42,15 @@ def power_tiling(torus: Torus, centers: Array, radii: Array) -> Tiling:
     least = _LEAST_VACANCY * min(math.sqrt(torus.area / given), torus.width)
     typical = np.sort(spacing)[given // 2]
     clearance = np.maximum(np.maximum(_VACANCY * np.maximum(spacing, typical), least), 2 * radii)
+    sites = Sites(centers, radii, clearance)
     for _ in range(_VACANCY_ROUNDS):
-        holes = _vacancies(torus, tiling, radii, clearance)
-        if not holes.size:
+        new = vacancies(torus, tiling, sites)
+        if not len(new.centers):
             break
-        centers = np.append(centers, holes[0])
-        radii, clearance = np.append(radii, holes[1].real), np.append(clearance, holes[2].real)
-        if len(centers) > 3 * given + 40:
-            raise MeshError(f"the space around {place(centers[-1])} is mostly empty")
-        tiling, _ = _diagram(torus, centers, radii)
+        sites = Sites(*map(np.append, sites, new))
+        if len(sites.centers) > 3 * given + 40:
+            raise MeshError(f"the space around {place(new.centers[0])} is mostly empty")
+        tiling, _ = _diagram(torus, sites.centers, sites.radii)
     return _collapsed(torus, tiling)
 
 
@@ -158,37 +110,10 @@ def _intersections(normals: Array, heights: Array) -> tuple[Array, Array]:
     return corners[order], row[order]
 
 
-def _vacancies(torus: Torus, tiling: Tiling, radii: Array, clearance: Array) -> Array:
-    """New sites at the vertices that are far from all others: rows of place, radius, clearance."""
-    points, tile = tiling.points, tiling.tile
-    room = abs(tiling.corners) / clearance[tile]
-    if room.max() <= 1:
-        return np.zeros((3, 0))
-    label = torus.identify(points, _SAME_VERTEX * torus.width)
-    least, radius, clear = np.full((3, label.max() + 1), np.inf)
-    for smallest, values in ((least, room), (radius, radii[tile]), (clear, clearance[tile])):
-        np.minimum.at(smallest, label, values)
-    free = np.flatnonzero(least > 1 + 1e-9)
-    least, radius, clear = least[free].round(9), radius[free], clear[free]
-    points = points[np.unique(label, return_index=True)[1][free]]
-
-    rivals: list[list[tuple[int, complex]]] = [[] for _ in free]
-    for i, j, shift in zip(*points_near(torus, points, clear, points), strict=True):
-        rivals[i].append((j, points[j] + shift))
-    taken, holes = np.zeros(len(free), bool), []
-    for i in np.argsort(-least, kind="stable").tolist():
-        if not taken[i]:
-            # Rivals with as much room give way to their midpoint, which keeps the symmetry.
-            equals = {j: point for j, point in rivals[i] if least[j] == least[i] and not taken[j]}
-            holes.append((sum(equals.values()) / len(equals), radius[i], clear[i]))
-            taken[[j for equal in equals for j, _ in rivals[equal]]] = True
-    return np.array(holes, complex).reshape(-1, 3).T
-
-
 def _collapsed(torus: Torus, tiling: Tiling) -> Tiling:
     """The tiles with the ends of each short edge merged, in all the tiles that share them."""
     points, corners, following = tiling.points, tiling.corners, tiling.following
-    label = torus.identify(points, _SAME_VERTEX * torus.width)
+    label = torus.identify(points, SAME_VERTEX * torus.width)
     scale = np.full(label.max() + 1, np.inf)
     np.minimum.at(scale, label, abs(corners))
     shortest = _SHORT_EDGE * np.minimum(scale[label], scale[label[following]])

@@ -18,7 +18,8 @@ from pcphot.mesh.stitch import MeshError
 from pcphot.mesh.tiling.copies import tiled_mesh
 from pcphot.mesh.tiling.inclusions import FEWEST_TILES, Inclusions
 from pcphot.mesh.tiling.kinds import Kinds, find_kinds
-from pcphot.mesh.tiling.power import Tiling, power_tiling
+from pcphot.mesh.tiling.polygons import Tiling
+from pcphot.mesh.tiling.power import power_tiling
 from pcphot.mesh.unstructured.division import Division
 from pcphot.mesh.unstructured.general import TOLERANCES, symmetric_blocks
 
