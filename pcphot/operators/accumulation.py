@@ -13,11 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.errors import InputError
-from pcphot.operators.short_waves import hyperbolic_ranges, is_hyperbolic, surface_limits
+from pcphot.operators.short_waves import (
+    hyperbolic_ranges,
+    is_hyperbolic,
+    surface_limits,
+    unstable_ranges,
+)
 from pcphot.operators.split import SplitForm
 
 # A part of f below this is round-off from an eigenvalue problem for the roots.
 _ZERO = 1e-9
+# A range is traced to within this share of the pole or zero at which it ends.
+_AT_END = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,8 +65,16 @@ def accumulation_points(
         return []
     points = [point for index in range(len(split.materials)) for point in _in_bulk(split, index)]
     points += [point for pair in interfaces for point in _on_interface(split, *pair)]
-    ahead = (point for point in dict.fromkeys(points) if point.corners[1].real > -_ZERO)
-    return sorted(ahead, key=lambda point: point.f.real)
+    ahead = [point for point in dict.fromkeys(points) if point.corners[1].real > -_ZERO]
+    # A range speaks for the poles and zeros at its ends.
+    ranges = [point for point in ahead if point.end is not None]
+    apart = [
+        point
+        for point in ahead
+        if point.end is None
+        and all(abs(other.nearest(point.f) - point.f) > _AT_END * abs(point.f) for other in ranges)
+    ]
+    return sorted([*apart, *ranges], key=lambda point: point.f.real)
 
 
 def _in_bulk(split: SplitForm, index: int) -> Iterator[Accumulation]:
@@ -80,7 +95,8 @@ def _in_bulk(split: SplitForm, index: int) -> Iterator[Accumulation]:
             "waves of any wavenumber propagate in it and there are no discrete modes; give it loss"
         )
     for start, end in hyperbolic_ranges(block):
-        yield Accumulation(start, f"{of_block} is hyperbolic in {name}", end)
+        cause = f"{of_block} is hyperbolic" if start != end else f"the diagonal of {of_block} is 0"
+        yield Accumulation(start, f"{cause} in {name}", end if start != end else None)
 
 
 def _on_interface(split: SplitForm, first: int, second: int) -> Iterator[Accumulation]:
@@ -94,3 +110,5 @@ def _on_interface(split: SplitForm, first: int, second: int) -> Iterator[Accumul
     if all(block.scalar_in_plane for block in blocks):
         cause = f"{symbol} in {one.name} is the negative of {symbol} in {other.name}"
     yield from (Accumulation(complex(f), cause) for f in surface_limits(*blocks))
+    cause = f"surface waves between {one.name} and {other.name}, which no mesh resolves here"
+    yield from (Accumulation(start, cause, end) for start, end in unstable_ranges(*blocks))
