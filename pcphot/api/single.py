@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Unpack
 
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
-from pcphot.drivers.bands.structure import mode_fields
-from pcphot.drivers.mode.single import compare_solvers, one_mode
+from pcphot.drivers.mode.fields import Request, mode_fields
 from pcphot.drivers.options import Iteration, whole_number
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
@@ -18,67 +17,114 @@ from pcphot.values.units import frequency_of
 if TYPE_CHECKING:
     from pcphot.analysis.fields import ModeField
     from pcphot.arrays import Point
-    from pcphot.drivers.mode.single import Mode
+    from pcphot.drivers.mode.result import Mode
+
+    Window = tuple[float | str, float | str]
 
 
 @on_one_thread
-def modes(crystal: Crystal, sweep: Sweep, **options: Unpack[SolveOptions]) -> list[ModeField]:
-    """Every mode of the sweep with its field, by polarization, wave vector and frequency."""
-    return mode_fields(crystal, sweep_of(crystal, sweep), options_of(options))
+def modes(
+    crystal: Crystal, sweep: Sweep, *, labels: bool = False, **options: Unpack[SolveOptions]
+) -> list[ModeField]:
+    """Every mode of the sweep with its field, by polarization, wave vector and frequency.
+
+    Args:
+        crystal: What to solve.
+        sweep: The wave vectors, and the count or the window.
+        labels: Also give each mode its Mulliken `label` and its `parity`.
+        options: As for `bands`, such as `tolerance`.
+
+    Raises:
+        ConvergenceError: If the list may be incomplete, or misses the tolerance.
+
+    >>> from pcphot import Circle, Lattice, Material
+    >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("alumina", 8.9))])
+    >>> found = modes(rods, Sweep(["X"], "TM", count=2), labels=True, tolerance=1e-5)
+    >>> [(round(one.frequency, 3), one.label) for one in found]
+    [(0.275, 'A1'), (0.443, 'B1')]
+    """
+    return mode_fields(crystal, sweep_of(crystal, sweep), options_of(options), labels)
 
 
 @on_one_thread
 def mode(
     crystal: Crystal,
-    k: Point,
+    k: Point | str,
     polarization: str = "TM",
     *,
     near: float | str | None = None,
     band: int | None = None,
-    window: Point | None = None,
+    nth: int | None = None,
+    window: Window | None = None,
+    parity: str | None = None,
     iteration: Iteration | None = None,
     **options: Unpack[SolveOptions],
 ) -> Mode:
-    """The lowest mode, the `band`-th, or the one nearest to `near`, with its history.
+    """One mode with its field and its convergence history: by default, the lowest.
 
-    Where poles leave "lowest" undefined, modes are numbered within `window`.
+    Args:
+        crystal: What to solve.
+        k: Fractions of the reciprocal vectors, or a named point such as "X".
+        polarization: "TM" or "TE".
+        near: The mode nearest to this f, or to such as "1550 nm".
+        band: The N-th mode from f = 0. Where poles leave that undefined, the N-th in `window`.
+        nth: The N-th mode in `window`, as a cavity's are counted.
+        window: Two values of f, or with units.
+        parity: Count only the "even" or the "odd" modes.
+        iteration: The details of the solver's iteration.
+        options: As for `bands`, such as `tolerance` and `solver`.
+
+    >>> from pcphot import Circle, Lattice, Material
+    >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("alumina", 8.9))])
+    >>> found = mode(rods, "X", tolerance=1e-5)
+    >>> round(found.frequency, 4), round(found.energy["E"]["alumina"], 2)
+    (0.2747, 0.84)
     """
-    which = _which(crystal, k, polarization, window, near, band)
-    return one_mode(
-        *which, options_of(options), expect(iteration or Iteration(), Iteration, "iteration")
-    )
+    request = _request(crystal, k, polarization, window, parity, near, band, nth)
+    return request.mode(options_of(options), _iteration(iteration))
 
 
 @on_one_thread
 def compare(
     crystal: Crystal,
-    k: Point,
+    k: Point | str,
     polarization: str = "TM",
     *,
     near: float | str | None = None,
     band: int | None = None,
-    window: Point | None = None,
+    nth: int | None = None,
+    window: Window | None = None,
+    parity: str | None = None,
     iteration: Iteration | None = None,
     **options: Unpack[SolveOptions],
 ) -> dict[str, Mode]:
-    """The result of `mode` from each solver that fits the problem."""
-    which = _which(crystal, k, polarization, window, near, band)
-    settings = options_of(options), expect(iteration or Iteration(), Iteration, "iteration")
-    return compare_solvers(*which, *settings)
+    """The result of `mode` from each solver that fits the problem, by the solver's name."""
+    request = _request(crystal, k, polarization, window, parity, near, band, nth)
+    return request.comparison(options_of(options), _iteration(iteration))
 
 
-def _which(
+def _iteration(given: Iteration | None) -> Iteration:
+    return expect(given or Iteration(), Iteration, "iteration")
+
+
+def _request(
     crystal: Crystal,
-    k: Point,
+    k: Point | str,
     polarization: str,
-    window: Point | None,
+    window: Window | None,
+    parity: str | None,
     near: float | str | None,
     band: int | None,
-) -> tuple[Crystal, Sweep, float | None, int | None]:
-    sweep = sweep_of(crystal, Sweep([k], polarization, None if window else 1, window))
+    nth: int | None,
+) -> Request:
+    count = 1 if window is None else None
+    sweep = sweep_of(crystal, Sweep([k], polarization, count, window, parity=parity))  # type: ignore[arg-type,list-item]
     if sweep.polarization == "both":
         raise InputError('polarization: one mode is either "TM" or "TE"')
     with within("near"):
         f = None if near is None else frequency_of(near, crystal.lattice)
     with within("band"):
-        return crystal, sweep, f, whole_number(band, 1, BANDS)
+        band = whole_number(band, 1, BANDS)
+    with within("nth"):
+        nth = whole_number(nth, 1, BANDS)
+    return Request(crystal, sweep, f, band, nth)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from argparse import Namespace
 from dataclasses import replace
 
+from pcphot.analysis.grids import picture_grid
+from pcphot.arrays import Point
 from pcphot.cli.common import (
     about,
     as_options,
@@ -16,26 +17,25 @@ from pcphot.cli.common import (
     read_problem,
 )
 from pcphot.cli.job import Job
-from pcphot.drivers.mode.single import compare_solvers, one_mode
+from pcphot.drivers.mode.fields import Request
 from pcphot.drivers.options import Iteration, Options, whole_number
 from pcphot.errors import InputError
 from pcphot.files.results.vtu import check_vtu_path, write_vtu
 from pcphot.files.tables import summaries
-from pcphot.files.tables.notes import printable
+from pcphot.files.tables.energies import energy_table
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.zone import locate, named_points
+from pcphot.plots.panels import panel_names
 from pcphot.plots.style import check_plot_path
 from pcphot.spectra.sweep import Sweep
-from pcphot.values.checks import one_of, within
+from pcphot.values.checks import within
 from pcphot.values.limits import BANDS
 from pcphot.values.units import frequency_of, parse_number
 
-POINTS_ACROSS_PICTURE = 560
+MOST_CELLS, FINEST_RESOLUTION = 1000, 10_000
 
 
-def _request(
-    words: Namespace, job: Job
-) -> tuple[Crystal, Sweep, float | None, int | None, Options, Iteration]:
+def _request(words: Namespace, job: Job) -> tuple[Request, Options, Iteration]:
     crystal, sweep = read_problem(words)
     options = read_options(words, job)
     with as_options():
@@ -43,11 +43,13 @@ def _request(
             if words.k is not None:
                 named = named_points(crystal.lattice)
                 point = _numbers(words.k) if "," in words.k else locate(words.k.strip(), named)
-                sweep = replace(sweep, k=[(point[0], point[1])], labels={})
+                sweep = _starting_at((point[0], point[1]), sweep)
         with within("near"):
             near = None if words.near is None else frequency_of(words.near, crystal.lattice)
         with within("band"):
             band = whole_number(words.band, 1, BANDS)
+        with within("nth"):
+            nth = whole_number(words.nth, 1, BANDS)
         with within("steps_per_mesh"):
             steps = words.steps_per_mesh and words.steps_per_mesh.lower()
             steps = steps if steps in (None, "auto") else whole_number(parse_number(steps), 1, 1000)
@@ -55,7 +57,12 @@ def _request(
         iteration = Iteration(
             steps, words.shift, words.residual, words.power_variant == "rayleigh", *newton
         )
-    return crystal, sweep, near, band, options, iteration
+    return Request(crystal, sweep, near, band, nth), options, iteration
+
+
+def _starting_at(k: Point, sweep: Sweep) -> Sweep:
+    """With a parity the file's wave vectors stay behind k, as they say which mirror is meant."""
+    return replace(sweep, k=[k, *sweep.k] if sweep.parity else [k], labels={})
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -66,57 +73,49 @@ def _numbers(text: str) -> tuple[float, ...]:
 
 
 def field_grid(words: Namespace, crystal: Crystal) -> tuple[tuple[int, int], int]:
-    """The cells that a field covers, by default about 3a each way, and its resolution."""
-    lengths = [math.hypot(*vector) for vector in crystal.lattice.vectors]
-    counts: list[float] = [max(1, round(3 / length)) for length in lengths]
+    """The cells that a field covers and its resolution: by default, those that suit a picture."""
+    cells = None
     with as_options():
         with within("cells"):
             if words.cells:
                 text = words.cells.lower().replace("x", ",")
-                counts = list(_numbers(text if "," in text else f"{text},{text}"))
-            first, second = (whole_number(count, 1, 1000) or 1 for count in counts)
+                counts = _numbers(text if "," in text else f"{text},{text}")
+                first, second = (whole_number(count, 1, MOST_CELLS) or 1 for count in counts)
+                cells = first, second
+        cells, resolution = picture_grid(crystal.lattice, cells)
         with within("resolution"):
-            default = math.ceil(
-                POINTS_ACROSS_PICTURE / max(first * lengths[0], second * lengths[1])
-            )
-            return (first, second), whole_number(words.resolution, 1, 10_000) or default
+            return cells, whole_number(words.resolution, 1, FINEST_RESOLUTION) or resolution
 
 
 def mode(words: Namespace, job: Job) -> int:
-    request = _request(words, job)
-    crystal, sweep, near, band, *_ = request
-    grid = field_grid(words, crystal)
+    request, options, iteration = _request(words, job)
+    grid, panels = field_grid(words, request.crystal), None
     with as_options(), within("panels"):
-        kinds = ("modulus", "phase", "real", "energy")
-        panels = [one_of(panel, kinds, "panel") for panel in words.panels.split(",")]
+        if words.panels is not None:
+            panels = panel_names(words.panels, request.sweep.polarizations[0])
     check_outputs(words, job, vtu=check_vtu_path, history=check_plot_path)
     with about(words.file):
-        found = one_mode(*request)
-    shares = found.field.energy_shares().items()
-    energy = ", ".join(f"{share:.1%} in {printable(name)}" for name, share in shares)
-    fields = found.field.on_grid(*grid) if words.plot or words.vtu else None
+        found = request.mode(options, iteration)
+    fields = found.on_grid(*grid) if words.plot or words.vtu else None
 
     def drawing(path: str) -> None:
         from pcphot.plots.draw import plot
 
         plot(fields or found, path, panels=panels)
 
-    text = f"{summaries.mode_table(found)}\nEnergy: {energy}."
+    text = f"{summaries.mode_table(found)}\n\n{energy_table(found.field)}"
     status = deliver(found, text, found.shortfalls, words, job, drawing)
     if fields and words.vtu:
         job.on_first(lambda: write_vtu(fields, words.vtu))
     if words.history:
         job.on_first(lambda: draw(found, words.history))
-    if sweep.window and near is None and band is None and found.frequency < sweep.window[0]:
-        middle = sum(sweep.window) / 2
-        job.note(f"this is the lowest mode; for one in bands.window, add --near {middle:.4g}")
     return status
 
 
 def compare(words: Namespace, job: Job) -> int:
-    request = _request(words, job)
+    request, options, iteration = _request(words, job)
     check_outputs(words, job)
     with about(words.file):
-        found = compare_solvers(*request)
+        found = request.comparison(options, iteration)
     shortfalls = dict.fromkeys(text for result in found.values() for text in result.shortfalls)
     return deliver(found, summaries.compare_table(found), list(shortfalls), words, job)

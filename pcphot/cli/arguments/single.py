@@ -11,7 +11,8 @@ def add_commands(command: Command) -> None:
     add("--history", metavar="PICTURE", help="draw the convergence; --plot draws the field")
     add("--cells", metavar="N,M", help="how many cells the field covers")
     add("--resolution", type=int, metavar="N", help="the field's points per length a")
-    add("--panels", default="modulus,phase", help="any of modulus,phase,real,energy")
+    panels = "any of modulus,phase,real,E,H,Ex,Ey,Ez,Hx,Hy,Hz,energy,electric,magnetic,epsilon"
+    add("--panels", metavar="LIST", help=panels)
 
     command("compare", "single:compare", "every solver on one mode", solving, _one_mode)
 
@@ -20,7 +21,8 @@ def _one_mode(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--k", metavar="K1,K2", help="a wave vector or a named point (default: the file's first)")
     add("--near", metavar="F", help='the mode nearest to this, such as 0.38 or "1550 nm"')
-    add("--band", type=int, metavar="N", help="the N-th mode, in place of the lowest")
+    add("--band", type=int, metavar="N", help="the N-th mode from f = 0, in place of the lowest")
+    add("--nth", type=int, metavar="N", help="the N-th mode in bands.window, as for a cavity")
     add("--steps-per-mesh", metavar="N", help="refine from level 0 after N steps, or auto")
     add("--shift", type=float, metavar="BETA", help="the shift below the spectrum")
     add("--residual", type=float, metavar="R", help="stop on the residual's dual norm")
