@@ -49,7 +49,10 @@ def converge(
     residual: float = 1e-10,
     most_steps: int = 1000,
 ) -> Iterate:
-    """The first iterate whose `residual_norm` is at most `residual`."""
+    """The first of the `iterates` whose `residual_norm` in `problem` is at most `residual`.
+
+    Raises ConvergenceError if none of the first `most_steps` is.
+    """
     for iterate in islice(iterates, most_steps):
         if residual_norm(problem, iterate) <= residual:
             return iterate

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from importlib.util import find_spec
@@ -16,7 +16,8 @@ from pcphot.errors import InputError
 
 # How long a rank that has failed waits to learn that all the others have too.
 SECONDS_TO_AGREE = 5.0
-SECONDS_BEFORE_PROGRESS = 2.0
+# A shorter run shows no progress. A terminal shows it more often than a log file.
+SECONDS_BEFORE_PROGRESS, SECONDS_ON_TERMINAL, SECONDS_IN_FILE = 2.0, 0.2, 2.0
 
 
 class Job:
@@ -24,7 +25,6 @@ class Job:
         self.rank, self.size = launched_ranks()
         self.first = self.rank == 0
         self.how_to_resume = ""
-        self.petsc_options: Sequence[str] = ()
         self._started = self._shown = time.monotonic()
         self._line_is_open = False
         # Failures get a communicator of their own, to mix with no other message.
@@ -69,7 +69,8 @@ class Job:
     def progress(self, done: float, total: float) -> None:
         now, live = time.monotonic(), sys.stderr.isatty()
         waited = now - self._started > SECONDS_BEFORE_PROGRESS
-        if self.first and waited and now - self._shown > (0.2 if live else 2) and done < total:
+        due = now - self._shown > (SECONDS_ON_TERMINAL if live else SECONDS_IN_FILE)
+        if self.first and waited and due and done < total:
             text = f"pcphot: {done / total:4.0%} after {now - self._started:.0f} s"
             print(text, end="\r" if live else "\n", file=sys.stderr, flush=True)
             self._shown, self._line_is_open = now, live

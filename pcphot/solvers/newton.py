@@ -1,4 +1,8 @@
-"""The bordered Newton iteration of Altmann and Froidevaux, Section 5."""
+"""The bordered Newton iteration for T(λ) u = 0.
+
+It is that of R. Altmann and M. Froidevaux, "PDE eigenvalue iterations with applications in
+two-dimensional photonic crystals", Section 5.
+"""
 
 from collections.abc import Iterator
 
@@ -16,9 +20,20 @@ def newton(
     normalising: Array | None = None,
     inner_tolerance: float = 1e-7,
 ) -> Iterator[Iterate]:
-    """Newton's method on T(λ) u = 0, yᴴu = 1. The normalising vector y defaults to the start.
+    """Newton's method on T(λ) u = 0, yᴴu = 1, from the pair (`start`, `eigenvalue`).
 
-    Each step solves T s + ν T′u = −T u with yᴴ(u + s) = 1, and moves to (u + s, λ + ν).
+    Each step solves, to the residual `inner_tolerance`,
+
+        T(λ) s + ν T′(λ) u = −T(λ) u,    yᴴ(u + s) = 1,
+
+    and moves to (u + s, λ + ν). It converges quadratically near a simple eigenvalue. y is
+    `normalising`, by default the start.
+
+    >>> from pcphot.operators.pencil import Pencil
+    >>> family = Pencil.from_matrices(np.diag([1.0, 4.0])).family()
+    >>> steps = newton(family, np.array([1, 0.3]), 1.5)
+    >>> [round(next(steps).eigenvalue.real, 4) for _ in range(3)]
+    [0.945, 0.999, 1.0]
     """
     u = np.asarray(start, complex)
     y = u if normalising is None else normalising

@@ -23,6 +23,11 @@ from pcphot.solvers.ritz import Box
 # Takes each outer step's eigenvalue and vector, and says whether to stop.
 Observer = Callable[[complex, Array], bool]
 
+# Whatever has not converged by then is left to the search, which counts and tries again.
+MOST_LOBPCG_STEPS, MOST_KRYLOV_RESTARTS, MOST_NLEIGS_RESTARTS = 400, 100, 8
+# SLEPc's own largest default block. Its LOBPCG also needs five unknowns for each vector.
+LARGEST_BLOCK, UNKNOWNS_PER_VECTOR = 16, 5
+
 
 def _engine(problem: Problem) -> PetscEngine:
     assert isinstance(problem.engine, PetscEngine)
@@ -61,7 +66,7 @@ def eps_pairs(
     known: list[Array] | None = None,
     observer: Observer | None = None,
 ) -> tuple[Array, list[Array]]:
-    """The eigenpairs nearest to −`shift` by `krylovschur` or `lobpcg`, apart from those `known`."""
+    """The eigenpairs nearest to −`shift` by the EPS type `method`, apart from those `known`."""
     engine, size = _engine(problem), linearization.size
     inverse = linearization.scalar_inverse(shift)
     assert isinstance(inverse, KspInverse)
@@ -82,9 +87,10 @@ def eps_pairs(
     st = eps.getST()
     if method == "lobpcg":
         eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
-        eps.setLOBPCGBlockSize(max(1, min(count, 16, problem.space.unknowns // 5 - count)))
+        room = problem.space.unknowns // UNKNOWNS_PER_VECTOR - count
+        eps.setLOBPCGBlockSize(max(1, min(count, LARGEST_BLOCK, room)))
         eps.setDimensions(count)
-        eps.setTolerances(tolerance, 400)
+        eps.setTolerances(tolerance, MOST_LOBPCG_STEPS)
         # The default test divides by λ, which is 0 at G.
         eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
         st.setType(SLEPc.ST.Type.PRECOND)
@@ -92,7 +98,7 @@ def eps_pairs(
         eps.setTarget(-shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
         eps.setDimensions(count, min(2 * count + 6, problem.space.unknowns - len(known or ())))
-        eps.setTolerances(tolerance, 100)
+        eps.setTolerances(tolerance, MOST_KRYLOV_RESTARTS)
         st.setType(SLEPc.ST.Type.SINVERT)
 
     def solve(right_side: Array) -> Array:
@@ -171,7 +177,7 @@ def nleigs_pairs(
     nep.setTarget(target)
     nep.setWhichEigenpairs(SLEPc.NEP.Which.TARGET_MAGNITUDE)
     nep.setDimensions(count, min(3 * count + 20, problem.space.unknowns // 2))
-    nep.setTolerances(tolerance, 8)
+    nep.setTolerances(tolerance, MOST_NLEIGS_RESTARTS)
     nep.setInitialSpace(_vectors(terms[0], [start]))
     with guarded(nep):
         nep.setFromOptions()

@@ -22,7 +22,19 @@ from pcphot.solvers.slepc import eps_pairs, nleigs_pairs
 from pcphot.solvers.subspace import Subspace
 from pcphot.solvers.targets import Region, Target
 
+# NLEIGS converges slowly on more modes than this from one shift.
 MODES_PER_SHIFT = 8
+# The shift for the lowest modes lies this share of the highest one's frequency below zero.
+SHIFT_BELOW = 0.3
+# SLEPc measures residuals in a weaker norm than the search does, so it has to aim lower.
+MARGIN = 0.01
+# A vector that the subspace holds but for this share is a mode that was found before.
+FOUND_BEFORE = 1e-6
+# NLEIGS needs a region with some height, and one that leaves out the double root at f = 0. These
+# are shares of the region's top frequency.
+REGION_HEIGHT, LEAST_FREQUENCY = 0.05, 1e-3
+# Without a window, each run of NLEIGS reaches higher by this factor.
+WIDENING = 1.2
 
 
 class _Slepc(Davidson):
@@ -43,7 +55,7 @@ class _Slepc(Davidson):
         if vectors:
             space = self.problem.space
             fields = np.stack([z[: space.size] for z in vectors], axis=1)
-            subspace.extend(space.admissible(fields), negligible=1e-6)
+            subspace.extend(space.admissible(fields), FOUND_BEFORE)
 
 
 class KrylovSchur(_Slepc):
@@ -57,7 +69,7 @@ class KrylovSchur(_Slepc):
         self._found: list[Array] = []
 
     def _shift_and_count(self) -> tuple[float, int]:
-        target, below = self.target, LAMBDA_PER_F2 * (0.3 * self.target.probes[-1]) ** 2
+        target, below = self.target, LAMBDA_PER_F2 * (SHIFT_BELOW * self.target.probes[-1]) ** 2
         if not isinstance(target, Region):
             return below, target.least + 2
         box = target.searched
@@ -75,8 +87,9 @@ class KrylovSchur(_Slepc):
         starts = [linearization.lift(u, 0.0) for u in smooth.T]
         starts = starts if self.method == "lobpcg" else starts[:1]
         # An eigenvalue's error is the square of its residual.
-        tolerance = 0.01 * self.tolerance**0.5
+        tolerance = MARGIN * self.tolerance**0.5
         if self.method == "lobpcg":
+            # Its residuals are absolute and Euclidean, so they shrink with the nodes' spacing.
             tolerance *= (problem.space.mesh.lattice.area / problem.space.unknowns) ** 0.5
         details = shift, count, tolerance, starts, self._found
         vectors = eps_pairs(self.method, problem, linearization, *details)[1]
@@ -93,15 +106,20 @@ class Nleigs(_Slepc):
 
     def seed(self, subspace: Subspace, missing: int) -> None:
         problem, target = self.problem, self.target
-        top = target.probes[-1] * 1.2 ** (self._runs + 1)
+        top = target.probes[-1] * WIDENING ** (self._runs + 1)
         box = target.searched if isinstance(target, Region) else Box(0, top)
-        height = 0.05 * box.right
-        left = box.left if box.left > 0 else max(0.01 * np.hypot(*problem.k), 1e-3 * box.right)
+        height = REGION_HEIGHT * box.right
+        left = (
+            box.left
+            if box.left > 0
+            else max(0.01 * np.hypot(*problem.k), LEAST_FREQUENCY * box.right)
+        )
         box = Box(left, box.right, max(box.bottom, -box.right), min(box.top, box.right))
         box = Box(left, box.right, -height, height) if problem.split.definite else box
         total = self._count(box)
         slices = 1 + total // MODES_PER_SHIFT
         edges = np.sqrt(np.linspace(box.left**2, box.right**2, slices + 1))
+        # Each run puts its shifts somewhere else in the middle half of their slices.
         offset = 0.25 + 0.5 * ((0.5 + self._runs * GOLDEN) % 1)
         self._runs += 1
         for low, high in pairwise(edges):
@@ -109,7 +127,7 @@ class Nleigs(_Slepc):
             if count := total if slices == 1 else self._count(part):
                 shift = low + offset * (high - low) + 0.5j * min(box.top, 0.1 * (high - low))
                 start = self.energy.precondition(problem.mass(problem.random(1)))[:, 0]
-                tolerance = max(0.01 * self.tolerance, 1e-12)
+                tolerance = max(MARGIN * self.tolerance, 1e-12)
                 self._keep(subspace, nleigs_pairs(problem, part, shift, count, tolerance, start)[1])
         if missing and self._runs > 2:
             Davidson.seed(self, subspace, missing)

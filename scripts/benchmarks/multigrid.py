@@ -1,10 +1,11 @@
-"""Multigrid's CG iterations to 1e-8: by level on the paper's disk, and on each crystal's own mesh.
+"""Multigrid's iterations to 1e-8: by level, by a supercell's size, and on each crystal's mesh.
 
 scripts/run python scripts/benchmarks/multigrid.py [CRYSTAL.toml ...]
 """
 
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 from measure import EXAMPLES, ONE_THREAD
@@ -12,6 +13,7 @@ from measure import EXAMPLES, ONE_THREAD
 os.environ.update(ONE_THREAD)
 
 import numpy as np
+from scaling import cavity
 
 import pcphot
 from pcphot.drivers.adaptivity.sweeper import Sweeper
@@ -30,7 +32,8 @@ def iterations(mesh: Mesh, degree: int, level: int, form: Form) -> int:
 
     discretisation = PetscEngine().discretise(mesh, degree, level)
     inverse = discretisation.inverse(form)
-    inverse.solve(np.random.default_rng(0).standard_normal(discretisation.space.size), 1e-8)
+    space = discretisation.space
+    inverse.solve(space.admissible(np.random.default_rng(0).standard_normal(space.size)), 1e-8)
     return inverse.ksp.getIterationNumber()
 
 
@@ -42,16 +45,29 @@ def by_level() -> None:
         print(f"degree {degree}, 2,304 to 2,359,296 unknowns: {counts}", flush=True)
 
 
+def inside_a_gap() -> None:
+    """FGMRES on the disordered cavity at degree 7, with the search's shift amid the gap."""
+    counts = {}
+    for side in (7, 15, 31):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "cavity.toml")).write_text(cavity(side))
+            crystal = pcphot.read_crystal(path)[0]
+        setting = Setting(crystal, build_mesh(crystal), "TM")
+        form = setting.split.form(setting.split.coefficients(0.385 + 0.01j), np.zeros(2))
+        counts[side] = iterations(setting.mesh, 7, 0, form)
+    print(f"a shift inside the gap, by the rods along a side: {counts}", flush=True)
+
+
 def on_own_mesh(path: Path) -> None:
     """On the discretisation that a tolerance of 1e-6 chooses, with |ε| and a shift of 1."""
     crystal, sweep = pcphot.read_crystal(path)
     k, counts = crystal.lattice.fold(sweep.k[-1]), []
+    options = Options(solver="davidson")
     for polarization in sweep.polarizations:
         setting = Setting(crystal, build_mesh(crystal), polarization)
         goal = goals_of(setting, sweep).searches[0]
-        plan = Sweeper(goal, Options(), Engines(Options()), "davidson").solve(k).plan
-        epsilon = abs(setting.permittivities(goal.high))
-        form = bloch_form(1, epsilon, k) if polarization == "TM" else bloch_form(1 / epsilon, 1, k)
+        plan = Sweeper(goal, options, Engines(options), "davidson").solve(k).plan
+        form = bloch_form(*(abs(weights) for weights in setting.weights(goal.high)), k)
         count = iterations(plan.mesh, plan.degree, plan.level, form)
         counts.append(f"{polarization} {count} (degree {plan.degree}, {len(plan.mesh)} blocks)")
     print(f"{path.stem:20}", ", ".join(counts), flush=True)
@@ -61,5 +77,6 @@ if __name__ == "__main__":
     Engines(Options(engine="petsc"))
     if len(sys.argv) == 1:
         by_level()
+        inside_a_gap()
     for name in sys.argv[1:] or sorted(EXAMPLES.glob("*.toml")):
         on_own_mesh(Path(name))

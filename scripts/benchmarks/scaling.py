@@ -1,33 +1,73 @@
-"""One mode on millions of unknowns: time and memory by level, and on two ranks.
+"""A cavity among disordered rods on the petsc engine: time and memory by size, and on two ranks.
 
-scripts/run python scripts/benchmarks/scaling.py
+scripts/run python scripts/benchmarks/scaling.py [SIDE ...]
+
+Each SIDE is a number of rods, 21 and 61 by default. The last also runs on two ranks.
 """
 
-from measure import EXAMPLES, Measured, measure, verdict
+import argparse
+import json
+import tempfile
+from pathlib import Path
 
-DEGREE = 4
+import numpy as np
+from measure import Measured, measure, verdict
+
+RADIUS, DISORDER = 0.2, 0.02
+# The smallest cavity that needs all the kernels of the larger ones, to have them compiled.
+WARM_UP = 7
 
 
-def run(level: int, ranks: int, repeats: int = 2) -> Measured:
-    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
-    words = ["--engine", "petsc", "--degree", DEGREE, "--refine", level]
-    command = [*launcher, "pcphot", "mode", EXAMPLES / "disk-constant.toml", *words]
-    found = measure(command, repeats, cores=ranks)
-    print(
-        f"level {level} on {ranks}: {found.seconds:.2f} s, {found.peak_bytes / 1e6:.0f} MB a rank"
+def cavity(side: int) -> str:
+    """The crystal file of side × side rods without the middle one. No two rods are alike."""
+    radii = RADIUS * (1 + DISORDER * np.random.default_rng(0).uniform(-1, 1, (side, side)))
+    rods = (
+        f'{{ type = "circle", center = [{i - side // 2}, {j - side // 2}], '
+        f'radius = {radius:.6f}, material = "rod" }},'
+        for (i, j), radius in np.ndenumerate(radii)
+        if not i == j == side // 2
     )
-    return found
+    lines = [f"lattice.vectors = [[{side}, 0], [0, {side}]]", "materials.rod.epsilon = 8.9"]
+    lines += ['bands = { polarization = "TM", window = [0.35, 0.42], k = [[0, 0]] }']
+    return "\n".join([*lines, "shapes = [", *rods, "]"])
+
+
+def run(side: int, ranks: int, show: bool = True) -> tuple[Measured, int]:
+    """The whole process, and its unknowns. An unconfirmed count would make it fail."""
+    with tempfile.TemporaryDirectory() as folder:
+        crystal, output = Path(folder, "cavity.toml"), Path(folder, "cavity.json")
+        crystal.write_text(cavity(side))
+        launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
+        words = ["--engine", "petsc", "--groups", 1, "--output", output]
+        found = measure([*launcher, "pcphot", "bands", crystal, *words], cores=ranks)
+        result = json.loads(output.read_text())
+    ((frequency,),), unknowns = result["bands"]["TM"]["frequency"], result["run"]["unknowns"]
+    if show:
+        print(
+            f"{side} x {side} rods on {ranks}: f = {frequency:.7f}, {unknowns:,} unknowns, "
+            f"{found.seconds:.1f} s, {found.peak_bytes / 1e6:.0f} MB a rank",
+            flush=True,
+        )
+    return found, unknowns
 
 
 def main() -> None:
-    # These also compile the kernels, if need be.
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sides", nargs="*", type=int, default=[21, 61], metavar="SIDE")
+    sides = parser.parse_args().sides
     for ranks in (1, 2):
-        run(3, ranks)
-    smaller, alone, shared = run(6, 1), run(7, 1), run(7, 2)
-    verdict("kB per unknown at level 7", alone.peak_bytes / (9 * 4**7 * DEGREE**2) / 1e3, 1)
-    verdict("time at level 7 / level 6", alone.seconds / smaller.seconds, 4.6)
-    verdict("time on one rank / on two", alone.seconds / shared.seconds, 1.7, at_least=True)
-    verdict("memory of each of two ranks / of one", shared.peak_bytes / alone.peak_bytes, 0.6)
+        run(WARM_UP, ranks, show=False)
+    runs = [run(side, 1) for side in sides]
+    (first, _), (last, unknowns), (shared, _) = runs[0], runs[-1], run(sides[-1], 2)
+    verdict("kB per unknown", last.peak_bytes / unknowns / 1e3, 2)
+    if len(sides) > 1:
+        area = (sides[-1] / sides[0]) ** 2
+        verdict("growth of the time / of the area", last.seconds / first.seconds / area, 1.2)
+        verdict(
+            "growth of the memory / of the area", last.peak_bytes / first.peak_bytes / area, 1.2
+        )
+    verdict("time on one rank / on two", last.seconds / shared.seconds, 1.6, at_least=True)
+    verdict("memory of each of two ranks / of one", shared.peak_bytes / last.peak_bytes, 0.65)
 
 
 if __name__ == "__main__":

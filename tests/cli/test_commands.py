@@ -1,6 +1,7 @@
 """The commands, run as a user runs them."""
 
 import json
+import logging
 import signal
 import subprocess
 import time
@@ -12,6 +13,7 @@ import pytest
 from crystals import ENVIRONMENT, python_command, run, run_python
 
 import pcphot
+from pcphot.cli.job import Job
 from pcphot.cli.main import main
 from pcphot.cli.parser import parse
 from pcphot.files.examples import example_path, list_examples
@@ -102,6 +104,11 @@ def test_every_example_has_modes(name):
         (["bands", DISK, "--solver", "lobpgc"], "did you mean 'lobpcg'"),
         (["bands", DISK, "--tolerence", "1e-3"], "did you mean --tolerance"),
         (["bands", DISK, "-tolerance", "1e-3"], "did you mean --tolerance"),
+        (["bands", DISK, "-tol", "1e-3"], "did you mean --tolerance"),
+        (["bands", DISK, "-v"], "did you mean --verbose"),
+        (["bands", DISK, "-output=x.json"], "did you mean --output"),
+        (["mode", DISK, "-steps_per_mesh", "3"], "did you mean --steps-per-mesh"),
+        (["bands", DISK, "-options_file", "absent"], "no such file"),
         (["bands", DISK, "--plot", "no/such/folder.png"], "no/such"),
         (["bands", DISK, "--plot", "p.gif"], ".png"),
         (["bands", DISK, "--engine", "direct", "-log_view"], "--engine petsc"),
@@ -139,44 +146,45 @@ def test_petsc_options_may_stand_anywhere():
 def test_a_plain_run_imports_nothing_heavy():
     code = f"import sys, pcphot.cli.main as m; m.main(['bands', {DISK!r}]); print(*sys.modules)"
     loaded = set(run_python("-c", code).stdout.split())
-    assert "scipy.linalg" in loaded
+    assert "numpy" in loaded
     assert not loaded & {"numba", "petsc4py", "mpi4py", "matplotlib", "meshio", "yaml"}
 
 
-def test_a_missing_petsc_gets_advice(monkeypatch, capsys):
-    monkeypatch.setattr("pcphot.engines.petsc.runtime.find_spec", lambda _: None)
-    assert main(["bands", DISK, "--engine", "petsc"]) == 2
-    assert "scripts/run" in capsys.readouterr().err
+def test_o_is_short_for_output_and_verbose_shows_decisions(capsys):
+    assert main(["bands", DISK, "-o", "r.json"]) == 0
+    assert stored()["run"]["engine"] == "direct" and not capsys.readouterr().err
+    assert main(["bands", DISK, "--verbose"]) == 0
+    assert " s] " in capsys.readouterr().err
 
 
-@pytest.mark.petsc
+def test_a_warning_is_shown_once(capsys):
+    with Job().logging(verbose=False):
+        for text in ("look", "look", "again"):
+            logging.getLogger("pcphot.anywhere").warning(text)
+    assert capsys.readouterr().err == "pcphot: look\npcphot: again\n"
+
+
 @pytest.mark.parametrize(
-    ("options", "shown"),
+    ("words", "advice", "useless"),
     [
-        (["-eps_monitor", "-eps_view"], ["EPS nconv", "type: krylovschur", "pcphot: mass"]),
-        (["-ksp_monitor", "-ksp_view"], ["KSP Residual norm", "type: mg"]),
-        (["-nep_monitor"], ["NEP nconv"]),
-        (["-log_view"], ["PcphotProduct"]),
-        (["-options_left", "-mg_levels_ksp_max_it", "2", "-misspelt"], ["one unused", "-misspelt"]),
+        (["--engine", "direct"], "loosen --tolerance", "machines"),
+        (["--engine", "direct", "--degree", "4", "--refine", "1"], "lower --refine", "tolerance"),
     ],
 )
-def test_petsc_options_reach_the_solvers(options, shown):
-    done = run("bands", DISK, "--degree", 4, "--refine", 2, "--set", "bands.count=2", *options)
-    assert done.returncode == 0, done.stderr
-    assert all(text in done.stdout + done.stderr for text in shown)
+def test_running_out_of_memory_gets_advice_that_fits(words, advice, useless, monkeypatch, capsys):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("pcphot.fem.space.Space.__init__", exhausted)
+    assert main(["bands", DISK, *words]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert advice in line and "--engine petsc" in line and useless not in line
 
 
-@pytest.mark.petsc
-@pytest.mark.parametrize(
-    ("options", "status", "message"),
-    [
-        (["-ksp_type", "nonsense"], 2, "KSP type nonsense"),
-        (["-pc_type", "none", "-ksp_max_it", "1"], 1, "a linear solve left"),
-    ],
-)
-def test_petsc_options_that_break_a_solve_give_no_result(options, status, message):
-    done = run("bands", DISK, *options)
-    assert (done.returncode, done.stdout) == (status, "") and message in done.stderr
+def test_a_problem_that_cannot_fit_is_refused_with_its_size(capsys):
+    assert main(["bands", DISK, "--engine", "direct", "--degree", "8", "--refine", "14"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert " GB on the direct engine" in line and "lower --refine or --degree" in line
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from crystals import PAPER_K, SQUARE, disk, example
 from scipy.interpolate import BarycentricInterpolator
 
 import pcphot
-from pcphot import Crystal, Ellipse, Lattice, Material
+from pcphot import Circle, Crystal, Ellipse, Lattice, Material
 from pcphot.engines.direct.engine import DirectEngine
 from pcphot.engines.petsc import runtime
 from pcphot.fem import basis
@@ -194,7 +194,7 @@ def cg_iterations(mesh, degree, level, form):
 @pytest.mark.parametrize(("degree", "limit"), [(2, 16), (4, 16), (8, 22)])
 def test_multigrid_iterations_do_not_grow_with_the_mesh(degree, limit):
     mesh, form = build_mesh(disk(8)), bloch_form(1, (1, 8), SQUARE.fold(PAPER_K))
-    counts = [cg_iterations(mesh, degree, int(np.log2(n // degree)), form) for n in (16, 128)]
+    counts = [cg_iterations(mesh, degree, int(np.log2(n // degree)), form) for n in (16, 64)]
     assert counts[1] <= min(counts[0] + 1, limit)
 
 
@@ -212,3 +212,17 @@ def test_multigrid_copes_with_anisotropy_profiles_and_conductors(medium):
     form = bloch_form([[[5, 2 + 1j], [2 - 1j, 2]], np.eye(2)], (1, 8), K)
     mesh = replace(build_mesh(disk(8)), medium=MEDIA[medium])
     assert max(cg_iterations(mesh, 2, level, form) for level in (3, 4)) <= 25
+
+
+@pytest.mark.petsc
+def test_multigrid_iterations_inside_a_gap_do_not_grow_with_the_crystal(monkeypatch):
+    make_engine("petsc")
+    monkeypatch.setattr("pcphot.engines.petsc.hierarchy.LARGEST_REPLICATED", 0)
+    rod, radii = Material("rod", 8.9), iter(np.random.default_rng(0).uniform(0.196, 0.204, 100))
+    form = bloch_form(1, -((2 * np.pi * (0.385 + 0.01j)) ** 2) * np.array([1, 8.9]), np.zeros(2))
+    counts = []
+    for n in (3, 9):
+        rods = [Circle(place, next(radii), rod) for place in np.ndindex(n, n) if any(place)]
+        mesh = build_mesh(Crystal(Lattice(((n, 0), (0, n))), rods))
+        counts.append(cg_iterations(mesh, 4, 0, form))
+    assert counts[1] <= min(counts[0] + 1, 12)

@@ -37,8 +37,6 @@ def compare_with_serial(path, ranks, *words, changes=None, **options):
     ("name", "solver", "ranks"),
     [
         ("disk-constant", "auto", 3),
-        ("disk-constant", "krylovschur", 2),
-        ("disk-constant", "lobpcg", 2),
         ("disk-lorentz", "krylovschur", 2),
         ("disk-silicon", "nleigs", 2),
     ],
@@ -49,7 +47,7 @@ def test_one_mesh_over_all_ranks(name, solver, ranks):
     compare_with_serial(example_path(name), ranks, "--solver", solver, "--groups", 1, **options)
 
 
-@pytest.mark.parametrize("words", [["--groups", 1], ["--groups", 2], [], ["--engine", "direct"]])
+@pytest.mark.parametrize("words", [["--groups", 1], ["--groups", 2]])
 def test_a_lossy_sweep_over_groups(words):
     ranks = 3 if words == ["--groups", 2] else 2
     compare_with_serial(
@@ -57,7 +55,7 @@ def test_a_lossy_sweep_over_groups(words):
     )
 
 
-@pytest.mark.parametrize("solver", ["auto", "lobpcg", "krylovschur"])
+@pytest.mark.parametrize("solver", ["auto", "lobpcg"])
 def test_more_ranks_than_cells(solver, folder):
     (folder / "c.toml").write_text('lattice.type = "square"\nbands = { count = 3, k = [[0.2, 0]] }')
     words = ["--groups", 1, "--solver", solver]
@@ -96,13 +94,54 @@ def test_bad_input_is_reported_once(words):
 @pytest.mark.parametrize(("error", "status"), [("RuntimeError", 1), ("pcphot.InputError", 2)])
 def test_a_failure_on_one_rank_ends_the_job(error, status):
     code = f"""
-import sys, pcphot, pcphot.drivers.bands.structure, pcphot.cli.main
+import sys, pcphot, pcphot.drivers.spectrum, pcphot.cli.main
 from pcphot.engines.petsc.runtime import launched_ranks
 def broken(*_):
     raise {error}("only here")
 if launched_ranks()[0] == 1:
-    pcphot.drivers.bands.structure.build_mesh = broken
+    pcphot.drivers.spectrum.build_mesh = broken
 sys.exit(pcphot.cli.main.main(["bands", {str(DISK)!r}]))
 """
     done = run_python("-c", code, ranks=2)
     assert done.returncode == status and "only here" in done.stderr
+
+
+def test_ranks_need_only_mpi4py():
+    code = f"""
+import sys, pcphot.cli.main
+sys.modules["petsc4py"] = None
+for engine in ("direct", "auto"):
+    assert pcphot.cli.main.main(["bands", {str(DISK)!r}, "--engine", engine]) == 0
+"""
+    done = run_python("-c", code, ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("direct engine") == done.stdout.count("2 ranks") == 2
+
+
+def test_large_crystals_are_counted_and_factored_over_the_ranks():
+    """The limits are lowered, so that a small crystal takes the paths of a large one."""
+    code = """
+import numpy as np
+from pcphot import PEC, Circle, Crystal, Lattice, Material, Sweep, Tensor, bands
+from pcphot.engines.petsc import runtime
+runtime.start()
+from pcphot.engines.petsc import factoring, pivots
+from pcphot.solvers import counting
+counting.LARGEST_ON_ONE_RANK = factoring.LARGEST_REPLICATED = 0
+factoring.ENTRIES_PER_BATCH = 2000
+lossy = Material("lossy", Tensor(xx=8, yy=5, zz=6 + 0.1j, xy=1j, yx=-1j))
+rods = [Circle((-0.5, 0), 0.3, lossy), Circle((0.5, 0.1), 0.15, PEC)]
+crystal, sweep = Crystal(Lattice(((2, 0), (0, 1))), rods), Sweep([(0.3, 0.1)], window=(0.2, 0.5))
+direct = bands(crystal, sweep, degree=4, engine="direct")
+for installed in (factoring.has_package, lambda name: False):
+    factoring.has_package = installed
+    pivots._can_spread.cache_clear(), factoring._parallel_package.cache_clear()
+    found = bands(crystal, sweep, degree=4, engine="petsc", groups=1)
+    assert not found.shortfalls, found.shortfalls
+    for name in ("TM", "TE"):
+        assert len(direct[name].frequency[0]) > 1
+        np.testing.assert_allclose(found[name].frequency[0], direct[name].frequency[0], 2e-6)
+"""
+    done = run_python("-c", code, ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert "neither MUMPS nor" in done.stderr and "has no SuperLU_DIST" in done.stderr

@@ -23,8 +23,19 @@ from pcphot.solvers.single import davidson
 # Takes each outer step's eigenvalue and field, and says whether to stop.
 Observer = Callable[[complex, Array], bool]
 
-NEWTON_START_STEPS = 8
+# Newton's method starts from this many power steps on the frozen problem, each this exact.
+NEWTON_START_STEPS, NEWTON_START_ACCURACY = 8, 1e-4
+# A larger shift, as far-off resonances would ask for, only slows the power method.
 LARGEST_DEFAULT_SHIFT = 10.0
+# An aimed shift keeps this share of the gap, or at least of f, away from the mode.
+OFFSET_BY_GAP, LEAST_OFFSET = 0.05, 2e-4
+# Inverse iterations that turn a random field into a start near the shift.
+AIMING_STEPS = 3
+# SLEPc's own test must not stop it before the observer does.
+EPS_TOLERANCE = 1e-13
+NLEIGS_TOLERANCES = (1e-9, 1e-12, 1e-14)
+# NLEIGS interpolates T over a box this wide, relative to f.
+NLEIGS_REACH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +64,7 @@ class Method:
     @property
     def _offset(self) -> float:
         """How far from the mode an aimed shift lies: close, but not so that T is singular."""
-        return max(0.05 * self.located.gap, 2e-4 * abs(self.located.f))
+        return max(OFFSET_BY_GAP * self.located.gap, LEAST_OFFSET * abs(self.located.f))
 
     def _shift(self, problem: Problem) -> float:
         if self.aimed and self.name != "lobpcg":
@@ -86,7 +97,7 @@ class Method:
         u = self._first_field(problem, start)
         if self.aimed or not is_linearizable(problem.split):
             inverse = problem.inverse(self.located.f + 1j * self._offset)
-            for _ in range(0 if start else 3):
+            for _ in range(0 if start else AIMING_STEPS):
                 u = inverse.precondition(problem.mass(u))
             return davidson(problem, inverse.precondition, u, self._eigenvalue)
         coefficients = problem.split.coefficients(frequency(-self._shift(problem))).real
@@ -113,27 +124,18 @@ class Method:
         def on_field(eigenvalue: complex, z: Array) -> bool:
             return observe(eigenvalue, problem.space.admissible(linearization.field(z)))
 
-        shift = self._shift(problem)
-        eps_pairs(
-            self.name.removeprefix("eps-"),
-            problem,
-            linearization,
-            shift,
-            1,
-            1e-13,
-            [z],
-            observer=on_field,
-        )
+        method, shift = self.name.removeprefix("eps-"), self._shift(problem)
+        eps_pairs(method, problem, linearization, shift, 1, EPS_TOLERANCE, [z], observer=on_field)
 
     def _nleigs(self, problem: Problem, start: Iterate | None) -> Iterator[Iterate]:
         """NLEIGS shows no vector before it ends, so each step is a whole solve, more exact."""
         from pcphot.solvers.slepc import nleigs_pairs
 
         f = self.located.f
-        reach = min(0.1 * abs(f), float(self.located.box.depth(np.array(f))))
+        reach = min(NLEIGS_REACH * abs(f), float(self.located.box.depth(np.array(f))))
         box = Box(f.real - reach, f.real + reach, f.imag - reach, f.imag + reach)
         u = replace(self, aimed=True)._first_field(problem, start)
-        for tolerance in (1e-9, 1e-12, 1e-14):
+        for tolerance in NLEIGS_TOLERANCES:
             values, vectors = nleigs_pairs(problem, box, f + 1j * self._offset, 1, tolerance, u)
             if vectors:
                 nearest = np.argmin(abs(values - f))
@@ -146,5 +148,5 @@ def _frozen_mode(problem: Problem, iteration: Iteration) -> Iterate:
     frozen = problem.split.frozen(iteration.start_epsilon)
     shift = iteration.shift or 1 / problem.space.mesh.lattice.area
     pencil = Linearization(problem.discretisation, frozen, problem.k).pencil(shift)
-    iterates = power(pencil, problem.constant()[:, 0], accuracy=1e-4)
+    iterates = power(pencil, problem.constant()[:, 0], accuracy=NEWTON_START_ACCURACY)
     return next(islice(iterates, NEWTON_START_STEPS - 1, None))
