@@ -83,7 +83,7 @@ def test_the_estimate_covers_what_a_stand_in_changes():
 def test_a_stand_in_that_proves_too_loose_gives_way():
     # In a thin vein the field is far more sensitive than the choice of the fit supposes.
     crystal = Crystal(HEX, [RegularPolygon((0, 0), 100, 0.495, AIR)], SILICON)
-    tracing = Tracing(crystal, Options(2e-5))
+    tracing = Tracing(crystal, Options(4e-5))
     assert tracing.crystal is not crystal
     smooth = Spectrum(tracing.crystal, Sweep([K], count=2), "TE", Options(1e-4)).at(K)
     assert tracing.with_errors(smooth) is None
