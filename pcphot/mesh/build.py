@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.choice import O_GRIDS, first_mesh
+from pcphot.mesh.choice import O_GRIDS, Cut, first_mesh
 from pcphot.mesh.refine.layers import grade_skin, mirror_layers
 from pcphot.mesh.refine.sizes import limit_sizes
 
@@ -24,14 +24,14 @@ def build_mesh(
     skins: Sequence[float] | None = None,
     *,
     mirrored: Collection[int] = (),
-    cut: float | None = None,
+    cut: Cut = None,
 ) -> Mesh:
     """The mesh of a crystal, not yet graded toward its corners.
 
     `sizes[m]` is the longest edge allowed in material m, and `skins[m]` the field's decay length
     in it; either may be infinite. The boundaries of the materials `mirrored` get a layer of equal
     thickness on both sides. With a `cut`, edges run all along the line through (0, `cut`) that is
-    parallel to a₁; an imported mesh stays as it is.
+    parallel to a₁, or along several such lines; an imported mesh stays as it is.
 
     >>> from pcphot.geometry.lattice import Lattice
     >>> from pcphot.materials.models import Material
@@ -52,7 +52,7 @@ def build_mesh(
 
 
 @lru_cache(maxsize=3)  # One run asks for several sizes.
-def _coarsest(crystal: Crystal, mirrored: tuple[int, ...], cut: float | None) -> tuple[Mesh, bool]:
+def _coarsest(crystal: Crystal, mirrored: tuple[int, ...], cut: Cut) -> tuple[Mesh, bool]:
     """The mesh, and whether it has its mirrored layers already."""
     mesher, mesh = first_mesh(crystal, mirrored, cut)
     log.info("%s: %d blocks in %d tiles", mesher, len(mesh), mesh.tile.max() + 1)

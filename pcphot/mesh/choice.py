@@ -23,6 +23,7 @@ from pcphot.mesh.tiling.inclusions import may_repeat
 log = logging.getLogger(__name__)
 
 O_GRIDS = "O-grids"
+Cut = float | tuple[float, ...] | None
 
 _FINEST, _FINEST_AT_METAL = 0.15, 0.03
 """Grading toward a narrow gap stops at this share of the radius. Gap plasmons reach further in."""
@@ -34,7 +35,7 @@ _SAMPLES_PER_BLOCK = 2
 """Blocks that do not follow the samples are at most this many samples long."""
 
 
-def first_mesh(crystal: Crystal, mirrored: Collection[int], cut: float | None) -> tuple[str, Mesh]:
+def first_mesh(crystal: Crystal, mirrored: Collection[int], cut: Cut) -> tuple[str, Mesh]:
     """The name of the mesher, and the coarsest mesh. The arguments are those of `build_mesh`."""
     lattice, grids = crystal.lattice, sampled.grids(crystal)
     # The later meshers are imported on demand: most crystals never need them.
@@ -42,9 +43,14 @@ def first_mesh(crystal: Crystal, mirrored: Collection[int], cut: float | None) -
         from pcphot.mesh.imported import imported_mesh
 
         return "imported mesh", imported_mesh(crystal, crystal.mesh)
-    if grids and not crystal.shapes and (mesh := sampled.sample_mesh(lattice, grids[0], cut)):
+    if (
+        grids
+        and not (crystal.shapes or isinstance(cut, tuple))
+        and (mesh := sampled.sample_mesh(lattice, grids[0], cut))
+    ):
         return "grid of samples", mesh
-    guides = [] if cut is None else [Guide(1j * cut, complex(*lattice.vectors[0]))]
+    cuts = () if cut is None else np.ravel(cut).tolist()
+    guides = [Guide(1j * y, complex(*lattice.vectors[0])) for y in cuts]
     if 0 < sum(sampled.sample_count(lattice, g) for g in grids.values()) <= MOST_FOLLOWED_SAMPLES:
         lines = [line for m, g in grids.items() for line in sampled.sample_lines(lattice, g, m)]
         with _trying("edges along the samples"):
