@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import Mesh
-from pcphot.mesh.choice import O_GRIDS, Cut, first_mesh
+from pcphot.mesh.choice import O_GRIDS, first_mesh
 from pcphot.mesh.refine.layers import grade_skin, mirror_layers
 from pcphot.mesh.refine.sizes import limit_sizes
 
@@ -24,7 +24,7 @@ def build_mesh(
     skins: Sequence[float] | None = None,
     *,
     mirrored: Collection[int] = (),
-    cut: Cut = None,
+    cut: float | Sequence[float] | None = None,
 ) -> Mesh:
     """The mesh of a crystal, not yet graded toward its corners.
 
@@ -42,7 +42,8 @@ def build_mesh(
     limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
     if not (limits > 0).all():
         raise ValueError("sizes must be positive")
-    coarsest, has_collars = _coarsest(crystal, tuple(mirrored), cut)
+    cuts = () if cut is None else tuple(np.ravel(cut).tolist())
+    coarsest, has_collars = _coarsest(crystal, tuple(mirrored), cuts)
     mesh = ungraded = limit_sizes(coarsest, limits)
     for material, skin in enumerate(() if skins is None else skins):
         if skin < math.inf:
@@ -52,8 +53,10 @@ def build_mesh(
 
 
 @lru_cache(maxsize=3)  # One run asks for several sizes.
-def _coarsest(crystal: Crystal, mirrored: tuple[int, ...], cut: Cut) -> tuple[Mesh, bool]:
+def _coarsest(
+    crystal: Crystal, mirrored: tuple[int, ...], cuts: tuple[float, ...]
+) -> tuple[Mesh, bool]:
     """The mesh, and whether it has its mirrored layers already."""
-    mesher, mesh = first_mesh(crystal, mirrored, cut)
+    mesher, mesh = first_mesh(crystal, mirrored, cuts)
     log.info("%s: %d blocks in %d tiles", mesher, len(mesh), mesh.tile.max() + 1)
     return mesh, mesher == O_GRIDS

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -23,7 +23,6 @@ from pcphot.mesh.tiling.inclusions import may_repeat
 log = logging.getLogger(__name__)
 
 O_GRIDS = "O-grids"
-Cut = float | tuple[float, ...] | None
 
 _FINEST, _FINEST_AT_METAL = 0.15, 0.03
 """Grading toward a narrow gap stops at this share of the radius. Gap plasmons reach further in."""
@@ -35,7 +34,9 @@ _SAMPLES_PER_BLOCK = 2
 """Blocks that do not follow the samples are at most this many samples long."""
 
 
-def first_mesh(crystal: Crystal, mirrored: Collection[int], cut: Cut) -> tuple[str, Mesh]:
+def first_mesh(
+    crystal: Crystal, mirrored: Collection[int], cuts: Sequence[float]
+) -> tuple[str, Mesh]:
     """The name of the mesher, and the coarsest mesh. The arguments are those of `build_mesh`."""
     lattice, grids = crystal.lattice, sampled.grids(crystal)
     # The later meshers are imported on demand: most crystals never need them.
@@ -43,13 +44,8 @@ def first_mesh(crystal: Crystal, mirrored: Collection[int], cut: Cut) -> tuple[s
         from pcphot.mesh.imported import imported_mesh
 
         return "imported mesh", imported_mesh(crystal, crystal.mesh)
-    if (
-        grids
-        and not (crystal.shapes or isinstance(cut, tuple))
-        and (mesh := sampled.sample_mesh(lattice, grids[0], cut))
-    ):
+    if grids and not crystal.shapes and (mesh := sampled.sample_mesh(lattice, grids[0], cuts)):
         return "grid of samples", mesh
-    cuts = () if cut is None else np.ravel(cut).tolist()
     guides = [Guide(1j * y, complex(*lattice.vectors[0])) for y in cuts]
     if 0 < sum(sampled.sample_count(lattice, g) for g in grids.values()) <= MOST_FOLLOWED_SAMPLES:
         lines = [line for m, g in grids.items() for line in sampled.sample_lines(lattice, g, m)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,15 +32,15 @@ def sample_count(lattice: Lattice, grid: Grid) -> int:
     return wide * tall * grid.samples.size
 
 
-def sample_mesh(lattice: Lattice, grid: Grid, cut: float | None = None) -> Mesh | None:
+def sample_mesh(lattice: Lattice, grid: Grid, cuts: Sequence[float] = ()) -> Mesh | None:
     """One block between each four samples of the background, and one tile for each copy of `grid`.
 
-    A horizontal `cut` adds a row of blocks. There is no such mesh if the rows are not horizontal.
+    Each of the horizontal `cuts` adds a row of blocks; then slanted rows give no mesh.
     """
     first, second = _vectors(grid)
     (m, n), (wide, tall, shear) = grid.samples.shape, _repeats(lattice, grid)
     x, y = grid.origin[0] + np.arange(m + 1) / m, grid.origin[1] + np.arange(n + 1) / n
-    if cut is not None:
+    for cut in cuts:
         if abs(first.imag) > _ON_LINE * abs(first):
             return None
         level = y[0] + (cut / second.imag - y[0]) % 1
