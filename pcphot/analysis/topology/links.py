@@ -7,7 +7,7 @@ phases the solver gave the modes (Fukui, Hatsugai and Suzuki, J. Phys. Soc. Jpn.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -27,32 +27,50 @@ Overlap = Callable[[States, States, Array], Array]
 
 
 class Links:
-    """The modes at the nodes solved so far. With `reciprocal`, those at −k come from those at k."""
+    """The modes at the nodes solved so far. With `reciprocal`, those at −k come from those at k.
+
+    Refinement may add up to `spare` solves.
+    """
 
     def __init__(
-        self, lattice: Lattice, grid: int, solve: Solve, overlap: Overlap, reciprocal: bool
+        self,
+        lattice: Lattice,
+        grid: int,
+        solve: Solve,
+        overlap: Overlap,
+        reciprocal: bool,
+        spare: int,
     ) -> None:
-        self.lattice, self.grid = lattice, grid
+        self.lattice, self.grid, self.spare = lattice, grid, spare
         self.step = 1 << HALVINGS
         self.period = grid * self.step
-        self.solved = 0
         self._solve, self._overlap, self._reciprocal = solve, overlap, reciprocal
         self._states: dict[Node, States] = {}
+        self._added: set[Node] = set()
         self._links: dict[tuple[Node, Node], tuple[Array, Array]] = {}
 
-    def add(self, nodes: Iterable[Node]) -> None:
+    def add(self, nodes: Collection[Node]) -> None:
         """Solve at those that are new."""
-        new = sorted({self.wrapped(node) for node in nodes} - self._states.keys())
-        twin = {node: self.wrapped((-node[0], -node[1])) for node in new if self._reciprocal}
-        copied = {n for n, other in twin.items() if other in self._states or other in twin}
-        copied -= {n for n, other in twin.items() if other in twin and n <= other}
-        own = [node for node in new if node not in copied]
-        self._states.update(zip(own, self._solve([self.fractions(n) for n in own]), strict=True))
-        self._states.update({node: self._states[twin[node]].reversed() for node in copied})
-        self.solved += len(own)
+        new = sorted({self._kept_as(node) for node in nodes} - self._states.keys())
+        self._states.update(zip(new, self._solve([self.fractions(n) for n in new]), strict=True))
+        self._added.update(map(self.wrapped, nodes))
 
-    def __getitem__(self, node: Node) -> States:
-        return self._states[self.wrapped(node)]
+    @property
+    def solved(self) -> int:
+        return len(self._states)
+
+    def frequencies(self, node: Node) -> tuple[Array, Array]:
+        """With their absolute errors."""
+        states = self._states[self._kept_as(node)]
+        return states.f, states.errors
+
+    def _at(self, node: Node) -> States:
+        states = self._states[kept := self._kept_as(node)]
+        return states if kept == self.wrapped(node) else states.reversed()
+
+    def _kept_as(self, node: Node) -> Node:
+        opposite = self.wrapped((-node[0], -node[1]))
+        return min(self.wrapped(node), opposite) if self._reciprocal else self.wrapped(node)
 
     def wrapped(self, node: Node) -> Node:
         return node[0] % self.period, node[1] % self.period
@@ -65,7 +83,7 @@ class Links:
         nodes = [corners[0]]
         for start, end in pairwise(corners):
             between = middle(start, end)
-            is_split = between not in (start, end) and self.wrapped(between) in self._states
+            is_split = between not in (start, end) and self.wrapped(between) in self._added
             nodes += self.path([start, between, end])[1:] if is_split else [end]
         return nodes
 
@@ -90,7 +108,7 @@ class Links:
         step = end[0] - start[0], end[1] - start[1]
         if (key := (self.wrapped(start), step)) not in self._links:
             cartesian = self.fractions(step) @ self.lattice.reciprocal
-            overlap = self._overlap(self[start], self[end], cartesian)
+            overlap = self._overlap(self._at(start), self._at(end), cartesian)
             minors = [np.linalg.det(overlap[:s, :s]) for s in range(1, len(overlap) + 1)]
             self._links[key] = overlap, np.array(minors)
         return self._links[key]

@@ -34,9 +34,6 @@ LARGEST_GAP_RATIO = 1.8
 TOUCHING = 2.0
 """Bands touch if they are closer than this many times the sum of their errors."""
 
-MOST_ADDED = 4000
-"""Wave vectors. A narrow gap along a whole curve would take more than is worth waiting for."""
-
 
 class _Verdict(NamedTuple):
     """For each boundary: whether a cell is too coarse, and its least gap with that gap's node."""
@@ -57,8 +54,8 @@ class Refinement:
     def __init__(self, links: Links, cells: Iterable[Cell], tolerance: float, window: bool) -> None:
         self._links, self._tolerance = links, tolerance
         cells = list(cells)
-        links.add(node for cell in cells for node in cell)
-        bands = len(links[cells[0][0]].f)
+        links.add({node for cell in cells for node in cell})
+        bands = len(links.frequencies(cells[0][0])[0])
         self.open = list(range(1, bands + window))
         self.gaps = np.full(bands, np.inf)
         self.contacts: list[Contact] = []
@@ -68,7 +65,7 @@ class Refinement:
         # The cells whose outline a node would split.
         self._beside: dict[Node, set[Cell]] = defaultdict(set)
         self._judge(cells)
-        limit = links.solved + MOST_ADDED
+        limit = links.solved + links.spare
         while chosen := self._narrowest(give_up=links.solved > limit):
             self._halve(chosen)
 
@@ -84,7 +81,7 @@ class Refinement:
         links = self._links
         for cell in cells:
             nodes = self.outline(cell)
-            f = np.array([links[node].f for node in nodes])
+            f = np.array([links.frequencies(node)[0] for node in nodes])
             gaps = np.diff(f, append=np.inf)
             coarse = abs(links.determinants(nodes)).min(axis=0) < LEAST_OVERLAP
             coarse |= gaps.max(axis=0) > LARGEST_GAP_RATIO * gaps.min(axis=0)
@@ -96,8 +93,8 @@ class Refinement:
             for between in map(middle, nodes, nodes[1:]):
                 self._beside[links.wrapped(between)].add(cell)
             for s in [s for s in self.open if verdict.gap[s - 1] < self.gaps[s - 1]]:
-                states = links[verdict.nodes[s - 1]]
-                errors = np.maximum(states.errors, self._tolerance * states.f)[s - 1 : s + 1]
+                there, errors = links.frequencies(verdict.nodes[s - 1])
+                errors = np.maximum(errors, self._tolerance * there)[s - 1 : s + 1]
                 if verdict.gap[s - 1] <= TOUCHING * errors.sum():
                     self._close(s, verdict)
             self.gaps = np.minimum(self.gaps, verdict.gap)
@@ -111,7 +108,9 @@ class Refinement:
             if not gaps:
                 continue
             narrowest = min(gaps, key=gaps.__getitem__)
-            cells = {cell for cell, gap in gaps.items() if gap <= 2 * gaps[narrowest]}
+            # Descend at the narrowest node of all, and spread out once it is resolved.
+            reach = 1 if gaps[narrowest] <= self.gaps[s - 1] else 2
+            cells = {cell for cell, gap in gaps.items() if gap <= reach * gaps[narrowest]}
             if give_up or any(np.ptp(cell, axis=0).max() < 2 for cell in cells):
                 self.undecided.append(self._close(s, self._verdicts[narrowest]))
             else:

@@ -47,6 +47,10 @@ class States:
     gradients: Array
     whitening: Array
 
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes + self.gradients.nbytes
+
     def reversed(self) -> States:
         """The modes at −k, if the crystal is lossless and reciprocal."""
         conjugates = {name: getattr(self, name).conj() for name in _COMPLEX_FIELDS}
@@ -98,7 +102,8 @@ class Sampler:
         if space is not self._space:
             self._space, self._evaluate = space, _evaluation(space, self._points, self._dispersive)
         nodal = space.nodes.with_ghosts(solution.vectors.right[:, wanted])
-        sampled = space.ranks.sum(self._evaluate @ nodal)
+        nodal = np.ascontiguousarray(nodal, complex)
+        sampled = space.ranks.sum(self._evaluate @ nodal.view(float)).view(complex)
         values, gradients = np.split(sampled, [len(self._points)])
         gradients = gradients.reshape(2, len(self._dispersive), len(wanted))
         gradients = gradients + 1j * solution.k[:, None, None] * values[self._dispersive]

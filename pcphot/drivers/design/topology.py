@@ -27,6 +27,12 @@ DEFAULT_GRID = 24
 
 SMALLEST_GRID, LARGEST_GRID = 4, 200
 
+MOST_ADDED = 4000
+"""Solves in one refinement. A very narrow gap along a whole curve would take many more."""
+
+MOST_BYTES = 2e9
+"""For the modes of the grid, which every rank keeps, and again for those that refinement adds."""
+
 GENERIC_K = (0.37, 0.21)
 """A wave vector of no symmetry, whose solve settles the mesh that the overlaps are taken on."""
 
@@ -129,5 +135,12 @@ def _links(
         return [row.pop("_states") for row in rows]
 
     reciprocal = solver.options.symmetry and symmetry_of(crystal, polarization=name).reciprocal
-    links = Links(crystal.lattice, grid, solve, sampler.overlap, reciprocal)
+    each = sampler.states(first).nbytes
+    if (needed := each * grid**2 / (1 + reciprocal)) > MOST_BYTES:
+        raise InputError(
+            f"the modes on a grid of {grid} need {needed / 1e9:.0f} GB, past the limit of "
+            f"{MOST_BYTES / 1e9:.0f} GB; take a coarser grid or fewer bands"
+        )
+    spare = min(MOST_ADDED, int(MOST_BYTES / each))
+    links = Links(crystal.lattice, grid, solve, sampler.overlap, reciprocal, spare)
     return sampler, links
