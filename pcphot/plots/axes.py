@@ -41,7 +41,7 @@ def legend_for(axes: Axes, handles: Sequence[Artist], inside: bool) -> None:
     if not inside:
         legend_below(axes, handles)
     elif handles:
-        axes.legend(handles=handles, fontsize=8, framealpha=0.85, loc="lower right").set_zorder(7)
+        axes.legend(handles=handles, fontsize=8, framealpha=0.85, loc="best").set_zorder(7)
 
 
 def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:

@@ -28,7 +28,7 @@ def shade(axes: Axes, x: Array, result: BandStructure, limits: Point) -> list[Ar
     """Draw all that the result has, and return the legend's keys. `x` places its wave vectors."""
     keys = [key for name in result.bands for key in _bulk(axes, x, result, name, limits)]
     # Beside the bulk, the supercell's own gaps only mark the space between guided bands.
-    if not keys and len(set(result.sweep.k)) > 1:
+    if all(bands.bulk is None for bands in result.bands.values()) and len(set(result.sweep.k)) > 1:
         keys = _gaps(axes, result, limits)
     return keys + _light_cone(axes, x, result, limits) + _strips(axes, result)
 
@@ -56,7 +56,8 @@ def _gaps(axes: Axes, result: BandStructure, limits: Point) -> list[Artist]:
 
 def _bulk(axes: Axes, x: Array, result: BandStructure, name: str, limits: Point) -> list[Artist]:
     places, bands = with_between(result[name])
-    if bands.bulk is None:
+    every = np.concatenate(bands.bulk or [np.empty((0, 2))])
+    if not ((every[:, 0] < limits[1]) & (every[:, 1] > limits[0])).any():
         return []
     is_alone = len(result.bands) == 1
     colour, alpha = (BULK_COLOUR, 1.0) if is_alone else (COLOURS[name], 0.2)
@@ -130,6 +131,8 @@ def _light_cone(axes: Axes, x: Array, result: BandStructure, limits: Point) -> l
         return []
     places = np.union1d(range(len(x)), np.linspace(0, len(x) - 1, POINTS))
     line = light_line(result.lattice, along_sweep(result.sweep.k, places), index)
+    if line.min() >= limits[1]:
+        return []
     along = np.interp(places, range(len(x)), x)
     style = {"facecolor": LIGHT_COLOUR, "alpha": 0.16, "linewidth": 0}
     axes.fill_between(along, line, np.maximum(line, limits[1]), zorder=0.55, **style)

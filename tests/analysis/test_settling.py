@@ -64,7 +64,7 @@ def compare(model, gaps, dense, window, blur):
     reached = np.clip([bands.min(axis=0), bands.max(axis=0)], low, high).T.tolist()
     for gap in gaps:
         if not gap.resolved:
-            assert window and high - low < 0.1  # a band could skip it, and the result says so
+            assert window and high - low < 0.09  # a band could skip it, and the result says so
             continue
         assert not ((bands > gap.low + TOLERANCE) & (bands < gap.high - TOLERANCE)).any()
         for edge, k in ((gap.low, gap.low_k), (gap.high, gap.high_k)):

@@ -40,6 +40,15 @@ class Settlement:
     def take(self, samples: Sequence[list[Sample]]) -> None:
         """Take the samples that were `missing`, and decide on the next."""
         self._samples += samples
+        # A link may be halved at a sample that is in hand, and its halves are then judged at once.
+        while too_long := self._find_openings():
+            self.scope.halve(too_long)
+            if self.missing:
+                return
+        self.scope.refine([opening for opening, _ in self._openings], self._tolerance)
+
+    def _find_openings(self) -> list[Link]:
+        """Renew the openings, and return the links that are too long to be sure of them."""
         self._openings, links = [], None
         to_halve: set[Link] = set()
         for limits, column in zip(self._ranges, zip(*self._samples, strict=True), strict=True):
@@ -51,9 +60,7 @@ class Settlement:
             skipping, needed = ([], 0.0) if is_moot else _skipping(links or [], column, limits)
             to_halve.update(skipping if needed <= MOST_AGAINST_SKIPPING else ())
             self._openings += [(opening, not skipping) for opening in openings]
-        self.scope.halve(sorted(to_halve))
-        if not self.missing:
-            self.scope.refine([opening for opening, _ in self._openings], self._tolerance)
+        return [] if self.scope.name == "points" else sorted(to_halve)
 
     def gaps(self, polarization: str) -> list[Gap]:
         found = []

@@ -133,7 +133,9 @@ class Zone(Scope):
                 self._places[key] = self._add(point)
             places.append(self._places[key])
         for place, point in zip(places[1:], points[1:], strict=True) if linked else ():
-            self._segments.setdefault((places[0], place), (points[0], point))
+            start, end = self._segments.setdefault((places[0], place), (points[0], point))
+            if math.dist(points[0], point) < math.dist(start, end):
+                self._segments[places[0], place] = points[0], point
         return np.array(places)
 
 
