@@ -24,6 +24,8 @@ from pcphot.mesh.blocks import Mesh
 
 # From this degree on, a cell represents the Bloch phase well enough for a preconditioner.
 DEGREE_FOR_PHASES = 5
+# Factors that serve every k are kept up to this size, which holds all shifts of a unit cell.
+KEPT_BYTES = 2e8
 
 
 class DirectEngine(Engine):
@@ -56,7 +58,7 @@ class DirectDiscretisation(Discretisation):
     def __init__(self, engine: Engine, space: Space) -> None:
         super().__init__(engine, space)
         self.matrices = CellMatrices(space)
-        self._kept: tuple[Array, list[tuple[Array, ...]]] | None = None
+        self._kept: dict[bytes, list[tuple[Array, ...]] | None] = {}
 
     @cached_property
     def _sum(self) -> Array:
@@ -96,12 +98,21 @@ class DirectDiscretisation(Discretisation):
             self._skeleton, factors, direct_solver(self._skeleton.assemble(factors[-1]))
         )
 
-    def nearly_factored(self, form: Form) -> Operator:
-        """For a definite form, an inverse that reuses the last one's work if only k has changed."""
-        weights = np.append(form.stiffness, form.mass)
-        if self._kept is None or not np.allclose(self._kept[0], weights, rtol=1e-6, atol=0):
-            self._kept = weights, self.bloch.factors(self.matrices.of(form.at(np.zeros(2))))
-        return self.bloch.solver(self._kept[1], form.k)
+    def nearly_factored(self, form: Form) -> Operator | None:
+        """An inverse that reuses an earlier one's work if only k has changed, or None.
+
+        An indefinite form is more sensitive to the elements, so it must have come before.
+        """
+        key = np.append(form.stiffness, form.mass).astype(np.complex64).tobytes()
+        is_new, factors = key not in self._kept, self._kept.pop(key, None)
+        if factors is None and (form.is_definite or not is_new):
+            factors = self.bloch.factors(self.matrices.of(form.at(np.zeros(2))))
+        self._kept[key] = factors
+        sizes = {n: sum(a.nbytes for part in f or () for a in part) for n, f in self._kept.items()}
+        while len(sizes) > 1 and sum(sizes.values()) > KEPT_BYTES:
+            oldest = next(iter(sizes))
+            del sizes[oldest], self._kept[oldest]
+        return None if factors is None else self.bloch.solver(factors, form.k)
 
 
 class _DirectInverse(Inverse):
@@ -114,9 +125,9 @@ class _DirectInverse(Inverse):
 
     @cached_property
     def _rough(self) -> Operator:
-        if self._discretisation.space.degree < DEGREE_FOR_PHASES or not self._form.is_definite:
+        if self._discretisation.space.degree < DEGREE_FOR_PHASES:
             return self._exact
-        return self._discretisation.nearly_factored(self._form)
+        return self._discretisation.nearly_factored(self._form) or self._exact
 
     def solve(self, right_sides: Array, rtol: float) -> Array:
         return self._apply(self._exact, right_sides)
