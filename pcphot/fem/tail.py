@@ -16,11 +16,12 @@ from pcphot.fem.space import Space
 # A shell holds the terms of one degree. Symmetry can empty every other one, so the rate of fall
 # is taken between two pairs of shells, in each of which the lower has this weight.
 SHELLS, LOWER_WEIGHT = 4, 0.3
-# A faster fall than this is taken for chance. A slower one is a corner's, which is weighed apart.
-FASTEST_RATE, SLOWEST_RATE = 0.1, 0.6
+# A faster fall than the first is taken for chance. So is a slower one than the second, unless the
+# even and the odd shells both show it. A slower one than the third is a corner's, weighed apart.
+FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
 # These are fitted by scripts/fit_error_estimate.py. SAFETY brings the estimate above every true
 # error. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
-SAFETY, FALL = 1.5, 0.28
+SAFETY, FALL = 1.5, 0.24
 
 
 @cache
@@ -50,17 +51,24 @@ def _weights(space: Space, stiffness: Array, mass: Array, cells: Array | slice) 
     return np.stack([a * in_xi, a * in_eta], axis=1) + (b * area / (8 * space.degree**2))[:, None]
 
 
-def tail_energies(space: Space, vectors: Array, stiffness: Array, mass: Array) -> Array:
+def tail_energies(
+    space: Space, vectors: Array, stiffness: Array, mass: Array, k: Array | None = None
+) -> Array:
     """Per cell, the energy in each of the top degrees, shaped (SHELLS, cells, vectors).
 
     `stiffness` and `mass` are the non-negative weights of the energy, shaped (materials, vectors).
+    With `k` the series is that of the whole Bloch wave, for elements that carry its phase.
     """
     to_shells, sums = _shells(space.degree)
     values = np.ascontiguousarray(space.nodes.with_ghosts(vectors), complex)
     index = space.nodes.index.reshape(len(space.cells), (space.degree + 1) ** 2)
     energies = np.empty((SHELLS, len(index), vectors.shape[1]))
     for chunk in space.chunks():
-        squares = sums @ (to_shells @ values[index[chunk]].view(float)) ** 2
+        nodal = values[index[chunk]]
+        if k is not None and k.any():
+            points = space.map(basis.nodes(space.degree), chunk)[0]
+            nodal *= np.exp(1j * points @ k).reshape(*nodal.shape[:2], 1)
+        squares = sums @ (to_shells @ nodal.view(float)) ** 2
         squares = squares.reshape(len(squares), SHELLS, 2, vectors.shape[1], 2).sum(axis=-1)
         energies[:, chunk] = np.einsum(
             "csdv,cdv->scv", squares, _weights(space, stiffness, mass, chunk)
@@ -106,8 +114,10 @@ def missing_energy(tails: Array) -> tuple[Array, Array]:
     The series is continued at its rate of fall, from the top shell and, in case symmetry has
     emptied that, from the next. `tails` has the shells along its first axis.
     """
+    tiny = np.finfo(float).tiny ** 0.5
     upper, lower = tails[::2] + LOWER_WEIGHT * tails[1::2]
-    rate = np.sqrt(upper / (lower + np.finfo(float).tiny)).clip(FASTEST_RATE, SLOWEST_RATE)
+    agreed = np.sqrt((tails[:2] / (tails[2:] + tiny)).min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
+    rate = np.sqrt(upper / (lower + tiny)).clip(FASTEST_RATE, agreed)
     return SAFETY * rate / (1 - rate) * (tails[0] + rate * tails[1]), FALL * np.sqrt(rate)
 
 

@@ -107,6 +107,9 @@ class Modes:
     λ that round-off did. `failure` says why the set may be wrong, if it may. `discretisation` holds
     rough estimates of the mesh's errors, where they came without the vectors.
 
+    With `carries_phase` the elements held the whole Bloch wave, and the vectors interpolate its
+    periodic part. They are then less accurate than the frequencies suggest.
+
     The vectors are `basis` @ the coordinates of `pairs`, and are made on first use.
     """
 
@@ -121,6 +124,7 @@ class Modes:
     rounding: Array
     failure: str | None = None
     discretisation: Array | None = None
+    carries_phase: bool = False
 
     @classmethod
     def of(

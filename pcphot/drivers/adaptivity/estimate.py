@@ -22,10 +22,14 @@ TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`errors` is relative, per mode. The rest is this rank's, and shaped (cells, modes)."""
+    """`errors` is relative, per mode, and at most `quadrature` of it comes from graded media.
+
+    The rest is this rank's, and shaped (cells, modes).
+    """
 
     problem: Problem
     errors: Array
+    quadrature: float
     shares: Array
     rates: Array
 
@@ -60,16 +64,22 @@ def operator_rounding(space: Space, stiffness: Array, mass: Array) -> float:
     return float(ROUNDINGS * np.finfo(float).eps * size)
 
 
-def estimate_errors(problem: Problem, f: Array, vectors: Array, corner_factors: Array) -> Estimate:
+def estimate_errors(
+    problem: Problem, f: Array, vectors: Array, corner_factors: Array, carries_phase: bool = False
+) -> Estimate:
     """For vectors scaled like Ritz coordinates. `corner_factors` multiplies each block's part.
 
     A mode with f = 0 exactly is known without the mesh, and has no error. Collective.
     """
     split, space = problem.split, problem.space
     weights = split.weights(split.coefficients(np.where(f == 0, STATIC, f)))
-    energies, rates = missing_energy(tail_energies(space, vectors, *map(abs, weights)))
+    a, b = map(abs, weights)
+    tails = tail_energies(space, vectors, a, b, problem.k if carries_phase else None)
+    energies, rates = missing_energy(tails)
     energies *= corner_factors[space.block, None]
-    energies += quadrature_errors(space, vectors, problem.k, *map(abs, weights))
-    totals = space.ranks.sum(energies.sum(axis=0))
-    errors = np.where(f == 0, 0, relative_error(totals, f))
-    return Estimate(problem, errors, energies / (totals + TINY), rates)
+    quadrature = quadrature_errors(space, vectors, problem.k, a, b)
+    energies += quadrature
+    totals = space.ranks.sum(np.array([energies.sum(axis=0), quadrature.sum(axis=0)]))
+    errors, of_quadrature = np.where(f == 0, 0, relative_error(totals, f))
+    shares = energies / (totals[0] + TINY)
+    return Estimate(problem, errors, float(of_quadrature.max(initial=0)), shares, rates)

@@ -18,17 +18,23 @@ MOST_ADDED_DEGREES = 6
 CORNER_SHARE = 0.3
 # Every block whose error is at least this share of the worst one's is halved with it.
 MARKED_SHARE = 0.1
+# Corners whose angles agree to so many decimals, which is well above round-off, have one shape.
+ANGLE_DECIMALS = 6
 
 
-def refined(plan: Plan, errors: Array, decay: Array, aim: float) -> Plan | None:
+def refined(
+    plan: Plan, errors: Array, decay: Array, aim: float, alike: bool = False
+) -> Plan | None:
     """A plan that should bring each mode's error down to `aim`; None if nothing can be refined.
 
     `errors` is shaped (blocks, modes), and is best given relative to what each mode is allowed.
-    `decay` is the factor by which one more degree should shrink each block's error.
+    `decay` is the factor by which one more degree should shrink each block's error. With `alike`,
+    corners of one shape get the same layers, so that repeated and mirrored cells stay copies.
     """
     if plan.critical.any() and plan.layers.max() >= CRITICAL_LAYERS:
         return None
     layers, at_corners = _graded(plan, errors, CORNER_SHARE * aim)
+    layers = _evened(plan, layers) if alike else layers
     graded = replace(plan, layers=layers) if (layers != plan.layers).any() else plan
     if len(layers):
         # Refining the rest is wasted far below the error that the corners will keep.
@@ -59,3 +65,16 @@ def _graded(plan: Plan, errors: Array, aim: float) -> tuple[Array, float]:
     layers = np.minimum(plan.layers + more, np.where(plan.critical, CRITICAL_LAYERS, MOST_LAYERS))
     left = at_corners * np.exp(-gain * (layers - plan.layers))[:, None]
     return layers, float(left.sum(axis=0).max())
+
+
+def _evened(plan: Plan, layers: Array) -> Array:
+    shapes = [
+        tuple(
+            sorted((material, round(angle, ANGLE_DECIMALS)) for material, angle in corner.sectors)
+        )
+        for corner in plan.ungraded.corners
+    ]
+    most: dict[object, int] = {}
+    for shape, count in zip(shapes, layers.tolist(), strict=True):
+        most[shape] = max(most.get(shape, 0), count)
+    return np.array([most[shape] for shape in shapes], int)

@@ -39,6 +39,8 @@ class Stage:
 
     # Whether the search itself runs on a reduced problem, so that no other reduction helps.
     is_reduced = False
+    # The largest error of a graded medium's quadrature so far, which a reduction's estimates lack.
+    quadrature_error: float | None = None
     # The number of modes at the last wave vector, if they were counted before the search.
     counted: int | None = None
 

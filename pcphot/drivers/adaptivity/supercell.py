@@ -128,7 +128,10 @@ class SupercellStage(Stage):
                     RESONANCES * 2 ** (trainings + 1), RESIDUAL_SHARE / 10 ** (trainings + 1)
                 )
         basis = _Expansion(tiled, k, modes.spanning)
-        return replace(modes, basis=basis, errors=modes.errors + errors, discretisation=missing)
+        errors += modes.errors
+        return replace(
+            modes, basis=basis, errors=errors, discretisation=missing, carries_phase=True
+        )
 
     def _check_memory(self, modes: int) -> None:
         """The reduced vectors are small."""

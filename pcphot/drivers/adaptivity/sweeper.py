@@ -16,7 +16,7 @@ from pcphot.arrays import Array
 from pcphot.drivers.adaptivity import budget
 from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
-from pcphot.drivers.adaptivity.reduction import Reduction, reduction_for
+from pcphot.drivers.adaptivity.reduction import CellReduction, Reduction, reduction_for
 from pcphot.drivers.adaptivity.refine import refined
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.adaptivity.supercell import stage_for
@@ -171,11 +171,22 @@ class Sweeper:
         allowed = budget.allowed_errors(tolerance, 0 if trial else spent, modes.distance)
         # A pair that is no mode is rough on every mesh.
         allowed[modes.errors > MEANINGLESS] = np.inf
-        if modes.discretisation is not None:
-            rough = budget.reported_errors(modes.discretisation, modes.wanted, tolerance)
+        # Where the fields matter too, their periodic parts must be resolved.
+        whole_wave = modes.carries_phase and not self._exact_fields
+        unseen = stage.quadrature_error if stage.space.mesh.medium.is_graded else 0.0
+        if (
+            modes.discretisation is not None
+            and unseen is not None
+            and whole_wave == modes.carries_phase
+        ):
+            rough = budget.reported_errors(
+                modes.discretisation + unseen * ~modes.static, modes.wanted, tolerance
+            )
             if (rough <= allowed).all():
                 return spent + rough, None
-        found = estimate_errors(stage.problem(k), modes.f, modes.vectors, stage.plan.corner_factors)
+        problem, factors = stage.problem(k), stage.plan.corner_factors
+        found = estimate_errors(problem, modes.f, modes.vectors, factors, whole_wave)
+        stage.quadrature_error = max(unseen or 0.0, found.quadrature)
         errors = spent + budget.reported_errors(found.errors, modes.wanted, tolerance)
         excess = replace(found, errors=found.errors / allowed)
         return errors, excess if (excess.errors > 1).any() else None
@@ -183,7 +194,13 @@ class Sweeper:
     def _refine(self, k: Array, excess: Estimate) -> bool:
         """Move on to a better plan, if there is one. Raises MemoryError if that cannot fit."""
         stage, aim = self._stage, budget.AIM_IN_SWEEP if self._length > 1 else budget.AIM
-        plan = refined(stage.plan, excess.by_block, excess.decay, aim)
+        plan = refined(
+            stage.plan,
+            excess.by_block,
+            excess.decay,
+            aim,
+            stage.is_reduced or isinstance(self._reduction, CellReduction),
+        )
         if plan is None:
             return False
         worst = excess.errors.max()

@@ -10,7 +10,7 @@ bound; Mathias, SIAM J. Matrix Anal. Appl. 19, 541, 1998), and the search reache
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -203,4 +203,5 @@ class ReducedCell:
         shift = cell.operators.shift
         rounding = 10 * np.finfo(float).eps * (LAMBDA_PER_F2 * f**2 + shift) ** 2 / shift
         basis = _Expansion(cell, k, [len(y) for y in parts])
-        return Modes.of(selection, basis, errors, rounding, None, discretisation)
+        modes = Modes.of(selection, basis, errors, rounding, None, discretisation)
+        return replace(modes, carries_phase=True)

@@ -28,7 +28,7 @@ from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
 ROUND_OFF = 1e-13
 # A round of training takes the directions down to this share of its largest squared residual.
 # The smaller ones mostly go when those are resolved, and would only swell the basis.
-SHARE_PER_ROUND = 1e-4
+SHARE_PER_ROUND = 1e-5
 MOST_ROUNDS = 60
 # Inverse iterations on a random block, which bring out the lowest modes that the basis lacks.
 POWER_STEPS = 3
