@@ -63,7 +63,6 @@ def about(file: str) -> Iterator[None]:
 
 
 def read_options(words: Namespace, job: Job) -> Options:
-    job.petsc_options = words.petsc
     with as_options():
         groups = getattr(words, "groups", None)
         chosen = words.tolerance, words.degree, words.refine, words.solver, words.engine
