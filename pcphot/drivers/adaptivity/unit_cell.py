@@ -41,13 +41,17 @@ SHIFT = 0.15
 RESIDUAL_SHARE = 0.035
 # and the search reaches this factor beyond the last wanted mode.
 REACH = 1.1
+# The range that is accounted for ends this share short of the first pair that is left out.
+CLEAR = 1e-3
+# The basis is made complete this factor higher than the search, which may then rise without cost.
+ROOM = 1.3
 # The basis holds the interior's modes up to the first factor times the top of the search. They are
 # counted in a gap between the other two.
 RESONANCES, COUNTED_FROM, COUNTED_TO = 2.8, 1.6, 2.1
 # The interior's higher modes then amplify a residual by at most this.
 AMPLIFICATION = 1 / (1 - (1 + SHIFT) / (COUNTED_FROM + SHIFT))
-# The shares of the tolerance for the dense iteration, and for the wave vectors that train the basis.
-DENSE_SHARE, TRAINING_SHARE = 0.1, 0.15
+# The shares of the tolerance for the dense iteration, and for the modes that train the basis.
+DENSE_SHARE, TRAINING_SHARE = 0.1, 0.1
 # One training is mostly enough. After so many at one wave vector, round-off is in the way.
 MOST_TRAININGS = 6
 # The interior's modes are sought with so many random vectors beyond Weyl's number, so many times.
@@ -74,6 +78,8 @@ class ReducedCell:
     def __init__(self, stage: Stage, tile: Tile, earlier: ReducedCell | None) -> None:
         self._stage, self._tile, self._covered = stage, tile, 0.0
         self._highest: float = earlier._highest if earlier else 0.0
+        # Only a count's search rises, and mostly at its first wave vector.
+        self._may_rise = earlier is None and bool(stage.goal.count)
         same_mesh = earlier and earlier._tile.space.mesh is tile.space.mesh
         self._counts: dict[float, int] = earlier._counts if earlier and same_mesh else {}
 
@@ -148,17 +154,26 @@ class ReducedCell:
                 break
             # The count of modes rises about as λ does.
             self._highest *= max((target.least + 1) / (len(values) + 1), REACH**0.5)
-        f = np.sqrt(np.maximum(values, 0) / LAMBDA_PER_F2)
+        f, reached = np.sqrt(np.maximum(values, 0) / LAMBDA_PER_F2), self._highest
         left = target.searched.left if isinstance(target, Region) else -np.inf
-        box = Box(left if left > 0 else -np.inf, (self._highest / LAMBDA_PER_F2) ** 0.5)
+        if not isinstance(target, Region):
+            # Pairs beyond the reach, and beyond the first neighbour, need not be followed.
+            beyond = values[target.least + 1 :]
+            beyond = beyond[
+                beyond
+                > max(REACH * values[target.least - 1], values[target.least]) * (1 + 2 * CLEAR)
+            ]
+            reached = (beyond / (1 + CLEAR)).min(initial=reached)
+        box = Box(left if left > 0 else -np.inf, (reached / LAMBDA_PER_F2) ** 0.5)
         kept = box.depth(f) > 0
         pairs, distance = RitzPairs(f, coordinates)[kept], target.distance(f)[kept]
-        wanted = distance == 0 if isinstance(target, Region) else np.arange(len(f)) < target.least
+        lowest = np.arange(len(pairs)) < target.least
+        wanted = distance == 0 if isinstance(target, Region) else lowest
         return Selection(pairs, box, wanted, distance, wanted, target.static), errors[kept]
 
     def _cover(self) -> bool:
         """Make the basis complete up to the top of the search, with room for that to rise."""
-        self._covered = highest = REACH * self._highest
+        self._covered = highest = self._highest * (ROOM if self._may_rise else REACH)
         operators, sectors = self._cell.operators, self._cell.sectors
         expected = self._stage.goal.setting.modes_below(
             (RESONANCES * highest / LAMBDA_PER_F2) ** 0.5

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -57,9 +58,8 @@ class UnitCell:
         self._expected = 1
 
     def by_sector(self, coordinates: Array) -> list[Array]:
-        return np.split(
-            coordinates, np.cumsum([len(sector) for sector in self.sectors[:-1]], dtype=int)
-        )
+        ends = [*accumulate(map(len, self.sectors), initial=0)]
+        return [coordinates[first:end] for first, end in pairwise(ends)]
 
     def pairs(self, k: Array, highest: float, accuracy: float) -> tuple[Array, Array, Array]:
         """Every eigenvalue λ below `highest` in rising order, and its coordinates of unit mass.
