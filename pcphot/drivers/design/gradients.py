@@ -66,7 +66,7 @@ def gradient_measure(design: Design) -> Measure:
         rates = rates_of(solution, site).parting.T
         return dict(zip(columns, [*rates.real, *rates.imag], strict=False))
 
-    return Measure(tuple(columns), compute)
+    return Measure(tuple(columns), compute, exact_outlines=True)
 
 
 def linearised(
@@ -79,7 +79,7 @@ def linearised(
     rates_of = _DesignRates(design, x, k_moves=narrowed is None)
     crystal, sweep = rates_of.crystal, narrowed(rates_of.sweep) if narrowed else rates_of.sweep
     measure = Measure(("_rates",), lambda solution, site: {"_rates": rates_of(solution, site)})
-    solver = BandSolver(crystal, sweep, options, [measure])
+    solver = BandSolver(crystal, sweep, replace(options, may_smooth=False), [measure])
     none = Rates(*np.zeros((2, 0, len(design.names)), complex))
     bands, rates = {}, {}
     for name, table in solver.solve(sweep.k, sweep.polarizations).items():
