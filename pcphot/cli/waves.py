@@ -22,11 +22,11 @@ from pcphot.files.tables.waves import stack_table, wavenumbers_table
 from pcphot.geometry.crystal import Crystal
 from pcphot.plots.style import check_plot_path
 from pcphot.spectra.waves import Request, Stack, WaveSweep, on_lattice
-from pcphot.values.checks import one_of, within
+from pcphot.values.checks import within
 from pcphot.values.units import frequency_of
 
 if TYPE_CHECKING:
-    from pcphot.analysis.fields import Fields
+    from pcphot.analysis.field_values import Fields
 
 MOST_WAVES = 100_000
 
@@ -106,12 +106,12 @@ def _field_request(
         return lambda field: None
     from pcphot.cli.single import field_grid
     from pcphot.files.results.vtu import check_vtu_path, write_vtu
+    from pcphot.plots.panels import panel_names
 
     grid = field_grid(words, crystal)
     with as_options():
         with within("panels"):
-            kinds = ("modulus", "phase", "real", "energy")
-            panels = [one_of(panel, kinds, "panel") for panel in words.panels.split(",")]
+            panels = panel_names(words.panels, request.polarizations[0])
         with within("at"):
             f = frequency_of(words.at, crystal.lattice) if words.at else request.frequencies[0]
             one = replace(request, frequencies=[f], polarization=request.polarizations[0])

@@ -87,8 +87,8 @@ def stack_figure(
     _share_frequency(panels, result, unit, limits)
     if ax is None:
         sample = result.sample
-        title = f"{counted(sample.rows, 'row')}, from {sample.incident} at {sample.angle:g}° into {sample.exit}"
-        figure.suptitle(plain(title), fontsize=10)
+        media = f"from {sample.incident} at {sample.angle:g}° into {sample.exit}"
+        figure.suptitle(plain(f"{counted(sample.rows, 'row')}, {media}"), fontsize=10)
         legend_below(panels[0], list(shown.values()))
     return figure
 

@@ -29,4 +29,4 @@ def _with_field(parser: ArgumentParser) -> None:
     add("--at", metavar="F", help='its frequency, such as 0.38 or "1550 nm" (default: the first)')
     add("--cells", metavar="N,M", help="how many cells it covers")
     add("--resolution", type=int, metavar="N", help="its points per length a")
-    add("--panels", default="real,modulus", help="any of modulus,phase,real,energy")
+    add("--panels", default="real,modulus", help="as for mode (default real,modulus)")

@@ -7,17 +7,20 @@ import math
 
 import numpy as np
 
-from pcphot.analysis.fields import Fields
+from pcphot.analysis.field_values import Fields
+from pcphot.analysis.grids import parallelogram
 from pcphot.analysis.wave_field import WaveField, cell_counts
 from pcphot.arrays import Array
 from pcphot.drivers.options import Options
-from pcphot.drivers.waves.illumination import EXIT, INCIDENT, Illumination
+from pcphot.drivers.waves.illumination import Illumination
 from pcphot.drivers.waves.media import Media
 from pcphot.drivers.waves.powers import StackSolver
+from pcphot.drivers.waves.surfaces import EXIT, INCIDENT
 from pcphot.drivers.waves.wavenumbers import WaveSolver
 from pcphot.errors import ConvergenceError
 from pcphot.geometry.crystal import Crystal
 from pcphot.solvers.waves.cascade import Slab, waves_in_rows
+from pcphot.solvers.waves.rayleigh import HalfSpace
 from pcphot.solvers.waves.row import Row
 from pcphot.solvers.waves.sampling import RowProbe
 from pcphot.spectra.waves import Stack, WaveSweep
@@ -28,8 +31,8 @@ log = logging.getLogger(__name__)
 # The field in every row takes time and memory in proportion to the rows.
 MOST_ROWS_WITH_FIELD = 10_000
 ROWS_DRAWN, POINTS_ACROSS = 16, 500
-# Rayleigh's series for a field stops here. Further orders matter within 1e-3 a of a surface.
-MOST_ORDERS = 200
+# The place of a field's one frequency.
+_ONLY = np.zeros(1, int)
 
 
 class BlochWave(WaveField):
@@ -48,7 +51,7 @@ class BlochWave(WaveField):
         nodal: Array,
         steps: tuple[float, complex],
     ) -> None:
-        super().__init__(media.materials, media.polarization, f, tuple(k.tolist()))
+        super().__init__(media.materials, media.polarization.name, f, tuple(k.tolist()))
         self.t, self._row, self._steps = t, row, steps
         self._nodal = nodal[..., None] / nodal.flat[abs(nodal).argmax()]
 
@@ -58,29 +61,29 @@ class BlochWave(WaveField):
     def on_grid(self, cells: int | tuple[int, int] = 1, resolution: int = 64) -> Fields:
         """The fields on `cells` cells around the origin, with `resolution` points per length a."""
         sides = cell_counts(cells)[:, None] * self._row.space.mesh.lattice.basis
-        return self._on_parallelogram(-sides.sum(axis=0) / 2, sides, resolution)
+        return self.at(parallelogram(sides, resolution))
 
     def _scalar(self, points: Array) -> tuple[Array, Array, Array]:
         probe, (phase, turns) = RowProbe(self._row, points), self._steps
         values = probe.of_bloch_waves(self._nodal, phase, np.array([turns]))[..., 0]
-        return values, probe.material, probe.profiles()
+        return values, probe.material, probe.profile()
 
 
 class StackField(WaveField):
     """The field in and around a stack. The incident wave is 1 on the lower surface at x = 0."""
 
-    def __init__(self, media: Media, lit: Illumination, f: float, stack: Stack) -> None:
-        turns = float(lit.k[0] * lit.surface.period / (2 * np.pi))
-        super().__init__(media.materials, media.polarization, f, (turns, 0.0))
-        self._lit, self._rows, place = lit, stack.rows, np.zeros(1, int)
-        scattered = lit.scatter(place)
-        self._response, row = lit.response(0), Slab.of(scattered.scattering[0])
-        self._incoming = waves_in_rows(row, stack.rows, scattered.behind[0], scattered.waves[0][0])
-        most = lit.open_orders[-1] + int(min(lit.resolved_orders, MOST_ORDERS))
-        self._orders = np.arange(-most, most + 1)
-        self._amplitudes = [side[0] for side in lit.amplitudes(place, scattered, self._orders)]
-        self._height = float(lit.row.ports.vectors[1, 1])
-        self._surface = lit.row.ports.start * self._height
+    def __init__(self, lit: Illumination, f: float, stack: Stack) -> None:
+        media, turns = lit.meshes.media, float(lit.k[0] * lit.period / (2 * np.pi))
+        super().__init__(media.materials, media.polarization.name, f, (turns, 0.0))
+        self._lit, self._rows = lit, stack.rows
+        scattered = lit.scatter(_ONLY)
+        self._responses = [lit.response(row, 0) for row, _ in lit.layers]
+        self._layer = np.repeat(np.arange(len(lit.layers)), [count for _, count in lit.layers])
+        slabs = [Slab.of(scattered.scattering[row][0]) for row, _ in lit.layers]
+        rows = [slabs[layer] for layer in self._layer]
+        self._incoming = waves_in_rows(rows, scattered.behind[0], scattered.waves[0][0])
+        self._amplitudes = [side[0] for side in lit.on_faces(_ONLY, scattered, lit.series)]
+        self._height = float(lit.meshes.vectors[1, 1])
 
     def __repr__(self) -> str:
         return f"<{self.polarization} field of {self._rows} rows at f = {self.frequency:.6g}>"
@@ -93,40 +96,43 @@ class StackField(WaveField):
         By default that is 3 periods by at most 16 rows. `resolution` is in points per length a.
         """
         periods, rows = cell_counts((3, ROWS_DRAWN) if cells is None else cells)
-        rows, width = min(rows, self._rows), periods * self._lit.surface.period
-        margin = 2 * min(self._height, self._lit.surface.period)
+        rows, width = min(rows, self._rows), periods * self._lit.period
+        margin = 2 * min(self._height, self._lit.period)
         height = rows * self._height + margin * (1 + (rows == self._rows))
         resolution = resolution or math.ceil(POINTS_ACROSS / max(width, height))
-        corner = np.array([-width / 2, self._surface - margin])
-        return self._on_parallelogram(corner, np.diag([width, height]), resolution)
+        centre = np.array([0, self._lit.meshes.surface - margin + height / 2])
+        return self.at(centre + parallelogram(np.diag([width, height]), resolution))
 
     def _scalar(self, points: Array) -> tuple[Array, Array, Array]:
-        lit, (x, y) = self._lit, (points - np.array([0, self._surface])).T
-        values, profiles = np.zeros((len(points), 3), complex), np.ones((2, len(points)))
-        below, above = y < 0, y > self._rows * self._height
-        material = len(self._materials) + np.where(below, INCIDENT, EXIT)
-        for which, outside, start in (
-            (INCIDENT, below, 0),
-            (EXIT, above, self._rows * self._height),
-        ):
-            half = lit.half_space(which, np.zeros(1, int), self._orders)
-            waves = half.k[0], half.wavenumber[0], self._amplitudes[which]
-            if which == INCIDENT:
-                upward = type(half)(half.a, half.c, lit.k[:, None], 1).wavenumber
-                waves = tuple(map(np.append, waves, (lit.k, upward, 1)))
-            terms = waves[2] * np.exp(
-                1j * (x[outside, None] * waves[0] + (y[outside, None] - start) * waves[1])
-            )
-            values[outside] = terms @ np.array([1 + 0 * waves[0], 1j * waves[0], 1j * waves[1]]).T
-        if (inside := ~below & ~above).any():
-            # A point on a surface could be found in the row beyond it.
-            moved = self._surface + y[inside].clip(1e-11, self._rows * self._height - 1e-11)
-            probe = RowProbe(lit.row, np.stack([x[inside], moved], axis=1))
-            rows, column = np.unique(probe.onward.clip(0, self._rows - 1), return_inverse=True)
-            fields = self._response.fields(self._incoming[:, rows])
-            values[inside] = probe.of_rows(fields, self._response.phase, column)
-            material[inside], profiles[:, inside] = probe.material, probe.profiles()
-        return values, material, profiles
+        lit, top = self._lit, len(self._layer) * self._height
+        lowest = lit.meshes.surface - lit.gaps[0]
+        x, y = points[:, 0], points[:, 1] - lowest
+        values, profile = np.zeros((len(points), 3), complex), np.ones(len(points))
+        below, above = y < 0, y >= top
+        material = len(lit.meshes.media.materials) + np.where(below, INCIDENT, EXIT)
+        values[below] = _plane_waves(*lit.incident(_ONLY), x[below], y[below])
+        for which, outside, start in ((INCIDENT, below, 0), (EXIT, above, top)):
+            waves = lit.half_space(which, _ONLY, lit.series), self._amplitudes[which]
+            values[outside] += _plane_waves(*waves, x[outside], y[outside] - start)
+        # A point on a face could be found in the row beyond it.
+        row, within = np.divmod(y, self._height)
+        y = lowest + row * self._height + within.clip(1e-11, self._height - 1e-11)
+        row = row.clip(0, len(self._layer) - 1).astype(int)
+        for layer, response in enumerate(self._responses):
+            if (inside := ~below & ~above & (self._layer[row] == layer)).any():
+                probe = RowProbe(response.row, np.stack([x[inside], y[inside]], axis=1))
+                rows, column = np.unique(row[inside], return_inverse=True)
+                fields = response.fields(self._incoming[:, rows])
+                values[inside] = probe.of_rows(fields, response.phase, column)
+                material[inside], profile[inside] = probe.material, probe.profile()
+        return values, material, profile
+
+
+def _plane_waves(waves: HalfSpace, amplitudes: Array, x: Array, y: Array) -> Array:
+    """Their sum and its two derivatives."""
+    k = np.array([waves.k[0], waves.wavenumber[0]])
+    terms = amplitudes * np.exp(1j * (x[:, None] * k[0] + y[:, None] * k[1]))
+    return terms @ np.array([np.ones_like(k[0]), *(1j * k)]).T
 
 
 def bloch_fields(crystal: Crystal, sweep: WaveSweep, options: Options) -> list[BlochWave]:
@@ -161,5 +167,5 @@ def lit_fields(crystal: Crystal, stack: Stack, options: Options) -> list[StackFi
             if settled.shortfall:
                 log.warning("the %s field at f = %.9g: %s", name, f[0], settled.shortfall)
             lit = solver.illumination(settled.powers.row, f)
-            found.append(StackField(solver.meshes.media, lit, float(f[0]), stack))
+            found.append(StackField(lit, float(f[0]), stack))
     return found

@@ -3,155 +3,179 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.waves.media import helmholtz
-from pcphot.drivers.waves.surfaces import StackMeshes
-from pcphot.mesh.medium import PLAIN
+from pcphot.drivers.waves.media import Media, helmholtz, is_lossless
+from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes
 from pcphot.solvers.waves.cascade import Slab, illuminate
 from pcphot.solvers.waves.rational import Interpolant
 from pcphot.solvers.waves.rayleigh import HalfSpace, Surface
 from pcphot.solvers.waves.row import Response, Row
 from pcphot.spectra.waves import Stack
+from pcphot.values.checks import BadValueError
 
 # Rayleigh's series gets this many orders each way for each unknown, were all edges the shortest.
 ORDERS_PER_UNKNOWN = 0.75
-# Past this many orders for each unknown of the face, a spacer costs less.
-MOST_ORDERS_PER_UNKNOWN = 5
-# Behind a spacer the last order has fallen by exp(−this × degree), which keeps pace with the rest.
+# Beyond a cap it ends sooner, once an order has fallen by exp(−this × degree) from the surface.
 DECAY_PER_DEGREE = 1.5
-INCIDENT, EXIT = -2, -1
 
 
 @dataclass(frozen=True, eq=False)
 class Scattered:
-    """For several frequencies: the row, the exit's reflection, and the waves at both surfaces.
+    """For several frequencies: the rows' matrices, the exit's reflection, and the outermost waves.
 
-    `waves` are those of `illuminate`, and `traces` the nodal values on the two surfaces.
+    `waves` are those of `illuminate`, and `into_last` enters the upper cap by its two faces.
     """
 
-    scattering: Array
+    scattering: dict[Row, Array]
     behind: Array
     waves: tuple[Array, ...]
-    traces: tuple[Array, Array]
+    into_last: Array | None
 
 
-def incident_wavenumber(stack: Stack, a: Array, c: Array) -> Array:
-    """kₓ at each frequency, from the incident material's coefficients."""
-    heading = np.array([math.sin(math.radians(stack.angle)), math.cos(math.radians(stack.angle))])
-    return heading[0] * np.sqrt((c / (heading @ a @ heading)).real)
+def check_incident(stack: Stack, media: Media, f: Array) -> None:
+    """Refuse a material or an angle with which no plane wave brings a definite power."""
+    a, c = (values[:, INCIDENT] for values in media.at(f))
+
+    def refuse(wrong: Array, key: str, problem: str, advice: str) -> None:
+        if wrong.any():
+            where = f"in {media.polarization.name} at f = {f[wrong][0]:.6g}"
+            raise BadValueError(key, f"{stack.incident.name} {problem} {where}, {advice}")
+
+    power = "so the incident power is not defined; use a lossless material, or real_part = true"
+    refuse(~is_lossless(a, c), "incident", "absorbs", power)
+    opaque = (c.real <= 0) | (np.linalg.eigvalsh(a)[:, 0] <= 0)
+    refuse(opaque, "incident", "is not transparent", "since its ε or μ is negative")
+    away = a[:, 1].real @ _heading(stack) <= 0
+    refuse(away, "angle", "carries this wave away from the surface", "so lower the angle")
+
+
+def _heading(stack: Stack) -> Array:
+    return np.array([math.sin(math.radians(stack.angle)), math.cos(math.radians(stack.angle))])
 
 
 class Illumination:
     """The stack made of `row`, at the ascending frequencies `f`. Methods take places among them.
 
-    Where an interface meets a surface the field is singular there, and Rayleigh's series converges
-    slowly. A spacer then stands in between: the same mesh, filled with the outer material.
-    `accuracy` is what interpolation in f may add to a scattering matrix.
+    `layers` lists its rows from below, with how often each repeats. Its outermost faces lie `gaps`
+    beyond the two surfaces. `accuracy` is what interpolation in f may add to a scattering matrix.
     """
 
     def __init__(
         self, meshes: StackMeshes, row: Row, stack: Stack, f: Array, accuracy: float
     ) -> None:
-        self.row, self._meshes, self._stack = row, meshes, stack
-        self._f, self._accuracy = f, accuracy
+        self.row, self.meshes, self._stack = row, meshes, stack
+        self._f, self.accuracy = f, accuracy
         self.a, self.c = meshes.media.at(f)
-        self.k = incident_wavenumber(stack, self.a[:, INCIDENT], self.c[:, INCIDENT])
-        self.surface = surface = Surface(row)
-        period, degree = surface.period, row.space.degree
-        self.open_orders = open_orders = self._orders(1)
-        self.resolved_orders = ORDERS_PER_UNKNOWN * degree * period / surface.lengths.min()
-        self._spaced = self.resolved_orders > MOST_ORDERS_PER_UNKNOWN * len(row.ports)
-        self._spaced |= bool(meshes.junctions(row.space.mesh))
-        spaced = DECAY_PER_DEGREE * degree * period / (2 * np.pi * meshes.vectors[1, 1])
-        more = math.ceil(spaced if self._spaced else self.resolved_orders)
-        self._series = np.arange(open_orders[0] - more, open_orders[-1] + more + 1)
-        self._spacers: dict[int, Interpolant] = {}
+        heading = _heading(stack)
+        squares = self.c[:, INCIDENT] / (heading @ self.a[:, INCIDENT] @ heading)
+        self.k = heading[0] * np.sqrt(squares.real)
+        self.surface = Surface(row)
+        self.period, height = self.surface.period, meshes.vectors[1, 1]
+        degree, self.open_orders = row.space.degree, self._open_orders()
+        more = ORDERS_PER_UNKNOWN * degree * self.period / self.surface.lengths.min()
+        self.layers, self.gaps = [(row, stack.rows)], (0.0, 0.0)
+        if meshes.depth:
+            lower, upper = meshes.caps(row)
+            self.layers = [(lower, 1), *[(row, stack.rows - 1)] * (stack.rows > 1), (upper, 1)]
+            self.gaps = meshes.depth, height - meshes.depth
+            more = min(more, DECAY_PER_DEGREE * degree * self.period / (2 * np.pi * min(self.gaps)))
+        last = self.open_orders[-1] + math.ceil(more)
+        self.series = np.arange(-last, last + 1)
+        self._interpolants: dict[Row, Interpolant] = {}
 
-    def response(self, place: int) -> Response:
-        form = helmholtz(self.a[place], self.c[place])
-        return Response(self.row, form, self.k[place] * self.surface.period)
+    def response(self, row: Row, place: int) -> Response:
+        return Response(row, helmholtz(self.a[place], self.c[place]), self.k[place] * self.period)
+
+    def scattering(self, row: Row, places: Array) -> Array:
+        if row not in self._interpolants:
+            self._interpolants[row] = Interpolant(
+                self._f,
+                lambda place: self.response(row, place).scattering(),
+                self.accuracy,
+                row.space.degree,
+            )
+        return self._interpolants[row].at(places)
 
     def half_space(self, which: int, places: Array, orders: Array) -> HalfSpace:
         """The waves that leave into the material `INCIDENT` or `EXIT`."""
-        k = self.k[places, None] + 2 * np.pi / self.surface.period * orders
+        k = self.k[places, None] + 2 * np.pi / self.period * orders
         side = 1 if which == EXIT else -1
         return HalfSpace(self.a[places, which], self.c[places, which], k, side)
 
+    def incident(self, places: Array) -> tuple[HalfSpace, Array]:
+        """The incident wave and its amplitude on the lowest face. On the surface it is 1."""
+        a, c = self.a[places, INCIDENT], self.c[places, INCIDENT]
+        wave = HalfSpace(a, c, self.k[places, None], side=1)
+        return wave, np.exp(-1j * self.gaps[0] * wave.wavenumber)
+
     def scatter(self, places: Array) -> Scattered:
-        """For an incident wave whose amplitude is 1 on the lower surface at x = 0."""
-        surface, scattering = self.surface, self._rows.at(places)
-        transform = surface.transform(self.k[places], self._series)
+        scattering = {row: self.scattering(row, places) for row, _ in self.layers}
+        transform = self.surface.transform(self.k[places], self.series)
         before = behind = self._reflection(INCIDENT, places, transform)
         if self._stack.exit.conductor:
-            sign = -1 if self._meshes.media.polarization.electric else 1
+            sign = -1 if self.meshes.media.polarization.electric else 1
             behind = np.broadcast_to(sign * np.eye(before.shape[1]), before.shape)
-        elif self._spaced or self._stack.exit != self._stack.incident or not self._isotropic:
+        elif self._stack.exit != self._stack.incident or not self.meshes.media.isotropic:
             behind = self._reflection(EXIT, places, transform)
-        root = self.half_space(INCIDENT, places, np.zeros(1)).root
-        load = -2j * surface.period * root * transform[:, -self._series[0]].conj()
-        slab = Slab.of(scattering).repeated(self._stack.rows)
-        waves = illuminate(slab, before, behind, load[..., None])
-        to_values = 0.5j / self.row.admittance
-        traces = (waves[0] + waves[1]) * to_values, (waves[2] + waves[3]) * to_values
-        return Scattered(scattering, behind, waves, traces)
+        wave, amplitude = self.incident(places)
+        load = -2j * self.period * wave.root * amplitude * transform[:, self.series[-1]].conj()
+        slabs = [Slab.of(scattering[row]).repeated(count) for row, count in self.layers]
+        if len(slabs) == 1:
+            waves = illuminate(slabs[0], before, behind, load[..., None])
+            return Scattered(scattering, behind, waves, None)
+        reflection, onward = slabs[-1].backed_by(behind)
+        front = slabs[0].then(slabs[1]) if len(slabs) == 3 else slabs[0]
+        *lowest, _, entering = illuminate(front, before, reflection, load[..., None])
+        returning, leaving = behind @ (onward @ entering), onward @ entering
+        into_last = np.concatenate([entering, returning], axis=1)
+        return Scattered(scattering, behind, (*lowest, returning, leaving), into_last)
 
-    def amplitudes(self, places: Array, scattered: Scattered, orders: Array) -> tuple[Array, Array]:
-        """Those of the reflected and the transmitted orders, on their own surfaces at x = 0."""
-        transform = self.surface.transform(self.k[places], orders)
-        below, above = ((transform @ trace)[..., 0] for trace in scattered.traces)
-        sideways = self._stack.rows * self._meshes.vectors[1, 0]
-        above = above * np.exp(-1j * self.half_space(EXIT, places, orders).k * sideways)
-        return below - (orders == 0), above * (not self._stack.exit.conductor)
+    def on_faces(self, places: Array, scattered: Scattered, orders: Array) -> tuple[Array, Array]:
+        """The amplitudes of the reflected and the transmitted orders, on the outermost faces."""
+        transform, waves = self.surface.transform(self.k[places], orders), scattered.waves
+        below, above = (
+            (transform @ (waves[n] + waves[n + 1]))[..., 0] * 0.5j / self.row.admittance
+            for n in (0, 2)
+        )
+        sideways = sum(count for _, count in self.layers) * self.meshes.vectors[1, 0]
+        above *= np.exp(-1j * self.half_space(EXIT, places, orders).k * sideways)
+        reflected = below - (orders == 0) * self.incident(places)[1]
+        return reflected, above * (not self._stack.exit.conductor)
 
-    @property
-    def _isotropic(self) -> bool:
-        return self._meshes.media.isotropic
+    def power_into_exit(self, places: Array, scattered: Scattered) -> Array:
+        """All that crosses the upper surface, in the unit of an order's admittance."""
+        returning, leaving = (np.linalg.norm(x, axis=(1, 2)) ** 2 for x in scattered.waves[2:])
+        power = leaving - returning
+        if (x := scattered.into_last) is not None:
+            power += (x.conj().swapaxes(1, 2) @ self._absorption.at(places) @ x)[:, 0, 0].real
+        return power / (4 * self.row.admittance * self.period)
 
     @cached_property
-    def _rows(self) -> Interpolant:
-        return self._interpolated(self.response)
+    def _absorption(self) -> Interpolant:
+        """What the exit's material absorbs within the upper cap."""
+        own = np.arange(self.c.shape[1]) == self.c.shape[1] + EXIT
 
-    def _interpolated(self, response: Callable[[int], Response]) -> Interpolant:
-        return Interpolant(self._f, lambda place: response(place).scattering(), self._accuracy)
+        def exact(place: int) -> Array:
+            form = helmholtz(self.a[place] * own[:, None, None], self.c[place] * own)
+            return self.response(self.layers[-1][0], place).absorption(form)
 
-    def _orders(self, spare: int) -> Array:
-        """All that propagate on either side at any of the frequencies, and `spare` more."""
+        return Interpolant(self._f, exact, self.accuracy, self.row.space.degree)
+
+    def _open_orders(self) -> Array:
+        """All that propagate on either side at any of the frequencies, and one more each way."""
         a, c = self.a[:, INCIDENT:], self.c[:, INCIDENT:]
         yy, skew = a[..., 1, 1], (a[..., 0, 1] + a[..., 1, 0]) / 2
         squares = yy * c / (a[..., 0, 0] * yy - skew**2)
         # In a good absorber none propagates, however large its index.
         reach = np.sqrt(squares.real.clip(0)).max(axis=1) + abs(self.k)
-        most = int(reach.max() * self.surface.period / (2 * np.pi)) + spare
+        most = int(reach.max() * self.period / (2 * np.pi)) + 1
         return np.arange(-most, most + 1)
 
     def _reflection(self, which: int, places: Array, transform: Array) -> Array:
-        half_space = self.half_space(which, places, self._series)
-        reflection = half_space.reflection(transform, self.surface.period, self.row.admittance)
-        if not self._spaced:
-            return reflection
-        spacer = Slab.of(self._spacer(which).at(places))
-        return (spacer if which == EXIT else spacer.reversed()).backed_by(reflection)[0]
-
-    @cached_property
-    def _uniform_row(self) -> Row:
-        row, mesh = self.row, self.row.space.mesh
-        mesh = replace(mesh, material=0 * mesh.material, medium=PLAIN)
-        placing = row.ports.vectors, row.ports.start
-        return Row(mesh, row.space.degree, *placing, row.admittance, self._isotropic)
-
-    def _spacer(self, which: int) -> Interpolant:
-        which = INCIDENT if self._stack.exit == self._stack.incident else which
-
-        def response(place: int) -> Response:
-            form = helmholtz(self.a[place, [which]], self.c[place, [which]])
-            return Response(self._uniform_row, form, self.k[place] * self.surface.period)
-
-        if which not in self._spacers:
-            self._spacers[which] = self._interpolated(response)
-        return self._spacers[which]
+        half_space = self.half_space(which, places, self.series)
+        return half_space.reflection(transform, self.period, self.row.admittance)

@@ -33,7 +33,7 @@ class Media:
         # A material that other shapes cover whole must not bring its poles or its loss along.
         inside = [m if n in mesh.material else AIR for n, m in enumerate(crystal.materials)]
         self.materials, self.polarization = [*inside, *outside], POLARIZATIONS[polarization]
-        self.medium = self.polarization.medium(inside)
+        self.medium = self.polarization.medium(self.materials)
         self.isotropic = all(self.polarization.in_plane(m).scalar_in_plane for m in self.materials)
         # The largest ε of each graded material, over which `at` gives 1.
         self.peaks = np.ones(len(self.materials))
@@ -49,7 +49,8 @@ class Media:
     def at(self, f: Array) -> tuple[Array, Array]:
         """a and c, shaped (frequencies, materials, 2, 2) and (frequencies, materials)."""
         a, b = self._weights(f, slope=False)
-        return a, (2 * np.pi * f[:, None]) ** 2 * b
+        with np.errstate(invalid="ignore"):
+            return a, (2 * np.pi * f[:, None]) ** 2 * b
 
     def slopes(self, f: Array) -> tuple[Array, Array]:
         """The derivatives of a and c by f."""
@@ -80,3 +81,10 @@ class Media:
 def helmholtz(a: Array, c: Array) -> Form:
     """The form of one frequency's coefficients."""
     return Form(a, -c, np.zeros(2))
+
+
+def is_lossless(a: Array, c: Array) -> Array:
+    """For each material, and each frequency if there are several."""
+    skew = abs(a - a.conj().swapaxes(-1, -2)).max(axis=(-1, -2))
+    # Turning a tensor leaves it Hermitian only to round-off.
+    return (c.imag == 0) & (skew <= 1e-15 * abs(a).max(axis=(-1, -2)))

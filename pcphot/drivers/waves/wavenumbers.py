@@ -11,7 +11,7 @@ from pcphot.arrays import Array
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
-from pcphot.drivers.waves.media import helmholtz
+from pcphot.drivers.waves.media import is_lossless
 from pcphot.drivers.waves.roots import RootFinder, Roots
 from pcphot.drivers.waves.sweep import FrequencySweep
 from pcphot.drivers.waves.transport import Transport, transport
@@ -78,7 +78,7 @@ class WaveSolver:
         t = (roots.waves.turns[wave] - finder.offset + copy) / multiple
         error = np.maximum(roots.errors[wave] / multiple, LEAST_ERROR)
         (a,), (c,) = finder.media.at(np.array([roots.f]))
-        lossless, nothing = helmholtz(a, c).is_hermitian, np.minimum(error, 1e-6) / 2
+        lossless, nothing = is_lossless(a, c).all(), np.minimum(error, 1e-6) / 2
         real = 0.5 - (0.5 - t.real) % 1
         real = np.where(0.5 - abs(real) < nothing, 0.5, real * (abs(real) > nothing))
         imag = t.imag * ~(lossless & (abs(t.imag) < nothing))

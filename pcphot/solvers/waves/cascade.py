@@ -6,6 +6,7 @@ the cost logarithmic in the rows. Every array may have leading axes, for several
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,10 +69,10 @@ def illuminate(slab: Slab, before: Array, behind: Array, load: Array) -> tuple[A
     return entering, reflection @ entering, behind @ leaving, leaving
 
 
-def waves_in_rows(row: Slab, count: int, behind: Array, entering: Array) -> Array:
+def waves_in_rows(rows: Sequence[Slab], behind: Array, entering: Array) -> Array:
     """The waves that enter each row by its two faces, as one column for each row."""
     steps, columns = [], []
-    for _ in range(count):
+    for row in reversed(rows):
         reflection, onward = row.backed_by(behind)
         steps.append((onward, behind))
         behind = reflection

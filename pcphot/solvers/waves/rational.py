@@ -26,8 +26,8 @@ MOST_SAMPLES = 64
 FEWEST_FREQUENCIES = 16
 # This many new samples in a row must have been predicted correctly.
 CONFIRMATIONS = 2
-# Where in the range the weights are fitted. The places share no symmetry.
-TEST_PLACES = (0.08, 0.43, 0.87)
+# The weights are fitted at one random sample in each of these parts of the range.
+TEST_PARTS = ((0.07, 0.2), (0.35, 0.65), (0.8, 0.93))
 # They are fitted to this many random combinations of the matrices' rows, and of their columns.
 SKETCH = 7
 
@@ -36,14 +36,17 @@ class Interpolant:
     """The matrices `exact(n)` at the ascending frequencies `f[n]`, to about `accuracy`.
 
     Where interpolation does not get there, as across the kinks of measured data, every frequency
-    is solved. A pole of residue c changes all samples by about c, so none that matters goes unseen.
+    is solved, as it is for an accuracy of 0. A pole of residue c changes all samples by about c, so
+    none that matters goes unseen. Two interpolants with different seeds err independently.
     """
 
-    def __init__(self, f: Array, exact: Callable[[int], Array], accuracy: float) -> None:
+    def __init__(self, f: Array, exact: Callable[[int], Array], accuracy: float, seed: int) -> None:
         self._f, self._exact, self._accuracy = f, exact, accuracy
         self._samples: dict[int, Array] = {}
         self._pieces: list[tuple[range, Array, Array]] = []
-        self._cover(range(len(f)))
+        self._random = np.random.default_rng(seed)
+        if accuracy:
+            self._cover(range(len(f)))
         if self._samples:
             log.info("%d frequencies need %d samples", len(f), len(self._samples))
 
@@ -62,14 +65,13 @@ class Interpolant:
             self._cover(span[len(span) // 2 :])
 
     def _fitted(self, span: range) -> bool:
-        tests = [span[int(share * len(span))] for share in TEST_PLACES]
+        tests = [span[int(self._random.uniform(*part) * len(span))] for part in TEST_PARTS]
         earlier = [n for n in self._samples if n in span][: MOST_SAMPLES // 2]
         nodes = [n for n in dict.fromkeys([span[0], span[-1], *earlier]) if n not in tests]
         size = len(self._sample(nodes[0]))
-        generator = np.random.default_rng(0)
         left, right = (
-            generator.standard_normal((SKETCH, size)),
-            generator.standard_normal((size, SKETCH)),
+            self._random.standard_normal((SKETCH, size)),
+            self._random.standard_normal((size, SKETCH)),
         )
         tested = np.array([(left @ self._sample(n) @ right).ravel() for n in tests])
 

@@ -18,11 +18,12 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.direct.condensed import Factored, Interiors, Skeleton, direct_solver
+from pcphot.engines.direct.condensed import Factored, Interiors, Skeleton
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space, metric
 from pcphot.mesh.blocks import Mesh
+from pcphot.solvers.waves.faces import FaceInverse
 from pcphot.solvers.waves.ports import Ports
 
 # A cell whose Schur complement outgrows its matrix by this factor is at a resonance of its own
@@ -81,29 +82,37 @@ class Response:
             self._skeleton = skeleton = row.uncondensed
             self._interiors, schur = Interiors(matrices, skeleton.boundary), matrices
         phases = np.exp(1j * phase * np.arange(ports.turns.min(), ports.turns.max() + 1))
-        self._phases = (phases[ports.turns - ports.turns.min()] * ~row.pinned[ports.index])[
-            row.cells
-        ]
-        self._diagonal = -1j * row.admittance * row.faces_met + row.pinned
+        phases = phases.real if phase % np.pi == 0 else phases
+        on_nodes = phases[ports.turns - ports.turns.min()] * ~row.pinned[ports.index]
+        self._phases = on_nodes[row.cells]
         matrix = skeleton.assemble(schur[row.kind], self._phases[:, : skeleton.boundary])
-        self._solve = direct_solver(_plus_diagonal(matrix, self._diagonal[skeleton.unknowns]))
+        # A pinned unknown has lost its row and its column, and needs only some diagonal.
+        pinned = row.pinned[skeleton.unknowns]
+        if pinned.any():
+            matrix = _plus_diagonal(matrix, 1.0 * pinned)
+        self._solve = FaceInverse(
+            matrix, row.admittance * row.faces_met[skeleton.unknowns] * ~pinned
+        )
 
-    def scattering(self, incoming: Array | None = None) -> Array:
-        """S, with the front face's unknowns first; or S times the columns of `incoming`."""
-        row, unknowns, faces = self.row, self._skeleton.unknowns, self.row.ports.both
-        incoming = np.eye(len(faces)) if incoming is None else incoming
-        place = np.searchsorted(unknowns, faces).clip(max=len(unknowns) - 1)
-        on_cells, free = unknowns[place] == faces, ~row.pinned[faces]
-        loads = np.zeros((len(unknowns), incoming.shape[1]), complex, order="F")
-        for face in np.split(np.arange(len(faces)), 2):
-            face = face[(on_cells & free)[face]]
-            loads[place[face]] += incoming[face]
-        values = self._solve(loads)[place] * on_cells[:, None]
+    def scattering(self) -> Array:
+        """S, with the front face's unknowns first."""
+        row, faces = self.row, self.row.ports.both
+        solved = self._skeleton.unknowns[self._solve.faces]
+        on_cells = np.flatnonzero(np.isin(faces, solved))
+        place = np.searchsorted(solved, faces[on_cells])
         # A copy that lies on no cell has only its faces' terms.
-        if len(bare := np.flatnonzero(~on_cells & free)):
-            same = faces[bare, None] == faces
-            values[bare] = same @ incoming / self._diagonal[faces[bare], None]
-        return -incoming - 2j * row.admittance * values
+        alone = 1j * ~row.pinned[faces] / (row.admittance * row.faces_met[faces])
+        inverse = (faces[:, None] == faces) * alone
+        inverse[np.ix_(on_cells, on_cells)] = self._solve.on_faces[np.ix_(place, place)]
+        return -np.eye(len(faces)) - 2j * row.admittance * inverse
+
+    def absorption(self, form: Form) -> Array:
+        """The matrix A for which this part of the form takes xᴴA x out of |x|² − |y|²."""
+        row = self.row
+        fields = self.fields(np.eye(len(row.ports.both)))
+        loads = row.matrices.of(form)[row.kind] @ fields
+        matrix = np.tensordot(fields.conj(), loads, ((0, 1), (0, 1)))
+        return 2j * row.admittance * (matrix - matrix.conj().T)
 
     def fields(self, incoming: Array) -> Array:
         """The nodal values that these waves excite, shaped (`row.cells`, nodes, columns)."""

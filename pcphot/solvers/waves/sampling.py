@@ -33,14 +33,15 @@ class RowProbe:
         live = (row.cells[self.cell] == self.block)[:, None, None]
         self._shapes = np.stack([value, *gradient(jacobian, by_xi, by_eta)], axis=1) * live
 
-    def profiles(self) -> Array:
-        """The factors of graded materials on the stiffness and on the mass, shaped (2, points)."""
-        factors, medium = np.ones((2, len(self.block))), self._mesh.medium
-        for factor, profiles in zip(factors, (medium.stiffness, medium.mass), strict=True):
+    def profile(self) -> Array:
+        """The factor of graded materials on ε, which divides a stiffness or multiplies a mass."""
+        factor, medium = np.ones(len(self.block)), self._mesh.medium
+        for power, profiles in ((-1, medium.stiffness), (1, medium.mass)):
             for index, profile in profiles.items():
                 if (own := self.material == index).any():
-                    factor[own] = profile(self._images[own], self._mesh.origin[self.block[own]])
-        return factors
+                    origin = self._mesh.origin[self.block[own]]
+                    factor[own] = profile(self._images[own], origin) ** power
+        return factor
 
     def of_bloch_waves(self, fields: Array, phase: float, turns: Array) -> Array:
         """u, ∂x u and ∂y u of waves with these nodal values, shaped (points, 3, waves)."""
