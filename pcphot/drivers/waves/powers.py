@@ -100,7 +100,7 @@ class StackSolver:
                 yield from self._settled(recipe, f, run)
 
     def illumination(self, row: Row, f: Array, step: int = 0) -> Illumination:
-        """Each `step` up the ladder interpolates more closely, so that the change shows that too."""
+        """Each `step` up the ladder interpolates more closely, so that the change shows it."""
         per_row = self._options.tolerance / self._stack.rows
         accuracy = max(per_row / RESONANT_GAIN / CLOSER_PER_STEP**step, BEST_INTERPOLATION)
         worthwhile = len(f) >= FEWEST_FREQUENCIES and accuracy < per_row / 10

@@ -78,7 +78,8 @@ class RootFinder:
         self.media = Media(crystal, polarization, np.array(sweep.frequencies))
         meshes = Meshes(crystal, self.media, vectors, DECAY_PER_BLOCK / (self._max_decay + MARGIN))
         self._ladder = Ladder(meshes, options, -math.log10(options.tolerance) + self._max_decay)
-        self._lead = 0
+        # A level too many at the bottom costs less than one too many at the top.
+        self._lead = -STEP
 
     def at(self, f: Array) -> Iterator[Roots | str]:
         """The roots at each frequency, or why there are none."""
