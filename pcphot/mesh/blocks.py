@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
-from pcphot.mesh.corners import Corner, find_corners
+from pcphot.mesh.corners import CURVATURE_STEP, Corner, curvature_jumps, find_corners
 from pcphot.mesh.locate import Locator
 from pcphot.mesh.medium import PLAIN, Medium
 from pcphot.mesh.patches import SIDE_ENDS as SIDE_ENDS
@@ -137,6 +137,21 @@ class Mesh:
     def singular(self) -> Array:
         """Whether each block touches a material corner."""
         return np.isin(self.vertices, [corner.vertex for corner in self.corners]).any(axis=1)
+
+    @cached_property
+    def at_curvature_jump(self) -> Array:
+        """Whether each block touches a vertex where an interface's curvature jumps.
+
+        The field goes as r² log r there, as at the ends of a rounded corner.
+        """
+        edges = np.flatnonzero(self.edge_materials[:, 0] != self.edge_materials[:, 1])
+        block, side = np.divmod(self.edge_sides[edges, :1, None], 4)
+        along = np.array([[0, CURVATURE_STEP], [1, 1 - CURVATURE_STEP]])
+        xi, eta = np.where(side < 2, along, side % 2), np.where(side < 2, side % 2, along)
+        _, by_xi, by_eta = self.evaluate(block, xi, eta)
+        ends = self.vertices[block[..., 0], SIDE_ENDS[side[:, 0, 0]]]
+        jumps = curvature_jumps(ends, np.where(side < 2, by_xi, by_eta))
+        return np.isin(self.vertices, jumps).any(axis=1)
 
     @cached_property
     def edge_sides(self) -> Array:

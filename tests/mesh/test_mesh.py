@@ -16,6 +16,7 @@ from pcphot.materials.models import AIR, Material
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.orbits import Group
+from pcphot.mesh.planar.plane import Torus
 from pcphot.mesh.refine.grading import bisect, grade_corners
 from pcphot.mesh.unstructured.general import general_mesh
 
@@ -323,3 +324,14 @@ print(mesh.corner_frames[0].tolist(), mesh.edges.tolist())
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     mesh = build_mesh(crystal_named("bite"))
     assert run.stdout == f"{mesh.corner_frames[0].tolist()} {mesh.edges.tolist()}\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("stadium", 4), ("slender ellipse", 0), ("W1", 0), ("empty", 0)]
+)
+def test_blocks_know_where_the_curvature_jumps(name, count):
+    mesh = build_mesh(crystal_named(name))
+    points = mesh.corner_frames[0]
+    joints = np.array([-0.2 - 0.2j, 0.2 - 0.2j, 0.2 + 0.2j, -0.2 + 0.2j])[:count]
+    at_joint = abs(Torus.of(mesh.lattice).centred(points[..., None] - joints)) < 1e-8
+    assert (mesh.at_curvature_jump == at_joint.any(axis=(1, 2))).all()
