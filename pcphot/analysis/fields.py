@@ -150,6 +150,6 @@ class ModeField(OneMode, Pictured):
         )
         return self._maxwell.fields(where, self.k, scalar, probe.material, profile)
 
-    def _repr_png_(self) -> bytes | None:
+    def _repr_png_(self) -> bytes | None:  # type: ignore[override]
         # Sampling is collective, and a notebook shows a value on one rank alone.
         return super()._repr_png_() if self._space.ranks.size == 1 else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,8 @@ def figure(
         result = result.field
     if isinstance(result, ModeField):
         result = result.on_grid(*picture_grid(result.lattice))
+    draw: Callable[..., Figure]
+    given: dict[str, Any]
     if isinstance(result, Fields):
         draw, given = field_figure, {"panels": panels}
     elif isinstance(result, Permittivity):
@@ -79,7 +81,7 @@ def figure(
         draw, given = kind_of(result).figure, {"unit": unit, "limits": _in_f(limits, result)}
     for name in options.keys() - inspect.signature(draw).parameters.keys():
         raise InputError(f"{name}: does not apply to the picture of a {type(result).__name__}")
-    drawn = draw(result, **given, **options, **({} if ax is None else {"ax": ax}))
+    drawn = draw(result, ax=ax, **given, **options)
     if title is not None and ax is None:
         drawn.suptitle(plain(title), fontsize=11)
     elif title is not None:

@@ -19,9 +19,11 @@ from pcphot.spectra.mode import frequency_text
 
 # In inches: a panel's usual width, the room for its labels and its bar, and a figure's widest.
 _WIDTH, _BESIDE, _BELOW, _WIDEST = 3.0, 1.3, 0.8, 13.0
-_CONDUCTOR = "#C9A227"
+_CONDUCTOR = "0.55"
 # Just under a half, so that a line one point wide keeps its outline after smoothing.
 _EDGE = 0.49
+# A grid with more points shows no steps anyway, and smoothing it would take seconds.
+_MOST_SMOOTHED = 60_000
 
 
 def field_figure(
@@ -64,7 +66,8 @@ def _draw(axes: Axes, grid: Fields | Permittivity, panel: Panel, thickness: floa
     """One panel, with a colour bar of `thickness` times its width."""
     x, y, is_phase = grid.x, grid.y, panel.colours == "twilight"
     # Interpolating would smear a phase's jump from π to −π through every colour.
-    shading = "nearest" if is_phase or np.isnan(panel.values).any() else "gouraud"
+    smooth = not is_phase and x.size < _MOST_SMOOTHED and not np.isnan(panel.values).any()
+    shading = "gouraud" if smooth else "nearest"
     mesh = axes.pcolormesh(x, y, panel.values, shading=shading)  # type: ignore[arg-type]
     colours = colormaps[panel.colours].with_extremes(bad=_CONDUCTOR)
     mesh.set(cmap=colours, norm=Normalize(panel.low, panel.high), rasterized=True)

@@ -67,7 +67,7 @@ def panel_of(fields: Fields, name: str) -> Panel:
     if name in ("E", "H"):
         return Panel(_scaled(np.linalg.norm(getattr(fields, name), axis=-1)), f"$|{name}|$")
     if name in ("real", *COMPONENTS):
-        field, axis = scalar if name == "real" else name
+        field, axis = list(scalar if name == "real" else name)
         values = _at_its_peak(getattr(fields, field))[..., "xyz".index(axis)]
         return Panel(values, f"Re ${field}_{axis}$", "RdBu_r", -1, 1, "0.15")
     if name == "energy":
@@ -85,7 +85,7 @@ def epsilon_panel(epsilon: Array) -> Panel:
     known = epsilon.real[np.isfinite(epsilon)]
     low, high = known.min(initial=1.0), known.max(initial=1.0)
     title = "Re ε" if np.iscomplexobj(epsilon) else "ε"
-    return Panel(epsilon.real, title, "bone_r", low, high if high > low else low + 1, "#D55E00")
+    return Panel(epsilon.real, title, "YlGnBu", low, high if high > low else low + 1, "#D55E00")
 
 
 def _scaled(values: Array) -> Array:

@@ -37,10 +37,11 @@ def mode_fields(
         if spectrum.shortfalls:
             raise InputError(spectrum.shortfalls[0])
         for k, direction in zip(sweep.k[:1] if only_first else sweep.k, directions, strict=False):
-            solution, columns = spectrum.at(k), {}
+            solution = spectrum.at(k)
             if solution.shortfall:
                 raise ConvergenceError(f"{name} at k = {k}: {solution.shortfall}")
             problem, right, _ = solution.vectors
+            columns: dict = {}
             for measure in measures + [VELOCITY] * problem.split.lossless:
                 columns |= measure.compute(solution, Site(spectrum.setting, k, direction))
             for place, n in enumerate(solution.wanted):

@@ -29,5 +29,5 @@ class Mode(ModeResult):
         """The share of the energy in each material: of all, or `of` that in "E" or in "H"."""
         return self.field.energy_shares(of)
 
-    def _repr_png_(self) -> bytes | None:
+    def _repr_png_(self) -> bytes | None:  # type: ignore[override]
         return self.field._repr_png_()

@@ -39,7 +39,7 @@ def _translation_phases(symmetry: Symmetry, group: Sequence[Operation], k: Point
     of the nearest images of k is taken, as they may on the zone's edge.
     """
     lattice, center = symmetry.lattice, complex(*symmetry.center)
-    middle = np.mean([g(center) for g in group])
+    middle = complex(np.mean([g(center) for g in group]))
     if all(abs(g(middle) - middle) < _SAME * lattice.area**0.5 for g in group):
         return np.ones(len(group))
     images = lattice.fold(k) + _AROUND @ reduced_basis(lattice.reciprocal)

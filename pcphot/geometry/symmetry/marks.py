@@ -89,10 +89,9 @@ class Marks(NamedTuple):
     def of(cls, figures: Sequence[Figure], media: Sequence[int]) -> Marks:
         kind, place, arrows, size, _, _ = zip(*figures, strict=True)
         owner = np.repeat(np.arange(len(figures)), [len(rows) for rows in arrows])
-        columns = np.array(kind), np.array(media), np.array(place, complex)
-        return cls(
-            owner, *(c[owner] for c in columns), np.concatenate(arrows), np.array(size)[owner]
-        )
+        kinds, fillings, sizes = (np.array(column)[owner] for column in (kind, media, size))
+        places = np.array(place, complex)[owner]
+        return cls(owner, kinds, fillings, places, np.concatenate(arrows), sizes)
 
     def take(self, which: Array | slice) -> Marks:
         return Marks(*(column[which] for column in self))

@@ -31,7 +31,7 @@ class Sampled:
 
     def __init__(self, profile: Profile, cell: Cell, precision: float) -> None:
         self._profile, self._cell, self._precision = profile, cell, max(precision, _ROUND_OFF)
-        shape = (POINTS_ACROSS, POINTS_ACROSS)
+        shape: tuple[int, ...] = (POINTS_ACROSS, POINTS_ACROSS)
         if not isinstance(profile, Graded):
             assert profile.basis is not None
             shape, self._cell = profile.samples.shape, Cell(*(profile.basis @ [1, 1j]))
@@ -92,7 +92,8 @@ class Sampled:
         i, j = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in strength.shape), indexing="ij")
         first, second = self._cell.first, self._cell.second
         waves = 2j * np.pi * (j * first - i * second) / (first.conjugate() * second).imag
-        least, found = _WEAKEST * strength[0, 0], []
+        least = _WEAKEST * strength[0, 0]
+        found: list[complex] = []
         strength[0, 0] = 0
         while len(found) < 2 and strength.max() > least:
             best = np.unravel_index(strength.argmax(), strength.shape)

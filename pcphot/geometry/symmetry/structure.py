@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import replace
 from itertools import dropwhile
-
-import numpy as np
 
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.shapes import Shape
@@ -19,7 +18,7 @@ from pcphot.geometry.symmetry.profiles import Sampled
 from pcphot.materials.profiles import Graded, Grid, Profile
 
 # The round-off in a coordinate, as a share of the largest, after the sums that place a shape.
-ROUND_OFF = 16 * np.finfo(float).eps
+ROUND_OFF = 16 * sys.float_info.epsilon
 # Layers alone are compared at their crossings, whose number grows with the square of theirs.
 MOST_LAYERS = 300
 
