@@ -5,16 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pcphot.analysis.edges.scopes import SAMPLES_PER_PERIOD
-from pcphot.analysis.fields import ModeField
 from pcphot.drivers.bands.gaps import settled_gaps
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver, Table
-from pcphot.drivers.choices import Engines
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress
-from pcphot.drivers.spectrum import Spectrum
-from pcphot.errors import ConvergenceError, InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
 from pcphot.spectra.results import Bands, BandStructure
@@ -81,22 +77,3 @@ def _completed(
     if request.gaps:
         bands = replace(bands, gaps=tuple(settled_gaps(solver, polarization)))
     return bands, shortfalls
-
-
-def mode_fields(crystal: Crystal, sweep: Sweep, options: Options) -> list[ModeField]:
-    """Every mode of the sweep with its field. Anything short of that raises ConvergenceError."""
-    engines, fields = Engines(options), []
-    for name in sweep.polarizations:
-        spectrum = Spectrum(crystal, sweep, name, options, engines, 1, exact_fields=True)
-        if spectrum.shortfalls:
-            raise InputError(spectrum.shortfalls[0])
-        for k in sweep.k:
-            solution = spectrum.at(k)
-            if solution.shortfall:
-                raise ConvergenceError(f"{name} at k = {k}: {solution.shortfall}")
-            problem, right, _ = solution.vectors
-            fields += [
-                ModeField(problem.space, problem.split, complex(f), k, right[:, n], solution.k)
-                for n, f in zip(solution.wanted, solution.f[solution.wanted], strict=True)
-            ]
-    return fields
