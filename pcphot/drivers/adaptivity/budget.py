@@ -23,6 +23,8 @@ NEIGHBOUR_SHARE = 0.3
 SHARE_OF_LARGEST = 0.3
 # A refinement aims at this share of what is allowed. A sweep leaves room for the points to come.
 AIM, AIM_IN_SWEEP = 0.8, 0.5
+# To reduce a cell once more costs as much as three more degrees do, so its sweep leaves more room.
+AIM_IN_REDUCED_SWEEP = 0.06
 
 
 def iteration_tolerance(options: Options, plan: Plan) -> float:

@@ -193,14 +193,11 @@ class Sweeper:
 
     def _refine(self, k: Array, excess: Estimate) -> bool:
         """Move on to a better plan, if there is one. Raises MemoryError if that cannot fit."""
-        stage, aim = self._stage, budget.AIM_IN_SWEEP if self._length > 1 else budget.AIM
-        plan = refined(
-            stage.plan,
-            excess.by_block,
-            excess.decay,
-            aim,
-            stage.is_reduced or isinstance(self._reduction, CellReduction),
-        )
+        stage, reduced_cell = self._stage, isinstance(self._reduction, CellReduction)
+        in_sweep = budget.AIM_IN_REDUCED_SWEEP if reduced_cell else budget.AIM_IN_SWEEP
+        aim = in_sweep if self._length > 1 else budget.AIM
+        alike = reduced_cell or stage.is_reduced
+        plan = refined(stage.plan, excess.by_block, excess.decay, aim, alike)
         if plan is None:
             return False
         worst = excess.errors.max()

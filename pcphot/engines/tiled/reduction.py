@@ -154,7 +154,9 @@ class ReducedSector:
 
     def bound_residuals(self, f: float, share: float, boundary_only: bool = False) -> None:
         """Grow until no function of the basis leaves more than this share of its energy at f."""
-        whitening = np.linalg.inv(np.linalg.cholesky(self.boundary_energy)).conj().T
+        # A node on a conductor's surface may have no field on this side, and so no energy.
+        energy = self.boundary_energy + np.diag(self.boundary_energy.diagonal() == 0)
+        whitening = np.linalg.inv(np.linalg.cholesky(energy)).conj().T
         for _ in range(MOST_ROUNDS):
             coordinates = np.eye(
                 len(self), self.boundary if boundary_only else len(self), dtype=whitening.dtype

@@ -40,7 +40,8 @@ class Sector:
         self.signs = np.where(vanishes, 0, signs[nearest])
         on_edges = nodes[:, : self._cut]
         self._edge_nodes, self._edge_signs = self.sources[on_edges], self.signs[on_edges][..., None]
-        self._passes = _passes(self._edge_nodes.ravel(), np.flatnonzero(self._edge_signs))
+        self._by_node = np.argsort(self._edge_nodes.ravel(), kind="stable")
+        self._firsts = np.searchsorted(self._edge_nodes.flat[self._by_node], range(self.skeleton))
         # A cell that is its own image has interior functions of the other classes too.
         self._mirrors = []
         for sign, image in zip(signs[1:], images[1:], strict=True):
@@ -79,10 +80,7 @@ class Sector:
     def summed(self, on_edges: Array) -> Array:
         """The transpose of `on_edges`."""
         on_edges = (on_edges * self._edge_signs).reshape(self._edge_nodes.size, on_edges.shape[-1])
-        total = on_edges[self._passes[0][1]]
-        for targets, sources in self._passes[1:]:
-            total[targets] += on_edges[sources]
-        return total
+        return np.add.reduceat(on_edges[self._by_node], self._firsts)
 
     def assembled(self, on_edges: Array) -> Array:
         """The skeleton's dense matrix, from one matrix on each cell's edges."""
@@ -92,13 +90,6 @@ class Sector:
         if np.iscomplexobj(entries):
             matrix = matrix + 1j * np.bincount(places, entries.imag, self.skeleton**2)
         return matrix.reshape(self.skeleton, self.skeleton)
-
-
-def _passes(targets: Array, sources: Array) -> list[tuple[Array, Array]]:
-    """The sum of `sources` into their targets, as passes in which no target comes twice."""
-    order = sources[np.argsort(targets[sources], kind="stable")]
-    repeat = np.arange(len(order)) - np.searchsorted(targets[order], targets[order])
-    return [(targets[order[repeat == n]], order[repeat == n]) for n in range(repeat.max() + 1)]
 
 
 def condensed(sector: Sector, cell_matrices: Array) -> tuple[Interiors, Interiors]:
