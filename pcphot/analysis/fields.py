@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.analysis.field_values import Fields
-from pcphot.analysis.grids import MOST_GRID_POINTS, Cells, grid_points
+from pcphot.analysis.grids import Cells, grid_points
 from pcphot.analysis.maxwell import Maxwell
 from pcphot.analysis.peak import highest
 from pcphot.analysis.permittivity import profile_at
@@ -23,7 +23,7 @@ from pcphot.spectra.display import Pictured
 from pcphot.spectra.mode import OneMode
 from pcphot.values.checks import one_of
 
-__all__ = ["MOST_GRID_POINTS", "Fields", "ModeField"]
+__all__ = ["Fields", "ModeField"]
 
 
 class ModeField(OneMode, Pictured):
