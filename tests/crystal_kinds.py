@@ -78,7 +78,7 @@ def _material(rng, kind, polarization):
         return Material("m", epsilon), epsilon**0.5, True
     if kind == "lossy":
         angle = between(1e-6, 1.2) * rng.choice([1, 1, 1, -0.1])
-        return Material("m", epsilon * np.exp(1j * angle)), epsilon**0.5, angle > 0
+        return Material("m", epsilon * np.exp(1j * angle)), epsilon**0.5, bool(angle > 0)
     if kind == "negative":
         size = between(1.5, 100) if rng.random() < 0.8 else between(0.1, 0.7)
         return Material("m", complex(-size, size * loss)), 1, False

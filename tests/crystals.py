@@ -38,6 +38,13 @@ def example(name, **changes):
     return pcphot.read_crystal(example_path(name), changes)
 
 
+def solved(crystal, sweep, **options):
+    """The band structure, which must claim to be complete and within its tolerance."""
+    result = pcphot.bands(crystal, sweep, **options)
+    assert not result.shortfalls
+    return result
+
+
 def complex_rows(bands):
     return [f + 1j * (bands.imag[n] if bands.imag else 0) for n, f in enumerate(bands.frequency)]
 

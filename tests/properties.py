@@ -33,7 +33,7 @@ def solve(case, count=None, more_k=(), **options):
     wanted = {"count": count} if count else {"window": case.window, "max_decay": case.max_decay}
     sweep = Sweep([*more_k, case.k], case.polarization, **wanted)
     try:
-        result = pcphot.bands(case.crystal, sweep, tolerance=case.tolerance, **options)
+        result = pcphot.bands(case.crystal, sweep, tolerance=case.tolerance, gaps=False, **options)
     except pcphot.InputError as error:
         if "overdamped modes lie inside" in str(error):
             raise NotApplicableError from error

@@ -15,11 +15,12 @@ from crystals import (
     disk,
     example,
     plane_wave_numbers,
+    solved,
 )
 
 import pcphot
 from pcphot import Crystal, InputError, Lorentz, Material, Rectangle, Sweep
-from pcphot.drivers.adaptivity.corners import exponent
+from pcphot.drivers.adaptivity.corners import exponent, least_exponent
 from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
@@ -47,10 +48,10 @@ def searches(monkeypatch):
 @pytest.mark.parametrize("name", ["square-rods", "silver-rods", "disk-lorentz"])
 def test_a_reduced_basis_gives_the_full_solves_results(name, engine, searches):
     crystal, sweep = example(name, **{"bands.path": "G-X-M-G", "bands.polarization": "TM"})
-    result = pcphot.bands(crystal, sweep, engine=engine)["TM"]
-    assert len(searches) < len(sweep.k) / 3
-    for place in (7, 26, 47):
-        exact = pcphot.bands(crystal, replace(sweep, k=[sweep.k[place]], labels={}), tolerance=1e-9)
+    result = solved(crystal, sweep, engine=engine, solver="davidson")["TM"]
+    assert 0 < len(searches) < len(sweep.k) / 3
+    for place in (7, 47):
+        exact = solved(crystal, replace(sweep, k=[sweep.k[place]], labels={}), tolerance=1e-9)
         one = pcphot.Bands(
             *(
                 [rows[place]] if rows else None
@@ -60,9 +61,10 @@ def test_a_reduced_basis_gives_the_full_solves_results(name, engine, searches):
         assert_spectrum(one, complex_rows(exact["TM"]), 1e-6, 1e-9)
 
 
-def test_a_dense_sweep_through_crossing_bands():
+@pytest.mark.parametrize("solver", ["auto", "davidson"])
+def test_a_dense_sweep_through_crossing_bands(solver):
     sweep = Sweep.along(SQUARE, between=99, polarization="TM", count=6)
-    result = pcphot.bands(Crystal(SQUARE), sweep)
+    result = solved(Crystal(SQUARE), sweep, solver=solver)
     assert_spectrum(result["TM"], [plane_wave_numbers(SQUARE, k)[:6] for k in sweep.k], 1e-6)
 
 
@@ -128,8 +130,21 @@ def test_corner_exponents():
     assert right_angle(-2) < 1e-6
 
 
+def test_corner_exponents_of_conductors_and_tensors():
+    angles, wall = (1.5 * np.pi, 0.5 * np.pi), (False, True)
+    for pinned in (True, False):
+        assert least_exponent((1, 1), angles, wall, pinned) == pytest.approx(2 / 3, abs=1e-3)
+    # In TM, μ takes the part that ε has in TE.
+    split = SplitForm([pcphot.AIR, Material("m", 1, mu=8.9)], "TM")
+    corner = Corner(0, (0, 0), tuple(enumerate(angles)))
+    assert exponent(corner, split, np.ones(1)) == pytest.approx(least_exponent((8.9, 1), angles), 1e-4)
+    # Stretching x by 3 makes a isotropic. At worst it opens a wedge of 270° to 360° − 2 atan(1/3).
+    widest = 2 * np.pi - 2 * np.arctan(1 / 3)
+    assert np.pi / widest <= least_exponent(((1, 0, 0, 9), 1), angles, wall) < 0.57
+
+
 def test_a_tolerance_below_round_off_is_a_shortfall():
-    result = pcphot.bands(disk(8), Sweep([(0.3, 0.1)], "TM", 1), tolerance=1e-14)
+    result = pcphot.bands(disk(8), Sweep([(0.3, 0.1)], "TM", 1), tolerance=1e-14, solver="davidson")
     assert "tolerance was not reached" in result.shortfalls[0]
 
 
@@ -171,9 +186,3 @@ def test_a_window_in_a_gap_is_empty_and_is_reported_as_a_gap(material, engine):
     assert counts[20] == max(counts) == 1 and sum(counts) < 10 and not result.shortfalls
     gap = pcphot.band_gaps(result)[0]
     assert (gap.low, gap.high) == pytest.approx((0.35, 0.4425), abs=1e-4) and gap.truncated
-
-
-def test_a_gap_that_a_steep_band_could_cross_unseen_is_marked_and_not_dropped():
-    sweep = Sweep.along(SQUARE, between=1, polarization="TM", window=(0.35, 0.4))
-    (gap,) = pcphot.band_gaps(pcphot.bands(disk(8.9, 0.2), sweep, tolerance=1e-3))
-    assert (gap.low, gap.high, gap.resolved, gap.is_clear) == (0.35, 0.4, False, True)

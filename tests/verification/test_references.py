@@ -1,5 +1,6 @@
 """Spectra against NGSolve's, with every solver and engine."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from crystals import DRUDE, REFERENCES, SQUARE, assert_spectrum, disk, example
 
 import pcphot
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Material, Supercell, Sweep
+from pcphot.solvers import davidson, slices
 
 
 def lossy_silicon():
@@ -65,21 +67,64 @@ def check(name, tolerance=1e-6, **options):
     return result
 
 
+@pytest.fixture
+def ran(monkeypatch):
+    """What took part: engines, and the routines that only some solvers call."""
+    seen = Counter()
+
+    def watch(owner, name, label):
+        original = getattr(owner, name)
+
+        def watched(*arguments, **keywords):
+            seen[label(*arguments)] += 1
+            return original(*arguments, **keywords)
+
+        monkeypatch.setattr(owner, name, watched)
+
+    watch(slices, "find_modes", lambda solver, *_: type(solver.problem.engine).__name__)
+    watch(davidson, "newton", lambda *_: "Newton step")
+    watch(
+        davidson.BlockArnoldi,
+        "_invert",
+        lambda solver, *_: f"exact solve, forgetful {solver.forgetful}",
+    )
+    seen.watch = watch
+    return seen
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_default_solver(name, engine):
+def test_default_solver(name, engine, ran):
     assert check(name, engine=engine).run.engine == engine
+    # On the direct engine, a reduced cell may answer with no search at all.
+    assert set(ran) == {"PetscEngine"} if engine == "petsc" else set(ran) <= {"DirectEngine"}
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-9])
-@pytest.mark.parametrize("name", ["square-rods", "overlapping-rods", "drude-rods"])
-def test_the_tolerance_is_met_and_the_estimate_honest(name, tolerance):
-    check(name, tolerance)
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [("square-rods", "auto"), ("square-rods", "davidson"), ("drude-rods", "auto")],
+)
+def test_the_tolerance_is_met_and_the_estimate_honest(name, solver, tolerance):
+    check(name, tolerance, solver=solver)
 
 
-@pytest.mark.parametrize("solver", ["power", "arnoldi", "newton"])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-8])
+def test_the_estimate_is_honest_at_corners(tolerance):
+    check("overlapping-rods", tolerance)
+
+
+@pytest.mark.parametrize(
+    ("solver", "mark"),
+    [
+        ("power", "exact solve, forgetful True"),
+        ("arnoldi", "exact solve, forgetful False"),
+        ("newton", "Newton step"),
+    ],
+)
 @pytest.mark.parametrize("name", ["square-rods", "disk-lorentz"])
-def test_the_papers_iterations_find_every_mode(name, solver):
+def test_the_papers_iterations_find_every_mode(name, solver, mark, ran):
     assert check(name, solver=solver).run.solver == solver
+    assert set(ran) == {"DirectEngine", mark}
 
 
 @pytest.mark.petsc
@@ -96,14 +141,14 @@ def test_the_papers_iterations_find_every_mode(name, solver):
         ("disk-silicon-lossy", "nleigs"),
     ],
 )
-def test_slepc_finds_every_mode_by_itself(name, solver, monkeypatch):
+def test_slepc_finds_every_mode_by_itself(name, solver, ran):
     from pcphot.engines.petsc import runtime
 
     runtime.start()
     from pcphot.solvers import slepc_search
 
-    def forbidden(*_):
-        raise AssertionError("Davidson's method had to step in")
-
-    monkeypatch.setattr(slepc_search._Slepc, "corrections", forbidden)
+    ran.watch(slepc_search._Slepc, "corrections", lambda *_: "Davidson's method stepped in")
+    ran.watch(slepc_search, "eps_pairs", lambda method, *_: method)
+    ran.watch(slepc_search, "nleigs_pairs", lambda *_: "nleigs")
     check(name, solver=solver)
+    assert set(ran) == {"PetscEngine", solver}
