@@ -11,6 +11,7 @@ from pcphot.drivers.choices import Engines, choose_solver
 from pcphot.drivers.goals import goals_of
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
+from pcphot.drivers.traced import Tracing
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.build import build_mesh
 from pcphot.solvers.solution import Eigenvectors, Solution
@@ -38,8 +39,17 @@ class Spectrum:
         length: int | None = None,
         exact_fields: bool = False,
     ) -> None:
-        self.setting = Setting(crystal, build_mesh(crystal), polarization)
+        self._tracing, self._asked = Tracing(crystal, options), (sweep, polarization)
+        self._engines = engines or Engines(options)
+        self._length, self._exact_fields = length or len(sweep.k), exact_fields
+        self._start()
         warn_of_hidden_materials(self.setting)
+
+    def _start(self) -> None:
+        """Set up for the crystal as it is meshed, which may have stand-ins for traced shapes."""
+        crystal, options = self._tracing.crystal, self._tracing.options
+        sweep, polarization = self._asked
+        self.setting = Setting(crystal, build_mesh(crystal), polarization)
         goals = goals_of(self.setting, sweep)
         self.pieces, self.excluded, self.shortfalls = (
             goals.searches,
@@ -47,15 +57,18 @@ class Spectrum:
             goals.shortfalls,
         )
         self.solvers = [choose_solver(options, self.setting.split, g.high) for g in self.pieces]
-        self._options, self._engines = options, engines or Engines(options)
-        self._length, self._exact_fields = length or len(sweep.k), exact_fields
         self._sweepers: dict[int, Sweeper] = {}
 
     def at(self, k: Point, piece: int = 0) -> Solution:
         """The modes at k, in fractions of the reciprocal vectors."""
+        while (solution := self._tracing.with_errors(self._solve(k, piece))) is None:
+            self._start()
+        return solution
+
+    def _solve(self, k: Point, piece: int) -> Solution:
         goal, folded = self.pieces[piece], self.setting.crystal.lattice.fold(k)
         if piece not in self._sweepers:
-            how = self._options, self._engines, self.solvers[piece]
+            how = self._tracing.options, self._engines, self.solvers[piece]
             self._sweepers[piece] = Sweeper(goal, *how, self._length, self._exact_fields)
         found = self._sweepers[piece].solve(folded)
         modes, problem = found.modes, found.problem
