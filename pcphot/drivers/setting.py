@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.drivers.regions import periods_of_regions
+from pcphot.errors import InputError
 from pcphot.fem.graded import with_medium
 from pcphot.fem.space import Space
 from pcphot.geometry.crystal import Crystal
@@ -43,6 +44,8 @@ class Setting:
         self.split = SplitForm([m if area else AIR for m, area in shown], polarization)
         self.medium = self.split.kind.medium(self.split.materials)
         self.mesh = self.with_medium(mesh)
+        if not self.filled.any():
+            raise InputError("the whole crystal is a perfect conductor, so it holds no field")
 
     def with_medium(self, mesh: Mesh) -> Mesh:
         """A mesh of the crystal, with this polarization's profiles and conductors."""

@@ -101,4 +101,6 @@ class Stage:
     def _rounding(self) -> float:
         setting = self.goal.setting
         a, b = (abs(weights) for weights in setting.weights(self.goal.probes))
-        return operator_rounding(self.space, a.max(axis=1) * setting.filled, b[setting.filled])
+        # A mass may pass through zero at a probe, but what scales the error, d(λb)/dλ, does not.
+        masses = b.max(axis=1)[setting.filled]
+        return operator_rounding(self.space, a.max(axis=1) * setting.filled, masses)
