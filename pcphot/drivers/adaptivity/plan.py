@@ -79,7 +79,9 @@ class Plan:
         """
         exponents = np.maximum(self.exponents, CRITICAL_EXPONENT / 10)
         factors = np.maximum(self.degree / 2, 1 / exponents) / np.maximum(exponents, 1)
-        return np.append(factors, 1)[self.at_corner]
+        # Where only the curvature jumps, as at a rounded corner, the exponent is 2.
+        least = np.where(self.mesh.at_curvature_jump, max(self.degree / 4, 1), 1)
+        return np.maximum(np.append(factors, 1)[self.at_corner], least)
 
     def with_degree(self, degree: int) -> Plan:
         plan = replace(self, degree=degree)
