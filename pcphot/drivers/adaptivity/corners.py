@@ -4,6 +4,7 @@ In a sector with a constant tensor a, ∇·a∇u = 0 has the solutions (x + μy)
 of aₓₓ + (aₓᵧ + aᵧₓ)μ + aᵧᵧμ² = 0. A 2 × 2 matrix carries u and its flux across each sector.
 """
 
+from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
@@ -24,15 +25,29 @@ TURNS = np.linspace(0, np.pi, 6, endpoint=False)
 Tensor = tuple[complex, complex, complex, complex]
 
 
-def exponent(corner: Corner, split: SplitForm, frequencies: Array, medium: Medium = PLAIN) -> float:
-    """The least Re α over some frequencies. It is 0 where a metal corner has no finite field."""
+def exponent(
+    corner: Corner,
+    split: SplitForm,
+    frequencies: Array,
+    medium: Medium = PLAIN,
+    opaque: Collection[int] = (),
+) -> float:
+    """The least Re α over some frequencies. It is 0 where a metal corner has no finite field.
+
+    The field dies within a thin skin of the `opaque` materials. If their stiffness is like their
+    neighbours', as in TM, they pin it to zero at every distance beyond that skin.
+    """
     materials, angles = zip(*corner.sectors, strict=True)
     tensors = split.tensors(split.coefficients(frequencies))[list(materials)]
     choices = {tuple(map(tuple, a.reshape(-1, 4).tolist())) for a in tensors.swapaxes(0, 1)}
     walls = tuple(m in medium.conductors for m in materials)
     # Rounded, so that equal corners share their work.
     rounded = tuple(np.round(angles, 4).tolist())
-    return min(least_exponent(a, rounded, walls, medium.pinned) for a in choices)
+    least = min(least_exponent(a, rounded, walls, medium.pinned) for a in choices)
+    if least < SMOOTHEST or not set(opaque) & set(materials):
+        return least
+    walls = tuple(wall or m in opaque for wall, m in zip(walls, materials, strict=True))
+    return min(least_exponent(a, rounded, walls, True) for a in choices)
 
 
 @lru_cache(maxsize=4096)

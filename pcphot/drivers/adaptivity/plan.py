@@ -25,6 +25,8 @@ DEGREES_PER_BLOCK, HIGHEST_FIRST_DEGREE = 4, 7
 SMALL_MESH, LEAST_DEGREE, LEAST_DEGREE_IF_SMALL = 100, 4, 6
 # A wave with |Im n| above this share of Re n needs a thin layer, and not small blocks throughout.
 EVANESCENT = 0.3
+# A material whose skin is thinner than this share of a wavelength has a conductor's corners.
+OPAQUE = 0.003
 # Each layer of blocks at a corner is this share of the size of the last.
 GRADING = 0.25
 # Deeper layers are so small that round-off outweighs what they add.
@@ -119,7 +121,10 @@ def first_plan(goal: Goal, options: Options) -> Plan:
     wavelengths, skins = _lengths(goal)
     sizes = 2**level * WAVELENGTHS_PER_BLOCK * wavelengths
     mesh = setting.with_medium(build_mesh(setting.crystal, sizes, skins, mirrored=mirrored))
-    exponents = np.array([exponent(c, setting.split, probes, mesh.medium) for c in mesh.corners])
+    opaque = np.flatnonzero(skins * goal.high < OPAQUE).tolist()
+    exponents = np.array(
+        [exponent(c, setting.split, probes, mesh.medium, opaque) for c in mesh.corners]
+    )
     critical = exponents < CRITICAL_EXPONENT
 
     longest = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
