@@ -31,9 +31,12 @@ LONG_WAVE_TURN = 1e-3
 
 
 def multiple_modes(solution: Solution) -> list[list[int]]:
-    """The indices of the modes, in groups whose frequencies agree to within their errors."""
+    """The indices of the modes, in groups whose frequencies agree to within their errors.
+
+    An error is at most three times its estimate.
+    """
     errors = solution.errors[solution.wanted]
-    return _groups(solution.f, max(2 * errors.max(initial=0), COINCIDENT))
+    return _groups(solution.f, max(3 * errors.max(initial=0), COINCIDENT))
 
 
 def _groups(f: Array, coincident: float) -> list[list[int]]:
