@@ -100,7 +100,7 @@ def _flat(f: Array, rows: Sequence[Array]) -> tuple[Array, Array]:
 def _scatter(axes: Axes, x: Array, f: Array, t: Array, name: str, samples: int) -> None:
     if not len(x):
         return
-    fading = np.maximum(abs(t.imag) / NEARLY_PROPAGATING, 1) ** -0.45
+    fading = np.maximum(abs(t.imag) / NEARLY_PROPAGATING, 1) ** -0.35
     size = float(np.clip(900 / samples, 2.5, 22))
     colours = {"color": COLOURS[name], "alpha": fading, "linewidths": 0}
     axes.scatter(x, f, size, marker=MARKERS[name], **colours)  # type: ignore[arg-type]

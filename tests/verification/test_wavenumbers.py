@@ -126,3 +126,10 @@ def test_a_pole_costs_only_its_own_frequency():
     result = pcphot.wavenumbers(crystal, WaveSweep([0.3, 0.4, 0.41], "TM"))
     assert [len(t) > 0 for t in result["TM"].t] == [True, False, True]
     assert result.shortfalls == ("TM at f = 0.4: polar has a pole there",)
+
+
+def test_a_wide_cell_has_every_diffraction_order():
+    """Its pencil is so large that only the slow waves are sought."""
+    wide, sweep = Crystal(Lattice.rectangular(1, 8)), WaveSweep(0.21, "TM", max_decay=0.2)
+    t = np.sqrt(0.21**2 - (np.arange(-9, 10) / 8) ** 2 + 0j)
+    assert_same_roots(solved(wide, sweep, refine=3, degree=8)["TM"], [*t, *-t], 0.2)

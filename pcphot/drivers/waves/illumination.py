@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from pcphot.arrays import Array
 from pcphot.drivers.waves.media import Media, helmholtz, is_lossless
 from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes
 from pcphot.solvers.waves.cascade import Slab, illuminate
-from pcphot.solvers.waves.rational import Interpolant
+from pcphot.solvers.waves.rational import Interpolant, Piece
 from pcphot.solvers.waves.rayleigh import HalfSpace, Surface
 from pcphot.solvers.waves.row import Response, Row
 from pcphot.spectra.waves import Stack
@@ -22,6 +24,9 @@ from pcphot.values.checks import BadValueError
 ORDERS_PER_UNKNOWN = 0.75
 # Beyond a cap it ends sooner, once an order has fallen by exp(−this × degree) from the surface.
 DECAY_PER_DEGREE = 1.5
+
+# A row keeps its interpolants while it lives, for the frequencies that are added later.
+_PIECES: WeakKeyDictionary[Row, dict[str, list[Piece]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +68,19 @@ class Illumination:
 
     `layers` lists its rows from below, with how often each repeats. Its outermost faces lie `gaps`
     beyond the two surfaces. `accuracy` is what interpolation in f may add to a scattering matrix.
+    `tick` is called before each solve.
     """
 
     def __init__(
-        self, meshes: StackMeshes, row: Row, stack: Stack, f: Array, accuracy: float
+        self,
+        meshes: StackMeshes,
+        row: Row,
+        stack: Stack,
+        f: Array,
+        accuracy: float,
+        tick: Callable[[], None],
     ) -> None:
-        self.row, self.meshes, self._stack = row, meshes, stack
+        self.row, self.meshes, self._stack, self._tick = row, meshes, stack, tick
         self._f, self.accuracy = f, accuracy
         self.a, self.c = meshes.media.at(f)
         heading = _heading(stack)
@@ -93,12 +105,7 @@ class Illumination:
 
     def scattering(self, row: Row, places: Array) -> Array:
         if row not in self._interpolants:
-            self._interpolants[row] = Interpolant(
-                self._f,
-                lambda place: self.response(row, place).scattering(),
-                self.accuracy,
-                row.space.degree,
-            )
+            self._interpolants[row] = self._interpolated(row, Response.scattering, "scattering")
         return self._interpolants[row].at(places)
 
     def half_space(self, which: int, places: Array, orders: Array) -> HalfSpace:
@@ -160,11 +167,24 @@ class Illumination:
         """What the exit's material absorbs within the upper cap."""
         own = np.arange(self.c.shape[1]) == self.c.shape[1] + EXIT
 
-        def exact(place: int) -> Array:
-            form = helmholtz(self.a[place] * own[:, None, None], self.c[place] * own)
-            return self.response(self.layers[-1][0], place).absorption(form)
+        def absorbed(response: Response) -> Array:
+            form = response.form
+            part = replace(
+                form, stiffness=form.stiffness * own[:, None, None], mass=form.mass * own
+            )
+            return response.absorption(part)
 
-        return Interpolant(self._f, exact, self.accuracy, self.row.space.degree)
+        return self._interpolated(self.layers[-1][0], absorbed, "absorption")
+
+    def _interpolated(
+        self, row: Row, matrix: Callable[[Response], Array], name: str
+    ) -> Interpolant:
+        def exact(place: int) -> Array:
+            self._tick()
+            return matrix(self.response(row, place))
+
+        pieces = _PIECES.setdefault(row, {}).setdefault(name, [])
+        return Interpolant(self._f, exact, self.accuracy, pieces, seed=row.space.degree)
 
     def _open_orders(self) -> Array:
         """All that propagate on either side at any of the frequencies, and one more each way."""

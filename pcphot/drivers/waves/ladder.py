@@ -28,6 +28,8 @@ LOWEST_DEGREE, HIGHEST_DEGREE = 4, 20
 # After the blocks are halved, this degree is about as good as the highest was.
 DEGREE_AFTER_HALVING = 10
 MOST_HALVINGS = 3
+# With more blocks than this, each bends less and needs a lower degree.
+FEW_BLOCKS = 20
 # A step that leaves this share of the error has not found its cause.
 STALLED = 0.4
 # Past these, one frequency takes over a minute and gigabytes.
@@ -67,6 +69,7 @@ class Ladder:
         # Fitted to round rods and holes.
         wavelengths = self.meshes.wavelengths_per_edge(recipe, f) / 2**halvings
         degree = 0.85 * self._digits + 5.5 * wavelengths
+        degree -= STEP * (len(self.meshes.ungraded(recipe.scales)) << 2 * halvings > FEW_BLOCKS)
         degree = LOWEST_DEGREE if recipe.critical else STEP * round(degree / STEP)
         return Level(halvings, min(max(degree, LOWEST_DEGREE), HIGHEST_DEGREE - 2 * STEP))
 

@@ -13,10 +13,11 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.drivers.options import Options
 from pcphot.drivers.waves.illumination import Illumination, Scattered, check_incident
-from pcphot.drivers.waves.ladder import Ladder, alike
+from pcphot.drivers.waves.ladder import STEP, Ladder, Level, alike
 from pcphot.drivers.waves.media import Media, is_lossless
 from pcphot.drivers.waves.meshes import Recipe
 from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes, stack_vectors
+from pcphot.drivers.waves.sweep import Report
 from pcphot.geometry.crystal import Crystal
 from pcphot.solvers.waves.bloch import bloch_turns
 from pcphot.solvers.waves.rational import FEWEST_FREQUENCIES
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 # Frequencies that share an interpolant. Their results reach the journal together.
 LONGEST_RUN = 2000
+# The samples that two levels typically take together, for the report of progress alone.
+USUAL_SOLVES = 60
 # Frequencies are cascaded together up to this many entries of their matrices, to fit the cache.
 ENTRIES_PER_BATCH = 30_000
 # A resonance of the stack magnifies an error of one row by its rows times about this.
@@ -90,37 +93,51 @@ class StackSolver:
         self.meshes = StackMeshes(crystal, media, stack.offset)
         per_row = options.tolerance / stack.rows
         self._ladder = Ladder(self.meshes, options, -math.log10(per_row))
+        # Where a run was interpolated, frequencies that are added later start from its level.
+        self._starts: dict[Recipe, Level] = {}
 
-    def at(self, f: Array) -> Iterator[Settled]:
+    def at(self, f: Array, report: Report = lambda _: None) -> Iterator[Settled]:
         """Every one of the ascending frequencies, in any order."""
         for recipe, run in alike(self.meshes, f, LONGEST_RUN):
             if isinstance(recipe, str):
                 yield from (Settled(place, None, math.nan, recipe) for place in run)
             else:
-                yield from self._settled(recipe, f, run)
+                yield from self._settled(recipe, f, run, report)
 
-    def illumination(self, row: Row, f: Array, step: int = 0) -> Illumination:
-        """Each `step` up the ladder interpolates more closely, so that the change shows it."""
+    def illumination(self, row: Row, f: Array) -> Illumination:
+        return Illumination(self.meshes, row, self._stack, f, 0, lambda: None)
+
+    def _accuracy(self, recipe: Recipe, row: Row) -> float:
+        """Each step up the ladder interpolates more closely, so that the change shows it."""
+        if recipe not in self._starts:
+            return 0
         per_row = self._options.tolerance / self._stack.rows
-        accuracy = max(per_row / RESONANT_GAIN / CLOSER_PER_STEP**step, BEST_INTERPOLATION)
-        worthwhile = len(f) >= FEWEST_FREQUENCIES and accuracy < per_row / 10
-        return Illumination(self.meshes, row, self._stack, f, accuracy * worthwhile)
+        steps = max(row.space.degree - self._starts[recipe].degree, 0) / STEP
+        accuracy = max(per_row / RESONANT_GAIN / CLOSER_PER_STEP**steps, BEST_INTERPOLATION)
+        return accuracy if accuracy < per_row / 10 else 0
 
-    def _settled(self, recipe: Recipe, f: Array, run: list[int]) -> Iterator[Settled]:
-        steps = itertools.count()
+    def _settled(
+        self, recipe: Recipe, f: Array, run: list[int], report: Report
+    ) -> Iterator[Settled]:
+        solves = itertools.count()
+        usual = min(2 * len(run), USUAL_SOLVES) * (3 if self.meshes.depth else 1)
+
+        def tick() -> None:
+            report(-len(run) * math.expm1(-1.5 * next(solves) / usual))
 
         def solve(row: Row, places: list[int]) -> list[Powers]:
             log.info("%d frequencies at degree %d", len(places), row.space.degree)
-            lit = self.illumination(row, f[places], next(steps))
+            accuracy = self._accuracy(recipe, row)
+            lit = Illumination(self.meshes, row, self._stack, f[places], accuracy, tick)
             batches = -(-len(places) * len(row.ports) ** 2 // ENTRIES_PER_BATCH)
             parts = np.array_split(np.arange(len(places)), min(batches, len(places)))
             return [one for part in parts for one in self._powers(lit, part, f[places][part])]
 
         # Interpolation costs the same for few frequencies as for many, so they all start alike.
-        if len(run) >= FEWEST_FREQUENCIES:
-            starts = dict.fromkeys(run, self._ladder.first_level(recipe, f[run]))
-        else:
-            starts = {place: self._ladder.first_level(recipe, f[[place]]) for place in run}
+        if len(run) >= FEWEST_FREQUENCIES and recipe not in self._starts:
+            self._starts[recipe] = self._ladder.first_level(recipe, f[run])
+        common = self._starts.get(recipe)
+        starts = {place: common or self._ladder.first_level(recipe, f[[place]]) for place in run}
         for outcome in self._ladder.climb(recipe, starts, solve, _change):
             if outcome.answers is None:
                 yield Settled(

@@ -78,8 +78,7 @@ class RootFinder:
         self.media = Media(crystal, polarization, np.array(sweep.frequencies))
         meshes = Meshes(crystal, self.media, vectors, DECAY_PER_BLOCK / (self._max_decay + MARGIN))
         self._ladder = Ladder(meshes, options, -math.log10(options.tolerance) + self._max_decay)
-        # A level too many at the bottom costs less than one too many at the top.
-        self._lead = -STEP
+        self._lead = 0
 
     def at(self, f: Array) -> Iterator[Roots | str]:
         """The roots at each frequency, or why there are none."""
@@ -115,7 +114,7 @@ class RootFinder:
         errors = np.maximum(errors, SHARED_ERROR * min(largest, tolerance)) + floor
         if not (self._options.fixed or outcome.obstacle):
             # The next frequency starts where this one would have done best to.
-            spare = int(largest < 1e-3 * tolerance) * STEP
+            spare = int(largest < 3e-3 * tolerance) * STEP
             lead = coarse.response.row.space.degree - spare - first.degree
             self._lead = int(np.clip(lead, -2 * STEP, STEP))
         shortfall = None

@@ -15,7 +15,7 @@ from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
 from pcphot.drivers.waves.powers import Settled, Side, StackSolver
-from pcphot.drivers.waves.sweep import FrequencySweep
+from pcphot.drivers.waves.sweep import FrequencySweep, Report
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
 from pcphot.spectra.wave_results import Orders, Sample, Shares, StackSpectrum
@@ -41,8 +41,8 @@ def stack_spectrum(
     names = stack.polarizations
     solvers = {name: StackSolver(crystal, stack, name, options, bands) for name in names}
 
-    def solve(name: str, f: Array) -> Iterator[tuple[int, Row]]:
-        return ((settled.place, _row(settled)) for settled in solvers[name].at(f))
+    def solve(name: str, f: Array, report: Report) -> Iterator[tuple[int, Row]]:
+        return ((settled.place, _row(settled)) for settled in solvers[name].at(f, report))
 
     shared = FrequencySweep(options, solve, progress, journal)
     f = sorted(set(stack.frequencies)) if resolve else list(stack.frequencies)

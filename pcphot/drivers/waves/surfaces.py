@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -60,6 +61,7 @@ class StackMeshes(Meshes):
         super().__init__(crystal, media, stack_vectors(crystal.lattice))
         self._height = float(self.vectors[1, 1])
         self.surface, self.depth = offset - self._height / 2, 0.0
+        self.caps = lru_cache(maxsize=3)(self._caps)
         mesh = self.build(None)
         if self.junctions(mesh) or self._is_intricate(mesh):
             self.depth = self._clearest_depth(mesh)
@@ -80,7 +82,7 @@ class StackMeshes(Meshes):
             "choose the offset of a line that it follows"
         )
 
-    def caps(self, row: Row) -> tuple[Row, Row]:
+    def _caps(self, row: Row) -> tuple[Row, Row]:
         """The row with the incident material below the surface, and with the exit's above it."""
         mesh, count = row.space.mesh, len(self.media.materials)
         below = row.ports.positions[..., 1].mean(axis=1) < self.surface

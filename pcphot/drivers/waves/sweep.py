@@ -20,9 +20,11 @@ from pcphot.spectra.results import Run
 
 log = logging.getLogger(__name__)
 
+# Takes about how many frequencies' worth of work has been done that has not yet yielded rows.
+Report = Callable[[float], None]
 # Takes a polarization and ascending frequencies, and yields each one's place with its row. Besides
 # its results, a row has an "error", a "shortfall", and the "unknowns" and "degree" that gave it.
-Solve = Callable[[str, Array], Iterable[tuple[int, Row]]]
+Solve = Callable[[str, Array, Report], Iterable[tuple[int, Row]]]
 Task = tuple[str, float]
 
 
@@ -48,16 +50,27 @@ class FrequencySweep:
         # With the polarizations mixed, every rank gets a narrow range and its share of both.
         tasks = [(name, x) for x in sorted(set(f)) for name in polarizations]
         tasks = [task for task in tasks if task not in self._rows]
-        self._rows |= self._workers.share(tasks, self._work, self._progress, self._journal)
+        self._rows |= self._workers.share(tasks, self._work, None, self._journal)
         if not any(row["unknowns"] for row in self._rows.values()):
             raise InputError(self.shortfalls()[0])
         return {name: [self._rows[name, x] for x in f] for name in polarizations}
 
     def _work(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Row]]:
+        done = shown = len(self._rows) // self._workers.groups
+        total = done + len(tasks)
+
+        def report(ahead: float) -> None:
+            nonlocal shown
+            shown = max(shown, min(done + int(ahead), total - (done < total)))
+            if self._progress:
+                self._progress(shown, total)
+
         for name, some in groupby(sorted(tasks), lambda task: task[0]):
             f = [x for _, x in some]
-            for place, row in self._solve(name, np.array(f)):
+            for place, row in self._solve(name, np.array(f), report):
                 yield (name, f[place]), row
+                done += 1
+                report(0)
 
     def run(self) -> Run:
         unknowns, degree = max((row["unknowns"], row["degree"]) for row in self._rows.values())

@@ -39,7 +39,7 @@ def complex_bands(
     journal: Journal | None = None,
 ) -> ComplexBands:
     solvers = {name: WaveSolver(crystal, sweep, name, options) for name in sweep.polarizations}
-    shared = FrequencySweep(options, lambda name, f: solvers[name].rows(f), progress, journal)
+    shared = FrequencySweep(options, lambda name, f, _: solvers[name].rows(f), progress, journal)
     waves = {}
     for name, rows in shared.rows(sweep.polarizations, sweep.frequencies).items():
         keys = COLUMNS if solvers[name].mirror else COLUMNS[:-1]

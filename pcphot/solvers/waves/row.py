@@ -73,7 +73,7 @@ class Response:
     """A row at one frequency: `form` has k = 0, and the field gains `phase` along one period."""
 
     def __init__(self, row: Row, form: Form, phase: float) -> None:
-        self.row, self.phase = row, phase
+        self.row, self.form, self.phase = row, form, phase
         ports, matrices = row.ports, row.matrices.of(form)
         self._skeleton = skeleton = row.skeleton
         self._interiors = Interiors(matrices, skeleton.boundary)
