@@ -93,7 +93,11 @@ class Sweeper:
                 errors, excess = self._estimate(self._stage, k, modes, trial)
                 space = self._stage.space
                 try:
-                    again = excess and refinements < MOST_REFINEMENTS and self._refine(k, excess)
+                    again = (
+                        excess
+                        and refinements < MOST_REFINEMENTS
+                        and self._refine(k, excess, refinements)
+                    )
                 except MemoryError as error:
                     again, obstacle = False, str(error)
                 if not (again or trial):
@@ -191,11 +195,13 @@ class Sweeper:
         excess = replace(found, errors=found.errors / allowed)
         return errors, excess if (excess.errors > 1).any() else None
 
-    def _refine(self, k: Array, excess: Estimate) -> bool:
+    def _refine(self, k: Array, excess: Estimate, earlier: int) -> bool:
         """Move on to a better plan, if there is one. Raises MemoryError if that cannot fit."""
         stage, reduced_cell = self._stage, isinstance(self._reduction, CellReduction)
         in_sweep = budget.AIM_IN_REDUCED_SWEEP if reduced_cell else budget.AIM_IN_SWEEP
         aim = in_sweep if self._length > 1 else budget.AIM
+        # Where refinements keep falling short, the error falls more slowly than it is predicted to.
+        aim /= 2 ** max(earlier - 1, 0)
         alike = reduced_cell or stage.is_reduced
         plan = refined(stage.plan, excess.by_block, excess.decay, aim, alike)
         if plan is None:
