@@ -59,6 +59,7 @@ def run_mpb(
         (set! default-material {dielectric(crystal.background)})
         (set! geometry (list {" ".join(cylinders)}))
         (set! k-points (list {" ".join(map(vector, sweep.k))}))
+        (set! output-epsilon (lambda () (print "")))
         (set! resolution {resolution})
         (set! num-bands {sweep.count or 1})
         {more}

@@ -23,8 +23,17 @@ NEIGHBOUR_SHARE = 0.3
 SHARE_OF_LARGEST = 0.3
 # A refinement aims at this share of what is allowed. A sweep leaves room for the points to come.
 AIM, AIM_IN_SWEEP = 0.8, 0.5
-# To reduce a cell once more costs as much as three more degrees do, so its sweep leaves more room.
-AIM_IN_REDUCED_SWEEP = 0.06
+# To reduce a cell once more costs as much as three more degrees do. So in its sweep, each degree
+# is trusted to gain this factor less than it should.
+CAUTION = 1.5
+# Reducing a tile takes a solve for each boundary node. Searches cost as much as so many solves: to
+# set up, and at each wave vector. No sweep needs more full searches than the third figure.
+SET_UP_SOLVES, SOLVES_PER_SEARCH, SEARCHES_PER_SWEEP = 100, 30, 8
+
+
+def paying_boundary(length: int) -> int:
+    """The most boundary nodes for which reducing a tile beats searching it at `length` points."""
+    return SET_UP_SOLVES + SOLVES_PER_SEARCH * min(length, SEARCHES_PER_SWEEP)
 
 
 def iteration_tolerance(options: Options, plan: Plan) -> float:

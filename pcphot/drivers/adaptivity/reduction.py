@@ -51,7 +51,7 @@ def reduction_for(stage: Stage, length: int, earlier: Reduction | None = None) -
         return Reduction()
     if stage.options.may_reduce and stage.space.ranks.size == 1:
         before = earlier.cell if isinstance(earlier, CellReduction) else None
-        if cell := ReducedCell.of(stage, before):
+        if cell := ReducedCell.of(stage, length, before):
             return CellReduction(cell)
     size = min(LARGEST_BASIS, VECTORS_PER_MODE * stage.goal.estimated_modes) + OTHER_VECTORS
     fits = 16 * stage.plan.unknowns * size < MEMORY_SHARE * stage.engines.memory

@@ -14,6 +14,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.choices import Engines
@@ -60,16 +61,26 @@ NEAREST, REMEMBERED = 2, 16
 
 
 def stage_for(
-    goal: Goal, plan: Plan, options: Options, engines: Engines, earlier: Stage | None = None
+    goal: Goal,
+    plan: Plan,
+    options: Options,
+    engines: Engines,
+    length: int,
+    earlier: Stage | None = None,
 ) -> Stage:
-    """A `SupercellStage` where the plan's mesh has enough repeated cells and the options allow."""
-    if options.may_reduce and engines.ranks.size == 1 and plan.mesh.tile.max() >= FEWEST_TILES - 1:
-        skeleton = 2 * plan.degree * 4**plan.level * np.bincount(plan.mesh.tile).max()
+    """A `SupercellStage` where that is faster for `length` wave vectors, and the options allow."""
+    mesh, serial = plan.mesh, engines.ranks.size == 1
+    if options.may_reduce and serial and mesh.tile.max() + 1 >= FEWEST_TILES:
+        skeleton = 2 * plan.degree * 4**plan.level * np.bincount(mesh.tile).max()
         fits = (
             skeleton <= LARGEST_TILE_SKELETON and BYTES_PER_UNKNOWN * plan.unknowns < engines.memory
         )
-        if fits and not plan.critical.any() and (repeats := repeated_tiles(plan.mesh)):
-            return SupercellStage(goal, plan, options, engines, repeats, earlier)
+        if fits and not plan.critical.any() and (repeats := repeated_tiles(mesh)):
+            stage = SupercellStage(goal, plan, options, engines, repeats, earlier)
+            work = sum(kind.tile.size * kind.tile.boundary for kind in stage.tiling.kinds)
+            if work <= paying_boundary(length) * plan.unknowns:
+                log.info("%d tiles of %d kinds", sum(map(len, repeats)), len(repeats))
+                return stage
     return Stage(goal, plan, options, engines, earlier)
 
 
@@ -102,9 +113,8 @@ class SupercellStage(Stage):
         self.space, self.split = self.discretisation.space, goal.setting.split
         counter, determinants = earlier and earlier.counter, partial(TiledDeterminants, repeats)
         self.counter = Counter(self.space, self.split, counter, determinants)
-        self._tiling = Tiling(self.space, repeats)
+        self.tiling = Tiling(self.space, repeats)
         self._solved: list[tuple[Array, TiledDiscretisation, Start]] = []
-        log.info("%d tiles of %d kinds", sum(map(len, repeats)), len(repeats))
 
     def search(
         self, k: Array, solver: type[Solver], tolerance: float, start: Start | None = None
@@ -144,7 +154,7 @@ class SupercellStage(Stage):
             energy = split.form(np.array([1, shift]), np.zeros(2))
         else:
             energy = energy_form(split, np.zeros(2), probes, top)
-        kinds = self._tiling.kinds
+        kinds = self.tiling.kinds
         self._reduced = [
             TileOperators(kind.tile, split, energy, shift).reduced()[0] for kind in kinds
         ]
@@ -175,7 +185,7 @@ class SupercellStage(Stage):
                 reduced.bound_residuals(f, share, boundary_only=True)
 
     def _tiled(self) -> TiledDiscretisation:
-        return TiledDiscretisation(self.discretisation.engine, self._tiling, self._reduced)
+        return TiledDiscretisation(self.discretisation.engine, self.tiling, self._reduced)
 
     def _local(
         self, k: Array, tiled: TiledDiscretisation, vectors: Array, count: int
@@ -230,7 +240,7 @@ class SupercellStage(Stage):
 
     def _learn_from(self, k: Array, start: Start, allowed: float) -> None:
         """Take the skeleton's values from modes on the whole mesh, and solve for the interiors."""
-        tiled, skeleton = self._tiled(), start.vectors[self._tiling.unknowns]
+        tiled, skeleton = self._tiled(), start.vectors[self.tiling.unknowns]
         vectors = np.pad(skeleton, ((0, tiled.space.size - len(skeleton)), (0, 0)))
         trained = self._train(k, tiled, Start(start.f, vectors), np.full(len(start.f), allowed))
         inner = (

@@ -72,7 +72,7 @@ class Sweeper:
             )
         log.info("%s: the first mesh has %s", goal.setting.split.polarization, plan)
         try:
-            self._stage = stage_for(goal, plan, options, engines)
+            self._stage = stage_for(goal, plan, options, engines, length)
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
         self._reduction = reduction_for(self._stage, length)
@@ -198,17 +198,16 @@ class Sweeper:
     def _refine(self, k: Array, excess: Estimate, earlier: int) -> bool:
         """Move on to a better plan, if there is one. Raises MemoryError if that cannot fit."""
         stage, reduced_cell = self._stage, isinstance(self._reduction, CellReduction)
-        in_sweep = budget.AIM_IN_REDUCED_SWEEP if reduced_cell else budget.AIM_IN_SWEEP
-        aim = in_sweep if self._length > 1 else budget.AIM
+        aim = budget.AIM_IN_SWEEP if self._length > 1 else budget.AIM
         # Where refinements keep falling short, the error falls more slowly than it is predicted to.
         aim /= 2 ** max(earlier - 1, 0)
-        alike = reduced_cell or stage.is_reduced
-        plan = refined(stage.plan, excess.by_block, excess.decay, aim, alike)
+        decay = excess.decay * (budget.CAUTION if reduced_cell and self._length > 1 else 1)
+        plan = refined(stage.plan, excess.by_block, decay, aim, reduced_cell or stage.is_reduced)
         if plan is None:
             return False
         worst = excess.errors.max()
         log.info("at k = %s an error is %.2g times too large: refined to %s", k, worst, plan)
-        self._stage = stage_for(stage.goal, plan, stage.options, stage.engines, stage)
+        self._stage = stage_for(stage.goal, plan, stage.options, stage.engines, self._length, stage)
         if self._reduction.established and not self._exact_fields:
             self._coarser = stage, self._reduction
         self._reduction = reduction_for(self._stage, self._length, self._reduction)

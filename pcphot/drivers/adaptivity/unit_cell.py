@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.engines.tiled.reduction import TileOperators
 from pcphot.engines.tiled.resonances import interior_eigenvalues_below
@@ -31,9 +32,8 @@ from pcphot.solvers.targets import Region, Target
 
 log = logging.getLogger(__name__)
 
-# The cell's skeleton is factored whole, and its boundary enters every dense problem. Beyond these
-# sizes, or this many modes, a search on the sparse problem is faster.
-LARGEST_SKELETON, LARGEST_BOUNDARY, MOST_MODES = 2200, 500, 60
+# The cell's skeleton is factored whole. Beyond this size, or this many modes, a search is faster.
+LARGEST_SKELETON, MOST_MODES = 2200, 60
 # The rest is in λ. The energy's shift is this share of the top of the search: small enough to part
 # the highest modes, and large enough that the lowest do not swamp them.
 SHIFT = 0.15
@@ -82,10 +82,13 @@ class ReducedCell:
         self._may_rise = earlier is None and bool(stage.goal.count)
         same_mesh = earlier and earlier._tile.space.mesh is tile.space.mesh
         self._counts: dict[float, int] = earlier._counts if earlier and same_mesh else {}
+        self._coarser = earlier if earlier and same_mesh and earlier._covered else None
 
     @classmethod
-    def of(cls, stage: Stage, earlier: ReducedCell | None = None) -> ReducedCell | None:
-        """None where the problem is not definite, or too large for dense algebra."""
+    def of(
+        cls, stage: Stage, length: int, earlier: ReducedCell | None = None
+    ) -> ReducedCell | None:
+        """None where the problem is not definite, or `length` wave vectors would not repay it."""
         space, goal = stage.space, stage.goal
         small = 2 * space.degree * len(space.cells) <= LARGEST_SKELETON
         if not (
@@ -93,7 +96,7 @@ class ReducedCell:
         ):
             return None
         tile = Tile.whole(space)
-        return cls(stage, tile, earlier) if 0 < tile.boundary <= LARGEST_BOUNDARY else None
+        return cls(stage, tile, earlier) if 0 < tile.boundary <= paying_boundary(length) else None
 
     @cached_property
     def _cell(self) -> UnitCell:
@@ -181,15 +184,30 @@ class ReducedCell:
         if expected > RESONANCES * 2 * MOST_MODES:
             return False
         block = int(expected / len(sectors)) + SPARE_VECTORS
+        if inherited := self._inherit():
+            self._covered = highest = inherited
         for effort in range(1, MOST_COVERS + 1):
             least = 1 / (effort * RESONANCES * highest + operators.shift)
             for sector in sectors:
-                while sector.add_lowest_modes(operators.terms[0], least, effort * block):
-                    pass
+                more = effort > 1 or not inherited
+                while more:
+                    more = sector.add_lowest_modes(operators.terms[0], least, effort * block)
                 sector.bound_residuals((highest / LAMBDA_PER_F2) ** 0.5, RESIDUAL_SHARE / effort)
             if self._is_complete(highest):
                 return True
         return False
+
+    def _inherit(self) -> float:
+        """Start from the lower degree's basis. Returns how high that was complete, or 0."""
+        coarser, self._coarser = self._coarser, None
+        if coarser is None or coarser._covered < self._highest:
+            return 0.0
+        old, new = (one._cell.operators.parities.cells for one in (coarser, self))
+        if not np.array_equal(old, new):
+            return 0.0
+        for sector, lower in zip(self._cell.sectors, coarser._cell.sectors, strict=True):
+            sector.inherit(lower, RESONANCES * coarser._covered)
+        return coarser._covered
 
     def _is_complete(self, highest: float) -> bool:
         """Whether the basis has as many of the interior's eigenvalues as an inertia counts."""

@@ -1,5 +1,6 @@
 """The largest eigenpairs of a dense positive matrix whose other eigenvalues fall off quickly."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -9,10 +10,10 @@ from pcphot.arrays import Array
 # Below this size, or this many times the block's, a full decomposition is as fast.
 SMALLEST_FILTERED, BLOCKS_IN_SIZE = 60, 3.5
 # The block holds this many times the wanted pairs. In two dimensions the n-th eigenvalue goes as
-# 1/n, so each degree of the filter then gains a factor of about six.
-BLOCK_PER_PAIR = 2
+# 1/n, so each degree of the filter then divides the error of a random start by about this gain.
+BLOCK_PER_PAIR, GAIN_PER_DEGREE, START_ERROR = 2, 6, 8
 # A higher degree would magnify the largest pair so much that round-off hid the last wanted one.
-FIRST_DEGREE, LATER_DEGREE = 8, 3
+HIGHEST_DEGREE, LATER_DEGREE = 8, 3
 MOST_PASSES = 4
 
 
@@ -29,7 +30,8 @@ def largest_pairs(
     if len(matrix) > max(SMALLEST_FILTERED, BLOCKS_IN_SIZE * block):
         vectors, bound = _noise(len(matrix), block), least / BLOCK_PER_PAIR
         for step in range(MOST_PASSES):
-            degree = LATER_DEGREE if step else FIRST_DEGREE
+            needed = math.ceil(math.log(START_ERROR / accuracy**0.5, GAIN_PER_DEGREE))
+            degree = LATER_DEGREE if step else min(needed, HIGHEST_DEGREE)
             vectors = np.linalg.qr(_filtered(matrix, vectors, bound, degree))[0]
             images = matrix @ vectors
             values, turn = np.linalg.eigh(vectors.conj().T @ images)

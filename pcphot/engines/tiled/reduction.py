@@ -165,6 +165,18 @@ class ReducedSector:
             if not self._grow(np.full(coordinates.shape[1], f), coordinates / share**0.5):
                 return
 
+    def inherit(self, coarser: ReducedSector, eigenvalue: float) -> None:
+        """Take over the interior's modes below `eigenvalue` from this sector at a lower degree."""
+        cut = coarser.boundary
+        values, modes = np.linalg.eigh(coarser.mass[cut:, cut:])
+        inner = (
+            coarser.basis[cut:].T @ modes[:, values * (eigenvalue + coarser.operators.shift) > 1]
+        )
+        functions = self.sector.interpolated(inner, coarser.sector)
+        # Interpolation leaves round-off on the boundary.
+        functions[: self.boundary] = 0
+        self.extend(functions)
+
     def add_lowest_modes(self, mass: Array, least: float, block: int) -> bool:
         """Add the modes of `mass` u = μ E u inside the tile that have μ above `least`.
 
