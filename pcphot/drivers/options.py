@@ -45,6 +45,7 @@ class Options:
             groups=lambda given: whole_number(given, 1, 1_000_000),
             solver=lambda given: one_of(given, ("auto", *SOLVERS), "solver"),
             engine=lambda given: one_of(given, ("auto", *ENGINES), "engine"),
+            symmetry=_switch,
             petsc=lambda given: tuple(given.split() if isinstance(given, str) else given),
         )
 
@@ -58,6 +59,12 @@ class Options:
     def fixed(self) -> bool:
         """Whether the discretisation is the user's, with its error not estimated."""
         return self.degree is not None
+
+
+def _switch(given: object) -> bool:
+    return (
+        one_of(given, ("on", "off"), "setting") == "on" if isinstance(given, str) else bool(given)
+    )
 
 
 def _tolerance(given: object) -> float:
