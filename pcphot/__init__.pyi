@@ -6,6 +6,7 @@ from pcphot.analysis.fields import ModeField as ModeField
 from pcphot.analysis.gaps import Gap as Gap
 from pcphot.analysis.gaps import band_gaps as band_gaps
 from pcphot.analysis.gradients.optimum import Optimum as Optimum
+from pcphot.analysis.permittivity import permittivity as permittivity
 from pcphot.analysis.quality import quality_factor as quality_factor
 from pcphot.analysis.scan import Scan as Scan
 from pcphot.analysis.topology.result import Topology as Topology
@@ -26,7 +27,7 @@ from pcphot.api.waves import stack as stack
 from pcphot.api.waves import stack_fields as stack_fields
 from pcphot.api.waves import wavenumbers as wavenumbers
 from pcphot.drivers.design.design import Design as Design
-from pcphot.drivers.mode.single import Mode as Mode
+from pcphot.drivers.mode.result import Mode as Mode
 from pcphot.drivers.options import Iteration as Iteration
 from pcphot.errors import ConvergenceError as ConvergenceError
 from pcphot.errors import InputError as InputError
