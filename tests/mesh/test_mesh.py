@@ -335,3 +335,8 @@ def test_blocks_know_where_the_curvature_jumps(name, count):
     joints = np.array([-0.2 - 0.2j, 0.2 - 0.2j, 0.2 + 0.2j, -0.2 + 0.2j])[:count]
     at_joint = abs(Torus.of(mesh.lattice).centred(points[..., None] - joints)) < 1e-8
     assert (mesh.at_curvature_jump == at_joint.any(axis=(1, 2))).all()
+
+
+def test_a_metal_of_one_block_gets_its_skin_too():
+    mesh = build_mesh(crystal_named("square veins"), skins=[np.inf, 1e-3])
+    assert mesh.edge_lengths[mesh.edge_materials.min(axis=1) == 1].min() < 7e-3

@@ -13,23 +13,38 @@ from pcphot.mesh.refine.split import cut_edges, separate
 SKIN_DEPTHS = 4.0
 """The thickness of a metal's outermost layer, in decay lengths."""
 
+_THINNEST = 1e-6
+"""In cell widths. The field of a thinner skin holds no energy to speak of."""
+
+_CLOSE_ENOUGH = 1.6
+"""A layer within this factor of the wanted thickness is not divided again."""
+
+_LARGEST_SHARE = 0.6
+"""A layer takes at most this share of an edge, so that the block behind it keeps its shape."""
+
+_MIRROR_DEPTH, _MIRROR_LENGTH = 0.4, 0.25
+"""A mirrored layer is at most these shares of the shallowest block and of the shortest edge."""
+
 _SIDES_AT_CORNER = np.array([[0, 2], [0, 3], [1, 2], [1, 3]])
 _AT_SIDE_END = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], bool)
 
 
 def grade_skin(mesh: Mesh, material: int, skin: float) -> Mesh:
     """Add layers inside `material`, each a quarter of the last, down to a few times `skin`."""
-    target = max(SKIN_DEPTHS * skin, 1e-6 * np.sqrt(mesh.lattice.area))
+    target = max(SKIN_DEPTHS * skin, _THINNEST * np.sqrt(mesh.lattice.area))
     while True:
         edge, _, _, depth = _spokes(mesh, _boundary(mesh, [material]))
         inside = mesh.edge_materials[edge, 0] == material
-        if depth[inside].max(initial=0) < 1.6 * target:
+        # A shape of one block has no edge inside it, and is as deep as its shorter side is long.
+        enclosed = _boundary(mesh, [material])[mesh.edges].all(axis=1) & (mesh.material == material)
+        whole = mesh.edge_lengths[mesh.edges[enclosed]].min(axis=1)
+        if np.append(depth[inside], whole).max(initial=0) < _CLOSE_ENOUGH * target:
             return mesh
         mesh = _separated(mesh, [material])
         edge, at_end, _, depth = _spokes(mesh, _boundary(mesh, [material]))
         inside = mesh.edge_materials[edge, 0] == material
         thickness = max(target, depth[inside].max(initial=0) / 4)
-        share = np.minimum(thickness / depth, 0.6)
+        share = np.minimum(thickness / depth, _LARGEST_SHARE)
         mesh = _cut(mesh, edge[inside], at_end[inside], share[inside])
 
 
@@ -41,9 +56,9 @@ def mirror_layers(mesh: Mesh, materials: Collection[int]) -> Mesh:
     boundary = _boundary(mesh, materials)
     edge, at_end, vertex, depth = _spokes(mesh, boundary)
     thickness = np.full(mesh.vertex_count, np.inf)
-    np.minimum.at(thickness, vertex, 0.4 * depth)
+    np.minimum.at(thickness, vertex, _MIRROR_DEPTH * depth)
     for ends in mesh.edge_vertices[boundary].T:
-        np.minimum.at(thickness, ends, 0.25 * mesh.edge_lengths[boundary])
+        np.minimum.at(thickness, ends, _MIRROR_LENGTH * mesh.edge_lengths[boundary])
     return _cut(mesh, edge, at_end, thickness[vertex] / depth)
 
 
