@@ -26,6 +26,17 @@ class Crystal(Summarised):
 
     A `mesh` of one cell takes the place of the shapes. A crystal that a `Supercell` made keeps its
     unedited `cell`, from which the bulk bands come.
+
+    Args:
+        lattice: The lattice, whose vectors set the unit of length a.
+        shapes: Circles, polygons and so on, in the order of drawing.
+        background: The material between them.
+        mesh: A user's own mesh of one cell.
+
+    >>> from pcphot import Circle
+    >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("alumina", 8.9))])
+    >>> [material.name for material in rods.materials]
+    ['air', 'alumina']
     """
 
     lattice: Lattice

@@ -77,6 +77,10 @@ class Curves(NamedTuple):
     def between(self, low: Array, high: Array) -> Curves:
         return self._replace(low=low, high=high)
 
+    def turned(self, turn: complex) -> Curves:
+        center, major, minor, drift = (turn * part for part in self[:4])
+        return Curves(center, major, minor, drift, self.low, self.high)
+
     def oval(self, index: int) -> Oval:
         return Oval(*(complex(column[index]) for column in self[:3]))
 

@@ -109,8 +109,7 @@ class Outline(NamedTuple):
         """Turned anticlockwise about the origin by `angle` degrees."""
         if not angle:
             return self
-        turn, curves = cmath.rect(1, math.radians(angle)), self.curves
-        return self._replace(curves=Curves(*(turn * part for part in curves[:4]), *curves[4:]))
+        return self._replace(curves=self.curves.turned(cmath.rect(1, math.radians(angle))))
 
     def transformed(self, matrix: Array) -> Outline:
         """The image under an orthogonal 2 × 2 `matrix`: a rotation or a mirror."""
@@ -126,7 +125,7 @@ class Outline(NamedTuple):
         """Whether each of the complex `points` lies inside, by the parity of a ray's crossings."""
         if (oval := self.whole_oval) is not None:
             return abs(oval.normalised(points)) < 1
-        curves = Curves(*(_ASKEW * part for part in self.curves[:4]), *self.curves[4:])
+        curves = self.curves.turned(_ASKEW)
         joints, points = _ASKEW * self.joints, _ASKEW * points
         inside = np.zeros(points.shape, bool)
         for index, ends in enumerate(zip(joints, np.roll(joints, -1), strict=True)):

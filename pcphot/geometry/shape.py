@@ -44,8 +44,11 @@ class Shape:
 
     def __init_subclass__(cls, in_files: bool = True) -> None:
         cls.kind = re.sub(r"(?<=.)(?=[A-Z])", "-", cls.__name__).lower()
-        if in_files:
-            SHAPE_TYPES.setdefault(cls.kind, cls)
+        # A class may be defined again, as in a notebook, but none takes the place of pcphot's own.
+        if in_files and not getattr(SHAPE_TYPES.get(cls.kind), "__module__", "").startswith(
+            "pcphot."
+        ):
+            SHAPE_TYPES[cls.kind] = cls
 
     def draw(self) -> Outline:
         """The outline about the shape's centre, before it is turned."""

@@ -15,6 +15,9 @@ from pcphot.mesh.patches import SIDE_ENDS, Quads, reversed_pace
 _RADIUS = 0.65
 """The core reaches this share of the way to the innermost boundary."""
 
+_NEARLY_SQUARE = math.radians(92)
+"""A four-sided core may be larger if no side spans more. Otherwise it would near the boundary."""
+
 _LEAST_SPAN = math.radians(80)
 """A corner of a halved hexagon would be too blunt if its two sides spanned less than this."""
 
@@ -52,7 +55,7 @@ class Core(NamedTuple):
 def cores(sweeps: Array) -> list[Core]:
     """The ways to fill a polygon whose sides span the angles `sweeps`, the best first."""
     if len(sweeps) == 4:
-        radius = math.sqrt(0.5) if sweeps.max() < 1.6 else 0.6
+        radius = math.sqrt(0.5) if sweeps.max() < _NEARLY_SQUARE else 0.6
         return [Core(np.array([[0, 1, 3, 2]]), np.full(4, radius))]
     spans = np.roll(sweeps, 1) + sweeps
     options = [_fan(sweeps, first) for first in (0, 1)]

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.geometry.curves import Oval
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.symmetry import Operation
 from pcphot.mesh.blocks import UNIT_SQUARE, Mesh
@@ -20,6 +19,7 @@ from pcphot.mesh.patches import Quads
 from pcphot.mesh.planar.contacts import CONTACT_GAP
 from pcphot.mesh.planar.drawing import Drawing
 from pcphot.mesh.planar.orbits import Group
+from pcphot.mesh.planar.plane import cross
 from pcphot.mesh.stitch import MeshError
 from pcphot.mesh.tiling.copies import tiled_mesh
 from pcphot.mesh.tiling.inclusions import Inclusions
@@ -68,7 +68,9 @@ def ogrid_mesh(
     minor = np.append(minor[inclusions.largest], 1j * point)
 
     def seen(tiling: Tiling) -> Array:
-        return Oval(0, major[tiling.tile], minor[tiling.tile]).normalised(tiling.corners)
+        """The corners, each where its tile's inclusion is the unit circle."""
+        a, b, z = major[tiling.tile], minor[tiling.tile], tiling.corners
+        return (cross(z, b) + 1j * cross(a, z)) / cross(a, b)
 
     def tile_blocks(tile: int, border: Array, paces: Array, symmetries: list[Operation]) -> Quads:
         if tile >= len(inclusions):

@@ -19,6 +19,9 @@ CONTACT_GAP = 2e-9
 A block in a cusp would have a zero Jacobian there.
 """
 
+_PARALLEL = 0.3
+"""Curves face each other across a gap if the sine between them is below this."""
+
 _NARROW = 0.25
 """The widest gap that counts, in radii of curvature."""
 
@@ -51,7 +54,7 @@ def find_contacts(torus: Torus, curves: Curves, finest: float, tolerance: float)
     gap, opening = abs(offset), bend[1] - bend[0]
     touching = gap < max(CONTACT_GAP * torus.width, tolerance)
     keep = touching | ((dot(opening, offset) > 0) & (gap < _NARROW * radius))
-    keep &= (abs(opening) * radius > 1e-9) & (abs((tangent[0] / tangent[1]).imag) < 0.3)
+    keep &= (abs(opening) * radius > 1e-9) & (abs((tangent[0] / tangent[1]).imag) < _PARALLEL)
     if not keep.any():
         return Contacts(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0, complex))
     curve, t, bend = curve[:, keep], t[:, keep], bend[:, keep]

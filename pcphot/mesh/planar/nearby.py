@@ -11,6 +11,7 @@ from pcphot.geometry.curves import Curves
 from pcphot.mesh.planar.plane import Torus, ragged_range
 
 _MOST_BY_BRUTE_FORCE = 50_000
+"""Up to this many distances, computing them all is faster than sorting the points into bins."""
 
 
 def points_near(

@@ -10,6 +10,9 @@ from pcphot.arrays import Array
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.refine.split import cut_edges, separate, split_rows
 
+_LARGEST_SHARE = 0.6
+"""A ring takes at most this share of a short edge, so that the block behind it keeps its shape."""
+
 
 def bisect(mesh: Mesh, marked: Array) -> Mesh:
     """Halve the `marked` blocks both ways, and one way the other blocks in their two rows."""
@@ -43,7 +46,7 @@ def grade_corners(
         longest = np.zeros(mesh.vertex_count)
         np.maximum.at(longest, corner, length)
         # Short edges shrink less, so that the rings become round.
-        share = np.minimum(ratio * longest[corner] / length, max(ratio, 0.6))
+        share = np.minimum(ratio * longest[corner] / length, max(ratio, _LARGEST_SHARE))
         fraction = np.full(mesh.edge_count, np.nan)
         fraction[leaving] = np.where(at[leaving, 0], share, 1 - share)
         mesh = cut_edges(mesh, fraction)

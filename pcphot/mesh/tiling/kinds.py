@@ -86,7 +86,9 @@ def find_kinds(
         turned(tiling.corners + side / 2),
     ]
     corner, lead, middle = labels(np.array(marks))
-    sides = _hashed(corner) + _hashed(middle, lead, np.rint(1e6 * np.imag(paces)).astype(int))
+    sides = _hashed(corner) + _hashed(
+        middle, lead, np.rint(1e6 * np.asarray(paces).imag).astype(int)
+    )
     sums += _sums(sides, tiling.tile, count)
 
     _, originals, kind = np.unique(sums.min(axis=0), return_index=True, return_inverse=True)

@@ -42,8 +42,8 @@ _WEDGE = 0.2
 """Curves that meet at a smaller angle, in radians, run side by side for a while."""
 
 _SAMPLES = np.linspace(0, 1, 9)
-_MOST_SEGMENTS = 100_000
-_MOST_ROUNDS = 400
+_MOST_SEGMENTS, _MOST_ROUNDS = 100_000, 400
+"""Past these, the cuts are chasing each other round the cell."""
 
 
 class Division(Segments):

@@ -17,6 +17,18 @@ _BLUNTEST = math.radians(135)
 _REACH = 2.3
 """A new point lies at most this many lengths from the short edge that calls for it."""
 
+_FLATTEST = 0.6
+"""A new point nearer to its edge than this many lengths would not mend the triangle."""
+
+_NEEDLE = 0.15
+"""A triangle with a smaller apex, in radians, is worth the detours."""
+
+_GOOD, _FAIR, _POOR = 0.45, 0.3, 0.2
+"""The angles, in radians, that a new point must leave at a wall: first choice to last resort."""
+
+_CLOSEST = 0.3
+"""A new point keeps this share of its edge's distance from all others."""
+
 _DETOURS = (1.7 + 2j, -0.7 + 2j, 0.5 + 1.2j, 2.5 + 1j, -1.5 + 1j)
 """Other places over the short edge of a needle, for when a wall is too near the usual one."""
 
@@ -69,9 +81,11 @@ class Faces:
         apex = abs(phase(-second / third))
         height = min(0.5 / math.tan(max(apex, 1e-9)), _REACH)
         poor = any(angles[n] < _SHARPEST and not walled[n] for n in range(3))
-        if (ears or (poor and height > 0.6)) and self._try(h, base * complex(0.5, height), 0.45):
+        if (ears or (poor and height > _FLATTEST)) and self._try(
+            h, base * complex(0.5, height), _GOOD
+        ):
             return True
-        if poor and apex < 0.15 and any(self._try(h, base * spot, 0.3) for spot in _DETOURS):
+        if poor and apex < _NEEDLE and any(self._try(h, base * spot, _FAIR) for spot in _DETOURS):
             return True
         for n in ears[:1]:
             # A flat corner between two walls needs an edge, whatever the cost.
@@ -79,7 +93,7 @@ class Faces:
             inward = 1j * (out / abs(out) - back / abs(back))
             inward *= min(abs(out), abs(back)) / abs(inward)
             for offset in (0.7 * inward, 0.4 * inward, 0.15 * inward):
-                if self._try(sides[n], offset, 0.2):
+                if self._try(sides[n], offset, _POOR):
                     return True
             offset = (out + back) / 2.2
             mesh.insert(sides[n], offset, mesh.points[mesh.origin[sides[n]]] + offset)
@@ -88,7 +102,7 @@ class Faces:
 
     def _try(self, h: int, offset: complex, least: float) -> bool:
         """Insert a point at `offset` from h's origin, unless it leaves a wall a smaller angle."""
-        mesh, home, closest = self.mesh, None, 0.3 * abs(offset)
+        mesh, home, closest = self.mesh, None, _CLOSEST * abs(offset)
         stack, visits = [(h, offset, True)], 0
         while stack:
             h, offset, first = stack.pop()
@@ -110,6 +124,7 @@ class Faces:
                     if min(start, end) < 1e-6:
                         return False
                     start, end = start - self.bend[side], end + self.bend[side ^ 1]
+                    # The triangle on the wall must be neither flat nor a sliver beside a corner.
                     if start + end < 2.6 * least or (
                         min(start, end) < least / 2 and max(start, end) < 1.7
                     ):

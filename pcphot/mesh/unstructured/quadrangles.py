@@ -19,6 +19,12 @@ from pcphot.mesh.unstructured.triangulation import Triangulation
 GOOD_SINE = 0.33
 """Grid lines that meet at 19° or more cost little accuracy."""
 
+_GAP = 0.01
+"""A side shorter than this share of its neighbour lies across a narrow gap."""
+
+_SAG_BLAME = 10
+"""A wall's sag counts this many times as much as its length toward spoiling a block."""
+
 
 class Blocks(NamedTuple):
     """`quality` is each block's least sine, and `culprit` a segment to halve for it, or −1."""
@@ -90,13 +96,13 @@ def polygon_blocks(
     free = np.ones(points + edges + len(polygons), bool)
     free[: len(division.nodes)] = free[points + walls // 2] = False
     lengths = abs(offsets[:, 1:3])
-    free[nodes[(counts[face] == 4) & (lengths.min(axis=1) < 0.01 * lengths.max(axis=1))]] = False
+    free[nodes[(counts[face] == 4) & (lengths.min(axis=1) < _GAP * lengths.max(axis=1))]] = False
     wedge = (on_wall[h] >= 0) & (on_wall[before] >= 0)
     corners, quality = _smoothed(corners, sides, nodes, free, wedge)
 
     on_wall[walls[division.frozen[division.piece[segment]]]] = -1
     # A face's longest wall is to blame, and a curved one more than a straight one.
-    blame = np.where(on_wall >= 0, abs(vector) + 10 * abs(middle - vector / 2), 0)[h]
+    blame = np.where(on_wall >= 0, abs(vector) + _SAG_BLAME * abs(middle - vector / 2), 0)[h]
     culprit = on_wall[h[np.lexsort((blame, face))[np.cumsum(counts) - 1]]]
     halves = np.stack([h, len(vector) + before, before ^ 1, len(vector) + h], axis=1)
     quads = Quads(corners, np.pad(sides, ((0, 0), (0, 0), (0, 1))), filling[region[face]])
@@ -134,7 +140,7 @@ def _spokes(
     after[before] = h
     # The bulge of a side must not reach the narrow end of a gap opposite.
     bulging = np.ones(len(vector), bool)
-    bulging[h] = ~quad | (abs(vector[after[after[h]]]) > 0.01 * abs(vector[h]))
+    bulging[h] = ~quad | (abs(vector[after[after[h]]]) > _GAP * abs(vector[h]))
     coons = vector[h] / 2 + bulging[h] * (2 * middle[h] - vector[h])
     weight = np.where(quad, 1, abs(vector[h]))
     target = corner + np.where(quad, coons, middle[h])
@@ -163,7 +169,7 @@ def _quality(patches: BlendedPatches, wedge: Array) -> Array:
     sine = np.sin(angle)
     # Lines shear harmlessly just inside the narrow end of a gap, so there they need only not fold.
     speeds = np.minimum(abs(by_u), abs(by_v))
-    narrow = speeds.min(axis=(1, 2)) < 0.02 * speeds.max(axis=(1, 2))
+    narrow = speeds.min(axis=(1, 2)) < 2 * _GAP * speeds.max(axis=(1, 2))
     at_corners = sine[:, [0, 0, -1, -1], [0, -1, 0, -1]].min(axis=1)
     least = np.minimum(at_corners, np.where(narrow, 1e4, 1.5) * sine.min(axis=(1, 2)))
     return least / allowed

@@ -12,7 +12,10 @@ _ROUND = [0, 1, 3, 2]
 
 _NEXT, _PREVIOUS, _OPPOSITE = [1, 2, 3, 0], [3, 0, 1, 2], [2, 3, 0, 1]
 _TAPER_WEIGHT = 0.25
+"""Taper costs less accuracy than skew does."""
+
 _SWEEPS = 24
+"""A fixed number, so that every rank and every copy of a tile ends alike."""
 
 
 def smooth(corners: Array, sides: Array, nodes: Array, free: Array) -> Array:

@@ -16,6 +16,12 @@ from pcphot.mesh.planar.plane import Torus, cross
 _LEAST_SINE = 0.75
 """The two directions must be at least 49° apart, which admits the hexagonal lattice."""
 
+_MOST_BLOCKS = 30, 9
+"""So many, and so many for each corner, is what the general mesher would need."""
+
+_LONGEST_PERIOD = 500
+"""A line that closes only after more cells than this has no direction of the lattice."""
+
 _LARGEST_JUMP = 6.0
 """Where there are corners, a row is at most this many times as wide as the next."""
 
@@ -54,12 +60,13 @@ def tensor_quads(drawing: Drawing, graph: Interfaces, tolerance: float) -> Quads
         narrowest = min(np.diff(x).min() * abs(along), np.diff(y).min() * abs(up))
         x = _graded(x, narrowest / abs(along))
         y = _graded(y, narrowest / abs(up))
-        if (len(x) - 1) * (len(y) - 1) * repeats > 30 + 9 * len(graph.vertices):
+        if (len(x) - 1) * (len(y) - 1) * repeats > np.dot(_MOST_BLOCKS, [1, len(graph.vertices)]):
             return None
     x = np.append((x[:-1] + np.arange(repeats)[:, None]).ravel(), x[0] + repeats)
     grid = (x * along + y[:, None] * up) / repeats
     corners = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, :-1], grid[1:, 1:]], axis=-1)
     corners = corners.reshape(-1, 4)
+    # Off the middle, which tends to lie on a seam between two shapes of one material.
     material = drawing.paint(corners @ np.array([0.2113, 0.2541, 0.2459, 0.2887])).material
     return Quads.straight(corners, material)
 
@@ -67,7 +74,7 @@ def tensor_quads(drawing: Drawing, graph: Interfaces, tolerance: float) -> Quads
 def _lattice_vector(torus: Torus, line: complex, tolerance: float) -> complex | None:
     """The shortest lattice vector along `line`, if there is a fairly short one."""
     fractions = np.array(torus.fractions(line))
-    multiples = np.arange(1, 501) * (fractions / abs(fractions).max())[:, None]
+    multiples = np.arange(1, _LONGEST_PERIOD + 1) * (fractions / abs(fractions).max())[:, None]
     vectors = torus.vector(*np.rint(multiples))
     fits = abs(cross(vectors, line)) <= tolerance / 100 * abs(vectors)
     return complex(vectors[fits][0]) if fits.any() else None

@@ -107,7 +107,7 @@ class _Tiles:
 
 def _agreed(one: Array, other: Array) -> list[float]:
     """The cuts of an edge that suit both its tiles. It makes no difference which is the first."""
-    cuts = []
+    cuts: list[tuple[float, float]] = []
     for shares in (one.tolist(), other.tolist()):
         parts = [high - low for low, high in pairwise([0, *shares, 1])]
         cuts += zip(shares, map(min, pairwise(parts)), strict=True)
