@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from crystals import run
 
 from pcphot import (
     AIR,
@@ -18,9 +19,11 @@ from pcphot import (
     Supercell,
     Sweep,
     bands,
+    read_result,
     zone_map,
 )
 from pcphot.analysis.zone_map import zone_sweep
+from pcphot.files.examples import example_path
 from pcphot.geometry.shapes import RegularPolygon
 
 ROD = Material("rod", 8.9)
@@ -181,3 +184,15 @@ def test_a_zone_map_without_reciprocity_has_both_k_and_its_opposite():
     (alone,) = bands(wedge, Sweep([(0.25, -0.25)], "TM", count=2), tolerance=1e-3)["TM"].frequency
     assert f[1, -1] == pytest.approx(alone, rel=2e-3)
     assert f[1, -1] != pytest.approx(f[-1, 1], rel=5e-3)
+
+
+@pytest.mark.petsc
+def test_ranks_that_share_a_mesh_agree_on_labels_and_parity(tmp_path):
+    changes = ['bands.k=["X"]', "bands.count=2", "bands.parity=odd", "bands.polarization=TM"]
+    settings = [word for change in changes for word in ("--set", change)]
+    how = ["--labels", "--degree", "4", "--tolerance", "1e-3", "--engine", "petsc", "--groups", "1"]
+    path = tmp_path / "odd.json"
+    done = run("bands", example_path("square-rods"), *settings, *how, "--output", path, ranks=2)
+    assert done.returncode == 0, done.stderr
+    found = read_result(path)["TM"]
+    assert (words(found.label[0]), found.parity[0].tolist()) == ("B2 A2", [-1, -1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from pcphot.geometry.symmetry.group import Operation
 _NEIGHBOURS = [(i, j) for i in (0, 1, -1) for j in (0, 1, -1)]
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     """The two shortest vectors of a lattice, as x + iy."""
 
     first: complex
