@@ -126,13 +126,15 @@ class Ladder:
         """The next level, or why there is none."""
         if error is None:
             return level._replace(degree=self._options.degree or level.degree + STEP)
-        if recipe.critical:
+        # Without more layers, higher degrees gain little at a corner.
+        spent = recipe.out_of_layers(level.degree) and (
+            stalled or error > 3 * self._options.tolerance
+        )
+        if recipe.critical or spent:
             return self.meshes.corner_text(recipe)
         if not stalled and level.degree < HIGHEST_DEGREE:
             return level._replace(degree=level.degree + STEP)
         halved = level.halvings - (self._options.refine or 0)
-        if recipe.out_of_layers(level.degree):
-            return self.meshes.corner_text(recipe)
         # Once the blocks are halved, a stall is not their fault.
         if (stalled and halved) or halved == MOST_HALVINGS:
             return "round-off or the limits on refinement stand in the way"

@@ -48,7 +48,10 @@ class Row:
     ) -> None:
         # A space pins a conductor's nodes in every row at once. Here the last row has no next one.
         medium = mesh.medium
-        self.space = space = Space(replace(mesh, medium=replace(medium, conductors=())), degree)
+        unpinned = (
+            replace(mesh, medium=replace(medium, conductors=())) if medium.conductors else mesh
+        )
+        self.space = space = Space(unpinned, degree)
         self.admittance, self.nodes = admittance, CellMatrices(space)
         self.ports = ports = Ports(self.nodes, vectors, start)
         conducting = np.isin(mesh.material, medium.conductors)
