@@ -146,7 +146,10 @@ def _outside(f: Array, window: Point, bands: Bands) -> Array:
 
 
 def _overtaken(place: Array, f: Array, others: list[Curve]) -> Array:
-    """Where a line lies above the extension of another, which ends on the far side of the step."""
+    """Where a line lies above the extension of another, which ends on the far side of the step.
+
+    If they do not meet, each takes half of the step.
+    """
     overtaken = np.zeros(len(f), bool)
     for other in others:
         is_extended = (
@@ -155,4 +158,4 @@ def _overtaken(place: Array, f: Array, others: list[Curve]) -> Array:
         )
         if is_extended and place[-1] in other.knots:
             overtaken |= f > np.interp(place, other.place, other.frequency)
-    return overtaken
+    return overtaken if overtaken.any() else np.arange(len(f)) >= len(f) // 2

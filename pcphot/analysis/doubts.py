@@ -14,6 +14,8 @@ from pcphot.arrays import Array, Point
 SURE_OVERLAP = 0.75
 # A line is carried on to the frame for at most this many times the picture's resolution.
 LONGEST_EXTENSION = 30
+# Two lines that end within this many times the resolution of each other are carried on to meet.
+MEETING = 5
 # A cubic departs from the parabola through three of its points by this times f[t₀, …, t₃] h³.
 CUBIC_TERM = 0.385
 
@@ -56,7 +58,9 @@ def doubtful_steps(
 def _are_explained(ending: Array, beginning: Array, frame: Point | None, resolution: float) -> bool:
     """Whether the branches that end and begin in a step plainly leave and enter the picture."""
     if frame is None:
-        return max(len(ending), len(beginning)) <= 1  # as when a count's last band gives way
+        # The last band of a count gives way to another where the two meet.
+        apart = abs(ending[:, None] - beginning).max(initial=0)
+        return max(len(ending), len(beginning)) <= 1 and apart <= MEETING * resolution
     near = LONGEST_EXTENSION * resolution
     at_frame = all(min(f - frame[0], frame[1] - f) <= near for f in (*ending, *beginning))
     return at_frame and not (abs(ending[:, None] - beginning) <= near).any()

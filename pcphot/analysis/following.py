@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.spectra.results import BandStructure
@@ -58,7 +57,7 @@ def light_cone_k(result: BandStructure) -> Array:
     return fractions @ result.lattice.reciprocal / (2 * np.pi)
 
 
-def along_sweep(k: Sequence[Point], places: ArrayLike) -> Array:
+def along_sweep(k: Sequence[Point], places: Sequence[float] | Array) -> Array:
     """The wave vectors at positions in `k`, which may be fractional.
 
     >>> along_sweep([(0, 0), (0.5, 0)], [0.5]).tolist()

@@ -55,7 +55,7 @@ def band_gaps(result: BandStructure) -> Gaps:
     return gaps
 
 
-def _complete(pairs: Iterator[tuple[Gap, Gap]], tolerance: float) -> Iterator[Gap]:
+def _complete(pairs: Iterator[tuple[Gap, ...]], tolerance: float) -> Iterator[Gap]:
     for pair in pairs:
         lower, upper = max(pair, key=lambda gap: gap.low), min(pair, key=lambda gap: gap.high)
         if upper.high - lower.low > tolerance * upper.high:

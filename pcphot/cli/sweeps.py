@@ -6,8 +6,6 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import numpy as np
-
 from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
@@ -22,7 +20,7 @@ from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.files.tables import notes, summaries
 from pcphot.files.tables.scan import scan_table
 from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.symmetry import mirror_of, symmetry_of
+from pcphot.geometry.symmetry import symmetry_of
 from pcphot.plots.style import save_figure
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
@@ -88,8 +86,11 @@ def _shows_parity(words: Namespace, crystal: Crystal, sweep: Sweep) -> bool:
     """Whether this draws a guide whose modes are even or odd, to be told apart by colour."""
     if not (words.plot and words.bulk) or words.colour or sweep.parity:
         return False
+    from pcphot.analysis.labels import parity_mirror
+
     try:
-        mirror_of(symmetry_of(crystal, words.tolerance), np.array(sweep.k))
+        for polarization in sweep.polarizations:
+            parity_mirror(crystal, sweep, polarization, words.tolerance)
     except InputError:
         return False
     return True
@@ -147,11 +148,8 @@ def contours(words: Namespace, job: Job) -> int:
         levels = [frequency_of(text, crystal.lattice) for text in words.frequencies or ()] or None
     with _solved([(crystal, sweep)], words, job, Request(gaps=False)) as (result,):
         zone, text = ZoneMap(result), notes.run_line(result.run)
-        return deliver(
-            zone,
-            text,
-            result.shortfalls,
-            words,
-            job,
-            lambda path: plot_contours(zone, path, levels),
-        )
+
+        def drawing(path: str) -> None:
+            plot_contours(zone, path, levels)
+
+        return deliver(zone, text, result.shortfalls, words, job, drawing)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -57,7 +58,12 @@ def band_figure(
     if any(bands.of_fit and np.concatenate(bands.of_fit).any() for bands in result.bands.values()):
         keys.append(Line2D([], [], color=GREY, marker="x", linestyle="none", label="of the fit"))
     if colours.scale is not None:
-        bar = {"label": colours.label, "extend": colours.extend, "aspect": 28, "pad": 0.03}
+        bar: dict[str, Any] = {
+            "label": colours.label,
+            "extend": colours.extend,
+            "aspect": 28,
+            "pad": 0.03,
+        }
         axes.figure.colorbar(colours.scale, ax=axes, **bar)
     if all(bands.bulk is None for bands in result.bands.values()):
         for name, bands in result.bands.items():
@@ -92,7 +98,7 @@ def _draw(
     dotted &= ~of_fit
     if dotted.any():
         size = 20 if has_dots else 9 if len(x) <= 150 else 4
-        look = {"s": size, "marker": MARKERS[name], "linewidths": 0, "zorder": 4}
+        look: dict[str, Any] = {"s": size, "marker": MARKERS[name], "linewidths": 0, "zorder": 4}
         axes.scatter(along[dotted], f[dotted], c=rgba[dotted], **look)
     if of_fit.any():
         axes.plot(along[of_fit], f[of_fit], "x", color=GREY, markersize=3, markeredgewidth=0.6)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -22,6 +24,8 @@ LIGHT_COLOUR = "#E6B800"
 _GAP_TEXT = {"TM": (0.015, "left"), "TE": (0.985, "right"), COMPLETE: (0.5, "center")}
 # A gap's width is written into it if it takes up this share of the picture's height.
 _ROOM_FOR_TEXT = 0.035
+# What is shaded on either side of a single wave vector.
+_AROUND_ONE = np.array([-0.25, 0.25])
 
 
 def shade(axes: Axes, x: Array, result: BandStructure, limits: Point) -> list[Artist]:
@@ -63,7 +67,7 @@ def _bulk(axes: Axes, x: Array, result: BandStructure, name: str, limits: Point)
     colour, alpha = (BULK_COLOUR, 1.0) if is_alone else (COLOURS[name], 0.2)
     along = np.interp(places, range(len(x)), x)
     if not np.ptp(along):
-        along, bands = along[0] + np.array([-0.25, 0.25]), bands.at([0, 0])
+        along, bands = along[0] + _AROUND_ONE, bands.at([0, 0])
     top = max(limits[1], *(ranges.max(initial=0) for ranges in bands.bulk or ()))
     empty = [list(uncovered((0, top), ranges.tolist())) for ranges in bands.bulk or ()]
     # The bulk is the whole height with its gaps cut out, which wind the other way.
@@ -134,7 +138,9 @@ def _light_cone(axes: Axes, x: Array, result: BandStructure, limits: Point) -> l
     if line.min() >= limits[1]:
         return []
     along = np.interp(places, range(len(x)), x)
-    style = {"facecolor": LIGHT_COLOUR, "alpha": 0.16, "linewidth": 0}
+    if not np.ptp(along):
+        along, line = along[0] + _AROUND_ONE, line[[0, 0]]
+    style: dict[str, Any] = {"facecolor": LIGHT_COLOUR, "alpha": 0.16, "linewidth": 0}
     axes.fill_between(along, line, np.maximum(line, limits[1]), zorder=0.55, **style)
     axes.plot(along, line, color="black", linewidth=0.9, linestyle=(0, (5, 2)), zorder=2)
     return [Patch(label=f"light cone, n = {index:g}", **style)]

@@ -112,7 +112,7 @@ class Bands:
     @property
     def columns(self) -> dict[str, Sequence[Array]]:
         """The quantities of each mode that are there, by names such as "gradient:radius"."""
-        found = {}
+        found: dict[str, Sequence[Array]] = {}
         for column in COLUMNS:
             if (rows := getattr(self, column.name)) is None:
                 continue

@@ -54,7 +54,9 @@ def possible_peaks(
     knots = t[nodes]
     differences = _divided_differences(knots, values[:, nodes], -1)
     # What the errors alone could make of the fourth difference is no sign of a feature.
-    fourth = (abs(differences[4]) - _divided_differences(knots, noise[:, nodes], +1)[4]).clip(0)
+    fourth: Array = (
+        abs(differences[4]) - _divided_differences(knots, noise[:, nodes], +1)[4]
+    ).clip(0)
     first = np.clip(interval + level_ends[0] - 1, 0, len(knots) - 4)
     beside = np.clip([first - 1, first], 0, len(knots) - 5)
     remainder = SAFETY * fourth[function, beside].max(axis=0)

@@ -12,9 +12,8 @@ import numpy as np
 
 from pcphot.analysis.following import Span, certain_offset, likeliest_offset, matched
 from pcphot.arrays import Array, Point
+from pcphot.solvers.modes import FLOOR
 
-# Errors are relative to f, or to this where f is smaller.
-ERROR_FLOOR = 0.01
 # A band that lies outside the window by more than this share of f is taken to lie just that far
 # outside. Searches report such neighbours only while they are near.
 OUTSIDE_MARGIN = 0.01
@@ -163,11 +162,11 @@ def _opening(samples: Sequence[Sample], limits: Range, low: float, high: float) 
     lowest, highest = edges.argmax(axis=1).tolist()
     places = lowest if low > limits.low else None, highest if high < limits.high else None
     under = bisect_right(samples[0].frequency, low)
-    noise = errors * np.maximum(abs(edges), ERROR_FLOOR)
+    noise = errors * np.maximum(abs(edges), FLOOR)
     return Opening(low, high, edges, noise, places, under if limits.is_numbered else None)
 
 
 def _is_open(opening: Opening, tolerance: float) -> bool:
     errors = opening.noise[[0, 1], opening.edges.argmax(axis=1)].sum()
-    least = max(errors, tolerance * max(opening.high, ERROR_FLOOR))
+    least = max(errors, tolerance * max(opening.high, FLOOR))
     return bool(opening.high - opening.low > least and np.isfinite(opening.edges).all())

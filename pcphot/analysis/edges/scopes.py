@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.analysis.edges.line import likely_crossing, possible_peaks
-from pcphot.analysis.edges.openings import ERROR_FLOOR, Link, Opening
+from pcphot.analysis.edges.openings import Link, Opening
 from pcphot.analysis.following import straight_runs
 from pcphot.arrays import Array, Point
 from pcphot.geometry.lattice import Lattice, reduced_basis
+from pcphot.solvers.modes import FLOOR
 
 # Interpolation is trusted with this many samples to a period of the bands, and no fewer.
 SAMPLES_PER_PERIOD = 16
@@ -140,12 +141,12 @@ class Path(Scope):
 
 def raised(levels: Array, tolerance: float) -> Array:
     """Levels moved inward by the share of the tolerance that locating an edge may use."""
-    return levels + 0.25 * tolerance * np.maximum(abs(levels), ERROR_FLOOR)
+    return levels + 0.25 * tolerance * np.maximum(abs(levels), FLOOR)
 
 
 def little_group(k: Array, group: Array) -> Array:
     """The members that leave k where it is, but for a reciprocal vector."""
-    moves = k @ group - k
+    moves: Array = k @ group - k
     return group[abs(moves - np.rint(moves)).max(axis=1) < 1e-9]
 
 

@@ -60,7 +60,7 @@ def followed_bands(solver: BandSolver, polarization: str, table: Table) -> Bands
     top = max((f for pieces in table for f in joined(pieces, "frequency")), default=1)
     low, high = sweep.window or (0, top)
     resolution, runs = LINE_WIDTH * (high - low), straight_runs(cartesian)
-    rows = dict(enumerate(table))
+    rows: dict[float, list[Row]] = dict(enumerate(table))
     new = _evenly(runs) if sweep.scope != "points" else []
     for rounds_left in range(MOST_ROUNDS, -1, -1):
         if new:

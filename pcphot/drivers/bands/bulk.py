@@ -72,7 +72,9 @@ def projected_bulk(
         2 * np.pi
     )
     length = round(len(lines) * periods * SAMPLES_PER_PERIOD)
-    solver = BandSolver(cell, of_cell, replace(options, groups=None), length=length)
+    # These are many solves of one small cell, whatever the guide needs.
+    small = replace(options, engine="direct", solver="auto", groups=None, petsc=())
+    solver = BandSolver(cell, of_cell, small, length=length)
     group, lossless = solver.equivalences(polarization), setting.split.lossless
     gaps = gaps_over(
         [Path(cell.lattice, line, group, lossless) for line in lines], solver, polarization

@@ -17,19 +17,19 @@ from pcphot.spectra.results import Bands, Between
 
 
 def with_guidance(
-    bands: Bands, solver: BandSolver, polarization: str, request: Request
+    bands: Bands, solver: BandSolver, polarization: str, request: Request, top: float
 ) -> tuple[Bands, list[str]]:
-    """The bands with `guided`, and `bulk` if that is asked for; and its shortfalls. Collective."""
+    """The bands with `guided`, and `bulk` if that is asked for; and its shortfalls.
+
+    With a count, the bulk is sought up to the frequency `top`. Collective.
+    """
     sweep, options, between = solver.sweep, solver.options, bands.between
     k = along_sweep(sweep.k, [*range(len(sweep.k)), *(between.place if between else ())])
     frequency = [*bands.frequency, *(between.bands.frequency if between else ())]
     guided = [np.ones(len(f), bool) for f in frequency]
-    bulk, shortfalls = None, []
+    bulk, shortfalls = None, list[str]()
     if request.bulk:
-        setting, top = (
-            solver.spectra[polarization].setting,
-            np.concatenate(frequency).max(initial=0.01),
-        )
+        setting = solver.spectra[polarization].setting
         bulk, shortfalls = projected_bulk(setting, polarization, k.tolist(), sweep, top, options)
         # A mode of the bulk and the edge that it lies on each have an error.
         guided = [

@@ -36,7 +36,8 @@ def scanned(
 
         # One set of points serves all, as fingerprints must, also if the lattice varies.
         request = replace(request, measures=[fingerprint_measure(problems[0][0].lattice)])
-    results, rows = [], []
+    results: list[BandStructure] = []
+    rows = []
 
     def overall(done: int, total: int) -> None:
         if progress:

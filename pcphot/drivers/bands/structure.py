@@ -13,6 +13,7 @@ from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
+from pcphot.solvers.modes import FLOOR
 from pcphot.spectra.results import Bands, BandStructure
 from pcphot.spectra.sweep import Sweep
 
@@ -49,8 +50,8 @@ def structure_and_rows(
     )
     tables = solver.solve(sweep.k, sweep.polarizations, progress=progress, journal=journal)
     bands, of_bulk = {}, []
-    for name, table in tables.items():
-        bands[name], shortfalls = _completed(solver, name, table, request)
+    for name in tables:
+        bands[name], shortfalls = _completed(solver, name, tables, request)
         of_bulk += shortfalls
     details = (*solver.shortfalls(), *of_bulk), describe(crystal), fit_errors(crystal)
     result = BandStructure(
@@ -60,10 +61,10 @@ def structure_and_rows(
 
 
 def _completed(
-    solver: BandSolver, polarization: str, table: Table, request: Request
+    solver: BandSolver, polarization: str, tables: dict[str, Table], request: Request
 ) -> tuple[Bands, list[str]]:
     """One polarization's bands, with all that takes further solves."""
-    shortfalls: list[str] = []
+    table, shortfalls = tables[polarization], list[str]()
     if request.branches:
         from pcphot.drivers.bands.branches import followed_bands
 
@@ -73,7 +74,9 @@ def _completed(
     if request.bulk or request.light_line is not None:
         from pcphot.drivers.bands.guided import with_guidance
 
-        bands, shortfalls = with_guidance(bands, solver, polarization, request)
+        rows = (row for table in tables.values() for pieces in table for row in pieces)
+        top = max([FLOOR, *(f for row in rows for f in row["frequency"])])
+        bands, shortfalls = with_guidance(bands, solver, polarization, request, top)
     if request.gaps:
         bands = replace(bands, gaps=tuple(settled_gaps(solver, polarization)))
     return bands, shortfalls

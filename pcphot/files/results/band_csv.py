@@ -55,7 +55,7 @@ def from_csv(rows: list[CsvRow], record: Document) -> Document:
 
 
 def _columns(bands: Document) -> Document:
-    found = {}
+    found: Document = {}
     for name, rows in bands.items():
         if name in _PER_MODE:
             keyed = isinstance(rows, dict)
