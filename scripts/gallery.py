@@ -58,6 +58,12 @@ PICTURES: dict[str, Callable[[], Figure]] = {
     "l3-cavity": l3_cavity,
     "valley-interface": lambda: guide("valley-interface", colour="position"),
     "wu-hu-ribbon": lambda: guide("wu-hu-ribbon"),
+    "rods-stack": lambda: pcphot.figure(
+        pcphot.stack(*pcphot.read_stack(example_path("rods-stack")), bands=True, resolve=True)
+    ),
+    "complex-bands": lambda: pcphot.figure(
+        pcphot.wavenumbers(*pcphot.read_wavenumbers(example_path("rods-stack")), tolerance=1e-3)
+    ),
 }
 
 
