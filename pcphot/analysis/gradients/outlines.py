@@ -24,7 +24,7 @@ class OutlinePoints:
         self._outline, self._points = outline, points
         middles = points[:, points.shape[1] // 2]
         self._curve = np.broadcast_to(_nearest_curve(outline, middles)[:, None], points.shape)
-        self.normals = _depth(outline, self._curve, points)[1]
+        self._own_depth, self.normals = _depth(outline, self._curve, points)
 
     def depth_in(self, other: Outline, shift: complex) -> Array:
         """How far the points lie inside an outline that is nearly this one, moved by `shift`.
@@ -32,6 +32,8 @@ class OutlinePoints:
         Each curve counts as continued past its ends, so the depth is smooth up to a corner.
         """
         outline, curve = self._outline, self._curve
+        if other is outline and not shift:
+            return self._own_depth
         if len(other.concave) > 1 and not _correspond(outline, other):
             curves = outline.curves.take(curve.ravel())
             inset = INSET * (curves.high - curves.low)

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from pcphot.analysis.gradients import densities
+from pcphot.analysis.gradients.materials import MaterialChange
 from pcphot.analysis.gradients.variation import Variation
 from pcphot.analysis.gradients.weights import Weights
 from pcphot.analysis.perturbation import multiple_modes
@@ -58,12 +59,10 @@ class Sensitivity:
         grid: Any = None if sampled is None else crystal.materials[sampled].profile
         self.parameters = len(variations) + (grid.samples.size if grid else 0)
         self._changes = [
-            (p, m)
-            for p, v in enumerate(variations)
-            for m, (lower, upper) in enumerate(
-                zip(v.lower.materials, v.upper.materials, strict=True)
-            )
-            if lower != upper
+            (p, m, MaterialChange(crystal, variation, m, self._polarization))
+            for p, variation in enumerate(variations)
+            for m, material in enumerate(variation.lower.materials)
+            if material != variation.upper.materials[m]
         ]
 
     def of(self, solution: Solution, k: Point) -> Rates:
@@ -93,10 +92,9 @@ class Sensitivity:
         """wᴴ(∂T/∂p)u, shaped (pairs, parameters), and wᴴ(∂T/∂f)u."""
         problem, right, left = solution.vectors
         by_p, moments = self._integrals(solution, pairs, f)
-        for p, m in self._changes:
+        for p, m, change in self._changes:
             if moments[m].any():
-                change = self._material_change(self._variations[p], m, f)
-                by_p[:, p] += (change * moments[m]).sum(axis=1)
+                by_p[:, p] += (change.at(f) * moments[m]).sum(axis=1)
         for p, variation in enumerate(self._variations):
             if k in variation.k_rates:
                 shift = variation.k_rates[k] @ self._crystal.lattice.reciprocal
@@ -139,17 +137,3 @@ class Sensitivity:
                 rows = (energies[m] @ products).reshape(len(pairs), -1)
                 by_p[:, count + batch.samples] += (batch.stencil @ rows.T).T
         return space.ranks.sum(by_p), space.ranks.sum(moments)
-
-    def _material_change(self, variation: Variation, index: int, f: Array) -> Array:
-        """The rates of one material's five weights, shaped (pairs, 5)."""
-        own, sides = self._crystal.materials[index], (variation.lower, variation.upper)
-        fits = [[scalar.fit for scalar in side.materials[index].scalars] for side in sides]
-        weights = []
-        for side in sides:
-            material, at = side.materials[index], f
-            if any(fits[0]) and fits[0] != fits[1]:
-                # Two fits differ by far more than the step does. The data only shift in f, with a.
-                material, at = own, f * self._crystal.lattice.constant / side.lattice.constant
-            a, b = self._polarization.stiffness(material, at), self._polarization.mass(material, at)
-            weights.append(np.column_stack([a.reshape(-1, 4), -LAMBDA_PER_F2 * f**2 * b]))
-        return np.asarray((weights[1] - weights[0]) / variation.step)

@@ -6,6 +6,7 @@ then ξ, then cell, which lets one matrix product interpolate all cells.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from pcphot.fem.space import Space, determinant, gradient
 from pcphot.geometry.crystal import Crystal
 from pcphot.operators.polarization import Polarization
 
-POINTS_PER_BATCH = 1000
+POINTS_PER_BATCH = 3000
 """A batch's fields, for a handful of modes, then stay in the processor's cache."""
 
 MOST_KEPT = 4e7
@@ -153,7 +154,7 @@ def _points_across(space: Space) -> int:
     """
     if space.mesh.medium.is_graded:
         return basis.points_per_line(space.degree)
-    return min(space.degree + 1, max(6, 3 * space.degree // 4 + 1))
+    return min(space.degree + 1, max(6, math.ceil(0.75 * space.degree)))
 
 
 def _flat(values: Array, keep: int) -> Array:

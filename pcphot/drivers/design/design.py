@@ -17,11 +17,11 @@ from pcphot.materials.profiles import Grid
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import BadValueError, expect, shown
 
-STEP = 1e-6
-"""The relative step over which crystals are differenced. It leaves errors near 1e-10."""
+STEP = 2e-7
+"""Over which crystals are differenced: relative, or absolute for values under 1.
 
-SMALLEST_SCALE = 0.1
-"""A value nearer to zero than this takes this one's step, which round-off would swamp otherwise."""
+A one-sided difference then errs by 1e-5 for a radius of 0.01, and round-off adds 1e-9.
+"""
 
 Build = Callable[[Array], tuple[Crystal, Sweep]]
 
@@ -35,7 +35,7 @@ class Design:
         Takes x and returns the `Crystal` and the `Sweep`. It is also called at values very near x,
         and must then give the same shapes and materials in the same order.
     start
-        The x at which to begin.
+        The x at which to begin. Choose units in which its numbers are not tiny, such as a.
     names
         What results call the parameters: by default "x0", "x1" and so on.
 
@@ -107,18 +107,23 @@ class Design:
 
     def _variation(self, x: Array, index: int, crystal: Crystal, sweep: Sweep) -> Variation:
         name, value = self.names[index], x[index]
-        step, sides, faults = STEP * max(abs(value), SMALLEST_SCALE), [], []
-        for nearby in (value - step, value + step):
+        step, sides, faults = STEP * max(abs(value), 1), [(value, crystal, sweep)] * 2, []
+        for side, nearby in ((1, value + step), (0, value - step)):
             x[index] = nearby
             try:
-                sides.append((nearby, *self.at(x)))
+                sides[side] = nearby, *self.at(x)
             except InputError as error:
                 # A value may stand at a bound, such as a damping or a rounding of zero.
-                sides.append((value, crystal, sweep))
                 faults.append(error)
+            else:
+                # Only near a pole does a material curve enough to need both sides.
+                if not any(
+                    m.dispersive for m in set(sides[side][1].materials) - {*crystal.materials}
+                ):
+                    break
         if len(faults) == 2:
             raise InputError(
-                f"{name} cannot change by a little, so it has no gradient: {faults[1]}"
+                f"{name} cannot change by a little, so it has no gradient: {faults[0]}"
             )
         (low, lower, before), (high, upper, after) = sides
         if not _layout(lower, before) == _layout(crystal, sweep) == _layout(upper, after):
