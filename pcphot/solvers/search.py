@@ -38,6 +38,10 @@ VECTORS_PER_PAIR, VECTORS_PER_DEFINITE_PAIR, LEAST_RESTART = 3, 5, 40
 
 def find_modes(solver: Solver, start: Array | None = None) -> Modes:
     """The modes of the solver's target, each to its tolerance, or with the reason for failure."""
+    if start is None and (attempt := solver.first_attempt()) is not None:
+        if not attempt.failure:
+            return attempt
+        start = attempt.spanning
     problem, target = solver.problem, solver.target
     subspace = Subspace(problem.ranks, problem.space.size, problem.terms, not _is_large(solver))
     if isinstance(target, Lowest) or target.static:

@@ -9,6 +9,7 @@ from functools import cached_property
 from pcphot.arrays import Array
 from pcphot.engines.base import Inverse
 from pcphot.solvers.counting import Counter
+from pcphot.solvers.modes import Modes
 from pcphot.solvers.problem import Problem, energy_form
 from pcphot.solvers.subspace import Subspace
 from pcphot.solvers.targets import Target
@@ -47,6 +48,10 @@ class Solver(ABC):
         problem = self.problem
         form = energy_form(problem.split, problem.k, self.target.probes, self.target.shift)
         return problem.discretisation.inverse(form)
+
+    def first_attempt(self) -> Modes | None:
+        """Counted modes by a faster way, if there is one. With a `failure`, they are a start."""
+        return None
 
     @abstractmethod
     def begin(self, subspace: Subspace, start: Array | None) -> None:

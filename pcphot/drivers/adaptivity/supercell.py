@@ -132,7 +132,12 @@ class SupercellStage(Stage):
             errors, missing = self._errors(k, tiled, modes)
             if trainings == MOST_TRAININGS or not (modes.failure or (errors > allowed).any()):
                 break
-            self._train(k, tiled, Start.of(modes), np.resize(allowed, modes.spanning.shape[1]))
+            self._train(
+                k,
+                tiled,
+                Start.of(modes),
+                np.resize(allowed / 3**trainings, modes.spanning.shape[1]),
+            )
             if modes.failure:
                 self._cover(
                     RESONANCES * 2 ** (trainings + 1), RESIDUAL_SHARE / 10 ** (trainings + 1)
@@ -223,7 +228,8 @@ class SupercellStage(Stage):
         f = np.where(modes.f == 0, STATIC, modes.f)
         count = len(f) if self.split.lossless else len(f) // 2
         in_lambda = 2 * LAMBDA_PER_F2 * allowed * np.maximum(abs(f), FLOOR) ** 2
-        share = TRAINING_SHARE / self._amplification / len(self._reduced) ** 0.5
+        # Each kind may leave its share to all modes together, and the errors of few kinds coincide.
+        share = TRAINING_SHARE / self._amplification * (max(count, 1) / len(self._reduced)) ** 0.5
         trained = []
         for reduced, local in zip(
             self._reduced, self._local(k, tiled, modes.vectors, count), strict=True
