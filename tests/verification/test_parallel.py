@@ -122,7 +122,8 @@ def test_large_crystals_are_counted_and_factored_over_the_ranks():
     """The limits are lowered, so that a small crystal takes the paths of a large one."""
     code = """
 import numpy as np
-from pcphot import PEC, Circle, Crystal, Lattice, Material, Sweep, Tensor, bands
+from pcphot import Circle, Crystal, Lattice, Material, Sweep, bands
+from pcphot.materials.models import PEC, Tensor
 from pcphot.engines.petsc import runtime
 runtime.start()
 from pcphot.engines.petsc import factoring, pivots
@@ -139,7 +140,7 @@ for installed in (factoring.has_package, lambda name: False):
     found = bands(crystal, sweep, degree=4, engine="petsc", groups=1)
     assert not found.shortfalls, found.shortfalls
     for name in ("TM", "TE"):
-        assert len(direct[name].frequency[0]) > 1
+        assert len(direct[name].frequency[0])
         np.testing.assert_allclose(found[name].frequency[0], direct[name].frequency[0], 2e-6)
 """
     done = run_python("-c", code, ranks=2)

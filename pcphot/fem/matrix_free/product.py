@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from numba.extending import register_jitable
+
 from pcphot.fem import basis
 from pcphot.fem.matrix_free import lanes
 from pcphot.fem.matrix_free.compiler import compiled
@@ -48,7 +50,7 @@ class Variant(NamedTuple):
     is_graded: bool
 
 
-@compiled(inline="always")
+@register_jitable(_nrt=False, forceinline=True)
 def _tensor_row(weights, at, gxr, gxi, gyr, gyi, ur, ui):  # type: ignore[no-untyped-def]
     """One row of complex weights times (gx, gy, u), as its real and imaginary part."""
     xr, xi = load(weights, at), load(weights, at + 1)
@@ -63,6 +65,8 @@ def _tensor_row(weights, at, gxr, gxi, gyr, gyi, ur, ui):  # type: ignore[no-unt
 @cache
 def compiled_product(degree: int, variant: Variant) -> Callable[..., None]:
     with_ghosts, has_gradient, has_loss, has_tensor, is_graded = variant
+    # Numba drops a branch before it compiles it only if the condition is one constant.
+    has_scalar_flux = has_gradient and not has_tensor
     mass = 18 if has_tensor else 8
     n, q = degree + 1, basis.points_per_line(degree)
     nn, qq = n * n, q * q
@@ -122,7 +126,7 @@ def compiled_product(degree: int, variant: Variant) -> Callable[..., None]:
                         if has_loss:
                             c_loss = load(weights, first + 7) * area
                             vr, vi = vr - c_loss * ui, vi + c_loss * ur
-                    if has_gradient and not has_tensor:
+                    if has_scalar_flux:
                         scale = a / area
                         fxr, fxi = scale * gxr - dx * ui, scale * gxi + dx * ur
                         fyr, fyi = scale * gyr - dy * ui, scale * gyi + dy * ur
