@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import pairwise
 
@@ -33,14 +33,20 @@ def has_package(name: str) -> bool:
     return bool(PETSc.Sys.hasExternalPackage(name))
 
 
-def cell_batches(space: Space) -> Iterator[CellMatrices]:
-    """This rank's cells, a few at a time. Taking the first is collective."""
-    fixed, count = CellMatrices(space).fixed, len(space.cells)
-    step = max(1, ENTRIES_PER_BATCH // (space.degree + 1) ** 4)
-    for first in range(0, count, step):
-        batch = CellMatrices(space, np.arange(first, min(first + step, count)))
+def cells_per_batch(space: Space) -> int:
+    return max(1, ENTRIES_PER_BATCH // (space.degree + 1) ** 4)
+
+
+def cell_batches(space: Space, batches: Iterable[Array] | None = None) -> Iterator[CellMatrices]:
+    """This rank's cells in these batches, or a few at a time. Taking the first is collective."""
+    fixed, step = CellMatrices(space).fixed, cells_per_batch(space)
+    if batches is None:
+        cells = np.arange(len(space.cells))
+        batches = (cells[first : first + step] for first in cells[::step])
+    for some in batches:
+        batch = CellMatrices(space, some)
         # Ranks have different numbers of batches, so no batch may ask for ghosts itself.
-        batch.fixed = None if fixed is None else fixed[first : first + step]
+        batch.fixed = None if fixed is None else fixed[some]
         yield batch
 
 

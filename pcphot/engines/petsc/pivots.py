@@ -1,8 +1,8 @@
 """The inertia and the determinant of a form's matrix, with the work spread over the ranks.
 
-Each rank eliminates the insides of its own cells. SuperLU_DIST factors what remains on the cells'
-edges as P S Pᵀ = L U without row exchanges, so that U's diagonal has both the determinant and, by
-Sylvester's law, the inertia of a Hermitian S. MUMPS gives no inertia of a complex matrix.
+Each rank eliminates the insides of its own patches of cells. SuperLU_DIST factors what remains, as
+P S Pᵀ = L U without row exchanges. So U's diagonal has both the determinant and, by Sylvester's
+law, the inertia of a Hermitian S. MUMPS gives no inertia of a complex matrix.
 """
 
 from __future__ import annotations
@@ -22,9 +22,9 @@ from pcphot.engines.direct import condensed
 from pcphot.engines.direct.condensed import Interiors
 from pcphot.engines.petsc import factoring
 from pcphot.engines.petsc.failures import guarded
+from pcphot.engines.petsc.patches import patches_of
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.engines.petsc.unwrapped import diagonal_of_u
-from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
 
@@ -45,11 +45,12 @@ class SpreadPivots:
     def __init__(self, space: Space) -> None:
         assert isinstance(space.ranks, PetscRanks)
         self.space, self._ranks = space, space.ranks
-        cells = CellMatrices(space)
-        on_edges = np.ones(space.size, bool)
-        on_edges[cells.index[:, cells.boundary :]] = False
-        self._firsts = np.cumsum([0, *self._ranks.allgather(int(on_edges.sum()))])
-        owned = self._firsts[self._ranks.rank] + np.cumsum(on_edges) - 1
+        self._patches = patches_of(space)
+        shared = np.zeros(space.size + len(space.nodes.ghosts), bool)
+        for patches in self._patches:
+            shared[patches.outer] = True
+        self._firsts = np.cumsum([0, *self._ranks.allgather(int(shared[: space.size].sum()))])
+        owned = self._firsts[self._ranks.rank] + np.cumsum(shared[: space.size]) - 1
         self._numbers = space.nodes.with_ghosts(owned[:, None])[:, 0].real.astype(np.int64)
 
     def negative_eigenvalues(self, form: Form) -> int:
@@ -68,13 +69,15 @@ class SpreadPivots:
     def _condensed(
         self, form: Form, measure: Callable[[Interiors], Any]
     ) -> tuple[sparse.csr_array, complex]:
-        """This rank's rows of S, and the sum of `measure` over the insides of all cells."""
+        """This rank's rows of S, and the sum of `measure` over the insides of all patches."""
         pieces, inside = [], 0j
         try:
-            for cells in factoring.cell_batches(self.space):
-                interiors = Interiors(cells.of(form), cells.boundary)
-                inside += measure(interiors)
-                pieces.append((self._numbers[cells.index[:, : cells.boundary]], interiors.schur()))
+            batches = factoring.cell_batches(self.space, (p.cells.ravel() for p in self._patches))
+            for cells, patches in zip(batches, self._patches, strict=True):
+                in_cells = Interiors(cells.of(form), cells.boundary)
+                in_patches = Interiors(patches.matrices(in_cells.schur()), patches.outer.shape[1])
+                inside += measure(in_cells) + measure(in_patches)
+                pieces.append((self._numbers[patches.outer], in_patches.schur()))
         except np.linalg.LinAlgError:
             inside = np.nan
         inside = _finite(self._ranks.sum(np.array(inside, complex)))
