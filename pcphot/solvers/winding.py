@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 
@@ -37,7 +38,7 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
             share = 2.0 ** min(round(math.log2(step / abs(end - start))), 0)
             reached = (done // share + 1) * share
             point = end if reached == 1 else start + reached * (end - start)
-            predicted = _extrapolate(points[-3:], logs[-3:], point)
+            predicted = _extrapolate(points[-3:], logs[-3:], point, box.left > 0)
             surprise = logarithm(point) - predicted
             evaluations += 1
             if evaluations > MOST_POINTS or not np.isfinite(surprise) or share < SHORTEST_STEP:
@@ -54,12 +55,20 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
     return round((logs[-1] - logs[0]).imag / (2 * np.pi))
 
 
-def _extrapolate(points: list[complex], values: list[complex], at: complex) -> complex:
-    """Neville's scheme."""
-    for width in range(1, len(points)):
-        values = [
-            ((at - points[n]) * values[n + 1] - (at - points[n + width]) * values[n])
-            / (points[n + width] - points[n])
-            for n in range(len(values) - 1)
-        ]
-    return values[0]
+def _extrapolate(
+    points: list[complex], values: list[complex], at: complex, off_zero: bool
+) -> complex:
+    """By a + b t + c f², where t is log f if the contour keeps `off_zero`, and otherwise f.
+
+    Far modes add about f² to log det T, and those near 0, as inside a metal, each add log f.
+    """
+    t = [cmath.log(f) if off_zero else f for f in (*points, at)]
+
+    def slopes(heights: list[complex]) -> list[complex]:
+        return [(heights[n + 1] - heights[n]) / (t[n + 1] - t[n]) for n in range(len(heights) - 1)]
+
+    rises, squares = slopes(values), slopes([f * f for f in (*points, at)])
+    slope = rises[-1] if rises else 0
+    if len(rises) == 2:
+        slope += (rises[1] - rises[0]) * (squares[2] - squares[1]) / (squares[1] - squares[0])
+    return values[-1] + slope * (t[-1] - t[-2])
