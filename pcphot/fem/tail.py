@@ -19,6 +19,8 @@ SHELLS, LOWER_WEIGHT = 4, 0.3
 # A faster fall than the first is taken for chance. So is a slower one than the second, unless the
 # even and the odd shells both show it. A slower one than the third is a corner's, weighed apart.
 FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
+# Shells below this share of the top ones are empty, and show no rate at all.
+EMPTY = 1e-4
 # These are fitted by scripts/fit_error_estimate.py. SAFETY brings the estimate above every true
 # error. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
 SAFETY, FALL = 1.5, 0.24
@@ -116,7 +118,8 @@ def missing_energy(tails: Array) -> tuple[Array, Array]:
     """
     tiny = np.finfo(float).tiny ** 0.5
     upper, lower = tails[::2] + LOWER_WEIGHT * tails[1::2]
-    agreed = np.sqrt((tails[:2] / (tails[2:] + tiny)).min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
+    even_and_odd = (tails[:2] + EMPTY * upper) / (tails[2:] + EMPTY * upper + tiny)
+    agreed = np.sqrt(even_and_odd.min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
     rate = np.sqrt(upper / (lower + tiny)).clip(FASTEST_RATE, agreed)
     return SAFETY * rate / (1 - rate) * (tails[0] + rate * tails[1]), FALL * np.sqrt(rate)
 
