@@ -54,7 +54,8 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
         found, nearby = selection.roots(errors)
         most_found, fruitless = max(most_found, len(found)), fruitless * (len(found) <= most_found)
         # Many missing modes are no error of a coarse count, so search before counting finer.
-        settle = stalled or seeded_with is not None or start is not None
+        prepared = start is not None or (target.expected > 0 and not isinstance(target, Lowest))
+        settle = stalled or prepared or seeded_with is not None
         missing = solver.counter.missing(problem.k, selection.box, found, nearby, settle)
         log.info("the search has found %d modes, and %s are missing", len(found), missing)
         if missing is not None and len(found) < target.least:
@@ -109,10 +110,11 @@ def _converge(
 def _are_spurious(solver: Solver, selection: Selection, errors: Array) -> bool:
     """Whether there are meaningless pairs, and the others already make up the coarse count.
 
-    Where the stiffness changes sign, any field whose two energies cancel gives such a pair.
+    Inside the spectrum, a mixture of modes from both sides gives such a pair. So does any field
+    whose energies cancel, where the stiffness changes sign. A large space's count costs too much.
     """
     problem = solver.problem
-    if problem.split.definite or (errors <= MEANINGLESS).all():
+    if isinstance(solver.target, Lowest) or _is_large(solver) or (errors <= MEANINGLESS).all():
         return False
     return solver.counter.missing(problem.k, selection.box, *selection.roots(errors), False) == 0
 
