@@ -27,6 +27,8 @@ from pcphot.solvers.davidson import Davidson
 DEGREES, REFERENCE_DEGREE, MODES = range(5, 12), 15, 8
 # Samples outside this range of errors are no use to a tolerance, or are spoilt by the reference.
 ERRORS = 1e-10, 3e-3
+# The estimate is to cover this share of the errors. The rest must stay within three times it.
+COVERED = 0.995
 
 
 def random_crystal(seed: int) -> pcphot.Crystal:
@@ -68,34 +70,32 @@ def samples(seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def report(title: str, seeds: range) -> None:
     """How the true errors compare with today's estimate, and the constants that would fit."""
     ratios: dict[str, list[float]] = {"by cell": [], "pooled": []}
-    largest, rates = [], []
+    largest, rates, typical = [], [], []
     for tails, errors in (sample for seed in seeds for sample in samples(seed)):
         energies, falls = tail.missing_energy(tails)
         pooled = tail.pooled_missing_energy(tails.sum(axis=1))
         largest.append(energies.sum(axis=0).max())
         rates.append((energies * falls).sum() / energies.sum() / tail.FALL)
+        usable = (errors > ERRORS[0]) & (errors < ERRORS[1])
         for found, estimates in zip(ratios.values(), (energies.sum(axis=0), pooled), strict=True):
-            reported = np.maximum(estimates, SHARE_OF_LARGEST * estimates.max())
-            found += list((errors / reported)[(errors > ERRORS[0]) & (errors < ERRORS[1])])
+            found += list((errors / estimates.clip(SHARE_OF_LARGEST * estimates.max()))[usable])
+        if usable[errors.argmax()]:
+            typical.append(pooled.max() / errors.max())
     print(f"{title}: {len(seeds)} crystals, {len(ratios['pooled'])} samples")
+    print(f"  largest estimate / largest error at one k: median {np.median(typical):.1f}")
     for name, found in ratios.items():
-        median, most, worst = np.quantile(found, [0.5, 0.99, 1])
-        print(
-            f"  true error / estimate {name}: median {median:.2f}, 99% {most:.2f}, worst {worst:.2f}"
-        )
-    print(
-        f"  the least SAFETY that covers them all: {tail.SAFETY * max(map(max, ratios.values())):.2f}"
-    )
-    largest_by_degree, rate_by_degree = (
-        np.reshape(x, (-1, len(DEGREES))) for x in (largest, rates)
-    )
-    falls = (largest_by_degree[:, 4:] / largest_by_degree[:, :-4]) ** 0.25 / rate_by_degree[:, :-4]
-    print(f"  the FALL that fits four more degrees: {np.exp(np.log(falls).mean()):.2f}")
+        most, worst = np.quantile(found, [COVERED, 1])
+        print(f"  error / estimate, {name}: {COVERED:.1%} under {most:.2f}, worst {worst:.2f}")
+    needed = tail.SAFETY * np.quantile(ratios["pooled"], COVERED)
+    print(f"  the least SAFETY that covers {COVERED:.1%} of the errors: {needed:.2f}")
+    by_degree, rate_by_degree = (np.reshape(x, (-1, len(DEGREES))) for x in (largest, rates))
+    falls = (by_degree[:, 4:] / by_degree[:, :-4]) ** 0.25 / rate_by_degree[:, :-4]
+    print(f"  the FALL that is enough three times in four: {np.quantile(falls, 0.75):.2f}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--crystals", type=int, default=24, help="how many to fit, and to check")
+    parser.add_argument("--crystals", type=int, default=16, help="how many to fit, and to check")
     count = parser.parse_args().crystals
     report("Fitted", range(count))
     report("Not fitted", range(count, 2 * count))

@@ -21,8 +21,8 @@ SHELLS, LOWER_WEIGHT = 4, 0.3
 FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
 # Shells below this share of the top ones are empty, and show no rate at all.
 EMPTY = 1e-4
-# These are fitted by scripts/fit_error_estimate.py. SAFETY brings the estimate above every true
-# error. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
+# These are fitted by scripts/fit_error_estimate.py. SAFETY lifts the estimate above nearly all
+# errors. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
 SAFETY, FALL = 1.5, 0.24
 
 

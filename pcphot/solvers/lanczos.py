@@ -43,7 +43,8 @@ class Lanczos(Davidson):
         low, high = (LAMBDA_PER_F2 * max(f, 0) ** 2 for f in ends)
         shift = low + SHIFT_PLACE * (high - low)
         reach, found_before = shift - low, -1
-        for basis, theta, ritz, squares in lanczos_steps(problem, shift):
+        for step in lanczos_steps(problem, shift):
+            basis, theta, ritz, squares = step
             nearest = np.argsort(-abs(theta))[: (abs(theta) * reach >= 1).sum() + 2 * FOLLOWED]
             nearest = nearest[theta[nearest] != 0]
             values = (shift + 1 / theta[nearest]).clip(0)

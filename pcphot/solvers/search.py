@@ -21,8 +21,6 @@ from pcphot.solvers.targets import Lowest
 
 log = logging.getLogger(__name__)
 
-# Each seeding uses other shifts. After so many in a row have found nothing, no more will.
-MOST_SEEDINGS = 8
 # Too many pairs can be copies of one mode, which a few more rounds merge.
 SEEDINGS_IF_TOO_MANY = 3
 # The iteration has stalled after so many steps that each gained less than a tenth.
@@ -60,7 +58,9 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
         log.info("the search has found %d modes, and %s are missing", len(found), missing)
         if missing is not None and len(found) < target.least:
             missing = max(missing, target.least - len(found))
-        limit = 0 if missing is None else SEEDINGS_IF_TOO_MANY if missing < 0 else MOST_SEEDINGS
+        limit = (
+            0 if missing is None else SEEDINGS_IF_TOO_MANY if missing < 0 else solver.most_seedings
+        )
         if missing == 0 or stalled or (settle and fruitless >= limit):
             break
         solver.seed(subspace, max(missing or 0, 1))

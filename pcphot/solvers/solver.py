@@ -38,6 +38,8 @@ class Solver(ABC):
     forgetful = False
     # Several times what a search with multigrid takes at the tightest tolerance.
     most_steps = 150
+    # Each seeding uses other shifts. After so many in a row have found nothing, no more will.
+    most_seedings = 8
 
     def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
         self.problem, self.target, self.tolerance = problem, target, tolerance

@@ -8,6 +8,10 @@ from pcphot.arrays import Array
 from pcphot.engines.base import Operator
 from pcphot.fem.ranks import Ranks
 
+# New vectors are orthogonalised a second time, unless they overlap the old ones by less than the
+# first figure and kept more than the second of their squared length.
+LARGEST_OVERLAP, LEAST_SQUARE = 1e-7, 1e-5
+
 
 class Subspace:
     """`vectors` is V, and `matrices[q]` is Vᴴ Bq V. Keeping Bq V too trades memory for time."""
@@ -16,6 +20,8 @@ class Subspace:
         self, ranks: Ranks, size: int, operators: Sequence[Operator], keep_images: bool = False
     ) -> None:
         self._ranks, self._operators = ranks, operators
+        # A bound on the inner product of two different vectors.
+        self._overlap = 0.0
         self._images = [np.empty((size, 0), complex, order="F") for _ in operators if keep_images]
         self._store = np.empty((size, 0), complex, order="F")
         self.matrices = np.empty((len(operators), 0, 0), complex)
@@ -87,8 +93,10 @@ class Subspace:
             squares, directions = np.linalg.eigh(self._ranks.dot(block, block))
             kept = squares > max(least**2, 1e-14 * squares[-1])
             block = block @ (directions[:, kept] / np.sqrt(squares[kept]))
-            # A second pass removes what round-off left of V in a remainder that was scaled up.
-            if (squares[kept] > 1e-5).all():
+            # Scaling up a remainder also scales what round-off left of V in it, and that compounds.
+            overlap = (self._overlap + np.finfo(float).eps) / squares[kept].min(initial=1) ** 0.5
+            if overlap < LARGEST_OVERLAP and squares[kept].min(initial=1) > LEAST_SQUARE:
+                self._overlap = overlap if least == negligible else self._overlap
                 break
         return block
 

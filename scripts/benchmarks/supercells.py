@@ -95,12 +95,9 @@ def cavities(folder: Path) -> None:
         run = measure(
             ["pcphot", "bands", EXAMPLES / "cavity.toml", *words, "-o", folder / "r.json"]
         )
-        each = (
-            f"{1e3 * run.seconds / across**2:.1f} ms and {run.peak_bytes / 1e6 / across**2:.2f} MB"
-        )
-        print(
-            f"{across} x {across} rods: {run.seconds:.1f} s, {run.peak_bytes / 1e6:.0f} MB; {each} a rod"
-        )
+        seconds, megabytes, rods = run.seconds, run.peak_bytes / 1e6, across**2
+        each = f"{1e3 * seconds / rods:.1f} ms and {megabytes / rods:.2f} MB a rod"
+        print(f"{across} x {across} rods: {seconds:.1f} s and {megabytes:.0f} MB, or {each}")
 
 
 def many(folder: Path) -> None:

@@ -44,7 +44,10 @@ def test_every_released_call_still_binds(name):
     now = interface.parameters(getattr(thing, method) if method else thing)
     by_name = {parameter[0]: parameter for parameter in now}
     for place, (parameter, kind, default) in enumerate(before):
-        assert parameter in by_name
+        if parameter not in by_name:
+            # `plot` passes its keywords on to `figure`, whose own are checked.
+            assert (name, kind, now[-1][1]) == ("pcphot.plot", "KEYWORD_ONLY", "VAR_KEYWORD")
+            continue
         if kind == "POSITIONAL_OR_KEYWORD":
             assert now[place][:2] == [parameter, kind]
         assert default is None or by_name[parameter][2] is not None

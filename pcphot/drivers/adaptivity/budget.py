@@ -40,7 +40,7 @@ def iteration_tolerance(options: Options, plan: Plan) -> float:
     if options.fixed:
         return LEAST_MESH_SHARE * options.tolerance
     # No mesh resolves a critical corner, and more digits of a wrong value are of no use.
-    return max(ITERATION_SHARE * options.tolerance, TRIAL_TOLERANCE * plan.critical.any())
+    return max(ITERATION_SHARE * options.tolerance, TRIAL_TOLERANCE * bool(plan.critical.any()))
 
 
 def allowed_errors(tolerance: float, spent: Array | float, distance: Array) -> Array:

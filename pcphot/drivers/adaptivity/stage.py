@@ -55,7 +55,9 @@ class Stage:
         self.goal, self.plan, self.options, self.engines = goal, plan, options, engines
         self.discretisation = engines.discretise(plan, vectors_needed(goal.count or 1))
         self.space, self.split = self.discretisation.space, goal.setting.split
-        self.counter = Counter(self.space, self.split, earlier.counter if earlier else None)
+        self.counter: Counter = Counter(
+            self.space, self.split, earlier.counter if earlier else None
+        )
 
     def with_goal(self, goal: Goal) -> Stage:
         stage = copy(self)

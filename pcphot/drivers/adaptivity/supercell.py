@@ -96,6 +96,12 @@ class _Expansion:
         return self.tiled.expanded(self.vectors @ coordinates, self.k)
 
 
+class _Hasty(Lanczos):
+    """A mode that is missing is more often beyond the reduced bases than hard to find in them."""
+
+    most_seedings = 1
+
+
 class SupercellStage(Stage):
     is_reduced = True
 
@@ -111,8 +117,8 @@ class SupercellStage(Stage):
         self.goal, self.plan, self.options, self.engines = goal, plan, options, engines
         self.discretisation = DirectEngine().discretise(plan.mesh, plan.degree, plan.level)
         self.space, self.split = self.discretisation.space, goal.setting.split
-        counter, determinants = earlier and earlier.counter, partial(TiledDeterminants, repeats)
-        self.counter = Counter(self.space, self.split, counter, determinants)
+        counter = earlier.counter if earlier else None
+        self.counter = Counter(self.space, self.split, counter, partial(TiledDeterminants, repeats))
         self.tiling = Tiling(self.space, repeats)
         self._solved: list[tuple[Array, TiledDiscretisation, Start]] = []
 
@@ -125,23 +131,20 @@ class SupercellStage(Stage):
         for trainings in range(MOST_TRAININGS + 1):
             tiled = self._tiled()
             problem, share = Problem(tiled, self.split, k), (1 - REDUCTION_SHARE) * tolerance
-            searcher = partial(Lanczos, problem, tolerance=share, counter=self.counter)
+            last = trainings == MOST_TRAININGS
+            searcher = partial(
+                Lanczos if last else _Hasty, problem, tolerance=share, counter=self.counter
+            )
             modes = find_in_slices(searcher, target, self._start(k, tiled))
             self._remember(k, tiled, Start.of(modes))
-            allowed = np.maximum(limit, NEIGHBOUR_SHARE * modes.distance)
+            # After a miscount, any neighbour may be the mode that the reduction has displaced.
+            allowed = np.maximum(limit, NEIGHBOUR_SHARE * modes.distance * (not modes.failure))
             errors, missing = self._errors(k, tiled, modes)
-            if trainings == MOST_TRAININGS or not (modes.failure or (errors > allowed).any()):
+            if last or not (modes.failure or (errors > allowed).any()):
                 break
-            self._train(
-                k,
-                tiled,
-                Start.of(modes),
-                np.resize(allowed / 3**trainings, modes.spanning.shape[1]),
-            )
-            if modes.failure:
-                self._cover(
-                    RESONANCES * 2 ** (trainings + 1), RESIDUAL_SHARE / 10 ** (trainings + 1)
-                )
+            self._train(k, tiled, Start.of(modes), allowed / 3**trainings)
+            if modes.failure and trainings:
+                self._cover(RESONANCES * 2**trainings, RESIDUAL_SHARE / 10**trainings)
         basis = _Expansion(tiled, k, modes.spanning)
         errors += modes.errors
         return replace(
@@ -214,8 +217,9 @@ class SupercellStage(Stage):
             squares += reduced.residual_squares(every, local).reshape(-1, width).sum(axis=0)
             missing += pooled_missing_energy(energy(local)).reshape(-1, width).sum(axis=0)
         squares, missing = (np.sqrt(x[:count] * x[width - count :]) for x in (squares, missing))
-        errors = (relative_error(x, modes.f) for x in (self._amplification * squares, missing))
-        return tuple(np.where(modes.static, 0, error) for error in errors)
+        in_lambda = np.array([self._amplification * squares, missing])
+        of_reduction, of_mesh = np.where(modes.static, 0, relative_error(in_lambda, modes.f))
+        return of_reduction, of_mesh
 
     @property
     def _amplification(self) -> float:
@@ -227,7 +231,7 @@ class SupercellStage(Stage):
         """Train each kind on the modes' traces. Returns their coordinates on the grown bases."""
         f = np.where(modes.f == 0, STATIC, modes.f)
         count = len(f) if self.split.lossless else len(f) // 2
-        in_lambda = 2 * LAMBDA_PER_F2 * allowed * np.maximum(abs(f), FLOOR) ** 2
+        in_lambda = 2 * LAMBDA_PER_F2 * np.resize(allowed, len(f)) * np.maximum(abs(f), FLOOR) ** 2
         # Each kind may leave its share to all modes together, and the errors of few kinds coincide.
         share = TRAINING_SHARE / self._amplification * (max(count, 1) / len(self._reduced)) ** 0.5
         trained = []

@@ -193,7 +193,7 @@ class ReducedSector:
         return bool(found.sum() > block / 2)
 
     def _grow(self, f: Array, coordinates: Array) -> bool:
-        """Add the main directions of the residuals whose squares exceed 1. Says if there were any."""
+        """Add the main directions of residuals whose squares exceed 1. Says if there were any."""
         weighted = self._weighted(f, coordinates)
         if self.operators.dtype == float and np.iscomplexobj(weighted):
             weighted = np.hstack([weighted.real, weighted.imag])

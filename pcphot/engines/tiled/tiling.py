@@ -19,7 +19,7 @@ from pcphot.mesh.blocks import Mesh
 # Tiles whose blocks agree to this share of the cell's size are copies. That is a hundred times the
 # round-off of their coordinates, and far below any tolerance.
 CONGRUENT = 1e-13
-# Blocks are compared on this many points each way. Three points fix a circle's arc, five an ellipse's.
+# Blocks are compared on this many points each way, which is enough to fix an ellipse's arc.
 POINTS_COMPARED = 5
 # With more kinds than this share of the tiles, too little is gained by sharing.
 MOST_KINDS_PER_TILE = 0.5
@@ -111,7 +111,7 @@ class Tiling:
 
     @cached_property
     def _pattern(self) -> tuple[Any, Array, Array]:
-        """The map from the kinds' matrices to the skeleton's entries, their rows, and each column's first."""
+        """The map from the kinds' matrices to the skeleton's entries, and the entries' pattern."""
         from scipy import sparse
 
         places, sources, first = [], [], 0
