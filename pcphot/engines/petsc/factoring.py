@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 # solve takes less time than the messages of a parallel one.
 LARGEST_REPLICATED = 20_000
 # Cell matrices are made this many entries at a time, so that they never add much memory.
-ENTRIES_PER_BATCH = 1 << 20
+ENTRIES_PER_BATCH = 1 << 19
 # MUMPS's extra room for the pivots that it delays, in per cent. Indefinite matrices delay many.
 MUMPS_EXTRA_ROOM = 60
 

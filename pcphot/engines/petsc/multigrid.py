@@ -25,6 +25,8 @@ from pcphot.mesh.blocks import Mesh
 SMOOTHING_STEPS = 3
 # Point smoothing stalls on cells with a longer side than this, relative to the shorter one.
 THIN = 4.0
+# With fewer unknowns, what the set-up frees is too little to be worth returning to the system.
+LARGEST_UNTRIMMED = 100_000
 
 
 class Level:
@@ -108,3 +110,5 @@ def set_up(pc: PETSc.PC) -> None:
     for n in range(1, pc.getMGLevels() if pc.getType() == PETSc.PC.Type.MG else 0):
         if (smoother := pc.getMGSmoother(n)).getType() == PETSc.KSP.Type.CHEBYSHEV:
             free_estimator(smoother)
+    if pc.getOperators()[0].size[0] > LARGEST_UNTRIMMED:
+        factoring.return_freed_memory()
