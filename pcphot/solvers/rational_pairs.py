@@ -25,6 +25,9 @@ NOISE, SPARE_RANK = 1e-8, 1e-6
 NEAR_AXIS = 0.02
 # A unit vector this close to the span of others is a copy of them.
 COPY = 0.03
+# Rayleigh iteration converges cubically, so a pair that needs more steps is a false one. A guess is
+# good for true modes alone, and its steps cost more.
+MOST_STEPS, MOST_STEPS_FROM_GUESS = 8, 3
 
 
 def rational_pairs(
@@ -54,7 +57,8 @@ def rational_pairs(
     right = right if span is None else span @ right
     near = box.depth(f) > -MARGIN * box.right
     f, right = _without_mirror_images(f[near], right[:, near], NEAR_AXIS * box.right)
-    f, right, left = rayleigh_iteration(split, matrices, box, f, right)
+    steps = MOST_STEPS if guess is None else MOST_STEPS_FROM_GUESS
+    f, right, left = rayleigh_iteration(split, matrices, box, f, right, steps)
     f = np.where(f.real < 0, -f, f)
     if real:
         squares = (f**2).real

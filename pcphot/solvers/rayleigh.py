@@ -12,8 +12,6 @@ from pcphot.arrays import Array
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.ritz import Box
 
-# The convergence is cubic, so a pair that needs more steps is a false one.
-MOST_STEPS = 8
 # All below are relative to the right end of the box.
 # A pair this far outside the box will not come back into it.
 MARGIN = 0.01
@@ -42,9 +40,9 @@ def slopes_at(split: SplitForm, f: Array, box: Box) -> Array:
 
 
 def rayleigh_iteration(
-    split: SplitForm, matrices: Array, box: Box, f: Array, right: Array
+    split: SplitForm, matrices: Array, box: Box, f: Array, right: Array, most_steps: int
 ) -> tuple[Array, Array, Array]:
-    """The frequencies, and the right and left vectors, that rough pairs converge to."""
+    """The frequencies and the right and left vectors of those rough pairs that converge."""
 
     def distance(one: Array, other: Array) -> Array:
         scale = np.maximum(abs(one) + abs(other), SMALL * box.right)
@@ -52,7 +50,7 @@ def rayleigh_iteration(
 
     f, right = f.copy(), right.copy()
     left, moved = right.copy(), np.full(len(f), FARTHEST_TOGETHER / 10)
-    for _ in range(MOST_STEPS):
+    for _ in range(most_steps):
         if (moved < SETTLED).all():
             break
         reach = np.clip(10 * moved, NEAREST_APART, FARTHEST_TOGETHER)
