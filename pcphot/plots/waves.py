@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ def stack_figure(
         absorbs = (abs(values[2]) > 1e-6 + 2 * shares.error).any()
         few = len(order) < FEWEST_FOR_LINES
         for key, value, marker in zip("TRA" if absorbs else "TR", values, "osx", strict=False):
-            style = (
+            style: dict[str, Any] = (
                 {"ls": "", "marker": marker, "ms": 4} if few else {"ls": _SHARES[key], "lw": 1.1}
             )
             colour = {"T": COLOURS[name], "R": "0.55", "A": "#009E73"}[key]

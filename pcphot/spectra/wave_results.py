@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import Run
 from pcphot.spectra.waves import WaveSweep
 
@@ -41,7 +42,7 @@ class Waves:
 
 
 @dataclass(frozen=True, eq=False)
-class ComplexBands:
+class ComplexBands(Pictured):
     """The Bloch waves of each polarization at each frequency of a sweep.
 
     `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
@@ -57,6 +58,9 @@ class ComplexBands:
 
     def __getitem__(self, polarization: str) -> Waves:
         return self.waves[polarization.upper()]
+
+    def __repr__(self) -> str:
+        return f"<ComplexBands: {_summary(self.waves, self.frequency, self.shortfalls)}>"
 
     @property
     def frequency(self) -> Array:
@@ -121,7 +125,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class StackSpectrum:
+class StackSpectrum(Pictured):
     """What a stack reflects and transmits in each polarization.
 
     `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
@@ -138,3 +142,14 @@ class StackSpectrum:
 
     def __getitem__(self, polarization: str) -> Shares:
         return self.shares[polarization.upper()]
+
+    def __repr__(self) -> str:
+        summary = _summary(self.shares, self.frequency, self.shortfalls)
+        return f"<StackSpectrum of {counted(self.sample.rows, 'row')}: {summary}>"
+
+
+def _summary(polarizations: Iterable[str], f: Array, shortfalls: Sequence[str]) -> str:
+    span = f"{len(f):,} frequencies from {f.min():.6g} to {f.max():.6g}"
+    where = span if len(f) > 1 else f"f = {f[0]:.6g}"
+    missed = f", {counted(len(shortfalls), 'shortfall')}" if shortfalls else ""
+    return f"{' and '.join(polarizations)} at {where}{missed}"

@@ -52,7 +52,7 @@ def test_fresnel(angle, outer):
         assert abs(shares.transmittance[0] - transmittance) <= shares.error[0]
 
 
-@pytest.mark.parametrize(("offset", "rows"), [(0, 5), (0.4, 3), (-2.5, 100)])
+@pytest.mark.parametrize(("offset", "rows"), [(0, 5), (0.4, 3), (-2.5, 150)])
 def test_airy_with_amplitudes_on_an_oblique_lattice(offset, rows):
     film = 6 + 0.01j
     crystal = Crystal(Lattice(((0.7, 0), (0.2, 1))), [Layer((0, 0), 0.4, Material("film", film))])

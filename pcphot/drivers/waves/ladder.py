@@ -19,6 +19,7 @@ from pcphot.arrays import Array
 from pcphot.drivers.options import Options
 from pcphot.drivers.waves.meshes import Meshes, Recipe
 from pcphot.solvers.waves.row import Row
+from pcphot.values.checks import BadValueError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -30,6 +31,8 @@ DEGREE_AFTER_HALVING = 10
 MOST_HALVINGS = 3
 # With more blocks than this, each bends less and needs a lower degree.
 FEW_BLOCKS = 20
+# A mesh that follows this many samples is so fine that it starts below the lowest degree.
+MANY_SAMPLES = 900
 # A step that leaves this share of the error has not found its cause.
 STALLED = 0.4
 # Past these, one frequency takes over a minute and gigabytes.
@@ -58,6 +61,8 @@ class Ladder:
     """`digits` is how accurate one row has to be, which only decides where to start."""
 
     def __init__(self, meshes: Meshes, options: Options, digits: float) -> None:
+        if options.degree == 1:
+            raise BadValueError("degree", "must be at least 2, since a lower one gives the error")
         self.meshes, self._options, self._digits = meshes, options, digits
         self.row = lru_cache(maxsize=4)(self._row)
 
@@ -66,10 +71,13 @@ class Ladder:
         halvings = self._options.refine or 0
         if self._options.degree is not None:
             return Level(halvings, max(self._options.degree - STEP, 1))
+        blocks = len(self.meshes.ungraded(recipe.scales)) << 2 * halvings
+        if blocks >= MANY_SAMPLES and self.meshes.media.sampled:
+            return Level(halvings, 2)
         # Fitted to round rods and holes.
         wavelengths = self.meshes.wavelengths_per_edge(recipe, f) / 2**halvings
         degree = 0.85 * self._digits + 5.5 * wavelengths
-        degree -= STEP * (len(self.meshes.ungraded(recipe.scales)) << 2 * halvings > FEW_BLOCKS)
+        degree -= STEP * (blocks > FEW_BLOCKS)
         degree = LOWEST_DEGREE if recipe.critical else STEP * round(degree / STEP)
         return Level(halvings, min(max(degree, LOWEST_DEGREE), HIGHEST_DEGREE - 2 * STEP))
 
@@ -124,8 +132,11 @@ class Ladder:
         self, recipe: Recipe, level: Level, error: float | None, stalled: bool
     ) -> Level | str:
         """The next level, or why there is none."""
+        higher = level._replace(
+            degree=level.degree + (STEP if level.degree >= LOWEST_DEGREE else 1)
+        )
         if error is None:
-            return level._replace(degree=self._options.degree or level.degree + STEP)
+            return level._replace(degree=self._options.degree or higher.degree)
         # Without more layers, higher degrees gain little at a corner.
         spent = recipe.out_of_layers(level.degree) and (
             stalled or error > 3 * self._options.tolerance
@@ -133,12 +144,12 @@ class Ladder:
         if recipe.critical or spent:
             return self.meshes.corner_text(recipe)
         if not stalled and level.degree < HIGHEST_DEGREE:
-            return level._replace(degree=level.degree + STEP)
+            return higher
         halved = level.halvings - (self._options.refine or 0)
         # Once the blocks are halved, a stall is not their fault.
         if (stalled and halved) or halved == MOST_HALVINGS:
             return "round-off or the limits on refinement stand in the way"
-        return Level(level.halvings + 1, min(level.degree - STEP, DEGREE_AFTER_HALVING))
+        return Level(level.halvings + 1, min(max(level.degree - STEP, 2), DEGREE_AFTER_HALVING))
 
     def _row(self, recipe: Recipe, level: Level) -> Row:
         blocks = len(self.meshes.ungraded(recipe.scales)) << 2 * level.halvings

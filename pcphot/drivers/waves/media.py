@@ -35,6 +35,7 @@ class Media:
         self.materials, self.polarization = [*inside, *outside], POLARIZATIONS[polarization]
         self.medium = self.polarization.medium(self.materials)
         self.isotropic = all(self.polarization.in_plane(m).scalar_in_plane for m in self.materials)
+        self.sampled = any(m.profile and m.profile.samples is not None for m in inside)
         # The largest ε of each graded material, over which `at` gives 1.
         self.peaks = np.ones(len(self.materials))
         if self.medium.is_graded:

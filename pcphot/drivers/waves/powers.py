@@ -34,9 +34,11 @@ USUAL_SOLVES = 60
 ENTRIES_PER_BATCH = 30_000
 # A resonance of the stack magnifies an error of one row by its rows times about this.
 RESONANT_GAIN = 1000
+# Each level interpolates this much more closely than the last, about as its elements gain.
 CLOSER_PER_STEP = 30
 # Round-off in the samples keeps an interpolant from coming closer than this.
 BEST_INTERPOLATION = 1e-12
+# What the rounding of f and ε does to a row. It is the same on every level.
 ROUND_OFF_PER_ROW = 1e-14
 # The bands beside a spectrum show the waves up to this |Im k| h/2π.
 DECAY_SHOWN = 0.5

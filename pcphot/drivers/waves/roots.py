@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.drivers.options import Options
-from pcphot.drivers.waves.ladder import STEP, Ladder, Level
+from pcphot.drivers.waves.ladder import LOWEST_DEGREE, STEP, Ladder
 from pcphot.drivers.waves.media import Media, helmholtz
 from pcphot.drivers.waves.meshes import Meshes, Recipe
 from pcphot.geometry.crystal import Crystal
@@ -103,7 +103,9 @@ class RootFinder:
             return worst
 
         first = self._ladder.first_level(recipe, np.array([f]))
-        start = Level(first.halvings, max(first.degree + self._lead, min(first.degree, 2 * STEP)))
+        start = first
+        if first.degree >= LOWEST_DEGREE:
+            start = first._replace(degree=max(first.degree + self._lead, LOWEST_DEGREE))
         (outcome,) = self._ladder.climb(recipe, {0: start}, solve, change)
         if outcome.answers is None:
             return f"nothing was solved: {outcome.obstacle}"

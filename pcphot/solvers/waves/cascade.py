@@ -13,6 +13,11 @@ import numpy as np
 
 from pcphot.arrays import Array
 
+# Behind this many rows only the slowly decaying waves are left. That pays from this many blocks on.
+ROWS_PER_BLOCK, FEWEST_BLOCKS = 16, 8
+# The share of a transmission matrix that may be dropped, which is a few times its round-off.
+NEGLIGIBLE = 1e-14
+
 
 class Slab(NamedTuple):
     """The blocks of a scattering matrix: two reflections and two transmissions."""
@@ -35,7 +40,7 @@ class Slab(NamedTuple):
         sources = np.concatenate([self.forward, self.at_back @ other.backward], axis=-1)
         onward = _bounced(self.at_back @ other.at_front, sources)
         through, returning = other.forward @ onward, other.at_front @ onward
-        n = onward.shape[-2]
+        n = self.forward.shape[-1]
         returning[..., n:] += other.backward
         out = self.backward @ returning
         return Slab(
@@ -46,10 +51,35 @@ class Slab(NamedTuple):
         )
 
     def repeated(self, count: int) -> Slab:
+        blocks, rest = divmod(count, ROWS_PER_BLOCK)
+        if blocks < FEWEST_BLOCKS:
+            return self._doubled(count)
+        whole = self._doubled(ROWS_PER_BLOCK)._through_slow_waves(blocks)
+        return whole.then(self._doubled(rest)) if rest else whole
+
+    def _doubled(self, count: int) -> Slab:
         if count == 1:
             return self
-        half = self.repeated(count // 2)
+        half = self._doubled(count // 2)
         return half.then(half).then(self) if count % 2 else half.then(half)
+
+    def _through_slow_waves(self, count: int) -> Slab:
+        """A thick slab transmits few waves. From its middle to the next is a small slab."""
+        factors = _low_rank(self.forward), _low_rank(self.backward)
+        if factors[0] is None or factors[1] is None:
+            return self._doubled(count)
+        (out_back, in_front), (out_front, in_back) = factors
+        nothing = np.zeros((in_back.shape[-2], in_front.shape[-2]))
+        link = Slab(nothing, in_back, out_back, self.at_back).then(
+            Slab(self.at_front, out_front, in_front, nothing.T)
+        )
+        links = link._doubled(count - 1)
+        return Slab(
+            self.at_front + out_front @ links.at_front @ in_front,
+            out_front @ links.backward @ in_back,
+            out_back @ links.forward @ in_front,
+            self.at_back + out_back @ links.at_back @ in_back,
+        )
 
     def backed_by(self, reflection: Array) -> tuple[Array, Array]:
         """The reflection at the front with a mirror behind, and the wave that meets the mirror."""
@@ -81,6 +111,20 @@ def waves_in_rows(rows: Sequence[Slab], behind: Array, entering: Array) -> Array
         columns.append(np.vstack([entering, reflection @ leaving]))
         entering = leaving
     return np.hstack(columns)
+
+
+def _low_rank(matrices: Array) -> tuple[Array, Array] | None:
+    """Thin factors of the matrices, if a width of at most half their size leaves nothing out."""
+    size = matrices.shape[-1]
+    ends = np.linalg.svd(matrices.reshape(-1, size, size)[[0, -1]], compute_uv=False)
+    likely = (ends > NEGLIGIBLE * ends[:, :1]).sum(axis=1).max() + 2
+    scale = abs(matrices).max(axis=(-1, -2))
+    for width in (likely, size // 2) if 2 * likely <= size + 2 else ():
+        basis = np.linalg.qr(matrices @ np.random.default_rng(0).standard_normal((size, width)))[0]
+        rest = basis.conj().swapaxes(-1, -2) @ matrices
+        if (abs(matrices - basis @ rest).max(axis=(-1, -2)) <= NEGLIGIBLE * scale).all():
+            return basis, rest
+    return None
 
 
 def _bounced(round_trip: Array, waves: Array) -> Array:

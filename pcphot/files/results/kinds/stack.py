@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 
-import numpy as np
-
+from pcphot.arrays import Array
 from pcphot.files.results.common import by_polarization, origin, read_lattice, read_origin, verdict
 from pcphot.files.results.csv_table import CsvRow
 from pcphot.files.results.entry import Document, Entry
@@ -42,8 +42,8 @@ def _shares(shares: Shares) -> Document:
     return stored if shares.bands is None else stored | {"bands": _parts(shares.bands)}
 
 
-def _parts(rows: object) -> Document:
-    return {"real": [row.real for row in rows], "imag": [row.imag for row in rows]}  # type: ignore[attr-defined]
+def _parts(rows: Sequence[Array]) -> Document:
+    return {"real": [row.real for row in rows], "imag": [row.imag for row in rows]}
 
 
 def read(entry: Entry) -> StackSpectrum:
@@ -63,7 +63,7 @@ def read(entry: Entry) -> StackSpectrum:
 
 
 def _read_shares(entry: Entry, count: int) -> Shares:
-    def joined(columns: Document) -> list[np.ndarray]:
+    def joined(columns: Document) -> list[Array]:
         return [x + 1j * y for x, y in zip(columns["real"], columns["imag"], strict=True)]
 
     def orders(key: str) -> Orders:
