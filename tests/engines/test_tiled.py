@@ -9,10 +9,9 @@ from crystals import DRUDE, SQUARE, assert_spectrum, complex_rows, disk, plane_w
 import pcphot
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Supercell, Sweep
 from pcphot.drivers.adaptivity.stage import Stage
-from pcphot.engines.tiled import unit_cell
+from pcphot.engines.tiled import training, unit_cell
 from pcphot.engines.tiled.largest import largest_pairs
 from pcphot.engines.tiled.parities import Parities
-from pcphot.engines.tiled.reduction import ReducedSector
 from pcphot.engines.tiled.tile import Tile
 from pcphot.engines.tiled.tiling import repeated_tiles
 from pcphot.fem.space import Space
@@ -87,8 +86,8 @@ def test_mirrors_halve_the_dense_problem_and_make_it_real(monkeypatch):
 
 def test_a_basis_that_lacks_the_interiors_modes_is_found_out(monkeypatch):
     """The inertia notices, and the full search answers."""
-    monkeypatch.setattr(ReducedSector, "add_lowest_modes", lambda *_: False)
-    monkeypatch.setattr(ReducedSector, "bound_residuals", lambda *_: None)
+    monkeypatch.setattr(training, "add_lowest_modes", lambda *_: False)
+    monkeypatch.setattr(training, "bound_residuals", lambda *_: None)
     crystal, sweep = disk(60.0), Sweep([(0.3, 0.1)], "TM", count=8)
     assert_like_full_search(pcphot.bands(crystal, sweep, tolerance=1e-4), crystal, sweep, 1e-4)
 

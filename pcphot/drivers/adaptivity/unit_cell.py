@@ -18,7 +18,8 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.stage import Stage
-from pcphot.engines.tiled.reduction import TileOperators
+from pcphot.engines.tiled import training
+from pcphot.engines.tiled.operators import TileOperators
 from pcphot.engines.tiled.resonances import interior_eigenvalues_below
 from pcphot.engines.tiled.tail import TailEnergies
 from pcphot.engines.tiled.tile import Tile
@@ -138,7 +139,7 @@ class ReducedCell:
                 * np.maximum(scale, FLOOR)
             )
             for sector, y in sectors:
-                sector.train(f, y, TRAINING_SHARE / AMPLIFICATION * in_lambda)
+                training.train(sector, f, y, TRAINING_SHARE / AMPLIFICATION * in_lambda)
             log.info("the reduced cell has %d functions", sum(map(len, self._cell.sectors)))
         return None
 
@@ -191,8 +192,12 @@ class ReducedCell:
             for sector in sectors:
                 more = effort > 1 or not inherited
                 while more:
-                    more = sector.add_lowest_modes(operators.terms[0], least, effort * block)
-                sector.bound_residuals((highest / LAMBDA_PER_F2) ** 0.5, RESIDUAL_SHARE / effort)
+                    more = training.add_lowest_modes(
+                        sector, operators.terms[0], least, effort * block
+                    )
+                training.bound_residuals(
+                    sector, (highest / LAMBDA_PER_F2) ** 0.5, RESIDUAL_SHARE / effort
+                )
             if self._is_complete(highest):
                 return True
         return False
@@ -206,7 +211,7 @@ class ReducedCell:
         if not np.array_equal(old, new):
             return 0.0
         for sector, lower in zip(self._cell.sectors, coarser._cell.sectors, strict=True):
-            sector.inherit(lower, RESONANCES * coarser._covered)
+            training.inherit(sector, lower, RESONANCES * coarser._covered)
         return coarser._covered
 
     def _is_complete(self, highest: float) -> bool:

@@ -16,7 +16,8 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
 from pcphot.engines.tiled.largest import largest_pairs
-from pcphot.engines.tiled.reduction import TileOperators
+from pcphot.engines.tiled.operators import TileOperators
+from pcphot.engines.tiled.reduction import ReducedSector
 
 # Wave vectors whose fractions differ by less are the same: no band moves more than round-off.
 SAME_K = 1e-13
@@ -46,7 +47,8 @@ class UnitCell:
     """Coordinates are those of the `sectors`, one after another."""
 
     def __init__(self, operators: TileOperators) -> None:
-        self.operators, self.sectors, tile = operators, operators.reduced(), operators.tile
+        self.operators, tile = operators, operators.tile
+        self.sectors = [ReducedSector(operators, kind) for kind in range(len(operators.parities))]
         self._unknowns = tile.unknowns(tile.cells[None])[0]
         _, first, self._joined = np.unique(
             self._unknowns[: tile.boundary], return_index=True, return_inverse=True

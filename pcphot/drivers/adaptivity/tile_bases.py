@@ -1,0 +1,125 @@
+"""The reduced bases of a supercell's kinds of tile: how they start, err and learn."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.plan import Plan
+from pcphot.drivers.goals import Goal
+from pcphot.engines.base import Engine
+from pcphot.engines.tiled import training
+from pcphot.engines.tiled.operators import TileOperators
+from pcphot.engines.tiled.reduction import ReducedSector
+from pcphot.engines.tiled.supercell import TiledDiscretisation
+from pcphot.engines.tiled.tail import TailEnergies
+from pcphot.engines.tiled.tiling import Tiling
+from pcphot.fem.form import bloch_form
+from pcphot.fem.tail import pooled_missing_energy
+from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.solvers.acoustic import STATIC
+from pcphot.solvers.modes import FLOOR, Modes, relative_error
+from pcphot.solvers.problem import energy_form
+from pcphot.solvers.slices import Start
+
+log = logging.getLogger(__name__)
+
+# The first basis holds the tile's own modes up to this many times the highest λ, found in blocks
+# of this size. No boundary values leave more than this share of their energy as a residual.
+RESONANCES, BLOCK, RESIDUAL_SHARE = 3.0, 8, 1e-4
+# What the interior's higher modes can amplify a residual by. Without a definite problem's bound,
+# the larger figure covers surface plasmons down to a few percent from their limit.
+AMPLIFICATION, AMPLIFICATION_IF_INDEFINITE = 2.0, 20.0
+# The bases are trained to this share of what is allowed, which leaves room for other wave vectors.
+TRAINING_SHARE = 0.05
+
+
+class TileBases:
+    """`discretisation` is the supercell on the bases as they are now.
+
+    Blocks of vectors hold `count` right vectors, and then any left ones.
+    """
+
+    def __init__(self, engine: Engine, tiling: Tiling, goal: Goal, plan: Plan) -> None:
+        self._engine, self._tiling = engine, tiling
+        split, shift, gamma = goal.setting.split, LAMBDA_PER_F2 * goal.high**2, np.zeros(2)
+        if split.definite:
+            energy, self._probes = split.form(np.array([1, shift]), gamma), goal.probes[-1:]
+        else:
+            energy, self._probes = (
+                energy_form(split, gamma, goal.probes, goal.high),
+                goal.probes[::4],
+            )
+        self._amplification = AMPLIFICATION if split.definite else AMPLIFICATION_IF_INDEFINITE
+        operators = (TileOperators(kind.tile, split, energy, shift) for kind in tiling.kinds)
+        self._reduced = [ReducedSector(one, 0) for one in operators]
+        # Each material's largest |a| and λ|b| in the search.
+        a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(goal.probes)))
+        self._mass = bloch_form(0, b, gamma)
+        self._tails = [TailEnergies(r, a, b, plan.corner_factors) for r in self._reduced]
+        self.cover()
+
+    def cover(self, effort: int = 1) -> None:
+        """Give each basis its tile's own modes, and a response to any boundary values."""
+        for reduced in self._reduced:
+            masses = reduced.operators.matrices.of(self._mass)
+            while training.add_lowest_modes(reduced, masses, 1 / (1 + effort * RESONANCES), BLOCK):
+                pass
+            for f in self._probes:
+                training.bound_residuals(reduced, f, RESIDUAL_SHARE / effort**3, boundary_only=True)
+        self.discretisation = TiledDiscretisation(self._engine, self._tiling, self._reduced)
+
+    def errors(self, k: Array, modes: Modes) -> tuple[Array, Array]:
+        """Each mode's relative error from the reduction, and from the mesh."""
+        count, width = len(modes.f), modes.spanning.shape[1]
+        f = np.resize(np.where(modes.f == 0, STATIC, modes.f), width)
+        sums = np.zeros((2, width))
+        parts = self._reduced, self._tails, self._on_tiles(k, modes.spanning, count)
+        for reduced, tails, local in zip(*parts, strict=True) if count else ():
+            residuals = reduced.residual_squares(np.resize(f, local.shape[1]), local)
+            both = self._amplification * residuals, pooled_missing_energy(tails(local))
+            sums += np.reshape(both, (2, -1, width)).sum(axis=1)
+        # An eigenvalue's error is the product of its right and its left vector's.
+        in_lambda = np.sqrt(sums[:, :count] * sums[:, width - count :])
+        of_reduction, of_mesh = np.where(modes.static, 0, relative_error(in_lambda, modes.f))
+        return of_reduction, of_mesh
+
+    def train(self, k: Array, modes: Start, allowed: Array) -> list[Array]:
+        """Train each kind on the modes' boundary values, to each one's `allowed` relative error.
+
+        Returns the modes' interior coordinates on the grown bases.
+        """
+        f, count = np.where(modes.f == 0, STATIC, modes.f), len(allowed)
+        in_lambda = 2 * LAMBDA_PER_F2 * np.resize(allowed, len(f)) * np.maximum(abs(f), FLOOR) ** 2
+        # A kind leaves its share to all modes together, and few kinds err much on the same mode.
+        in_lambda *= TRAINING_SHARE / self._amplification * (count / len(self._reduced)) ** 0.5
+        interiors = []
+        parts = self._reduced, self._on_tiles(k, modes.vectors, count)
+        for reduced, local in zip(*parts, strict=True) if count else ():
+            each_f, each_allowed = (np.resize(x, local.shape[1]) for x in (f, in_lambda))
+            inner = training.train(reduced, each_f, local, each_allowed)[reduced.boundary :]
+            interiors.append(_conjugated(inner.reshape(-1, len(f)), count))
+        self.discretisation = TiledDiscretisation(self._engine, self._tiling, self._reduced)
+        log.info("the reduced supercell has %d unknowns", self.discretisation.space.size)
+        return interiors
+
+    def learn(self, k: Array, modes: Start, count: int, allowed: float) -> Start:
+        """Train on modes that are given on the whole mesh, and return them reduced."""
+        skeleton = modes.vectors[self._tiling.unknowns]
+        vectors = np.pad(skeleton, ((0, self.discretisation.space.size - len(skeleton)), (0, 0)))
+        interiors = self.train(k, Start(modes.f, vectors), np.full(count, allowed))
+        return Start(modes.f, np.vstack([skeleton, *interiors]))
+
+    def _on_tiles(self, k: Array, vectors: Array, count: int) -> Iterator[Array]:
+        """For each kind, the coordinates with a column for each vector on each copy."""
+        for local in self.discretisation.local(vectors, k):
+            yield _conjugated(local, count).reshape(len(local), -1)
+
+
+def _conjugated(vectors: Array, count: int) -> Array:
+    """Conjugates the left vectors in place. On a real tile they then obey T, as right ones do."""
+    vectors[..., count:] = vectors[..., count:].conj()
+    return vectors
