@@ -158,3 +158,13 @@ def test_a_scan_at_one_wave_vector_gives_its_gaps_and_follows_its_modes():
     assert len(repr(found)) < 200 and len(repr(found.results[0])) < 400
     assert found._repr_png_().startswith(b"\x89PNG")
     assert "<td>1–2</td>" in found.gaps[0]._repr_html_()
+
+
+def test_a_summit_beside_a_dirac_point_is_found():
+    """Band 7 leaves its cone at K upward, and peaks within the first step toward G."""
+    holes = Crystal(Lattice.hexagonal(), [Circle((0, 0), 0.48, AIR)], Material("slab", 13))
+    sweep = Sweep.along(holes.lattice, "M-K-G", polarization="TE", count=8)
+    gap = pcphot.band_gaps(pcphot.bands(holes, sweep, tolerance=3e-6))[-1]
+    near = Sweep(np.linspace((0.32, 0.64), (0.328, 0.656), 5).tolist(), "TE", count=7)
+    top = pcphot.bands(holes, near, gaps=False, tolerance=3e-6)["TE"].frequency[:, 6].max()
+    assert (gap.bands, gap.low) == ((7, 8), pytest.approx(top, rel=6e-6))

@@ -12,6 +12,8 @@ from pcphot.arrays import Array
 
 # A kink midway between even samples rises 16 times the estimated remainder above the cubic.
 SAFETY = 20
+# Where no other band is near enough to bend a band within a step, the estimate nearly holds.
+SMOOTH_SAFETY = 4
 # A new sample keeps this share of its interval from both ends, or it would magnify their errors.
 CLEARANCE = 1 / 16
 # Two bands are taken to cross if changing the sign of their separation makes it this much smoother.
@@ -26,22 +28,25 @@ def possible_peaks(
     t: Array,
     values: Array,
     noise: Array,
+    separations: Array,
     levels: Array,
     reach: Array,
     level_ends: tuple[bool, bool],
-) -> list[tuple[int, float]]:
-    """For each interval in which a function may exceed its level: the function, and the place.
+) -> list[tuple[float, int, float]]:
+    """Where functions may exceed their levels: by how much each should, which it is, and where.
 
     Args:
         t: At least five rising positions.
         values, noise: The functions there and their errors, shaped (functions, positions).
+        separations: Each one's distance from the band on either side: two such arrays.
         levels: One for each function.
         reach: The most that any function can rise within each interval.
         level_ends: Whether symmetry makes the slopes vanish at the first and the last position.
 
     >>> t = np.linspace(0, 1, 5)
     >>> values = -((t[None] - 0.4) ** 2)
-    >>> ((_, place),) = possible_peaks(t, values, 0 * values, values.max(1), t[1:], (False, False))
+    >>> sampled = values, 0 * values, np.ones((2, 1, 5))
+    >>> ((_, _, place),) = possible_peaks(t, *sampled, values.max(1), t[1:], (False, False))
     >>> round(place, 6)
     0.4
     """
@@ -59,7 +64,9 @@ def possible_peaks(
     ).clip(0)
     first = np.clip(interval + level_ends[0] - 1, 0, len(knots) - 4)
     beside = np.clip([first - 1, first], 0, len(knots) - 5)
-    remainder = SAFETY * fourth[function, beside].max(axis=0)
+    is_crowded = _may_close(t, separations[0], 1) | _may_close(t, separations[1], 1)
+    safety = np.where(is_crowded[function, interval], SAFETY, SMOOTH_SAFETY)
+    remainder = safety * fourth[function, beside].max(axis=0)
 
     start, width = t[interval, None], np.diff(t)[interval, None]
     places = start + width * _SHARES
@@ -68,11 +75,17 @@ def possible_peaks(
         cubic += differences[order][function, first, None] * product
         product *= places - knots[first + order, None]
     bound = cubic + remainder[:, None] * abs(product)
+    # What the cubics promise comes first, since it raises the level that the rest must exceed.
+    promise, fear = cubic.max(axis=1) - levels[function], bound.max(axis=1) - levels[function]
     peaks = []
-    for n in np.flatnonzero(bound.max(axis=1) > levels[function]).tolist():
-        share = _summit(cubic[n] if cubic[n].max() > levels[function[n]] else bound[n])
-        share = min(max(share, CLEARANCE), 1 - CLEARANCE)
-        peaks.append((int(function[n]), float(start[n, 0] + share * width[n, 0])))
+    for one in np.unique(function[fear > 0]).tolist():
+        own = np.flatnonzero(function == one)
+        is_promised = promise[own].max() > 0
+        for n in [own[promise[own].argmax()]] if is_promised else own[fear[own] > 0]:
+            share = min(
+                max(_summit((cubic if is_promised else bound)[n]), CLEARANCE), 1 - CLEARANCE
+            )
+            peaks.append((max(float(promise[n]), 0), one, float(start[n, 0] + share * width[n, 0])))
     return peaks
 
 
@@ -85,12 +98,7 @@ def likely_crossing(t: Array, separation: Array) -> tuple[float, float] | None:
     >>> round(likely_crossing(t, abs(t - 0.3))[1], 6)
     0.3
     """
-    slopes = abs(np.diff(separation)) / np.diff(t)
-    padded = np.concatenate([[0], slopes, [0]])
-    # To vanish and recover within an interval, the separation needs about the slopes beside it.
-    can_close = separation[1:] + separation[:-1] < 2 * np.maximum(
-        padded[2:], padded[:-2]
-    ) * np.diff(t)
+    can_close = _may_close(t, separation[None], 0)[0]
     best = None
     for interval in np.flatnonzero(can_close).tolist():
         near = np.arange(4) + min(max(interval - 1, 0), len(t) - 4)
@@ -102,6 +110,16 @@ def likely_crossing(t: Array, separation: Array) -> tuple[float, float] | None:
             root = _root(t[near].tolist(), coefficients, t[interval], t[interval + 1])
             best = float(with_sign / without), root
     return best
+
+
+def _may_close(t: Array, separations: Array, steps_away: int) -> Array:
+    """Whether a separation could vanish in each interval, or within that many steps of it.
+
+    To vanish and recover, it needs about the slopes that it has beside the interval.
+    """
+    slopes = np.pad(abs(np.diff(separations)) / np.diff(t), ((0, 0), (1, 1)))
+    change = np.maximum(slopes[:, 2:], slopes[:, :-2]) * np.diff(t)
+    return separations[:, 1:] + separations[:, :-1] < 2 * (1 + steps_away) * change
 
 
 def _divided_differences(knots: Array, values: Array, sign: int) -> list[Array]:

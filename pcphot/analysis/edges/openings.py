@@ -57,14 +57,16 @@ class Opening:
     """A gap, unless a band enters it between the samples.
 
     `edges` is (2, samples): the band below, and minus the band above, so that both edges are
-    maxima. `noise` holds their absolute errors. `places` has the sample at which each edge lies,
-    or None where it is the range's end. `bands_below` is None where it is not known.
+    maxima. `noise` holds their absolute errors, and `behind` their distances from the next band
+    away from the gap. `places` has the sample at which each edge lies, or None where it is the
+    range's end. `bands_below` is None where it is not known.
     """
 
     low: float
     high: float
     edges: Array
     noise: Array
+    behind: Array
     places: tuple[int | None, int | None]
     bands_below: int | None
 
@@ -152,18 +154,22 @@ def _lossy_sweeps(one: Sample, other: Sample, span: Span, decay: float) -> list[
 
 def _opening(samples: Sequence[Sample], limits: Range, low: float, high: float) -> Opening:
     floor, ceiling = limits.low * (1 - OUTSIDE_MARGIN), limits.high * (1 + OUTSIDE_MARGIN)
-    lower, upper = [], []
+    lower, upper, behind = [], [], []
     for f, _, error, (under, over) in samples:
         n = bisect_right(f, low)
         lower.append((f[n - 1], error[n - 1]) if n else (max(under or 0, floor), 0))
+        under_lower = f[n - 1] - f[n - 2] if n > 1 else high
         n = bisect_left(f, high)
+        behind.append((under_lower, f[n + 1] - f[n] if n + 1 < len(f) else high))
         upper.append((-f[n], error[n]) if n < len(f) else (-min(over or ceiling, ceiling), 0))
     edges, errors = np.array([lower, upper]).transpose(2, 0, 1)
     lowest, highest = edges.argmax(axis=1).tolist()
     places = lowest if low > limits.low else None, highest if high < limits.high else None
     under = bisect_right(samples[0].frequency, low)
     noise = errors * np.maximum(abs(edges), FLOOR)
-    return Opening(low, high, edges, noise, places, under if limits.is_numbered else None)
+    return Opening(
+        low, high, edges, noise, np.transpose(behind), places, under if limits.is_numbered else None
+    )
 
 
 def _is_open(opening: Opening, tolerance: float) -> bool:

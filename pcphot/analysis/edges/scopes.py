@@ -115,13 +115,26 @@ class Path(Scope):
         values = np.concatenate([opening.edges for opening in staying])
         noise = np.concatenate([opening.noise for opening in staying])
         levels = raised(np.concatenate([opening.levels for opening in staying]), tolerance)
+        across = np.repeat([-opening.edges.sum(axis=0) for opening in staying], 2, axis=0)
+        apart = np.array([across, np.concatenate([opening.behind for opening in staying])])
+        peaks = []
         for leg, t, samples in legs:
-            steps, sampled = np.diff(t), (values[:, samples], noise[:, samples])
+            steps, sampled = (
+                np.diff(t),
+                (values[:, samples], noise[:, samples], apart[..., samples]),
+            )
             # No band is faster than light, but for those of materials with ε < 1.
             speed = max(1, (abs(np.diff(sampled[0])) / steps).max()) if self._continuous else 2
-            peaks = possible_peaks(t, *sampled, levels, speed * steps / 2, leg.level_ends)
-            for place in {np.searchsorted(t, place): place for _, place in peaks}.values():
+            found = possible_peaks(t, *sampled, levels, speed * steps / 2, leg.level_ends)
+            peaks += [(*peak, leg, int(np.searchsorted(t, peak[2]))) for peak in found]
+        # An edge with a likely summit tries only its highest, and an interval takes one sample.
+        climbing, taken = set(), set()
+        for promise, edge, place, leg, interval in sorted(peaks, key=lambda peak: -peak[0]):
+            if edge not in climbing and (leg, interval) not in taken:
+                taken.add((leg, interval))
                 self._sample(leg, place)
+            if promise > 0:
+                climbing.add(edge)
 
     def _sample_crossing(self, opening: Opening, legs: list[tuple[_Leg, Array, Array]]) -> bool:
         separation = -opening.edges.sum(axis=0)
@@ -141,7 +154,7 @@ class Path(Scope):
 
 def raised(levels: Array, tolerance: float) -> Array:
     """Levels moved inward by the share of the tolerance that locating an edge may use."""
-    return levels + 0.25 * tolerance * np.maximum(abs(levels), FLOOR)
+    return levels + 0.5 * tolerance * np.maximum(abs(levels), FLOOR)
 
 
 def little_group(k: Array, group: Array) -> Array:
