@@ -3,8 +3,8 @@
 No mode can be missed, for three reasons. The dense problem gives every eigenvalue of the reduced
 cell. The basis holds every mode of the cell's interior up to well above the search, which an
 inertia confirms. And no function of the basis leaves a residual above a small share of its energy.
-So each true eigenvalue lies within about that share of a reduced one (the quadratic residual
-bound; Mathias, SIAM J. Matrix Anal. Appl. 19, 541, 1998), and the search reaches further than that.
+An eigenvalue moves by at most a residual's square over its distance from the modes left out. So
+each true one lies within a few times that share of a reduced one, and the search reaches further.
 """
 
 from __future__ import annotations
