@@ -11,7 +11,7 @@ from pcphot.arrays import Array
 from pcphot.files.materials.report import MaterialReport
 from pcphot.materials.scalar import relative_error
 from pcphot.materials.wavelengths import wavelength_unit
-from pcphot.plots.style import FREQUENCY_LABEL, PALETTE, new_figure, plain
+from pcphot.plots.style import FREQUENCY_LABEL, PALETTE, Panels, panels_on, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,21 +23,26 @@ _DEFAULT_WINDOW = (0.05, 1.0)
 _DATA, _MODEL = PALETTE[0], PALETTE[1]
 
 
-def plot_materials(reports: Sequence[MaterialReport]) -> Figure:
+def plot_materials(reports: Sequence[MaterialReport], *, ax: Panels = None) -> Figure:
     """A column for each material: Re ε, Im ε where there is loss, and a fit's error.
 
-    Constant materials are left out if there are others, and at most six are drawn.
+    Constant materials are left out if there are others, and at most six are drawn. `ax` has axes
+    for these panels, row by row, or one whose place they share.
     """
     varying = [report for report in reports if report.data or report.material.dispersive]
     shown = (varying or reports)[:_MOST_MATERIALS]
     lossy = any(not r.material.lossless or (r.data and r.data.epsilon.imag.any()) for r in shown)
     fitted = any(report.material.fit for report in shown)
     heights = [3] + [3] * lossy + [2] * fitted
-    figure = new_figure(1.2 + 4.4 * len(shown), 1.4 + 0.62 * sum(heights))
-    grid = figure.subplots(
-        len(heights), len(shown), sharex="col", squeeze=False, height_ratios=heights
-    )
-    for report, column in zip(shown, np.asarray(grid).T, strict=True):
+    size = 1.2 + 4.4 * len(shown), 1.4 + 0.62 * sum(heights)
+    figure, panels = panels_on(ax, len(heights) * len(shown), size, len(heights))
+    if ax is None and (grid := panels[0].get_gridspec()):
+        grid.set_height_ratios(heights)
+    for index, report in enumerate(shown):
+        column = panels[index :: len(shown)]
+        for axes in column[:-1]:
+            axes.sharex(column[-1])
+            axes.tick_params(labelbottom=False)
         _draw(report, column[: 1 + lossy], column[-1] if fitted else None)
     return figure
 
