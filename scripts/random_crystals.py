@@ -54,7 +54,9 @@ def main() -> int:
 
     tally: collections.Counter[str] = collections.Counter()
     seeds = range(arguments.first, arguments.end or arguments.first + 1)
-    for seed in seeds:
+    for done, seed in enumerate(seeds):
+        if done and not done % 100:
+            print(f"{done} crystals, {tally['findings']} findings", flush=True)
         case = random_case(seed)
         try:
             signal.setitimer(signal.ITIMER_PROF, arguments.seconds)

@@ -109,5 +109,5 @@ def _step(
     multiple = abs(steps - steps[:, :1]).max(axis=1) < MULTIPLE * LAMBDA_PER_F2 * abs(centre) ** 2
     mixing[multiple] = np.eye(mixing.shape[1])
     x, y = x @ mixing, y @ adjoint(np.linalg.inv(overlap @ mixing))
-    y /= np.linalg.norm(y, axis=1, keepdims=True)
+    y = y / np.linalg.norm(y, axis=1, keepdims=True)
     return steps, x.transpose(0, 2, 1), y.transpose(0, 2, 1)

@@ -120,7 +120,9 @@ def first_plan(goal: Goal, options: Options) -> Plan:
 
     wavelengths, skins = _lengths(goal)
     sizes = 2**level * WAVELENGTHS_PER_BLOCK * wavelengths
-    mesh = setting.with_medium(build_mesh(setting.crystal, sizes, skins, mirrored=mirrored))
+    mesh = setting.with_medium(
+        build_mesh(setting.crystal, sizes.tolist(), skins.tolist(), mirrored=mirrored)
+    )
     opaque = np.flatnonzero(skins * goal.high < OPAQUE).tolist()
     exponents = np.array(
         [exponent(c, setting.split, probes, mesh.medium, opaque) for c in mesh.corners]
