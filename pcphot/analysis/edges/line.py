@@ -117,8 +117,10 @@ def _may_close(t: Array, separations: Array, steps_away: int) -> Array:
 
     To vanish and recover, it needs about the slopes that it has beside the interval.
     """
-    slopes = np.pad(abs(np.diff(separations)) / np.diff(t), ((0, 0), (1, 1)))
-    change = np.maximum(slopes[:, 2:], slopes[:, :-2]) * np.diff(t)
+    steps = t[1:] - t[:-1]
+    slopes = np.zeros((len(separations), len(t) + 1))
+    slopes[:, 1:-1] = abs(separations[:, 1:] - separations[:, :-1]) / steps
+    change = np.maximum(slopes[:, 2:], slopes[:, :-2]) * steps
     return separations[:, 1:] + separations[:, :-1] < 2 * (1 + steps_away) * change
 
 

@@ -85,7 +85,9 @@ class CsvRow:
 
     def flag(self, column: str) -> bool:
         """Stored as 1 or 0, since spreadsheets translate true and false."""
-        return self.choice(column, ("0", "1")) == "1"
+        if (number := self.number(column)) not in (0, 1):
+            raise self.fault(column, "0 or 1")
+        return number == 1
 
     def position(self, column: str, length: int) -> int:
         """The index for a cell that counts from 1."""
