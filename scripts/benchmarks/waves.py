@@ -30,6 +30,7 @@ MPB_RODS = """
     (set! geometry-lattice (make lattice (size 1 1 no-size)))
     (set! geometry (list (make cylinder (center 0 0 0) (radius 0.2) (height infinity)
         (material (make dielectric (epsilon 8.9))))))
+    (set! output-epsilon (lambda () 0))
 """
 
 

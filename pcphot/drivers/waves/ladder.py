@@ -29,7 +29,7 @@ LOWEST_DEGREE, HIGHEST_DEGREE = 4, 20
 # After the blocks are halved, this degree is about as good as the highest was.
 DEGREE_AFTER_HALVING = 10
 MOST_HALVINGS = 3
-# With more blocks than this, each bends less and needs a lower degree.
+# With more blocks than this, or once corners are graded, a lower degree mostly does.
 FEW_BLOCKS = 20
 # A mesh that follows this many samples is so fine that it starts below the lowest degree.
 MANY_SAMPLES = 900
@@ -77,7 +77,7 @@ class Ladder:
         # Fitted to round rods and holes.
         wavelengths = self.meshes.wavelengths_per_edge(recipe, f) / 2**halvings
         degree = 0.85 * self._digits + 5.5 * wavelengths
-        degree -= STEP * (blocks > FEW_BLOCKS)
+        degree -= STEP * (blocks > FEW_BLOCKS or min(recipe.exponents, default=1) < 1)
         degree = LOWEST_DEGREE if recipe.critical else STEP * round(degree / STEP)
         return Level(halvings, min(max(degree, LOWEST_DEGREE), HIGHEST_DEGREE - 2 * STEP))
 
@@ -107,8 +107,8 @@ class Ladder:
             places = sorted(waiting.pop(level := min(waiting)))
             try:
                 answers = solve(self.row(recipe, level), places)
-            except MemoryError as error:
-                yield from (ended(place, str(error) or "out of memory") for place in places)
+            except MemoryError as limit:
+                yield from (ended(place, str(limit) or "out of memory") for place in places)
                 continue
             for place, answer in zip(places, answers, strict=True):
                 error, previous = math.inf, best.get(place, (math.inf,))[0]

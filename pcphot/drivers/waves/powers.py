@@ -177,9 +177,11 @@ class StackSolver:
         both = np.stack(scaled, axis=1)
         bands = self._band_turns(lit, places, scattered) if self._bands else None
         numbers = np.transpose([reflectance, transmittance, floor, at_anomaly]).tolist()
-        for n, (r, t, *errors) in enumerate(numbers):
+        for n, (r, t, least, anomalous) in enumerate(numbers):
             below, above = (Side(orders, *(column[n] for column in side)) for side in sides)
-            yield Powers(lit.row, r, t, (below, above), both[n], *errors, bands and bands[n])
+            yield Powers(
+                lit.row, r, t, (below, above), both[n], least, anomalous, bands and bands[n]
+            )
 
     def _band_turns(self, lit: Illumination, places: Array, scattered: Scattered) -> list[Array]:
         row, known = lit.row, scattered.scattering

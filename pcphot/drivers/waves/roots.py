@@ -29,6 +29,8 @@ MARGIN = 0.1
 DECAY_PER_BLOCK = 0.56
 # One root's change can be small by chance, so this share of the largest sets a floor for all.
 SHARED_ERROR = 0.03
+# Round-off in a large row can give a real root this much of an imaginary part.
+NOISE = 1e-10
 # Two roots this close may be those of a band edge.
 NEAR_AN_EDGE = 1e-3
 
@@ -145,7 +147,7 @@ class RootFinder:
         strays = np.append(beyond[~paired], abs(coarse.turns[alone].imag) - self._max_decay)
         errors = errors + fine.round_off
         # A root that its error may put on either side of the limit counts as inside.
-        wanted = beyond <= np.where(paired, errors, 0)
+        wanted = beyond <= NOISE + np.where(paired, errors, 0)
         return errors, wanted, not (strays < MARGIN / 2).any()
 
 

@@ -62,7 +62,8 @@ def transport(roots: Roots, media: Media, mirror: Operation | None) -> Transport
         block = np.ix_(group, group)
         reflection = np.zeros((len(group),) * 2)
         if images:
-            reflection = np.linalg.lstsq(*(image[:, 0, group] for image in images), rcond=None)[0]
+            direct, mirrored = (image[:, 0, group] for image in images)
+            reflection = np.linalg.lstsq(direct, mirrored, rcond=None)[0]
         # Those that pass through a crossing smoothly have a slope each. They keep their parity.
         weighted = slopes[block] / (3 * np.linalg.norm(slopes[block]) + 1e-300)
         mixing[block] = vectors = np.linalg.eig(reflection + weighted)[1]

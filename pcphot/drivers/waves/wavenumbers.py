@@ -12,7 +12,7 @@ from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
 from pcphot.drivers.waves.media import is_lossless
-from pcphot.drivers.waves.roots import RootFinder, Roots
+from pcphot.drivers.waves.roots import NOISE, RootFinder, Roots
 from pcphot.drivers.waves.sweep import FrequencySweep
 from pcphot.drivers.waves.transport import Transport, transport
 from pcphot.errors import InputError
@@ -81,16 +81,19 @@ class WaveSolver:
         lossless, nothing = is_lossless(a, c).all(), np.minimum(error, 1e-6) / 2
         real = 0.5 - (0.5 - t.real) % 1
         real = np.where(0.5 - abs(real) < nothing, 0.5, real * (abs(real) > nothing))
-        imag = t.imag * ~(lossless & (abs(t.imag) < nothing))
+        # Without loss, a wave that carries power across the rows is real but for round-off.
+        carries = (abs(t.imag) < NOISE) & (abs(does.flux[wave]) > NOISE**0.5)
+        imag = t.imag * ~(lossless & ((abs(t.imag) < nothing) | carries))
         length = np.linalg.norm(np.array(sweep.direction) @ self._lattice.reciprocal)
         x, y = does.poynting[wave].T
+        # Round-off must not turn 180° into −180°.
+        angle = np.degrees(np.arctan2(np.where((x < 0) & (abs(y) < -1e-4 * x), abs(y), y), x))
         columns = {
             "real": real + 0,
             "imag": imag + 0,
             "error": error,
-            # Without loss, a wave that decays can carry no power across the rows.
             "flow": np.sign(does.flux[wave]).astype(int) * ~(lossless & (imag != 0)),
-            "flow_angle": np.where((x != 0) | (y != 0), np.degrees(np.arctan2(y, x)), np.nan),
+            "flow_angle": np.where((x != 0) | (y != 0), angle, np.nan),
             "group_index": does.slope[wave].real / multiple * length / (2 * np.pi),
             "parity": does.parity[wave].astype(int),
             "wave": wave,

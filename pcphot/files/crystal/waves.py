@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def _stack(given: object, context: Context) -> Stack:
     table = Table(given, ("frequencies", "rows", *optional))
     f = table.need("frequencies", lambda given: _frequencies(given, values))
     # The file may have an air of its own.
-    keywords = dict.fromkeys(("incident", "exit"), context.material("air"))
+    keywords: dict[str, Any] = dict.fromkeys(("incident", "exit"), context.material("air"))
     stack = Stack(f, table.need("rows", values.integer), **keywords | table.present(**optional))
     return on_lattice(stack, context.crystal.lattice)
 

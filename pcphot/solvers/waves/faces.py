@@ -22,6 +22,8 @@ class FaceInverse:
     A real K is factored as K + W, for a quarter of the work, and Woodbury's identity corrects that.
     """
 
+    on_faces: Array
+
     def __init__(self, matrix: Any, weights: Array) -> None:
         self.faces = np.flatnonzero(weights)
         self._size, self._correction = len(weights), None
@@ -67,4 +69,4 @@ class FaceInverse:
             loads = np.zeros((self._size, len(some)), diagonal.dtype, order="F")
             loads[some, np.arange(len(some))] = 1
             columns.append(self._solve(loads)[self.faces])
-        self.on_faces: Array = np.hstack(columns)
+        self.on_faces = np.hstack(columns)
