@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.errors import InputError
 from pcphot.files.materials.report import MaterialReport
 from pcphot.materials.scalar import relative_error
 from pcphot.materials.wavelengths import wavelength_unit
@@ -29,6 +30,9 @@ def plot_materials(reports: Sequence[MaterialReport], *, ax: Panels = None) -> F
     Constant materials are left out if there are others, and at most six are drawn. `ax` has axes
     for these panels, row by row, or one whose place they share.
     """
+    reports = [report for report in reports if report.material.simple]
+    if not reports:
+        raise InputError("no material here has an ε(f) to plot; `pcphot show` draws the crystal")
     varying = [report for report in reports if report.data or report.material.dispersive]
     shown = (varying or reports)[:_MOST_MATERIALS]
     lossy = any(not r.material.lossless or (r.data and r.data.epsilon.imag.any()) for r in shown)

@@ -106,7 +106,8 @@ class Materials:
 
         values, unit = self._values, table.get("unit", axis_unit)
         data = table.need("file", lambda file: self._folder.read(file, read_measured, unit))
-        data = (table.get("real_part", boolean) and data.without_loss) or data
+        if table.get("real_part", boolean):
+            data = data.without_loss or data
         self.measured[name] = data
         if "at" in table:
             return table.need("at", lambda at: data.constant_at(name, values.wavelength(at)))

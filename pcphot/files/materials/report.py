@@ -19,12 +19,12 @@ from pcphot.files.toml_table import printable
 from pcphot.materials.measured import Measured
 from pcphot.materials.models import (
     AIR,
-    Lorentz,
     Material,
-    PolePair,
     times_f_squared,
 )
 from pcphot.materials.scalar import relative_error
+from pcphot.materials.tensor import ENTRIES
+from pcphot.materials.terms import Term
 from pcphot.materials.wavelengths import range_text, wavelength_text
 from pcphot.spectra.sweep import Sweep
 from pcphot.values import checks, units
@@ -66,7 +66,10 @@ class MaterialReport:
         if (fit := material.fit) and self.constant:
             span = range_text(self.constant / fit.high, self.constant / fit.low)
             lines.append(f"Fit:   passive, {span}; largest relative error in ε: {fit.error:.1e}")
-        lines += self._model() + self._pole_notes() + self._table()
+        if material.simple:
+            lines += self._model() + self._pole_notes() + self._table()
+        else:
+            lines += _composition(material)
         return "\n  ".join(lines).replace("\n  \n", "\n\n")
 
     def _model(self) -> list[str]:
@@ -83,7 +86,7 @@ class MaterialReport:
             f"Model: {loss}, {count} term{'s' * (count > 1)}",
             *(["  real_part = true"] if material.real_part else []),
             f'  unit = "{unit}"',
-            f"  epsilon = {_toml(material.epsilon)}",
+            f"  epsilon = {_toml(material.as_entry().constant)}",
             "  poles = [",
             *(f"    {_pole_toml(pole.scaled(size))}," for pole in material.poles),
             "  ]",
@@ -136,7 +139,9 @@ def report_materials(
     crystal, sweep, measured = CrystalFile(
         path, {"bands.window": window} if window else None
     ).with_data()
-    materials = [material for material in crystal.materials if material != AIR] or [AIR]
+    named = [scalar for material in crystal.materials for scalar in material.scalars if scalar.name]
+    parts = [Material(s.name, s.constant, s.poles, s.real_part, s.fit) for s in named if s.poles]
+    materials = [m for m in dict.fromkeys([*crystal.materials, *parts]) if m != AIR] or [AIR]
     constant = crystal.lattice.constant
     return [
         MaterialReport(m, measured.get(m.name), sweep.window, sweep.decay_limit, constant)
@@ -165,6 +170,23 @@ def _on_data(name: str, data: Measured, window: Sequence[str] | None) -> Materia
     )
 
 
+def _composition(material: Material) -> list[str]:
+    """A material that is more than one scalar ε. Dispersive entries have their own reports."""
+    if material.conductor:
+        return ["Model: a perfect conductor"]
+    loss = "lossless" if material.lossless else "lossy"
+    lines = [f"Model: {loss}, {'reciprocal' if material.reciprocal else 'not reciprocal'}"]
+    for symbol, tensor in zip("εμ", material.tensors, strict=True):
+        texts = [s.name if s.dispersive else _text(s.constant) for s in tensor.entries]
+        shown = zip(ENTRIES, texts, tensor.entries, strict=True)
+        value = ", ".join(f"{key} = {text}" for key, text, entry in shown if not entry.vanishes)
+        value = texts[0] if tensor.scalar_in_plane and tensor.xx == tensor.zz else value
+        if symbol == "ε" and (profile := material.profile):
+            value = repr(getattr(profile, "function", profile))
+        lines.append(f"  {symbol}: {value}")
+    return lines + [f"  turned by {material.angle:g}°"] * bool(material.angle)
+
+
 def _text(value: complex) -> str:
     sign = "+" if value.imag > 0 else "-"
     return f"{value.real:.6g}" + (f" {sign} {abs(value.imag):.4g}i" if value.imag else "")
@@ -174,6 +196,6 @@ def _toml(value: complex) -> str:
     return f"[{value.real:.9g}, {value.imag:.9g}]" if value.imag else f"{value.real:.9g}"
 
 
-def _pole_toml(pole: Lorentz | PolePair) -> str:
+def _pole_toml(pole: Term) -> str:
     entries = (f"{key} = {_toml(value)}" for key, value in vars(pole).items() if value)
     return "{ " + ", ".join(entries) + " }"

@@ -18,7 +18,7 @@ from pcphot.materials.fitting.pole_terms import KeepOut, Term, passive_residues,
 from pcphot.materials.models import Material
 from pcphot.materials.scalar import relative_error
 
-MOST_TERMS = 7
+MOST_TERMS = 7  # Each adds poles that every search must keep clear of, and few data justify more.
 _GOOD_ENOUGH = 1e-4  # Loss below this share of |ε| is left out, as it would not be resolved.
 _GOOD_ENOUGH_LOSSLESS = 1e-5
 _WORTHWHILE = 0.8  # Each term must shrink the misfit by this factor.
@@ -26,8 +26,14 @@ _RIDGE = 1e-2  # The price of a term as large as ε, as a share of the misfit so
 # Poles enter the searched region if the error without is above the first number of a pair, and
 # that divides it by the second.
 _WORTH_ENTERING = ((0.01, 10.0), (0.05, 1.5))
-_MOST_SAMPLES = 100
-_NEIGHBOUR_WEIGHT = 0.3
+_MOST_SAMPLES = 100  # Several for each of the model's numbers; more only cost time.
+_NEIGHBOUR_WEIGHT = 0.3  # Rows outside the range in use steady the fit, but must not bend it.
+# Modes gather at a pole, so poles keep out of the range in use widened by these factors, down to
+# this many times `max_decay`. Where the data hold a resonance they keep only the narrow margin.
+_MARGIN, _NARROW_MARGIN, _DEPTH_MARGIN = (0.85, 1.1), (0.995, 1.005), 1.2
+_MOST_STALLS = 2  # A resonance may need two terms before the misfit falls.
+_MOST_FREEDOMS = 0.75  # With more numbers than this for each value, a fit follows the noise.
+_IDLE = 1.05  # A term is dropped if the misfit grows by less than this without it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,7 @@ def fit_poles(samples: Samples, max_decay: float) -> Material:
     f, epsilon = _rounded(samples.f / unit), _rounded(samples.epsilon)
     span = samples.used.indices(len(f))[:2]
     fit = _fit(f.tobytes(), epsilon.tobytes(), span, round(max_decay / unit, 6))
-    return replace(fit, poles=[pole.scaled(unit) for pole in fit.poles])
+    return replace(fit, poles=tuple(pole.scaled(unit) for pole in fit.poles))
 
 
 def _rounded(values: Array) -> Array:
@@ -97,9 +103,10 @@ class _Search:
         spacing = float(np.median(np.diff(self.f))) if len(rows) > 1 else 0.0
         low = float(samples.f[samples.used][0])
         if max_decay is None:
-            self.keep_out = KeepOut(low * 0.995, 1.005, spacing)
+            self.keep_out = KeepOut(low * _NARROW_MARGIN[0], _NARROW_MARGIN[1], spacing)
         else:
-            self.keep_out = KeepOut(low * 0.85, 1.1, max(1.2 * max_decay, spacing))
+            depth = max(_DEPTH_MARGIN * max_decay, spacing)
+            self.keep_out = KeepOut(low * _MARGIN[0], _MARGIN[1], depth)
 
     def run(self) -> Material:
         best, best_misfit = self._constant()
@@ -108,12 +115,15 @@ class _Search:
         terms: list[Term] = []
         stalls = 0
         for _ in range(MOST_TERMS):
-            if stalls == 2 or self.samples.error(best) <= target:
+            if stalls == _MOST_STALLS or self.samples.error(best) <= target:
                 break
             self.ridge = _RIDGE * best_misfit
             misfit, terms = min(map(self._refined, self._starts(terms)), key=lambda pair: pair[0])
             terms = self._needed(terms, misfit)
-            if len(terms) > 1 and 1 + sum(term.freedoms for term in terms) > 0.75 * values:
+            if (
+                len(terms) > 1
+                and 1 + sum(term.freedoms for term in terms) > _MOST_FREEDOMS * values
+            ):
                 break
             stalls += 1
             added = max(len(terms) - len(best.poles), 0.1)
@@ -158,7 +168,7 @@ class _Search:
         """`terms` without those that later ones have made idle."""
         for term in list(terms):
             rest = [other for other in terms if other is not term]
-            if rest and self._misfit(rest) < max(1.05 * misfit, _GOOD_ENOUGH_LOSSLESS / 10):
+            if rest and self._misfit(rest) < max(_IDLE * misfit, _GOOD_ENOUGH_LOSSLESS / 10):
                 terms = rest
         return terms
 
