@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from crystals import SQUARE, assert_spectrum, disk, solved
 
+import pcphot
 from pcphot import Circle, Crystal, Lattice, Layer, Material, Rectangle, Sweep
 
 TILE = Material("tile", 100)
@@ -75,6 +76,11 @@ def test_corners_do_not_push_modes_out_of_a_narrow_window():
     """The reference is pcphot's own, in a wide window."""
     result = solved(CHESSBOARD, Sweep([(0.5, 0.1)], "TE", window=(0.15, 0.18)), tolerance=3e-3)
     assert_spectrum(result["TE"], [[0.177373] * 2], 3e-3, 6e-4)
+
+
+def test_a_static_mode_that_round_off_hides_is_never_lost_silently():
+    result = pcphot.bands(disk(-1e14, 0.2), Sweep([(0, 0)], "TE", window=(0, 0.5)), tolerance=1e-3)
+    assert result["TE"].frequency[0].tolist() == [0] or "round-off hides" in result.shortfalls[0]
 
 
 @pytest.mark.parametrize("epsilon", [8.9, 8.9 + 1j, -1.5])

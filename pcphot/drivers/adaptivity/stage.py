@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
+from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.acoustic import without_round_off
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.modes import Modes
@@ -27,6 +29,12 @@ log = logging.getLogger(__name__)
 
 # A search holds about so many vectors for each mode of its slice, and so many besides.
 VECTORS_PER_MODE, OTHER_VECTORS = 12, 30
+# A λ that exceeds the estimated round-off by this factor has a certain sign.
+CLEAR_OF_ROUND_OFF = 3
+BLURRED = (
+    "at this contrast, round-off hides whether a mode lies at f = 0; "
+    "start the window above 0, or make the metal `pec`"
+)
 
 
 def vectors_needed(modes: int) -> int:
@@ -97,7 +105,21 @@ class Stage:
             return found
         # A recomputed frequency may have crossed an end of the window.
         distance = target.distance(found.f)
-        return found.with_fields(distance=distance, wanted=distance == 0)
+        found = found.with_fields(distance=distance, wanted=distance == 0)
+        if target.wanted.left <= 0 and self._is_blurred_at_zero(k, found, target):
+            return replace(found, failure=found.failure or BLURRED)
+        return found
+
+    def _is_blurred_at_zero(self, k: Array, modes: Modes, target: Region) -> bool:
+        """Whether round-off could carry a mode at f ≈ 0 past the box's left side, count and all.
+
+        That side lies close to 0 where a huge negative ε has a dense row of modes just beyond it.
+        """
+        if modes.static.sum() < target.static:
+            return True
+        blur = CLEAR_OF_ROUND_OFF * self._rounding
+        near_gamma = k @ k < blur and not target.static
+        return bool(near_gamma and LAMBDA_PER_F2 * modes.box.left**2 < blur)
 
     @cached_property
     def _rounding(self) -> float:
