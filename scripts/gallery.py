@@ -54,7 +54,7 @@ def l3_cavity() -> Figure:
 
 PICTURES: dict[str, Callable[[], Figure]] = {
     "w1-waveguide": lambda: guide("w1-waveguide", light_line=1, labels=True),
-    "slow-light": lambda: guide("slow-light", light_line=1, labels=True, velocity=True),
+    "slow-light": lambda: guide("slow-light", labels=True, velocity=True),
     "l3-cavity": l3_cavity,
     "valley-interface": lambda: guide("valley-interface", colour="position"),
     "wu-hu-ribbon": lambda: guide("wu-hu-ribbon"),

@@ -17,6 +17,7 @@ from pcphot.drivers.adaptivity.plan import first_plan
 from pcphot.drivers.bands.measures import Measure, Site, directions_along, implied_measures
 from pcphot.drivers.bands.rows import bands_of, row_of
 from pcphot.drivers.options import Options
+from pcphot.drivers.parity import spectrum_of
 from pcphot.drivers.sharing import Journal, Progress, Row, Workers
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.geometry.crystal import Crystal
@@ -65,12 +66,7 @@ class BandSolver:
         self._started = self.workers.clock()
         share = min(length, -(-length * len(names) // self.workers.groups))
         how = options, self.workers.engines, share, any(m.exact_fields for m in measures)
-        kind = Spectrum
-        if sweep.parity is not None:
-            from pcphot.drivers.parity import ParitySpectrum
-
-            kind = ParitySpectrum
-        self.spectra = {name: kind(crystal, sweep, name, *how) for name in names}
+        self.spectra = {name: spectrum_of(crystal, sweep, name, *how) for name in names}
         self.measures = {
             name: [*measures, *implied_measures(spectrum.setting)]
             for name, spectrum in self.spectra.items()
