@@ -34,6 +34,7 @@ from pcphot.errors import InputError as InputError
 from pcphot.files.crystal.reader import read_crystal as read_crystal
 from pcphot.files.crystal.waves import read_stack as read_stack
 from pcphot.files.crystal.waves import read_wavenumbers as read_wavenumbers
+from pcphot.files.materials.grid import read_grid as read_grid
 from pcphot.files.materials.reader import read_material as read_material
 from pcphot.files.materials.report import report_materials as report_materials
 from pcphot.files.results.store import read_result as read_result
@@ -54,9 +55,11 @@ from pcphot.geometry.shapes import RegularPolygon as RegularPolygon
 from pcphot.geometry.shapes import Spline as Spline
 from pcphot.geometry.supercell import Supercell as Supercell
 from pcphot.materials.models import AIR as AIR
+from pcphot.materials.models import PEC as PEC
 from pcphot.materials.models import Lorentz as Lorentz
 from pcphot.materials.models import Material as Material
 from pcphot.materials.models import PolePair as PolePair
+from pcphot.materials.models import Tensor as Tensor
 from pcphot.plots.contours import plot_contours as plot_contours
 from pcphot.plots.crystal import show as show
 from pcphot.plots.draw import figure as figure
