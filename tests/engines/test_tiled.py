@@ -138,3 +138,9 @@ def test_a_tiled_supercell_holds_the_folded_bands(material, polarization, wanted
     exact = pcphot.bands(cell, folded, tolerance=1e-8, gaps=False)[polarization]
     exact = np.sort(np.concatenate(complex_rows(exact)))[: wanted.get("count")]
     assert_spectrum(result[polarization], [exact], 1e-6, 1e-8)
+
+
+def test_a_window_deep_in_a_gap_of_a_supercell_is_empty():
+    crystal = Supercell(disk(PEC, 0.3), (1, 6)).crystal
+    result = pcphot.bands(crystal, Sweep([(0.3, 0.2)], "TM", window=(0.1, 0.2)))
+    assert not result.shortfalls and not len(result["TM"].frequency[0])

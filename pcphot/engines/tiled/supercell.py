@@ -65,7 +65,7 @@ class TiledDiscretisation(Discretisation):
         """The same fields as vectors of the tiling's space."""
         result = np.zeros((self.tiling.space.size, vectors.shape[1]), complex)
         parts = zip(self.tiling.kinds, self.reduced, self.local(vectors, k), strict=True)
-        for kind, reduced, local in parts:
+        for kind, reduced, local in parts if vectors.size else ():
             waves = reduced.sector.unfolded(
                 times(reduced.basis[: len(local)].T, local.reshape(len(local), -1))
             )
