@@ -108,9 +108,11 @@ class Davidson(Solver):
 
 def _deep_shifts(box: Box, seedings: int) -> Array:
     """Shifts inside the box and at its ends, for modes too damped to show from above it."""
-    across = np.array([0.02, 0.1 + 0.8 * (seedings * GOLDEN % 1), 0.98])
-    depth = (0.5 + (seedings - 1) * GOLDEN) % 1
-    return box.left + across * (box.right - box.left) + 1j * depth * box.bottom
+    depth, width = (0.5 + (seedings - 1) * GOLDEN) % 1, box.right - box.left
+    # A metal's row of modes falls at 45° from f = 0, so it cuts the corner of a shallow box.
+    first = min(0.02, -depth * box.bottom / width)
+    across = np.array([first, 0.1 + 0.8 * (seedings * GOLDEN % 1), 0.98])
+    return box.left + across * width + 1j * depth * box.bottom
 
 
 def _groups(f: Array, probes: Array, corrections: int) -> tuple[Array, Array]:
@@ -123,7 +125,7 @@ def _groups(f: Array, probes: Array, corrections: int) -> tuple[Array, Array]:
         run, f = f[f <= f[0] + span], f[f > f[0] + span]
         ends.append((run[0], run[-1]))
     first, last = np.array(ends).T
-    centres, widths = np.maximum((first + last) / 2, LATER_RUN * top), last - first
+    centres, widths = np.maximum((first + last) / 2, SMALL * top), last - first
     if corrections >= CORRECTIONS_PER_SHIFT:
         return centres, widths
     # The first shifts lie on a grid, so that a sweep can share their factors among wave vectors.

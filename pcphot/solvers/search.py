@@ -42,7 +42,7 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
         start = attempt.spanning
     problem, target = solver.problem, solver.target
     subspace = Subspace(problem.ranks, problem.space.size, problem.terms, not _is_large(solver))
-    if isinstance(target, Lowest) or target.static:
+    if target.may_be_acoustic:
         subspace.extend(problem.constant())
     solver.begin(subspace, start)
     most_found = fruitless = 0

@@ -42,6 +42,8 @@ class Target(ABC):
     probes: Array
     shift: float
     least = expected = static = 0
+    # Whether a nearly constant field may be among the modes, and so makes a good start.
+    may_be_acoustic = True
 
     @abstractmethod
     def select(
@@ -113,6 +115,7 @@ class Region(Target):
     ) -> None:
         self.wanted, self.searched, self.real, self.crowded = wanted, searched, real, crowded
         self.static, self.expected = static, expected
+        self.may_be_acoustic = static > 0 or -np.inf < searched.left < 0
         # The window's own top may be too small to give the problem a scale.
         self.shift = max(wanted.right, searched.right / 2)
         self.probes = np.linspace(max(wanted.left, 0.1 * self.shift), self.shift, 5)

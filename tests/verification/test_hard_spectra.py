@@ -10,6 +10,7 @@ from crystals import SQUARE, assert_spectrum, disk, solved
 
 import pcphot
 from pcphot import Circle, Crystal, Lattice, Layer, Material, Rectangle, Sweep
+from pcphot.materials.models import PEC
 
 TILE = Material("tile", 100)
 CHESSBOARD = Crystal(SQUARE, [Rectangle((x, x), (0.5, 0.5), TILE) for x in (0, 0.5)])
@@ -90,3 +91,10 @@ def test_long_waves_see_the_mean_permittivity(epsilon, engine):
     result = solved(disk(epsilon), Sweep(k, "TM", window=(0, 0.1)), engine=engine)["TM"]
     exact = np.array([1e-9, 1e-5]) / np.sqrt(1 + (epsilon - 1) * np.pi * 0.3**2)
     assert np.ravel(result.frequency) == pytest.approx(exact.real, rel=1e-6, abs=0)
+
+
+def test_the_acoustic_band_is_found_beside_a_metals_dense_row_of_modes():
+    """The reference is the band of perfect conductors, which have no such row."""
+    sweep = Sweep([(1e-5, 0)], "TE", window=(0, 0.5))
+    metal, perfect = (solved(disk(m, 0.2), sweep, tolerance=1e-4)["TE"] for m in (-1e8, PEC))
+    assert metal.frequency[0] == pytest.approx(perfect.frequency[0], rel=1e-3, abs=0)
