@@ -73,10 +73,10 @@ class ReducedBasis(Subspace):
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
         self._split, self._shift, probes = split, target.shift, target.probes
-        energy = discretisation.inverse(
+        self._energy = discretisation.inverse(
             form := energy_form(split, np.zeros(2), probes, self._shift)
         )
-        noise = energy.precondition(random_loads(space, form, PROBES))
+        noise = self._energy.precondition(random_loads(space, form, PROBES))
         a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(probes)))
         columns = [
             *(B(noise) for B in self._operators),
@@ -143,6 +143,11 @@ class ReducedBasis(Subspace):
             self._credit -= 1
         return self._local[1:]
 
+    def _to_terms(self, k: Array) -> Array:
+        """Each piece's factor in each term at k."""
+        owned = np.arange(len(self._split.mass))[:, None] == self._terms
+        return owned * _monomials(k)[self._factors]
+
     def _modes(
         self,
         k: Array,
@@ -154,7 +159,7 @@ class ReducedBasis(Subspace):
         guess: Array | None = None,
     ) -> Modes:
         factors, size = _monomials(k)[self._factors], pieces.shape[1]
-        to_terms = (np.arange(len(self._split.mass))[:, None] == self._terms) * factors
+        to_terms = self._to_terms(k)
         matrices = (to_terms @ pieces.reshape(len(factors), size**2).view(float)).view(complex)
         matrices = matrices.reshape(len(to_terms), size, size)
         selection = target.select(self._split, matrices, guess=guess)

@@ -23,6 +23,9 @@ WAVELENGTHS_PER_BLOCK = 1.6
 DEGREES_PER_BLOCK, HIGHEST_FIRST_DEGREE = 4, 7
 # On a small mesh a low degree saves nothing. Plasmons need the higher one too.
 SMALL_MESH, LEAST_DEGREE, LEAST_DEGREE_IF_SMALL = 100, 4, 6
+# A grid's samples can make every block shorter than this share of that length. The plan is then
+# `fine`: degree 1 misplaces no mode by 3%, and the lowest degree with an error estimate is enough.
+FINE_BLOCK, FINE_DEGREE = 0.1, 3
 # A wave with |Im n| above this share of Re n needs a thin layer, and not small blocks throughout.
 EVANESCENT = 0.3
 # A material whose skin is thinner than this share of a wavelength has a conductor's corners.
@@ -52,6 +55,7 @@ class Plan:
     exponents: Array
     degree: int
     level: int
+    fine: bool = False
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -133,6 +137,13 @@ def first_plan(goal: Goal, options: Options) -> Plan:
     small = mirrored or len(mesh) << 2 * level <= SMALL_MESH
     least = LEAST_DEGREE_IF_SMALL if small else LEAST_DEGREE
     degree = int(np.clip(np.ceil(3 + DEGREES_PER_BLOCK * longest), least, HIGHEST_FIRST_DEGREE))
+    if (
+        longest < FINE_BLOCK
+        and mesh.medium.is_graded
+        and len(mesh) > SMALL_MESH
+        and not len(exponents)
+    ):
+        return Plan(mesh, np.zeros(0, int), exponents, FINE_DEGREE, level, fine=True)
     if critical.any():
         return Plan(mesh, (exponents < 1).astype(int), exponents, CRITICAL_DEGREE, level)
 

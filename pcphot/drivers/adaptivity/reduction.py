@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 
 from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.samples import SampledCell
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.adaptivity.unit_cell import ReducedCell
 from pcphot.fem.space import Space
@@ -51,8 +52,12 @@ def reduction_for(stage: Stage, length: int, earlier: Reduction | None = None) -
         return Reduction()
     if stage.options.may_reduce and stage.space.ranks.size == 1:
         before = earlier.cell if isinstance(earlier, CellReduction) else None
-        if cell := ReducedCell.of(stage, length, before):
+        if cell := ReducedCell.of(
+            stage, length, before if isinstance(before, ReducedCell) else None
+        ):
             return CellReduction(cell)
+        if sampled := SampledCell.of(stage):
+            return CellReduction(sampled)
     size = min(LARGEST_BASIS, VECTORS_PER_MODE * stage.goal.estimated_modes) + OTHER_VECTORS
     fits = 16 * stage.plan.unknowns * size < MEMORY_SHARE * stage.engines.memory
     if length < SHORTEST_SWEEP or stage.plan.critical.any() or not fits:
@@ -65,7 +70,7 @@ def reduction_for(stage: Stage, length: int, earlier: Reduction | None = None) -
 class CellReduction(Reduction):
     """The unit cell, reduced once for all wave vectors."""
 
-    def __init__(self, cell: ReducedCell) -> None:
+    def __init__(self, cell: ReducedCell | SampledCell) -> None:
         self.cell = cell
 
     def modes(self, k: Array, tolerance: float) -> Modes | None:
