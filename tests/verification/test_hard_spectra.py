@@ -94,7 +94,8 @@ def test_long_waves_see_the_mean_permittivity(epsilon, engine):
 
 
 def test_the_acoustic_band_is_found_beside_a_metals_dense_row_of_modes():
-    """The reference is the band of perfect conductors, which have no such row."""
+    """So long a wave has a perfect conductor's stiffness, but its Hz fills the rod too."""
     sweep = Sweep([(1e-5, 0)], "TE", window=(0, 0.5))
     metal, perfect = (solved(disk(m, 0.2), sweep, tolerance=1e-4)["TE"] for m in (-1e8, PEC))
-    assert metal.frequency[0] == pytest.approx(perfect.frequency[0], rel=1e-3, abs=0)
+    exact = perfect.frequency[0] * np.sqrt(1 - np.pi * 0.2**2)
+    assert metal.frequency[0] == pytest.approx(exact, rel=1e-3, abs=0)
