@@ -23,7 +23,7 @@ FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
 EMPTY = 1e-4
 # These are fitted by scripts/fit_error_estimate.py. SAFETY lifts the estimate above nearly all
 # errors. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
-SAFETY, FALL = 1.5, 0.24
+SAFETY, FALL = 1.3, 0.24
 
 
 @cache
@@ -114,14 +114,15 @@ def missing_energy(tails: Array) -> tuple[Array, Array]:
     """The energy beyond the space's degree, and the factor by which one more degree shrinks it.
 
     The series is continued at its rate of fall, from the top shell and, in case symmetry has
-    emptied that, from the next. `tails` has the shells along its first axis.
+    emptied that, from the others. `tails` has the shells along its first axis.
     """
     tiny = np.finfo(float).tiny ** 0.5
     upper, lower = tails[::2] + LOWER_WEIGHT * tails[1::2]
     even_and_odd = (tails[:2] + EMPTY * upper) / (tails[2:] + EMPTY * upper + tiny)
     agreed = np.sqrt(even_and_odd.min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
     rate = np.sqrt(upper / (lower + tiny)).clip(FASTEST_RATE, agreed)
-    return SAFETY * rate / (1 - rate) * (tails[0] + rate * tails[1]), FALL * np.sqrt(rate)
+    top = tails[0] + rate * tails[1] + LOWER_WEIGHT * rate**2 * (tails[2] + rate * tails[3])
+    return SAFETY * rate / (1 - rate) * top, FALL * np.sqrt(rate)
 
 
 def pooled_missing_energy(pools: Array) -> Array:
