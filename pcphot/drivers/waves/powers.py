@@ -175,13 +175,11 @@ class StackSolver:
         floor += (ROUND_OFF_PER_ROW + lit.accuracy) * self._stack.rows
         floor += self.meshes.media.detuning_error(f)
         both = np.stack(scaled, axis=1)
-        bands = self._band_turns(lit, places, scattered) if self._bands else None
+        bands = self._band_turns(lit, places, scattered) if self._bands else [None] * len(places)
         numbers = np.transpose([reflectance, transmittance, floor, at_anomaly]).tolist()
         for n, (r, t, least, anomalous) in enumerate(numbers):
             below, above = (Side(orders, *(column[n] for column in side)) for side in sides)
-            yield Powers(
-                lit.row, r, t, (below, above), both[n], least, anomalous, bands and bands[n]
-            )
+            yield Powers(lit.row, r, t, (below, above), both[n], least, anomalous, bands[n])
 
     def _band_turns(self, lit: Illumination, places: Array, scattered: Scattered) -> list[Array]:
         row, known = lit.row, scattered.scattering

@@ -65,10 +65,10 @@ class Slab(NamedTuple):
 
     def _through_slow_waves(self, count: int) -> Slab:
         """A thick slab transmits few waves. From its middle to the next is a small slab."""
-        factors = _low_rank(self.forward), _low_rank(self.backward)
-        if factors[0] is None or factors[1] is None:
+        forward, backward = _low_rank(self.forward), _low_rank(self.backward)
+        if forward is None or backward is None:
             return self._doubled(count)
-        (out_back, in_front), (out_front, in_back) = factors
+        (out_back, in_front), (out_front, in_back) = forward, backward
         nothing = np.zeros((in_back.shape[-2], in_front.shape[-2]))
         link = Slab(nothing, in_back, out_back, self.at_back).then(
             Slab(self.at_front, out_front, in_front, nothing.T)
