@@ -29,8 +29,8 @@ def optimum_figure(
     panels[0].legend(frameon=False, fontsize=8, loc="lower right")
     for n, (name, column) in enumerate(zip(result.best, values.T, strict=False)):
         (low, high), label = result.bounds[name], f"{plain(name)} = {result.best[name]:.5g}"
-        style = {"color": PALETTE[n % len(PALETTE)], "markersize": 3, "linewidth": 1}
-        panels[1].plot(numbers, (column - low) / (high - low), "o-", label=label, **style)
+        shares, colour = (column - low) / (high - low), PALETTE[n % len(PALETTE)]
+        panels[1].plot(numbers, shares, "o-", label=label, color=colour, markersize=3, linewidth=1)
     if values.size:
         panels[1].set_yticks((0, 1), ("low", "high"))
         panels[1].set(ylim=(-0.05, 1.05), ylabel="Value within its bounds")

@@ -142,7 +142,7 @@ def test_ranks_that_share_a_mesh_or_the_wave_vectors(stack):
     done = run("optimize", stack, *words, ranks=2)
     assert done.returncode == 0, done.stderr
     assert pcphot.read_result("r.json").objective == pytest.approx(WIDEST, abs=1e-4)
-    words = ["--grid", 4, "--set", "shapes.0.center=[0.1, 0]", "--engine", "direct", *fixed]
-    done = run("topology", stack, *words, ranks=2)
+    words = ["--grid", 4, "--set", "shapes.0.center=[0.1, 0]", "--engine", "direct"]
+    done = run("topology", stack, *words, "--tolerance", 1e-3, "-o", "r.json", ranks=2)
     assert done.returncode == 0, done.stderr
     assert pcphot.read_result("r.json").zak["TM"][0].phase == pytest.approx(0.2 * np.pi, abs=1e-3)

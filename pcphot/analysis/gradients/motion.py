@@ -139,7 +139,7 @@ def _constraints(mesh: Mesh, vertex: Array, normals: Array, speeds: Array) -> tu
     gram = np.zeros((mesh.vertex_count, 2, 2))
     np.add.at(gram, vertex, pairs[..., None] * pairs[..., None, :])
     loads = np.zeros((len(speeds), mesh.vertex_count), complex)
-    np.add.at(loads, (slice(None), vertex), speeds * normals)
+    np.add.at(loads.T, vertex, np.moveaxis(speeds * normals, 0, -1))
     strengths, axes = np.linalg.eigh(gram)
     strengths, axes = strengths.T, (axes[:, 0] + 1j * axes[:, 1]).T
     held = strengths > SMOOTH**2 / 2

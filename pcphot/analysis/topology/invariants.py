@@ -67,7 +67,7 @@ def invariants(links: Links, tolerance: float, window: bool) -> Invariants:
         around = handedness * sum(sign * e.phases for sign, e in zip(signs, edges, strict=True))
         valley = fluxes[_in_first_half(centres, diagonal)].sum(axis=0)
         valley += _wrapped(around - valley)
-        valley_errors = sum(edge.errors for edge in edges)
+        valley_errors = np.sum([edge.errors for edge in edges], axis=0)
         if not _in_first_half(np.array([named_points(lattice)["K"]]) % 1, diagonal)[0]:
             valley = fluxes.sum(axis=0) - valley
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +69,9 @@ class Design:
         `material` names the grid's material, if the crystal has several.
         """
         materials = expect(crystal, Crystal, "crystal").materials
-        grids = {n: m.profile for n, m in enumerate(materials) if isinstance(m.profile, Grid)}
+        grids: dict[int, Any] = {
+            n: m.profile for n, m in enumerate(materials) if isinstance(m.profile, Grid)
+        }
         grids = {n: grid for n, grid in grids.items() if material in (None, materials[n].name)}
         if len(grids) != 1:
             which = "" if material is None else f" called {material!r}"
@@ -160,6 +163,7 @@ def _with_material(crystal: Crystal, old: Material, new: Material) -> Crystal:
     if crystal.mesh is not None:
         regions = {name: new if m == old else m for name, m in crystal.mesh.regions.items()}
         crystal = replace(crystal, mesh=replace(crystal.mesh, regions=regions))
-    shapes = [replace(s, material=new) if s.material == old else s for s in crystal.shapes]
+    drawn: Sequence[Any] = crystal.shapes
+    shapes = [replace(s, material=new) if s.material == old else s for s in drawn]
     background = new if crystal.background == old else crystal.background
     return replace(crystal, shapes=shapes, background=background)

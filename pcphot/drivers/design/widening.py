@@ -38,7 +38,7 @@ MOST_ROUNDS = 8
 FINEST_WIDTH = 1e-7
 """Widths closer than this, or than the tolerance, count as equal: each solve has a new mesh."""
 
-ZONE_GRID = 6
+ZONE_GRID = 4
 """The side of the grid of wave vectors to use where no symmetry says where the edges lie."""
 
 SCOUTS_PER_PARAMETER, MOST_SCOUTS = 6, 24

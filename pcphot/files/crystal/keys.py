@@ -177,5 +177,5 @@ def _marked(value: object, place: Place) -> Iterator[Place]:
 def _entry(document: Any, place: Place) -> Any:
     """The value there, or None."""
     for name in place:
-        document = document[name] if isinstance(document, list) else (document or {}).get(name)
+        document = document[int(name)] if isinstance(document, list) else (document or {}).get(name)
     return document

@@ -38,7 +38,7 @@ def _update(styled: Any, old: Any, new: Any) -> None:
     for name in [name for name in old if name not in new] if isinstance(new, Mapping) else ():
         del styled[name]
     for name, value in new.items() if isinstance(new, Mapping) else enumerate(new):
-        before = old.get(name) if isinstance(old, Mapping) else old[name]
+        before: Any = old.get(name) if isinstance(old, Mapping) else old[name]
         both_tables = isinstance(before, Mapping) and isinstance(value, Mapping)
         both_lists = isinstance(before, list) and isinstance(value, list)
         if both_tables or (both_lists and len(before) == len(value)):
@@ -50,7 +50,7 @@ def _update(styled: Any, old: Any, new: Any) -> None:
 def _relocate(document: dict[str, Any], source: Path, target: Path) -> None:
     if source.resolve() == target.resolve():
         return
-    materials = next((v for key, v in document.items() if key_name(key) == "materials"), {})
+    materials: Any = next((v for key, v in document.items() if key_name(key) == "materials"), {})
     for table in (document, *materials.values()):
         for key in [key for key in table if key_name(key) in ("mesh", "file", "grid")]:
             if not Path(table[key]).is_absolute():

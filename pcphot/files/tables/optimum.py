@@ -30,12 +30,12 @@ def optimum_table(result: Optimum) -> str:
         low, high = result.bounds[name]
         mark = "at its bound" * (min(best - low, high - best) <= AT_BOUND * (high - low))
         rows.append([notes.printable(name), start, *(f"{x:.6g}" for x in (best, low, high)), mark])
-    low, high = (f"{edge:.{digits}f}" for edge in result.edges)
+    bottom, top = (f"{edge:.{digits}f}" for edge in result.edges)
     gap = f"The {result.polarization} gap above band {result.band}, {_SCOPES.get(result.scope)}"
     lines = [
         *notes.aligned(rows, left=[0, 5]),
         "",
-        f"{gap}: f = {low} to {high}.",
+        f"{gap}: f = {bottom} to {top}.",
         f"Width: {result.objective:z.3%}, from {first.objective:z.3%} at the start, "
         f"after {notes.counted(result.evaluations, 'evaluation')}.",
         *notes.fit_lines(result.fit_errors),

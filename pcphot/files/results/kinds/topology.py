@@ -17,7 +17,7 @@ _TABLES = ("curvature", "wilson")
 
 
 def document(result: Topology) -> Document:
-    parts = {"topology": result.groups, "zak": result.zak, "contacts": result.contacts}
+    parts: Document = {"topology": result.groups, "zak": result.zak, "contacts": result.contacts}
     return {
         **verdict(result),
         "lattice": asdict(result.lattice),
