@@ -14,8 +14,6 @@ from pcphot.solvers.ritz import Box, RitzPairs
 
 # Enough for first values, since the projected problem has few modes far from the box.
 CONTOUR_NODES = 20
-# Modes that gather just outside the contour need this many times more nodes to be filtered out.
-THOROUGH = 4
 # With n vectors and moments of this order, up to 3 n modes can be told apart.
 HIGHEST_MOMENT = 3
 # Singular values of the moments, relative to the largest: below the first they are noise, and
@@ -35,13 +33,13 @@ def rational_pairs(
     matrices: Array,
     box: Box,
     real: bool,
-    thorough: bool = False,
+    effort: int = 1,
     guess: Array | None = None,
 ) -> RitzPairs:
     """The pairs with Re f ≥ 0. Each has a mirror image near −f, which is left out.
 
-    `real` promises real λ, whose left vectors are then the right ones. With a `guess`, the first
-    values are sought in the span of its columns alone.
+    `real` promises real λ, whose left vectors are then the right ones. `effort` multiplies the
+    contour's nodes. With a `guess`, the first values are sought in the span of its columns alone.
     """
     span = None if guess is None else np.linalg.qr(guess)[0]
     small = matrices if span is None else span.conj().T @ matrices @ span
@@ -51,7 +49,7 @@ def rational_pairs(
         a.dispersive_in_plane for a in split.blocks
     ]
     if size and any(dispersive):
-        f, right = _by_moments(split, small, box, CONTOUR_NODES * (THOROUGH if thorough else 1))
+        f, right = _by_moments(split, small, box, CONTOUR_NODES * effort)
     elif size:
         f, right = _by_linear_problem(split, small, box)
     right = right if span is None else span @ right

@@ -24,6 +24,9 @@ from pcphot.solvers.ritz import Box, definite_pairs
 FOLLOWED = 2
 # Those pairs are taken from up to this factor beyond a window.
 FOLLOWED_RANGE = 1.5
+# A contour gets so many times more nodes where modes gather just outside it, and once the count
+# has shown that some are missing.
+CROWDED_EFFORT, THOROUGH_EFFORT = 2, 4
 # A relative gap this wide keeps a coarser count's modes on their side of it.
 CLEAR_GAP = 0.03
 # In a window's margin, this share of its width does.
@@ -134,9 +137,8 @@ class Region(Target):
             contour = (
                 replace(searched, left=searched.bottom) if np.isinf(searched.left) else searched
             )
-            pairs = rational_pairs(
-                split, matrices, contour, self.real, thorough or self.crowded, guess
-            )
+            effort = THOROUGH_EFFORT if thorough else CROWDED_EFFORT if self.crowded else 1
+            pairs = rational_pairs(split, matrices, contour, self.real, effort, guess)
         f = pairs.f
         roots = f if self.real else np.concatenate([f, -f])
         roots = roots[(roots.real > searched.left) | self.real]
