@@ -11,6 +11,9 @@ from pcphot.values.checks import finite, integer, normalise, one_of
 SOLVERS = ("davidson", "power", "arnoldi", "newton", "krylovschur", "lobpcg", "nleigs")
 SLEPC_SOLVERS = SOLVERS[4:]
 ENGINES = ("petsc", "direct")
+# No tolerance below round-off can be met, and above a tenth the modes cannot be told apart.
+TIGHTEST, LOOSEST = 1e-14, 0.1
+# Beyond these, one cell or one block alone would fill a machine's cache or its memory.
 HIGHEST_DEGREE = 20
 MOST_LEVELS = 14
 
@@ -69,8 +72,8 @@ def _switch(given: object) -> bool:
 
 def _tolerance(given: object) -> float:
     tolerance = finite(given)
-    if not 1e-14 <= tolerance <= 0.1:
-        raise InputError(f"must lie between 1e-14 and 0.1, not {tolerance:g}")
+    if not TIGHTEST <= tolerance <= LOOSEST:
+        raise InputError(f"must lie between {TIGHTEST:g} and {LOOSEST:g}, not {tolerance:g}")
     return tolerance
 
 

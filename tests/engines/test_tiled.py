@@ -9,6 +9,8 @@ from crystals import DRUDE, SQUARE, assert_spectrum, complex_rows, disk, plane_w
 import pcphot
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Supercell, Sweep
 from pcphot.drivers.adaptivity.stage import Stage
+from pcphot.drivers.options import Options
+from pcphot.drivers.spectrum import Spectrum
 from pcphot.engines.tiled import training, unit_cell
 from pcphot.engines.tiled.largest import largest_pairs
 from pcphot.engines.tiled.parities import Parities
@@ -66,6 +68,16 @@ def test_a_cell_of_air_has_every_plane_wave(lattice, reduced_only):
 def test_a_reduced_cell_agrees_with_the_full_search(shapes, reduced_only):
     crystal, sweep = Crystal(SQUARE, shapes), Sweep(POINTS[1:], "TE", window=(0.2, 0.8))
     assert_like_full_search(reduced_only(crystal, sweep, tolerance=1e-5), crystal, sweep, 1e-5)
+
+
+def test_a_turned_wave_vector_gives_the_fields_of_the_one_asked_for():
+    crystal = Crystal(Lattice.hexagonal(), [Circle((0.1, 0), 0.3, ROD)])
+    for k in [(0.2, 0.0), (0.0, 0.2), (0.2, 0.2), (0.1, 0.2)]:
+        spectrum = Spectrum(crystal, Sweep([k], "TM", count=2), "TM", Options())
+        solution = spectrum.at(k)
+        problem, right, _ = solution.vectors
+        stiffness, mass = (np.vdot(right[:, 1], term(right[:, 1])) for term in problem.terms)
+        assert (stiffness / mass).real ** 0.5 == pytest.approx(2 * np.pi * solution.f[1], rel=1e-4)
 
 
 def test_mirrors_halve_the_dense_problem_and_make_it_real(monkeypatch):

@@ -107,7 +107,7 @@ class ReducedCell:
         )
         energy = stage.split.form(np.array([1, shift]), np.zeros(2))
         turns = [operation.matrix for operation in group.operations]
-        return UnitCell(TileOperators(self._tile, stage.split, energy, shift, turns))
+        return UnitCell(TileOperators(self._tile, stage.split, energy, shift, turns), turns)
 
     @cached_property
     def _tails(self) -> list[TailEnergies]:

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 # Up to this many unknowns on the cells' edges, dense LU beats sparse LU.
 DENSE_LIMIT = 260
+# Sparse LU keeps the diagonal as its pivot, and so its ordering, down to this share of the column.
+PIVOT_SHARE = 0.01
+# Smaller matrices than this are decomposed faster in one batch than they are factored one by one.
+SMALLEST_PIVOTED = 8
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -101,7 +105,7 @@ class Interiors:
 
     def negative_eigenvalues(self) -> int:
         # Scaling to a unit diagonal keeps the signs of tiny cells' eigenvalues clear of round-off.
-        scale = 1 / np.sqrt(abs(np.einsum("cii->ci", self.inner)) + 1e-300)
+        scale = 1 / np.sqrt(abs(np.einsum("cii->ci", self.inner)) + np.finfo(float).tiny)
         return _negatives_in_batch(self.inner * scale[:, :, None] * scale[:, None, :])
 
 
@@ -151,7 +155,7 @@ def direct_solver(matrix: Any) -> Callable[[Array], Array]:
     from scipy import linalg
 
     if not isinstance(matrix, np.ndarray):
-        solve = _sparse_lu(matrix, 0.01).solve
+        solve = _sparse_lu(matrix, PIVOT_SHARE).solve
         if np.iscomplexobj(matrix):
             return solve
         return lambda b: np.ascontiguousarray(solve(np.ascontiguousarray(b).view(float))).view(
@@ -167,7 +171,7 @@ def log_determinant(matrix: Any) -> complex:
     if isinstance(matrix, np.ndarray):
         sign, log = np.linalg.slogdet(matrix)
         return complex(log + 1j * np.angle(sign))
-    lu = _sparse_lu(matrix, 0.01)
+    lu = _sparse_lu(matrix, PIVOT_SHARE)
     swaps = _transpositions(np.argsort(lu.perm_r)[lu.perm_c])
     return complex(np.log(lu.U.diagonal().astype(complex)).sum() + 1j * np.pi * swaps)
 
@@ -186,7 +190,7 @@ def _negatives_in_batch(matrices: Array) -> int:
     try:
         np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:
-        if matrices.shape[1] < 8:
+        if matrices.shape[1] < SMALLEST_PIVOTED:
             return int((np.linalg.eigvalsh(matrices) < 0).sum())
         return sum(map(_negatives_by_pivoting, matrices))
     return 0

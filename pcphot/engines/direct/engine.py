@@ -32,6 +32,7 @@ class DirectEngine(Engine):
     name = "direct"
 
     def bytes_per_unknown(self, degree: int) -> float:
+        # A dozen dense complex matrices on each cell, and the skeleton's factors.
         return 200 * (degree + 1) ** 4 / degree**2 + 6000
 
     def discretise(self, mesh: Mesh, degree: int, level: int = 0) -> DirectDiscretisation:

@@ -48,6 +48,18 @@ class Parities:
         return len(self.signs)
 
 
+def third_turns(
+    tile: Tile, candidates: Sequence[Array], tensors: Array
+) -> list[tuple[Array, Array]]:
+    """The tile's turns by none, one and two thirds, if it has them, with the images of its nodes."""
+    turns = [(np.eye(2), np.arange(tile.size))]
+    thirds = [m for m in candidates if np.linalg.det(m) > 0 and abs(np.trace(m) + 1) < ROUND_OFF]
+    for matrix in thirds[:1]:
+        if _equal(matrix @ tensors @ matrix.T, tensors) and (images := _images(tile, matrix)):
+            turns += [(matrix, images[0]), (matrix @ matrix, images[0][images[0]])]
+    return turns
+
+
 def _equal(one: Array, other: Array) -> bool:
     return bool(abs(one - other).max() <= ROUND_OFF * abs(other).max())
 

@@ -17,6 +17,7 @@ from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
 from pcphot.engines.tiled.largest import largest_pairs
 from pcphot.engines.tiled.operators import TileOperators
+from pcphot.engines.tiled.parities import third_turns
 from pcphot.engines.tiled.reduction import ReducedSector
 
 # Wave vectors whose fractions differ by less are the same: no band moves more than round-off.
@@ -46,7 +47,7 @@ class _Block:
 class UnitCell:
     """Coordinates are those of the `sectors`, one after another."""
 
-    def __init__(self, operators: TileOperators) -> None:
+    def __init__(self, operators: TileOperators, turns: Sequence[Array] = ()) -> None:
         self.operators, tile = operators, operators.tile
         self.sectors = [ReducedSector(operators, kind) for kind in range(len(operators.parities))]
         self._unknowns = tile.unknowns(tile.cells[None])[0]
@@ -58,16 +59,28 @@ class UnitCell:
         self._to_fractions = tile.space.mesh.lattice.basis.T / (2 * np.pi)
         self._blocks: dict[tuple[object, ...], list[_Block]] = {}
         self._expected = 1
+        self._turns = third_turns(tile, turns, operators.split.stiffness)
 
     def by_sector(self, coordinates: Array) -> list[Array]:
         ends = [*accumulate(map(len, self.sectors), initial=0)]
         return [coordinates[first:end] for first, end in pairwise(ends)]
+
+    def _turned(self, k: Array) -> tuple[Array, Array]:
+        """The image of k that is solved in its place, and the images of the nodes.
+
+        A hexagonal cell has six mirrors, and a turn brings any of them onto the two that are used.
+        """
+        if len(self._turns) == 1:
+            return k, self._turns[0][1]
+        images = [(matrix @ k, nodes) for matrix, nodes in self._turns]
+        return max(images, key=lambda image: len(self._taking(image[0], image[0])))
 
     def pairs(self, k: Array, highest: float, accuracy: float) -> tuple[Array, Array, Array]:
         """Every eigenvalue λ below `highest` in rising order, and its coordinates of unit mass.
 
         Also the error in each, which is at most `accuracy` (λ + σ).
         """
+        k = self._turned(k)[0]
         shift, blocks = self.operators.shift, self._blocks_at(k)
         phases = np.exp(1j * self.operators.tile.positions[: len(self._joined)] @ k)
         inverses, errors, parts = [], [], []
@@ -90,10 +103,11 @@ class UnitCell:
     def vectors(self, k: Array, coordinates: Sequence[Array]) -> Array:
         """The periodic parts of the Bloch waves with these coordinates in each sector."""
         tile = self.operators.tile
-        waves = sum(
+        parts = (
             reduced.sector.unfolded(times(reduced.basis[: len(y)].T, y))
             for reduced, y in zip(self.sectors, coordinates, strict=True)
         )
+        waves = np.sum(list(parts), axis=0)[self._turned(k)[1]]
         vectors = np.zeros((tile.space.size, coordinates[0].shape[1]), complex)
         vectors[self._unknowns] = waves * np.exp(-1j * tile.positions @ k)[:, None]
         return vectors
