@@ -17,7 +17,7 @@ from pcphot.engines.direct.condensed import Factored, Interiors, Skeleton, direc
 from pcphot.fem.assembly import CellMatrices
 
 # Skeletons of these sizes gain from eliminating the unit cell's inside too, as one dense block.
-WHOLE_CELL_SIZES = range(120, 900)
+WHOLE_CELL_SIZES = range(80, 900)
 # With complex cell matrices that block costs four times as much, and pays only up to this size.
 LARGEST_COMPLEX = 250
 
