@@ -13,13 +13,13 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors, log_determinant, negative_eigenvalues
-from pcphot.engines.tiled.parities import Parities
-from pcphot.engines.tiled.sector import Sector, condensed
-from pcphot.engines.tiled.tiling import Tiling
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
 from pcphot.operators.split import SplitForm
 from pcphot.solvers.determinants import Determinants
+from pcphot.tiles.parities import Parities
+from pcphot.tiles.sector import Sector, condensed
+from pcphot.tiles.tiling import Tiling
 
 # The eliminations at so many frequencies are kept, for the counts at other wave vectors.
 KEPT_FREQUENCIES = 256

@@ -21,8 +21,6 @@ from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
 from pcphot.engines.direct.engine import DirectEngine
-from pcphot.engines.tiled.supercell import TiledDiscretisation
-from pcphot.engines.tiled.tiling import Tiling, repeated_tiles
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.lanczos import Lanczos
 from pcphot.solvers.modes import NEIGHBOUR_SHARE, Modes
@@ -30,6 +28,8 @@ from pcphot.solvers.problem import Problem
 from pcphot.solvers.slices import Start, find_in_slices
 from pcphot.solvers.solver import Solver
 from pcphot.solvers.tiled_determinants import TiledDeterminants
+from pcphot.tiles.supercell import TiledDiscretisation
+from pcphot.tiles.tiling import Tiling, repeated_tiles
 
 log = logging.getLogger(__name__)
 

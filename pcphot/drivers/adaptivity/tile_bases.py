@@ -11,12 +11,6 @@ from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.goals import Goal
 from pcphot.engines.base import Engine
-from pcphot.engines.tiled import training
-from pcphot.engines.tiled.operators import TileOperators
-from pcphot.engines.tiled.reduction import ReducedSector
-from pcphot.engines.tiled.supercell import TiledDiscretisation
-from pcphot.engines.tiled.tail import TailEnergies
-from pcphot.engines.tiled.tiling import Tiling
 from pcphot.fem.form import bloch_form
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.operators.split import LAMBDA_PER_F2
@@ -24,6 +18,12 @@ from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.modes import FLOOR, Modes, relative_error
 from pcphot.solvers.problem import energy_form
 from pcphot.solvers.slices import Start
+from pcphot.tiles import training
+from pcphot.tiles.operators import TileOperators
+from pcphot.tiles.reduction import ReducedSector
+from pcphot.tiles.supercell import TiledDiscretisation
+from pcphot.tiles.tail import TailEnergies
+from pcphot.tiles.tiling import Tiling
 
 log = logging.getLogger(__name__)
 

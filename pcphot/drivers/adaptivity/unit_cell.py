@@ -18,18 +18,18 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.stage import Stage
-from pcphot.engines.tiled import training
-from pcphot.engines.tiled.operators import TileOperators
-from pcphot.engines.tiled.resonances import interior_eigenvalues_below
-from pcphot.engines.tiled.tail import TailEnergies
-from pcphot.engines.tiled.tile import Tile
-from pcphot.engines.tiled.unit_cell import UnitCell
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.geometry.symmetry import symmetry_of
 from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.solvers.modes import FLOOR, NEIGHBOUR_SHARE, Modes, Selection, relative_error
 from pcphot.solvers.ritz import Box, RitzPairs
 from pcphot.solvers.targets import Region, Target
+from pcphot.tiles import training
+from pcphot.tiles.operators import TileOperators
+from pcphot.tiles.resonances import interior_eigenvalues_below
+from pcphot.tiles.tail import TailEnergies
+from pcphot.tiles.tile import Tile
+from pcphot.tiles.unit_cell import UnitCell
 
 log = logging.getLogger(__name__)
 

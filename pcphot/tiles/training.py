@@ -6,8 +6,8 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.engines.tiled.reduction import ROUND_OFF, ReducedSector
 from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.tiles.reduction import ROUND_OFF, ReducedSector
 
 # A round of training takes the directions down to this share of its largest squared residual.
 # The smaller ones mostly go when those are resolved, and would only swell the basis.

@@ -8,11 +8,11 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors
-from pcphot.engines.tiled.parities import Parities
-from pcphot.engines.tiled.tile import Tile
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
 from pcphot.operators.split import SplitForm
+from pcphot.tiles.parities import Parities
+from pcphot.tiles.tile import Tile
 
 
 class TileOperators:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.tiled.parities import Parities
-from pcphot.engines.tiled.sector import Sector, condensed
-from pcphot.engines.tiled.tile import Tile
 from pcphot.fem.space import Space
 from pcphot.operators.split import SplitForm
+from pcphot.tiles.parities import Parities
+from pcphot.tiles.sector import Sector, condensed
+from pcphot.tiles.tile import Tile
 
 # The count is made at no higher degree than this. Blocks are sized so that it is good to a few
 # percent, and the count reaches well above anything that rests on it.

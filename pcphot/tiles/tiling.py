@@ -11,10 +11,10 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import DENSE_LIMIT
-from pcphot.engines.tiled.tile import Tile
 from pcphot.fem import basis
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
+from pcphot.tiles.tile import Tile
 
 # Tiles whose blocks agree to this share of the cell's size are copies. That is a hundred times the
 # round-off of their coordinates, and far below any tolerance.

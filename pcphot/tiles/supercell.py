@@ -11,11 +11,11 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.engines.base import Discretisation, Engine, Inverse, Operator
 from pcphot.engines.direct.condensed import Interiors, direct_solver, times
-from pcphot.engines.tiled.reduction import ReducedSector
-from pcphot.engines.tiled.tiling import Tiling
 from pcphot.fem.form import Form
 from pcphot.fem.ranks import SERIAL
 from pcphot.fem.space import Space
+from pcphot.tiles.reduction import ReducedSector
+from pcphot.tiles.tiling import Tiling
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.tiled.tile import Tile
 from pcphot.fem import basis
+from pcphot.tiles.tile import Tile
 
 # Points are sorted along this direction, which no mesh lines up with, to pair them with images.
 _SLANT = np.array([np.cos(1.0), np.sin(1.0)])

@@ -15,9 +15,9 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.engines.tiled.operators import TileOperators
-from pcphot.engines.tiled.sector import DirichletSolver, Sector
 from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.tiles.operators import TileOperators
+from pcphot.tiles.sector import DirichletSolver, Sector
 
 # Squared lengths below this share of the largest are round-off of the Gram matrices.
 ROUND_OFF = 1e-13

@@ -11,14 +11,14 @@ from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Supe
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.options import Options
 from pcphot.drivers.spectrum import Spectrum
-from pcphot.engines.tiled import training, unit_cell
-from pcphot.engines.tiled.largest import largest_pairs
-from pcphot.engines.tiled.parities import Parities
-from pcphot.engines.tiled.tile import Tile
-from pcphot.engines.tiled.tiling import repeated_tiles
 from pcphot.fem.space import Space
 from pcphot.materials.models import PEC
 from pcphot.mesh.build import build_mesh
+from pcphot.tiles import training, unit_cell
+from pcphot.tiles.largest import largest_pairs
+from pcphot.tiles.parities import Parities
+from pcphot.tiles.tile import Tile
+from pcphot.tiles.tiling import repeated_tiles
 
 ROD = Material("rod", 8.9)
 # On mirrors, on the zone's edge, at its corner, at G and nowhere special.

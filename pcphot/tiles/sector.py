@@ -6,9 +6,9 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors
-from pcphot.engines.tiled.parities import Parities
-from pcphot.engines.tiled.tile import Tile
 from pcphot.fem import basis
+from pcphot.tiles.parities import Parities
+from pcphot.tiles.tile import Tile
 
 
 class Sector:

@@ -8,8 +8,8 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.engines.tiled.reduction import ReducedSector
 from pcphot.fem.tail import SHELLS, tail_weights
+from pcphot.tiles.reduction import ReducedSector
 
 
 class TailEnergies:

@@ -15,10 +15,10 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.engines.tiled.largest import largest_pairs
-from pcphot.engines.tiled.operators import TileOperators
-from pcphot.engines.tiled.parities import third_turns
-from pcphot.engines.tiled.reduction import ReducedSector
+from pcphot.tiles.largest import largest_pairs
+from pcphot.tiles.operators import TileOperators
+from pcphot.tiles.parities import third_turns
+from pcphot.tiles.reduction import ReducedSector
 
 # Wave vectors whose fractions differ by less are the same: no band moves more than round-off.
 SAME_K = 1e-13
