@@ -53,7 +53,7 @@ class Counter:
         same = earlier is not None and earlier._mesh is space.mesh and earlier._split is split
         made = {count.key: count for count in earlier._counts} if earlier and same else {}
         counts = (_Count(space, split, *size, determinants) for size in _sizes(space))
-        self._counts = [made.get(count.key, count) for count in counts]
+        self._counts: list[_Count] = [made.get(count.key, count) for count in counts]
 
     def count(self, k: Array, box: Box, known: ArrayLike = ()) -> int | None:
         """The modes in the box on the coarsest discretisation; None if there is no count.

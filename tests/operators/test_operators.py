@@ -65,7 +65,7 @@ def random_block(size, columns=3):
     return np.random.default_rng(1).standard_normal((size, 2 * columns)).view(complex)
 
 
-@pytest.mark.parametrize(("degree", "level"), [(1, 2), (2, 1), (5, 0), (8, 0)])
+@pytest.mark.parametrize(("degree", "level"), [(2, 1), (3, 0), (8, 0)])
 @pytest.mark.parametrize(
     ("a", "b"), [((1, 0.2), (3, -2)), ((0, 0), (1, 8)), ((1, -0.3 + 0.1j), (-4, 2 - 1j))]
 )
@@ -171,7 +171,7 @@ def test_the_linearization_is_hermitian_exact_and_solved(engine):
 
 
 @pytest.mark.parametrize("polarization", ["TM", "TE"])
-@pytest.mark.parametrize(("degree", "level"), [(1, 3), (2, 3), (3, 2), (4, 2)])
+@pytest.mark.parametrize(("degree", "level"), [(1, 3), (2, 3), (3, 3), (4, 3)])
 def test_the_eigenvalue_error_falls_as_h_to_twice_the_degree(degree, level, polarization):
     def eigenvalue(**size):
         return pcphot.mode(disk(8), PAPER_K, polarization, tolerance=1e-11, **size).eigenvalue

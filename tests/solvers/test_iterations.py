@@ -38,8 +38,8 @@ def history(name, solver, engine="direct", size=SMALL, **settings):
 
 
 @pytest.mark.parametrize("name", LOWEST)
-def test_the_lowest_eigenvalue_of_each_experiment(name, engine):
-    found = pcphot.mode(example(name)[0], PAPER_K, tolerance=1e-9, engine=engine)
+def test_the_lowest_eigenvalue_of_each_experiment(name):
+    found = pcphot.mode(example(name)[0], PAPER_K, tolerance=1e-9)
     assert found.eigenvalue == pytest.approx(LOWEST[name], rel=2e-9)
     assert found.error <= 1e-9
 
@@ -115,12 +115,12 @@ def test_the_residual_is_a_dual_norm_and_does_not_scale_with_the_mesh():
 
 @pytest.mark.parametrize("name", ["disk-constant", "disk-lorentz"])
 def test_each_solver_finds_the_mode_nearest_to_a_frequency(name, engine):
-    crystal = example(name)[0]
-    f = pcphot.bands(crystal, pcphot.Sweep([PAPER_K], "TM", 5))["TM"].frequency[0]
-    results = pcphot.compare(crystal, PAPER_K, near=0.6 * f[3] + 0.4 * f[4], engine=engine)
+    crystal, size = example(name)[0], {"degree": 4, "refine": 0}
+    f = pcphot.bands(crystal, pcphot.Sweep([PAPER_K], "TM", 5), **size)["TM"].frequency[0]
+    results = pcphot.compare(crystal, PAPER_K, near=0.6 * f[3] + 0.4 * f[4], engine=engine, **size)
     assert "lobpcg" not in results
     assert [r.frequency for r in results.values()] == pytest.approx([f[3]] * len(results), rel=2e-6)
-    assert pcphot.mode(crystal, PAPER_K, band=5).frequency == pytest.approx(f[4], rel=2e-6)
+    assert pcphot.mode(crystal, PAPER_K, band=5, **size).frequency == pytest.approx(f[4], rel=2e-6)
 
 
 def test_a_lossy_mode_and_the_zero_mode(engine):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _PATTERNS = np.array(
         [[0, 0, 0], [0, 0, 1], [0, 1, 0]],
     ]
 )
+_SQUARED_NORMS = (_PATTERNS**2).sum(axis=(1, 2))
 _PRODUCT, _MASS = 1, len(_PATTERNS)
 
 
@@ -59,27 +61,30 @@ class Kernel:
 
         Each argument holds one vector per contiguous row. Fixed unknowns count like any others.
         """
-        # Without profiles, the mass is one more part of the weight on u v̄.
-        w, mass = form.weights.copy(), form.mass * self._graded
-        w[:, 2, 2] += form.mass - mass
+        mass = np.zeros_like(form.mass)
+        if self._graded:
+            # The mass has a profile of its own, so it cannot join the stiffness's weight on u v̄.
+            form, mass = replace(form, mass=mass), form.mass
         if form.is_isotropic:
-            rows = np.array([w[:, 0, 0], -1j * w[:, 0, 2], -1j * w[:, 1, 2], w[:, 2, 2]])
-            parts, flags = [*rows.real, *rows.imag], (rows[:3].any(), rows.imag.any(), False)
+            rows = form.isotropic_weights
+            parts = [*rows.real, *rows.imag]
+            has_gradient, has_loss = bool(rows[:3].any()), bool(rows.imag.any())
         else:
-            parts, flags = list(w.reshape(len(w), 9).view(float).T), (True, False, True)
+            entries = form.weights.reshape(-1, 9).copy()
+            entries[:, -1] += form.mass
+            parts, has_gradient, has_loss = list(entries.view(float).T), True, False
         table = np.pad([*parts, mass.real, mass.imag], ((0, 0), (0, 1)))
         weights = aligned_zeros(len(self._materials), len(table))
         weights[:] = table[:, self._materials].transpose(1, 0, 2)
-        variant = Variant(*map(bool, (self.space.ranks.size > 1, *flags, self._graded)))
+        with_ghosts, has_tensor = self.space.ranks.size > 1, not form.is_isotropic
+        variant = Variant(with_ghosts, has_gradient, has_loss, has_tensor, self._graded)
         product = compiled_product(self.space.degree, variant)
         layout = self._index, self._jacobians, self._profiles, self._pattern, weights
         return lambda *vectors: product(*vectors, *layout)
 
     def diagonal(self, form: Form) -> Array:
         """The operator's diagonal, with 1 for the fixed unknowns. Collective."""
-        weights = (
-            np.einsum("mij,pij->pm", form.weights, _PATTERNS) / (_PATTERNS**2).sum((1, 2))[:, None]
-        )
+        weights = np.einsum("mij,pij,p->pm", form.weights, _PATTERNS, 1 / _SQUARED_NORMS)
         weights = np.pad([*weights, form.mass], ((0, 0), (0, 1)))
         if not self._graded:
             weights[_PRODUCT], weights[_MASS] = 0, weights[_MASS] + weights[_PRODUCT]
@@ -99,11 +104,11 @@ class Kernel:
             q = basis.points_per_line(space.degree)
             diagonals = self._cell_diagonals[n] = np.empty(space.nodes.index.shape)
             for chunk in space.chunks():
-                jacobian, factor = _fetch(self._jacobians, chunk).reshape(-1, q, q, 2, 2), 1.0
+                jacobian = _fetch(self._jacobians, chunk).reshape(-1, q, q, 2, 2)
+                factors = np.ones(2)
                 if self._graded:
-                    factor = _fetch(self._profiles, chunk).reshape(-1, q, q, 2)[
-                        ..., int(n == _MASS)
-                    ]
+                    factors = _fetch(self._profiles, chunk).reshape(-1, q, q, 2)
+                factor = factors[..., int(n == _MASS)]
                 with_spares = _diagonal_integrals(space.degree, jacobian, factor, pattern)
                 diagonals[chunk] = with_spares[: len(space.cells[chunk])]
         return self._cell_diagonals[n]
@@ -119,9 +124,7 @@ def _fetch(batched: Array, chunk: slice) -> Array:
     return batched[chunk.start // LANES : chunk.stop // LANES].transpose(0, 2, 1)
 
 
-def _diagonal_integrals(
-    degree: int, jacobian: Array, factor: Array | float, pattern: Array
-) -> Array:
+def _diagonal_integrals(degree: int, jacobian: Array, factor: Array, pattern: Array) -> Array:
     """∫ factor Σ patternᵢⱼ Dᵢφ Dⱼφ for each basis function φ, with D = (∂x, ∂y, 1)."""
     weights, in_one_direction = basis.quadrature(degree)[1][:, None], basis.at_quadrature(degree)
     (x_xi, x_eta), (y_xi, y_eta) = np.moveaxis(jacobian, (-2, -1), (0, 1))
