@@ -9,6 +9,7 @@ from crystals import SQUARE, disk, solved
 import pcphot
 from pcphot import Circle, Crystal, InputError, Material, Sweep
 from pcphot.drivers import advice
+from pcphot.drivers.adaptivity.budget import reason_to_stop
 from pcphot.solvers import slices
 
 K = [(0.3, 0.1)]
@@ -67,3 +68,9 @@ def test_the_log_gives_the_mesh_each_refinement_and_each_count(caplog):
     caplog.set_level("INFO", "pcphot")
     solved(disk(8 + 0.1j), Sweep(K, "TM", window=(0.1, 0.5)), tolerance=1e-8)
     assert re.search("first mesh has.*count on.*too large: refined to.*count on", caplog.text, re.S)
+
+
+def test_refinement_that_does_not_help_is_stopped():
+    assert "refining does not help" in reason_to_stop([0.002, 0.54, 0.64, 0.5])
+    assert reason_to_stop([0.9, 0.4, 0.15]) is reason_to_stop([3e-5, 2e-5, 2e-5]) is None
+    assert "not enough" in reason_to_stop([2e-5] * 11)

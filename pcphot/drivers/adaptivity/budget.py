@@ -36,6 +36,12 @@ def paying_boundary(length: int) -> int:
     return SET_UP_SOLVES + SOLVES_PER_SEARCH * min(length, SEARCHES_PER_SWEEP)
 
 
+# Each refinement aims at the tolerance, so after this many at one wave vector none will reach it.
+MOST_REFINEMENTS = 10
+# An error above this that two refinements have not halved belongs to no mode of the crystal.
+UNRESOLVED = 0.1
+
+
 def iteration_tolerance(options: Options, plan: Plan) -> float:
     if options.fixed:
         return LEAST_MESH_SHARE * options.tolerance
@@ -56,6 +62,18 @@ def reported_errors(estimates: Array, wanted: Array, tolerance: float) -> Array:
     """The discretisation errors as they are reported. Only an exact mode's stays at zero."""
     floor = SHARE_OF_LARGEST * min(estimates[wanted].max(initial=0), tolerance)
     return np.where(estimates > 0, np.maximum(estimates, floor), 0)
+
+
+def reason_to_stop(worst: list[float]) -> str | None:
+    """Why to refine no further, given the largest error on each mesh so far at one wave vector."""
+    if len(worst) > 2 and min(worst[-3:]) > UNRESOLVED and worst[-1] > worst[-3] / 2:
+        return (
+            f"refining does not help the modes with errors above {UNRESOLVED:g}. The mesh can make "
+            "such modes close to a surface plasmon's limit, so keep the window further from it"
+        )
+    return (
+        f"{MOST_REFINEMENTS} refinements were not enough" if len(worst) > MOST_REFINEMENTS else None
+    )
 
 
 def shortfall(

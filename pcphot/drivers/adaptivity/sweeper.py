@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
@@ -33,8 +32,6 @@ from pcphot.solvers.slices import Start
 
 log = logging.getLogger(__name__)
 
-# Each refinement aims at the tolerance, so after this many at one wave vector none will reach it.
-MOST_REFINEMENTS = 10
 # No frequency is known better than this, and no residual's square falls below the other.
 LEAST_ERROR, LEAST_TOLERANCE = 1e-14, 1e-18
 
@@ -85,21 +82,20 @@ class Sweeper:
         """The modes at the Cartesian k. Under MPI this is collective."""
         if outcome := self._from_coarser(k):
             return outcome
-        start, obstacle = None, None
+        start, obstacle, worst = None, None, []
         with self._watch:
-            for refinements in count():
+            while True:
                 modes, trial = self._solve(k, start), self._trial
                 self._trial = False
                 errors, excess = self._estimate(self._stage, k, modes, trial)
-                space = self._stage.space
-                try:
-                    again = (
-                        excess
-                        and refinements < MOST_REFINEMENTS
-                        and self._refine(k, excess, refinements)
-                    )
-                except MemoryError as error:
-                    again, obstacle = False, str(error)
+                space, again = self._stage.space, False
+                if excess:
+                    worst.append(errors[excess.errors > 1].max())
+                    try:
+                        obstacle = budget.reason_to_stop(worst)
+                        again = not obstacle and self._refine(k, excess, len(worst) - 1)
+                    except MemoryError as error:
+                        obstacle = str(error)
                 if not (again or trial):
                     break
                 start = Start.of(modes) if self._stage.space.mesh is space.mesh else None
