@@ -42,6 +42,8 @@ class Spectrum:
         self._tracing, self._asked = Tracing(crystal, options), (sweep, polarization)
         self._engines = engines or Engines(options)
         self._length, self._exact_fields = length or len(sweep.k), exact_fields
+        # Whether any modes so far came from cells that were reduced once.
+        self.reduced_cells = False
         self._start()
         warn_of_hidden_materials(self.setting)
 
@@ -72,6 +74,7 @@ class Spectrum:
             self._sweepers[piece] = Sweeper(goal, *how, self._length, self._exact_fields)
         found = self._sweepers[piece].solve(folded)
         modes, problem = found.modes, found.problem
+        self.reduced_cells |= modes.carries_phase
         return Solution(
             folded,
             modes.f,

@@ -22,7 +22,11 @@ SHOWN = 5
 
 @dataclass(frozen=True)
 class Run:
-    """How a result was computed. `seconds` runs from meshing to the last solve."""
+    """How a result was computed. `seconds` runs from meshing to the last solve.
+
+    With `reduced_cells` the modes came from cells reduced once, and `solver` ran only where
+    those could not answer.
+    """
 
     engine: str
     solver: str
@@ -32,6 +36,7 @@ class Run:
     tolerance: float
     degree: int
     discretisation_estimated: bool = True
+    reduced_cells: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,10 +17,10 @@ LOSSY = Material("lossy", 2, [Lorentz(2.0, 1.2, 0.1)])
     ("material", "polarization"),
     [(8.9, "TE"), (LORENTZ, "TM"), (LOSSY, "TE")],
 )
-def test_group_velocity_matches_finite_differences(material, polarization):
+def test_group_velocity_matches_finite_differences(material, polarization, engine):
     k, step, fixed = np.array([0.31, 0.12]), 1e-5, {"degree": 5, "tolerance": 1e-13}
     sweep = Sweep([k], polarization, window=(0.1, 0.54))
-    found = pcphot.bands(disk(material), sweep, velocity=True, **fixed)[polarization]
+    found = pcphot.bands(disk(material), sweep, velocity=True, engine=engine, **fixed)[polarization]
     around = [k + n * step * axis for axis in np.eye(2) for n in (-1, 1)]
     beside = pcphot.bands(disk(material), replace(sweep, k=around), **fixed)[polarization]
     slopes = np.array([-1, 1]) @ np.reshape(beside.frequency, (2, 2, -1)) / (2 * step)

@@ -43,7 +43,7 @@ def reduced_only(monkeypatch):
 
 def assert_like_full_search(result, crystal, sweep, tolerance):
     full = pcphot.bands(crystal, sweep, tolerance=tolerance / 30, solver="davidson", gaps=False)
-    assert not result.shortfalls and not full.shortfalls
+    assert not result.shortfalls and not full.shortfalls and not full.run.reduced_cells
     for name, bands in result.bands.items():
         assert_spectrum(bands, complex_rows(full[name]), tolerance, tolerance / 30)
 
@@ -145,7 +145,8 @@ def test_a_tiled_supercell_holds_the_folded_bands(material, polarization, wanted
     with caplog.at_level(logging.INFO, "pcphot"):
         sweep = Sweep([(0.3, 0.2)], polarization, **wanted)
         result = pcphot.bands(Supercell(cell, (1, rows)).crystal, sweep, gaps=False)
-    assert f"{rows} tiles of 1 kinds" in caplog.text and not result.shortfalls
+    assert f"{rows} tiles of 1 kinds" in caplog.text
+    assert result.run.reduced_cells and not result.shortfalls
     folded = Sweep([(0.3, (0.2 + n) / rows) for n in range(rows)], polarization, **wanted)
     exact = pcphot.bands(cell, folded, tolerance=1e-8, gaps=False)[polarization]
     exact = np.sort(np.concatenate(complex_rows(exact)))[: wanted.get("count")]

@@ -179,6 +179,7 @@ class BandSolver:
             self.options.tolerance,
             largest.get("degree", 0),
             not self.options.fixed,
+            any(spectrum.reduced_cells for spectrum in self.spectra.values()),
         )
 
     def shortfalls(self) -> list[str]:

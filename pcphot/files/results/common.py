@@ -34,6 +34,7 @@ def read_origin(entry: Entry) -> dict[str, Any]:
             run.get("tolerance", None).number(math.nan),
             run.get("degree", 0).integer(),
             run.get("discretisation_estimated", True).flag(),
+            run.get("reduced_cells", False).flag(),
         ),
         "shortfalls": tuple(text.text() for text in entry.get("shortfalls", []).items()),
         "input": entry.get("input", {}).of(dict, "a table"),

@@ -41,7 +41,10 @@ def decimals(run: Run) -> int:
 
 
 def run_line(run: Run) -> str:
-    parts = [f"{run.engine} engine", f"solver {run.solver}"]
+    parts = [
+        f"{run.engine} engine",
+        "reduced cells" if run.reduced_cells else f"solver {run.solver}",
+    ]
     parts += [f"degree {run.degree}"] if run.degree else []
     parts += [counted(run.unknowns, "unknown"), counted(run.ranks, "rank"), f"{run.seconds:.2f} s"]
     return printable(f"Run: {', '.join(parts)}.")
