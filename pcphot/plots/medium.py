@@ -70,6 +70,8 @@ def shade_profiles(axes: Axes, crystal: Crystal, mesh: Mesh) -> AxesImage | None
     image = axes.imshow(
         epsilon.reshape(len(y), len(x)), "Blues", origin="lower", extent=extent, zorder=1.5
     )
+    for outline in (patch for patch in axes.patches if not patch.get_fill()):
+        outline.set_zorder(2)
     axes.set(xlim=(left, right), ylim=(bottom, top))
     axes.figure.colorbar(image, ax=axes, label="ε", shrink=0.8)
     return image

@@ -110,7 +110,7 @@ class GrownBasis(ReducedBasis):
         weights = self._to_terms(k).T @ self._split.coefficients(modes.f)
         vectors = modes.vectors
         pieces = zip(self._operators, weights, strict=True)
-        residuals = sum(w * B(vectors) for B, w in pieces if w.any())
+        residuals = sum((w * B(vectors) for B, w in pieces if w.any()), np.zeros_like(vectors))
         corrections = self._energy.precondition(residuals)
         need = np.sqrt((modes.errors / allowed).clip(1, NEGLIGIBLE**-1))
         corrections *= need / np.linalg.norm(corrections, axis=0)
