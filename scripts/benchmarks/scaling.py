@@ -51,6 +51,14 @@ def run(side: int, ranks: int, show: bool = True) -> tuple[Measured, int]:
     return found, unknowns
 
 
+def model(sizes: tuple[int, int], small: float, large: float, on_two: float) -> str:
+    """Amdahl's law through the three runs, for N million unknowns on P ranks."""
+    per_million = 1e6 * (large - small) / (sizes[1] - sizes[0])
+    shared = 2e6 * (large - on_two) / sizes[1]
+    start = large - per_million * sizes[1] / 1e6
+    return f"{start:.3g} + N ({per_million - shared:.3g} + {shared:.3g} / P)"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sides", nargs="*", type=int, default=[21, 61], metavar="SIDE")
@@ -58,14 +66,14 @@ def main() -> None:
     for ranks in (1, 2):
         run(WARM_UP, ranks, show=False)
     runs = [run(side, 1) for side in sides]
-    (first, _), (last, unknowns), (shared, _) = runs[0], runs[-1], run(sides[-1], 2)
+    (first, fewest), (last, unknowns), (shared, _) = runs[0], runs[-1], run(sides[-1], 2)
     verdict("kB per unknown", last.peak_bytes / unknowns / 1e3, 2)
     if len(sides) > 1:
-        area = (sides[-1] / sides[0]) ** 2
-        verdict("growth of the time / of the area", last.seconds / first.seconds / area, 1.2)
-        verdict(
-            "growth of the memory / of the area", last.peak_bytes / first.peak_bytes / area, 1.2
-        )
+        area, three = (sides[-1] / sides[0]) ** 2, (first, last, shared)
+        seconds, megabytes = [r.seconds for r in three], [r.peak_bytes / 1e6 for r in three]
+        for name, figures in {"seconds": seconds, "MB a rank": megabytes}.items():
+            verdict(f"growth of the {name} / of the area", figures[1] / figures[0] / area, 1.2)
+            print(f"  {name} = {model((fewest, unknowns), *figures)}")
     verdict("time on one rank / on two", last.seconds / shared.seconds, 1.6, at_least=True)
     verdict("memory of each of two ranks / of one", shared.peak_bytes / last.peak_bytes, 0.65)
 
