@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 
 from pcphot.arrays import Array
-from pcphot.drivers.adaptivity.plan import FINE_DEGREE
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.fem.space import Space
+from pcphot.solvers.coarse_count import CoarseCounter
 from pcphot.solvers.counting import Counter
 from pcphot.solvers.grown_basis import GrownBasis
 from pcphot.solvers.modes import Modes
@@ -40,8 +40,8 @@ class SampledCell:
     def _counters(self) -> list[Counter]:
         """Each degree is asked twice, since the first dispute is mostly the basis' fault."""
         stage = self._stage
-        spaces = (Space(stage.space.mesh, degree) for degree in range(1, FINE_DEGREE))
-        return [counter for space in spaces for counter in [Counter(space, stage.split)] * 2]
+        lowest, second = (Space(stage.space.mesh, degree) for degree in (1, 2))
+        return [CoarseCounter(lowest, stage.split)] * 2 + [Counter(second, stage.split)] * 2
 
     def modes(self, k: Array, tolerance: float) -> Modes | None:
         """Counted modes within `tolerance`; None if the basis cannot give them."""
