@@ -33,7 +33,7 @@ def topology_figure(
         return figure
     columns = min(len(groups), GROUPS_IN_A_ROW)
     rows = 2 * -(-len(groups) // columns)
-    figure, panels = panels_on(ax, rows * columns, (0.4 + 3.2 * columns, 2.45 * rows), rows)
+    figure, panels = panels_on(ax, rows * columns, (0.4 + 3.4 * columns, 2.45 * rows), rows)
     pairs = np.reshape(np.array(panels, object), (-1, 2, columns)).swapaxes(1, 2).reshape(-1, 2)
     for (name, group), (above, below) in zip(groups, pairs, strict=False):
         several = group.bands[1] > group.bands[0]
@@ -59,8 +59,8 @@ def _draw_curvature(axes: Axes, lattice: Lattice, group: BandGroup) -> None:
     top = max(abs(values).max(), FLAT * lattice.area)
     picture = axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
     picture.set_clip_path(outline)
-    bar = axes.figure.colorbar(picture, ax=axes, shrink=0.8, label="Berry curvature / a²")
-    bar.ax.ticklabel_format(scilimits=(-2, 3))
+    beside = axes.inset_axes((1.04, 0.1, 0.045, 0.8))
+    bar = axes.figure.colorbar(picture, cax=beside, format="{x:g}", label="Berry curvature / a²")
     bar.ax.tick_params(labelsize=8)
     if bravais_type(lattice) == "hexagonal":
         for name in ("K", "K'"):
@@ -69,7 +69,7 @@ def _draw_curvature(axes: Axes, lattice: Lattice, group: BandGroup) -> None:
             axes.annotate(name, corner, 1.17 * corner, ha="center", va="center", fontsize=8)
     reach = 1.3 * abs(zone).max(axis=0) if len(zone) == 6 else 1.05 * abs(zone).max(axis=0)
     axes.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
-    axes.set_aspect("equal", adjustable="box" if reach.max() > 2 * reach.min() else "datalim")
+    axes.set_aspect("equal")
     axes.set(xlabel="$k_x a/2π$", ylabel="$k_y a/2π$")
 
 
