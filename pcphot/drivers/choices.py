@@ -152,7 +152,9 @@ class Engines:
 
         if options.engine == "auto" and not self.needs_petsc:
             large = plan.unknowns * engine.bytes_per_unknown(plan.degree) > LARGEST_DIRECT_BYTES
-            large |= plan.degree <= 4 and plan.unknowns > LARGEST_DIRECT_PER_DEGREE * plan.degree
+            # A fine plan factors only once for a whole sweep.
+            low = plan.degree <= 4 and not plan.fine
+            large |= low and plan.unknowns > LARGEST_DIRECT_PER_DEGREE * plan.degree
             if (large or needed(engine) > self.memory) and runtime.usable():
                 engine = self._petsc
         if needed(engine) > self.memory:
