@@ -15,8 +15,8 @@ from itertools import islice
 from pcphot.errors import ConvergenceError
 from pcphot.operators.pencil import Family, Iterate, Pencil
 from pcphot.operators.textbook import laplace, schroedinger
-from pcphot.solvers.newton import newton
-from pcphot.solvers.power import arnoldi, power
+from pcphot.solvers.iterations.newton import newton
+from pcphot.solvers.iterations.power import arnoldi, power
 
 __all__ = [
     "Family",

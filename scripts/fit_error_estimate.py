@@ -22,7 +22,7 @@ from pcphot.drivers.options import Options
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.fem import tail
 from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.davidson import Davidson
+from pcphot.solvers.search.davidson import Davidson
 
 DEGREES, REFERENCE_DEGREE, MODES = range(5, 12), 15, 8
 # Samples outside this range of errors are no use to a tolerance, or are spoilt by the reference.

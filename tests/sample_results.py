@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pcphot.analysis.zone_map import ZoneMap, zone_sweep
+from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.results import Bands, BandStructure, ModeResult, Run, Step
 from pcphot.spectra.sweep import Sweep

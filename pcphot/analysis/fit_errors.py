@@ -18,8 +18,8 @@ from pcphot.fem.integrals import material_moments
 from pcphot.materials.scalar import Scalar
 from pcphot.materials.tensor import turned
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
-from pcphot.solvers.acoustic import STATIC
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.search.acoustic import STATIC
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from pcphot.fem.form import Form
 from pcphot.fem.integrals import material_moments
 from pcphot.materials.tensor import Tensor
 from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.acoustic import STATIC, acoustic_mode
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.search.acoustic import STATIC, acoustic_mode
 from pcphot.solvers.solution import Solution
 
 COINCIDENT = 1e-10

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pcphot.analysis.following import Span, likeliest_offset
-from pcphot.analysis.gaps import Gap, band_gaps
+from pcphot.analysis.following.links import Span, likeliest_offset
+from pcphot.analysis.gaps.listing import Gap, band_gaps
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.spectra.display import Pictured, counted

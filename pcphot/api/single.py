@@ -15,7 +15,7 @@ from pcphot.values.limits import BANDS
 from pcphot.values.units import frequency_of
 
 if TYPE_CHECKING:
-    from pcphot.analysis.fields import ModeField
+    from pcphot.analysis.fields.mode_field import ModeField
     from pcphot.arrays import Point
     from pcphot.drivers.mode.result import Mode
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from pcphot.analysis.scan import Scan
-from pcphot.analysis.zone_map import ZoneMap, zone_sweep
+from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.scan import scanned

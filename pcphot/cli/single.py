@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import replace
 
-from pcphot.analysis.grids import picture_grid
+from pcphot.analysis.fields.grids import picture_grid
 from pcphot.arrays import Point
 from pcphot.cli.common import (
     about,

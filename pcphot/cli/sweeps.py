@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from pcphot.analysis.scan import Scan
-from pcphot.analysis.zone_map import ZoneMap, zone_sweep
+from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
@@ -73,7 +73,7 @@ def bands(words: Namespace, job: Job) -> int:
         text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)
 
         def drawing(path: str) -> None:
-            from pcphot.plots.bands import band_figure
+            from pcphot.plots.bands.diagram import band_figure
 
             save_figure(
                 band_figure(result, colour=words.colour, group_index=words.group_index), path
@@ -86,7 +86,7 @@ def _shows_parity(words: Namespace, crystal: Crystal, sweep: Sweep) -> bool:
     """Whether this draws a guide whose modes are even or odd, to be told apart by colour."""
     if not (words.plot and words.bulk) or words.colour or sweep.parity:
         return False
-    from pcphot.analysis.labels import parity_mirror
+    from pcphot.analysis.symmetry.labels import parity_mirror
 
     try:
         for polarization in sweep.polarizations:
@@ -119,7 +119,7 @@ def _over_the_zone(words: Namespace) -> tuple[Crystal, Sweep]:
 
 
 def dos(words: Namespace, job: Job) -> int:
-    from pcphot.analysis.density import density_of_states
+    from pcphot.analysis.zone.density import density_of_states
 
     with as_options(), within("bins"):
         whole_number(words.bins, 1, 100_000)

@@ -26,7 +26,7 @@ from pcphot.values.checks import within
 from pcphot.values.units import frequency_of
 
 if TYPE_CHECKING:
-    from pcphot.analysis.field_values import Fields
+    from pcphot.analysis.fields.values import Fields
 
 MOST_WAVES = 100_000
 

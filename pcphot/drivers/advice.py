@@ -14,7 +14,7 @@ from pcphot.arrays import Array
 from pcphot.drivers.margins import distances_beyond
 from pcphot.drivers.setting import REGULAR, Setting
 from pcphot.errors import InputError
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.projected.ritz import Box
 
 log = logging.getLogger(__name__)
 

@@ -21,8 +21,8 @@ from pcphot.errors import InputError
 from pcphot.fem.ranks import SERIAL, MpiRanks, Ranks
 from pcphot.operators.linearization import is_linearizable, resonances
 from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
-from pcphot.solvers.davidson import BlockArnoldi, BlockNewton, BlockPower, Davidson
-from pcphot.solvers.search import Solver
+from pcphot.solvers.search.davidson import BlockArnoldi, BlockNewton, BlockPower, Davidson
+from pcphot.solvers.search.loop import Solver
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ def _checked_types(given: dict[str, str | None], solver: str) -> str | None:
 
 def search_solver(name: str) -> type[Solver]:
     if name in SLEPC_SOLVERS or name.startswith("eps-"):
-        from pcphot.solvers.slepc_search import KrylovSchur, Lobpcg, Nleigs
+        from pcphot.solvers.search.slepc import KrylovSchur, Lobpcg, Nleigs
 
         return {"lobpcg": Lobpcg, "nleigs": Nleigs}.get(name, KrylovSchur)
     own = {"power": BlockPower, "arnoldi": BlockArnoldi, "newton": BlockNewton}
@@ -124,7 +124,7 @@ class Engines:
         from pcphot.engines.petsc.engine import PetscEngine
 
         if self._options.solver in SLEPC_SOLVERS or self._options.petsc:
-            import_module("pcphot.solvers.slepc_search")
+            import_module("pcphot.solvers.search.slepc")
         engine = PetscEngine(self.communicator)
         self._loading += time.perf_counter() - started
         return engine

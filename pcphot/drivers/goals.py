@@ -13,9 +13,9 @@ from pcphot.drivers.margins import searched_box
 from pcphot.drivers.setting import Setting
 from pcphot.drivers.strips import NARROWEST_STRIP, strips_of
 from pcphot.errors import InputError
-from pcphot.solvers.acoustic import STATIC
-from pcphot.solvers.ritz import Box
-from pcphot.solvers.targets import Lowest, Region, Target
+from pcphot.solvers.projected.ritz import Box
+from pcphot.solvers.search.acoustic import STATIC
+from pcphot.solvers.search.targets import Lowest, Region, Target
 from pcphot.spectra.sweep import Sweep
 
 # Relative to a window's top: the |Im f| up to which a lossless crystal's mode counts as real, and

@@ -7,7 +7,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.drivers.setting import Setting
 from pcphot.operators.accumulation import Accumulation
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.projected.ritz import Box
 
 # The margin spans so many mean spacings of the modes, within these shares of the window's top.
 SPACINGS, NARROWEST, WIDEST = 3, 0.003, 0.08

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pcphot.analysis.labels import parity_mirror
-from pcphot.analysis.representations import Action, Multiplet, kinds_in_order
+from pcphot.analysis.symmetry.labels import parity_mirror
+from pcphot.analysis.symmetry.representations import Action, Multiplet, kinds_in_order
 from pcphot.arrays import Array, Point
 from pcphot.drivers.options import Options
 from pcphot.drivers.spectrum import Spectrum

@@ -6,7 +6,7 @@ from pcphot.arrays import Point
 from pcphot.drivers.margins import distances_beyond
 from pcphot.drivers.setting import Setting
 from pcphot.operators.accumulation import Accumulation
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.projected.ritz import Box
 
 # All three are relative to the frequency of a point at which modes gather. One that is closer to
 # the window than the first counts as inside. A strip's half width lies between the other two.

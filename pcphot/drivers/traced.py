@@ -20,8 +20,8 @@ from pcphot.geometry.smoothing import FEWEST_CURVES, Smoothed
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.stand_in import StandIn, stand_in
 from pcphot.mesh.tags import interface_edges
-from pcphot.solvers.acoustic import STATIC
-from pcphot.solvers.modes import relative_error
+from pcphot.solvers.search.acoustic import STATIC
+from pcphot.solvers.search.modes import relative_error
 from pcphot.solvers.solution import Solution
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pcphot.analysis.contours import contours_of
 from pcphot.analysis.scales import length_unit
-from pcphot.analysis.zone_map import Facets, ZoneMap
+from pcphot.analysis.zone.contours import contours_of
+from pcphot.analysis.zone.zone_map import Facets, ZoneMap
 from pcphot.arrays import Point
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from pcphot.analysis.density import DensityOfStates
+from pcphot.analysis.zone.density import DensityOfStates
 from pcphot.arrays import Point
 from pcphot.plots.axes import frequency_axis, legend_below
 from pcphot.plots.style import COLOURS, LINE_STYLES, Panels, panels_on

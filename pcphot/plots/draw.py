@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pcphot.analysis.field_values import Fields, Permittivity
-from pcphot.analysis.fields import ModeField
-from pcphot.analysis.grids import picture_grid
+from pcphot.analysis.fields.grids import picture_grid
+from pcphot.analysis.fields.mode_field import ModeField
+from pcphot.analysis.fields.values import Fields, Permittivity
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike
 from pcphot.files.results.kinds import kind_of

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from pcphot.analysis.field_values import Fields, Permittivity
-from pcphot.analysis.grids import grid_shape
+from pcphot.analysis.fields.grids import grid_shape
+from pcphot.analysis.fields.values import Fields, Permittivity
 from pcphot.arrays import Array
 from pcphot.plots.panels import Panel, default_panels, epsilon_panel, panel_names, panel_of
 from pcphot.plots.style import Panels, panels_on

@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pcphot.analysis.following import complete_spans
-from pcphot.analysis.gaps import COMPLETE, Gap
+from pcphot.analysis.following.links import complete_spans
+from pcphot.analysis.gaps.listing import COMPLETE, Gap
 from pcphot.analysis.scan import Scan
 from pcphot.arrays import Point
 from pcphot.plots.axes import frequency_axis, legend_for

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.field_values import Fields
+from pcphot.analysis.fields.values import Fields
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.values.checks import items, one_of

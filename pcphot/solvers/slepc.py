@@ -18,7 +18,7 @@ from pcphot.engines.petsc.inverse import KspInverse
 from pcphot.materials.rational import Rational
 from pcphot.operators.linearization import Linearization
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.projected.ritz import Box
 
 # Takes each outer step's eigenvalue and vector, and says whether to stop.
 Observer = Callable[[complex, Array], bool]

@@ -51,7 +51,7 @@ class Parities:
 def third_turns(
     tile: Tile, candidates: Sequence[Array], tensors: Array
 ) -> list[tuple[Array, Array]]:
-    """The tile's turns by none, one and two thirds, if it has them, with the images of its nodes."""
+    """The tile's turns by none, one and two thirds, if it has them, with their nodes' images."""
     turns = [(np.eye(2), np.arange(tile.size))]
     thirds = [m for m in candidates if np.linalg.det(m) > 0 and abs(np.trace(m) + 1) < ROUND_OFF]
     for matrix in thirds[:1]:

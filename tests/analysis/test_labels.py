@@ -22,7 +22,7 @@ from pcphot import (
     read_result,
     zone_map,
 )
-from pcphot.analysis.zone_map import zone_sweep
+from pcphot.analysis.zone.zone_map import zone_sweep
 from pcphot.files.examples import example_path
 from pcphot.geometry.shapes import RegularPolygon
 

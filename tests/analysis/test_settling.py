@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from pcphot.analysis.edges.openings import Range, Sample, uncovered
-from pcphot.analysis.edges.scopes import Path
-from pcphot.analysis.edges.settling import Settlement, settle
-from pcphot.analysis.edges.zone import Zone
+from pcphot.analysis.gaps.openings import Range, Sample, uncovered
+from pcphot.analysis.gaps.scopes import Path
+from pcphot.analysis.gaps.settling import Settlement, settle
+from pcphot.analysis.gaps.zone import Zone
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.sweep import Sweep
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sample_results import HEXAGONAL, SQUARE, empty_zone, reference
 
-from pcphot.analysis.contours import equal_frequency_contours
-from pcphot.analysis.density import density_of_states
-from pcphot.analysis.zone_map import ZoneMap
+from pcphot.analysis.zone.contours import equal_frequency_contours
+from pcphot.analysis.zone.density import density_of_states
+from pcphot.analysis.zone.zone_map import ZoneMap
 from pcphot.errors import InputError
 from pcphot.geometry.lattice import Lattice
 

@@ -10,7 +10,7 @@ import pcphot
 from pcphot import Circle, Crystal, InputError, Material, Sweep
 from pcphot.drivers import advice
 from pcphot.drivers.adaptivity.budget import reason_to_stop
-from pcphot.solvers import slices
+from pcphot.solvers.search import slices
 
 K = [(0.3, 0.1)]
 

@@ -8,7 +8,7 @@ import pytest
 
 import pcphot
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Supercell, Sweep
-from pcphot.analysis.curves import curves
+from pcphot.analysis.following.curves import curves
 from pcphot.files.results.store import result_text
 
 SQUARE = Lattice.square()

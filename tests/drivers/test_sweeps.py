@@ -25,10 +25,11 @@ from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
 from pcphot.operators.split import SplitForm
-from pcphot.solvers import counting, search, slices
-from pcphot.solvers.counting import Counter
-from pcphot.solvers.ritz import Box
-from pcphot.solvers.winding import winding_number
+from pcphot.solvers.counts import counting
+from pcphot.solvers.counts.counting import Counter
+from pcphot.solvers.counts.winding import winding_number
+from pcphot.solvers.projected.ritz import Box
+from pcphot.solvers.search import loop, slices
 
 NONE = np.empty(0, complex)
 
@@ -39,7 +40,7 @@ def searches(monkeypatch):
 
     def counted(solver, start):
         made.append(solver.problem.k)
-        return search.find_modes(solver, start)
+        return loop.find_modes(solver, start)
 
     monkeypatch.setattr(slices, "find_modes", counted)
     return made
@@ -137,7 +138,9 @@ def test_corner_exponents_of_conductors_and_tensors():
     # In TM, μ takes the part that ε has in TE.
     split = SplitForm([pcphot.AIR, Material("m", 1, mu=8.9)], "TM")
     corner = Corner(0, (0, 0), tuple(enumerate(angles)))
-    assert exponent(corner, split, np.ones(1)) == pytest.approx(least_exponent((8.9, 1), angles), 1e-4)
+    assert exponent(corner, split, np.ones(1)) == pytest.approx(
+        least_exponent((8.9, 1), angles), 1e-4
+    )
     # Stretching x by 3 makes a isotropic. At worst it opens a wedge of 270° to 360° − 2 atan(1/3).
     widest = 2 * np.pi - 2 * np.arctan(1 / 3)
     assert np.pi / widest <= least_exponent(((1, 0, 0, 9), 1), angles, wall) < 0.57

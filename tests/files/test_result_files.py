@@ -9,8 +9,8 @@ import pytest
 from sample_results import DATA, HEXAGONAL, annotated, empty_zone, lossy, mode, reference, two_bands
 
 import pcphot
-from pcphot.analysis.density import density_of_states
 from pcphot.analysis.scan import Scan
+from pcphot.analysis.zone.density import density_of_states
 from pcphot.errors import InputError
 from pcphot.files.atomic import atomic_path, write_text
 from pcphot.files.results.store import check_result_path, read_result, result_text, write_result

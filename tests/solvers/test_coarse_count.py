@@ -6,8 +6,8 @@ from pcphot import Crystal, Lattice, Material
 from pcphot.drivers.setting import Setting
 from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
-from pcphot.solvers.coarse_count import CoarseCounter
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.counts.coarse_count import CoarseCounter
+from pcphot.solvers.projected.ritz import Box
 
 
 def test_the_subspace_confirms_the_true_count_and_no_other(caplog):
@@ -18,7 +18,7 @@ def test_the_subspace_confirms_the_true_count_and_no_other(caplog):
     waves = k + (np.array(list(np.ndindex(7, 7))) - 3) @ lattice.reciprocal
     f = np.linalg.norm(waves, axis=1) / (4 * np.pi)
     f = f[box.depth(f) > 0]
-    with caplog.at_level("INFO", "pcphot.solvers.counting"):
+    with caplog.at_level("INFO", "pcphot.solvers.counts.counting"):
         assert len(f) == 6 and counter.missing(k, box, f, f[:0]) == 0
         assert not caplog.records
         assert counter.missing(k, box, f[1:], f[:0]) == 1

@@ -157,7 +157,7 @@ def test_a_channel_between_conductors_is_static_only_across_it(loss):
 )
 def test_many_modes_are_found_in_slices(epsilon, wanted, caplog):
     sweep = Sweep([(0.5, 0)], "TM", **wanted)
-    with caplog.at_level("INFO", "pcphot.solvers.slices"):
+    with caplog.at_level("INFO", "pcphot.solvers.search.slices"):
         result = solved(
             Crystal(SQUARE, [], Material("m", epsilon)), sweep, tolerance=1e-3, solver="davidson"
         )

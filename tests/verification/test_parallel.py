@@ -127,7 +127,7 @@ from pcphot.materials.models import PEC, Tensor
 from pcphot.engines.petsc import runtime
 runtime.start()
 from pcphot.engines.petsc import factoring, pivots
-from pcphot.solvers import counting
+from pcphot.solvers.counts import counting
 counting.LARGEST_ON_ONE_RANK = factoring.LARGEST_REPLICATED = 0
 factoring.ENTRIES_PER_BATCH = 2000
 lossy = Material("lossy", Tensor(xx=8, yy=5, zz=6 + 0.1j, xy=1j, yx=-1j))

@@ -9,7 +9,7 @@ from crystals import DRUDE, REFERENCES, SQUARE, assert_spectrum, disk, example
 
 import pcphot
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Material, Supercell, Sweep
-from pcphot.solvers import davidson, slices
+from pcphot.solvers.search import davidson, slices
 
 
 def lossy_silicon():
@@ -145,7 +145,7 @@ def test_slepc_finds_every_mode_by_itself(name, solver, ran):
     from pcphot.engines.petsc import runtime
 
     runtime.start()
-    from pcphot.solvers import slepc_search
+    from pcphot.solvers.search import slepc as slepc_search
 
     ran.watch(slepc_search._Slepc, "corrections", lambda *_: "Davidson's method stepped in")
     ran.watch(slepc_search, "eps_pairs", lambda method, *_: method)

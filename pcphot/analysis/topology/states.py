@@ -131,7 +131,8 @@ class Sampler:
         """⟨uₘ(k) | uₙ(k + step)⟩, where the wave vector of `there` is equivalent to k + step."""
         values, gradients = there.values, there.gradients
         # The same Bloch wave, written with k + G, has the periodic part u exp(−iG·r).
-        if any(shift := tuple(map(float, np.round(here.k + step - there.k, 9)))):
+        shift = tuple(round(float(part), 9) for part in here.k + step - there.k)
+        if any(shift):
             if shift not in self._phases:
                 self._phases[shift] = np.exp(-1j * self._points @ shift).astype(np.complex64)
             phase = self._phases[shift][:, None]

@@ -11,9 +11,9 @@ from pcphot.arrays import Array
 from pcphot.fem.graded import quadrature_errors
 from pcphot.fem.space import Space
 from pcphot.fem.tail import missing_energy, tail_energies
-from pcphot.solvers.acoustic import STATIC
-from pcphot.solvers.modes import relative_error
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.search.acoustic import STATIC
+from pcphot.solvers.search.modes import relative_error
 
 # The observed error of a product with the stiffness, in units of its entries' last digit.
 ROUNDINGS = 10

@@ -16,14 +16,14 @@ from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
 from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.acoustic import without_round_off
-from pcphot.solvers.counting import Counter
-from pcphot.solvers.modes import Modes
+from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.ritz import Box
-from pcphot.solvers.slices import SLICE, Start, find_in_slices
-from pcphot.solvers.solver import Solver
-from pcphot.solvers.targets import Region, Target
+from pcphot.solvers.projected.ritz import Box
+from pcphot.solvers.search.acoustic import without_round_off
+from pcphot.solvers.search.modes import Modes
+from pcphot.solvers.search.slices import SLICE, Start, find_in_slices
+from pcphot.solvers.search.solver import Solver
+from pcphot.solvers.search.targets import Region, Target
 
 log = logging.getLogger(__name__)
 

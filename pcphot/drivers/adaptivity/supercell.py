@@ -21,13 +21,13 @@ from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
 from pcphot.engines.direct.engine import DirectEngine
-from pcphot.solvers.counting import Counter
-from pcphot.solvers.lanczos import Lanczos
-from pcphot.solvers.modes import NEIGHBOUR_SHARE, Modes
+from pcphot.solvers.counts.counting import Counter
+from pcphot.solvers.counts.tiled_determinants import TiledDeterminants
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.slices import Start, find_in_slices
-from pcphot.solvers.solver import Solver
-from pcphot.solvers.tiled_determinants import TiledDeterminants
+from pcphot.solvers.search.lanczos import Lanczos
+from pcphot.solvers.search.modes import NEIGHBOUR_SHARE, Modes
+from pcphot.solvers.search.slices import Start, find_in_slices
+from pcphot.solvers.search.solver import Solver
 from pcphot.tiles.supercell import TiledDiscretisation
 from pcphot.tiles.tiling import Tiling, repeated_tiles
 

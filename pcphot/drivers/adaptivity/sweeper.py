@@ -25,10 +25,10 @@ from pcphot.drivers.goals import Goal
 from pcphot.drivers.options import Options
 from pcphot.errors import InputError
 from pcphot.fem.transfer import Transfer
-from pcphot.solvers.davidson import Davidson
-from pcphot.solvers.modes import MEANINGLESS, Modes, relative_error
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.slices import Start
+from pcphot.solvers.search.davidson import Davidson
+from pcphot.solvers.search.modes import MEANINGLESS, Modes, relative_error
+from pcphot.solvers.search.slices import Start
 
 log = logging.getLogger(__name__)
 

@@ -14,10 +14,10 @@ from pcphot.engines.base import Engine
 from pcphot.fem.form import bloch_form
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.acoustic import STATIC
-from pcphot.solvers.modes import FLOOR, Modes, relative_error
 from pcphot.solvers.problem import energy_form
-from pcphot.solvers.slices import Start
+from pcphot.solvers.search.acoustic import STATIC
+from pcphot.solvers.search.modes import FLOOR, Modes, relative_error
+from pcphot.solvers.search.slices import Start
 from pcphot.tiles import training
 from pcphot.tiles.operators import TileOperators
 from pcphot.tiles.reduction import ReducedSector

@@ -21,9 +21,9 @@ from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.geometry.symmetry import symmetry_of
 from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.modes import FLOOR, NEIGHBOUR_SHARE, Modes, Selection, relative_error
-from pcphot.solvers.ritz import Box, RitzPairs
-from pcphot.solvers.targets import Region, Target
+from pcphot.solvers.projected.ritz import Box, RitzPairs
+from pcphot.solvers.search.modes import FLOOR, NEIGHBOUR_SHARE, Modes, Selection, relative_error
+from pcphot.solvers.search.targets import Region, Target
 from pcphot.tiles import training
 from pcphot.tiles.operators import TileOperators
 from pcphot.tiles.resonances import interior_eigenvalues_below

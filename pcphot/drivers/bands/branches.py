@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.doubts import doubtful_steps
-from pcphot.analysis.fingerprints import FieldSampler, unpacked
-from pcphot.analysis.following import LONGEST_STEP, along_sweep, straight_runs
-from pcphot.analysis.tracking import Modes, Tracked, track
+from pcphot.analysis.following.crossings import doubtful_steps
+from pcphot.analysis.following.fingerprints import FieldSampler, unpacked
+from pcphot.analysis.following.links import LONGEST_STEP, along_sweep, straight_runs
+from pcphot.analysis.following.tracking import Modes, Tracked, track
 from pcphot.arrays import Array
 from pcphot.drivers.bands.measures import Measure, directions_along
 from pcphot.drivers.bands.rows import joined

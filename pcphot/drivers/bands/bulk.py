@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.edges.openings import uncovered
-from pcphot.analysis.edges.scopes import SAMPLES_PER_PERIOD, Path
+from pcphot.analysis.gaps.openings import uncovered
+from pcphot.analysis.gaps.scopes import SAMPLES_PER_PERIOD, Path
 from pcphot.analysis.guides import Guide, guide_of
 from pcphot.arrays import Array, Point
 from pcphot.drivers.bands.gaps import gaps_over

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pcphot.analysis.fields import ModeField
-from pcphot.analysis.fingerprints import FieldSampler
+from pcphot.analysis.fields.mode_field import ModeField
+from pcphot.analysis.following.fingerprints import FieldSampler
 from pcphot.analysis.guides import centres_across, guide_of
 from pcphot.arrays import Array
 from pcphot.drivers.bands.bulk import LEAST_ASPECT

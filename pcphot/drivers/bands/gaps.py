@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.edges.openings import Range, Sample
-from pcphot.analysis.edges.scopes import Path, Scope
-from pcphot.analysis.edges.settling import Settlement, settle
+from pcphot.analysis.gaps.openings import Range, Sample
+from pcphot.analysis.gaps.scopes import Path, Scope
+from pcphot.analysis.gaps.settling import Settlement, settle
 from pcphot.arrays import Point
 from pcphot.drivers.bands.solver import BandSolver
 from pcphot.drivers.sharing import Row
@@ -55,7 +55,7 @@ def _scope(solver: BandSolver, polarization: str) -> Scope:
         return Scope(lattice, sweep.k)
     if settled_scope(sweep) == "path":
         return Path(lattice, sweep.k, group, _decay(solver, polarization) is None)
-    from pcphot.analysis.edges.zone import Zone
+    from pcphot.analysis.gaps.zone import Zone
 
     return Zone(lattice, sweep.k, group)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.following import along_sweep
+from pcphot.analysis.following.links import along_sweep
 from pcphot.analysis.guides import light_line
 from pcphot.arrays import Array
 from pcphot.drivers.bands.bulk import projected_bulk

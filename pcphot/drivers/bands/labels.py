@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 def labels_measure(crystal: Crystal, sweep: Sweep, options: Options) -> Measure:
     """Labels each mode of the sweep. A warning says where there will be no label, and why."""
-    from pcphot.analysis.labels import Labeller
+    from pcphot.analysis.symmetry.labels import Labeller
 
     labellers = {p: Labeller(crystal, sweep, p, options.tolerance) for p in sweep.polarizations}
     for note in dict.fromkeys(note for one in labellers.values() for note in one.notes):

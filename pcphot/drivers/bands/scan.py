@@ -48,7 +48,7 @@ def scanned(
         results.append(result)
         rows.append({name: modes_of(table[0]) for name, table in tables.items() if is_followed})
     for name in rows[0]:
-        from pcphot.analysis.tracking import track
+        from pcphot.analysis.following.tracking import track
 
         steps = [modes[name] for modes in rows]
         top = max(step.frequency.max(initial=0.01) for step in steps)

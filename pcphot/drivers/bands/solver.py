@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.edges.openings import uncovered
+from pcphot.analysis.gaps.openings import uncovered
 from pcphot.arrays import Array, Point
 from pcphot.drivers.adaptivity.plan import first_plan
 from pcphot.drivers.bands.measures import Measure, Site, directions_along, implied_measures

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pcphot.analysis.edges.scopes import SAMPLES_PER_PERIOD
+from pcphot.analysis.gaps.scopes import SAMPLES_PER_PERIOD
 from pcphot.drivers.bands.gaps import settled_gaps
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver, Table
@@ -13,7 +13,7 @@ from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.solvers.modes import FLOOR
+from pcphot.solvers.search.modes import FLOOR
 from pcphot.spectra.results import Bands, BandStructure
 from pcphot.spectra.sweep import Sweep
 

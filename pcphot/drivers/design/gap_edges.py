@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.gaps import COMPLETE, band_gaps
+from pcphot.analysis.gaps.listing import COMPLETE, band_gaps
 from pcphot.arrays import Array, Point
 from pcphot.drivers.bands.structure import band_structure
 from pcphot.drivers.design.design import Design

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.analysis.gradients.optimum import Evaluation, Optimum
-from pcphot.analysis.zone_map import zone_sweep
+from pcphot.analysis.zone.zone_map import zone_sweep
 from pcphot.arrays import Array, Point
 from pcphot.drivers.design import optimisers
 from pcphot.drivers.design.design import Design

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pcphot.analysis.fields import ModeField
+from pcphot.analysis.fields.mode_field import ModeField
 from pcphot.drivers.bands.labels import labels_measure
 from pcphot.drivers.bands.measures import VELOCITY, Site, directions_along
 from pcphot.drivers.choices import Engines

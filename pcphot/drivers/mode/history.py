@@ -13,7 +13,7 @@ from pcphot.fem.space import Space
 from pcphot.operators.pencil import Iterate
 from pcphot.operators.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.targets import relative_error
+from pcphot.solvers.search.targets import relative_error
 from pcphot.spectra.results import Step
 
 # The power method gains a digit in tens of steps where two modes are close.

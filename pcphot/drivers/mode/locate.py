@@ -15,9 +15,9 @@ from pcphot.drivers.goals import Goal, Goals, goals_of
 from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
 from pcphot.errors import InputError
-from pcphot.solvers.acoustic import ISOLATED
-from pcphot.solvers.modes import FLOOR
-from pcphot.solvers.ritz import Box
+from pcphot.solvers.projected.ritz import Box
+from pcphot.solvers.search.acoustic import ISOLATED
+from pcphot.solvers.search.modes import FLOOR
 from pcphot.spectra.sweep import Sweep
 
 # A fixed discretisation larger than this is left to the iteration, and a cheap one locates.

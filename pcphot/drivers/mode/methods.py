@@ -14,11 +14,11 @@ from pcphot.drivers.options import Iteration
 from pcphot.operators.linearization import Linearization, is_linearizable, resonances
 from pcphot.operators.pencil import Iterate
 from pcphot.operators.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.newton import newton
-from pcphot.solvers.power import arnoldi, power
+from pcphot.solvers.iterations.davidson import davidson
+from pcphot.solvers.iterations.newton import newton
+from pcphot.solvers.iterations.power import arnoldi, power
 from pcphot.solvers.problem import Problem
-from pcphot.solvers.ritz import Box
-from pcphot.solvers.single import davidson
+from pcphot.solvers.projected.ritz import Box
 
 # Takes each outer step's eigenvalue and field, and says whether to stop.
 Observer = Callable[[complex, Array], bool]

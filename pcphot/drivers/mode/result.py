@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
-from pcphot.analysis.fields import Fields, ModeField
-from pcphot.analysis.grids import Cells
+from pcphot.analysis.fields.grids import Cells
+from pcphot.analysis.fields.mode_field import Fields, ModeField
 from pcphot.spectra.mode import ModeResult
 
 

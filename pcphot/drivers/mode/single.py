@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.fields import ModeField
+from pcphot.analysis.fields.mode_field import ModeField
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
 from pcphot.arrays import Array, Point
 from pcphot.drivers.adaptivity.budget import ITERATION_SHARE
@@ -26,9 +26,9 @@ from pcphot.geometry.describe import describe
 from pcphot.mesh.build import build_mesh
 from pcphot.operators.pencil import Iterate
 from pcphot.operators.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.acoustic import acoustic_mode
-from pcphot.solvers.modes import relative_error
 from pcphot.solvers.problem import Problem
+from pcphot.solvers.search.acoustic import acoustic_mode
+from pcphot.solvers.search.modes import relative_error
 from pcphot.spectra.results import Run
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.limits import WAVELENGTHS_ACROSS_CELL

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from pcphot.analysis.field_values import Fields
-from pcphot.analysis.grids import parallelogram
-from pcphot.analysis.wave_field import WaveField, cell_counts
+from pcphot.analysis.fields.grids import parallelogram
+from pcphot.analysis.fields.values import Fields
+from pcphot.analysis.fields.wave_field import WaveField, cell_counts
 from pcphot.arrays import Array
 from pcphot.drivers.options import Options
 from pcphot.drivers.waves.illumination import Illumination

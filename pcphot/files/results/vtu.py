@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from pcphot.analysis.fields import Fields
-from pcphot.analysis.grids import grid_shape
+from pcphot.analysis.fields.grids import grid_shape
+from pcphot.analysis.fields.mode_field import Fields
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, atomic_path, check_writable

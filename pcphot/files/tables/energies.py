@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pcphot.analysis.fields import ModeField
+from pcphot.analysis.fields.mode_field import ModeField
 from pcphot.analysis.scales import length_unit
 from pcphot.files.tables.notes import aligned, printable
 from pcphot.values.units import metres_of

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pcphot.analysis.gaps import Gap, band_gaps
+from pcphot.analysis.gaps.listing import Gap, band_gaps
 from pcphot.analysis.scales import frequency_unit, length_unit
 from pcphot.arrays import Point
 from pcphot.files.tables.notes import aligned, decimals

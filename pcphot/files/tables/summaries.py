@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pcphot.analysis.following import light_cone_k
+from pcphot.analysis.following.links import light_cone_k
 from pcphot.analysis.quality import quality_factor
 from pcphot.analysis.scales import constant_text, frequency_unit, length_unit
 from pcphot.files.tables import notes

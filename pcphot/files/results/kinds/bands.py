@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from pcphot.analysis.gaps import Gap, band_gaps
+from pcphot.analysis.gaps.listing import Gap, band_gaps
 from pcphot.arrays import Point
 from pcphot.files.results.band_columns import bands_keys, read_bands
 from pcphot.files.results.band_csv import csv_rows, from_csv

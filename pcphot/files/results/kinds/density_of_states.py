@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import asdict
 
-from pcphot.analysis.density import DensityOfStates
+from pcphot.analysis.zone.density import DensityOfStates
 from pcphot.files.results.common import by_polarization, origin, read_lattice, read_origin, verdict
 from pcphot.files.results.csv_table import CsvRow
 from pcphot.files.results.entry import Document, Entry

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pcphot.analysis.zone_map import ZoneMap
+from pcphot.analysis.zone.zone_map import ZoneMap
 from pcphot.files.results.entry import Document, Entry
 from pcphot.files.results.kinds import bands
 

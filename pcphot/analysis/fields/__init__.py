@@ -1,0 +1,1 @@
+"""Electromagnetic fields and what is measured on them."""

@@ -1,0 +1,1 @@
+"""Bands followed from one wave vector, or one parameter, to the next."""

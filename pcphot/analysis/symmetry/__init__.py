@@ -1,0 +1,1 @@
+"""What symmetry says about computed modes."""

@@ -1,0 +1,1 @@
+"""How many modes lie in a box, found without any eigensolver."""

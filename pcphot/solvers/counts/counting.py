@@ -1,0 +1,161 @@
+"""How many modes lie in a box, found without any eigensolver.
+
+Where T(f) is Hermitian and falls as f rises, the modes between two frequencies number the rise in
+its negative eigenvalues (Sylvester's law of inertia). Otherwise they number the turns of det T(f)
+around the box (the argument principle). Both factor a coarser discretisation than the solver's,
+and go to finer ones only where the count and the search disagree.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcphot.arrays import Array
+from pcphot.fem.space import Space, count_unknowns
+from pcphot.operators.split import SplitForm
+from pcphot.solvers.counts.determinants import Determinants, OneRankDeterminants, SpreadDeterminants
+from pcphot.solvers.counts.winding import winding_number
+from pcphot.solvers.projected.ritz import Box
+
+log = logging.getLogger(__name__)
+
+# Below this degree a block, which may be over a wavelength wide, misplaces modes too far.
+LEAST_DEGREE = 4
+# A discretisation with more than this share of the solver's unknowns saves too little.
+WORTH_TRYING = 0.8
+# On the petsc engine, a count on more unknowns than this is spread over the ranks. A smaller one
+# is faster on one rank, where it shares most of its work among the wave vectors.
+LARGEST_ON_ONE_RANK = 40_000
+# The coarsest discretisation is dropped when finer ones have overruled it this often.
+MOST_OVERRULED = 2
+
+
+class Counter:
+    """Counts the modes of a split form for the solves on one space. Calls are collective.
+
+    What an `earlier` counter has factored on the same mesh is used again. `determinants` takes the
+    mesh, the split form, a degree and a level, and replaces the usual way to factor.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        split: SplitForm,
+        earlier: Counter | None = None,
+        determinants: Callable[..., Determinants] | None = None,
+    ) -> None:
+        self._mesh, self._split, self._overruled = space.mesh, split, 0
+        same = earlier is not None and earlier._mesh is space.mesh and earlier._split is split
+        made = {count.key: count for count in earlier._counts} if earlier and same else {}
+        counts = (_Count(space, split, *size, determinants) for size in _sizes(space))
+        self._counts: list[_Count] = [made.get(count.key, count) for count in counts]
+
+    def count(self, k: Array, box: Box, known: ArrayLike = ()) -> int | None:
+        """The modes in the box on the coarsest discretisation; None if there is no count.
+
+        A box without top and bottom is counted by inertia. There a negative side s stands for
+        λ = −(2πs)², and only −∞ has nothing below it. Any `known` modes shorten a contour's work.
+        """
+        return self._counts[0](k, box, np.asarray(known, complex))
+
+    def missing(
+        self, k: Array, box: Box, found: Array, nearby: Array, settle: bool = True
+    ) -> int | None:
+        """How many more modes the box holds than were `found`; None if there is no count.
+
+        With `settle`, a disagreement is put to the finer discretisations before it is reported.
+        """
+        if self._counts[0].has_just(len(found), k, box):
+            return 0
+        for count in self._counts if settle else self._counts[:1]:
+            modes = count(k, box, np.concatenate([found, nearby]))
+            if modes == len(found):
+                self._overruled += count is not self._counts[0]
+                if self._overruled == MOST_OVERRULED:
+                    self._counts, self._overruled = self._counts[1:], 0
+                break
+        return None if modes is None else modes - len(found)
+
+
+def _sizes(space: Space) -> list[tuple[int, int]]:
+    """The degrees and levels to count on, coarsest first, ending with the space's own."""
+    first = max(LEAST_DEGREE, space.degree // 2)
+    sizes = [(first, 0), (first + 2, 0), (first + 3, min(space.level, 1))]
+    most = WORTH_TRYING * space.unknowns
+    coarser = [size for size in sizes if count_unknowns(space.mesh, *size) < most]
+    return [*coarser, (space.degree, space.level)]
+
+
+class _Count:
+    """The count on one discretisation, with the same answer on every rank."""
+
+    def __init__(
+        self,
+        space: Space,
+        split: SplitForm,
+        degree: int,
+        level: int,
+        determinants: Callable[..., Determinants] | None,
+    ) -> None:
+        self._ranks, self._unknowns = space.ranks, count_unknowns(space.mesh, degree, level)
+        self._spread = space.ranks.share_meshes and self._unknowns > LARGEST_ON_ONE_RANK
+        periodic = self._spread or (degree, level) == (space.degree, space.level)
+        self.key = degree, level, self._spread, periodic, determinants is None
+        details = space.mesh, split, degree, level
+        self._determinants: Determinants = (
+            determinants(*details)
+            if determinants
+            else SpreadDeterminants(*details, space.ranks)
+            if self._spread
+            else OneRankDeterminants(*details, periodic)
+        )
+        self._last: tuple[Array, Box, int | None] | None = None
+        self._below: Callable[..., int] = lru_cache(256)(partial(_below, self._determinants))
+
+    def has_just(self, modes: int, k: Array, box: Box) -> bool:
+        """Whether the last count found just so many in a box around this one, leaving no others."""
+        if self._last is None:
+            return False
+        at, outer, counted = self._last
+        across = outer.left <= box.left and box.right <= outer.right
+        around = across and outer.bottom <= box.bottom and box.top <= outer.top
+        return around and counted == modes and np.array_equal(at, k)
+
+    def __call__(self, k: Array, box: Box, known: Array) -> int | None:
+        count = partial(self._count, k, box, known)
+        modes = count() if self._spread else self._ranks.on_first(count)
+        self._last = k.copy(), box, modes
+        log.info(
+            "the count on %s unknowns finds %s modes for f from %.6g to %.6g",
+            *(
+                f"{self._unknowns:,}",
+                "no number of" if modes is None else modes,
+                box.left,
+                box.right,
+            ),
+        )
+        return modes
+
+    def _count(self, k: Array, box: Box, known: Array) -> int | None:
+        def smooth_log_det(f: complex) -> complex:
+            """With the known modes divided out, the contour takes long steps past them."""
+            return self._determinants.log_determinant(k, f) - np.log(f - known + 0j).sum()
+
+        try:
+            if np.isinf(box.top):
+                return self._below(box.right, *k) - self._below(box.left, *k)
+            winding = winding_number(smooth_log_det, box)
+        except (np.linalg.LinAlgError, RuntimeError):
+            return None
+        return None if winding is None else winding + int((box.depth(known) > 0).sum())
+
+
+def _below(determinants: Determinants, side: float, *k: float) -> int:
+    if side in (0, -np.inf):
+        return 0
+    return determinants.negative_eigenvalues(np.array(k), side if side > 0 else 1j * side)

@@ -1,0 +1,74 @@
+"""The argument principle: how often a function turns around 0 along the edge of a box."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pcphot.solvers.projected.ritz import Box
+
+# A contour that needs more points passes through a crowd of modes, and gives no count.
+MOST_POINTS = 3000
+# A contour has at least this many steps. The first is shorter, since nothing predicts it.
+FEWEST_STEPS, FIRST_STEP = 10, 1 / 64
+# A step is refused if log f misses its prediction by more than this, which is well short of the π
+# at which a turn could be lost. Step lengths aim at a third of it.
+LARGEST_SURPRISE, AIMED_SURPRISE = 1.0, 0.35
+# A step this short, as a share of its side, means that a zero lies on the contour.
+SHORTEST_STEP = 1e-12
+
+
+def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | None:
+    """The turns around the box of a function given by any branch of its logarithm.
+
+    Each step is predicted from the last three, and taken only if the modulus and the phase both
+    come out as predicted. So no turn is lost however fast the phase moves.
+    """
+    corners = box.corners
+    longest = abs(np.roll(corners, -1) - corners).sum() / FEWEST_STEPS
+    points, logs = [corners[0]], [logarithm(corners[0])]
+    step, evaluations = FIRST_STEP * longest, 0
+    for start, end in zip(corners, np.roll(corners, -1), strict=True):
+        done = 0.0
+        while done < 1:
+            # Steps are binary fractions of the side, so that other counts meet the same points.
+            share = 2.0 ** min(round(math.log2(step / abs(end - start))), 0)
+            reached = (done // share + 1) * share
+            point = end if reached == 1 else start + reached * (end - start)
+            predicted = _extrapolate(points[-3:], logs[-3:], point, box.left > 0)
+            surprise = logarithm(point) - predicted
+            evaluations += 1
+            if evaluations > MOST_POINTS or not np.isfinite(surprise) or share < SHORTEST_STEP:
+                return None
+            surprise -= 2j * np.pi * round(surprise.imag / (2 * np.pi))
+            taken = abs(point - points[-1])
+            # The surprise grows as the cube of the step.
+            growth = min(max((AIMED_SURPRISE / (abs(surprise) + 1e-9)) ** (1 / 3), 0.3), 3)
+            if abs(surprise) < LARGEST_SURPRISE:
+                points.append(point)
+                logs.append(predicted + surprise)
+                done = reached
+            step = min(longest, taken * growth if done == reached else taken / 3)
+    return round((logs[-1] - logs[0]).imag / (2 * np.pi))
+
+
+def _extrapolate(
+    points: list[complex], values: list[complex], at: complex, off_zero: bool
+) -> complex:
+    """By a + b t + c f², where t is log f if the contour keeps `off_zero`, and otherwise f.
+
+    Far modes add about f² to log det T, and those near 0, as inside a metal, each add log f.
+    """
+    t = [cmath.log(f) if off_zero else f for f in (*points, at)]
+
+    def slopes(heights: list[complex]) -> list[complex]:
+        return [(heights[n + 1] - heights[n]) / (t[n + 1] - t[n]) for n in range(len(heights) - 1)]
+
+    rises, squares = slopes(values), slopes([f * f for f in (*points, at)])
+    slope = rises[-1] if rises else 0
+    if len(rises) == 2:
+        slope += (rises[1] - rises[0]) * (squares[2] - squares[1]) / (squares[1] - squares[0])
+    return values[-1] + slope * (t[-1] - t[-2])

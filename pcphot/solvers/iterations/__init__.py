@@ -1,0 +1,1 @@
+"""Iterations for one mode: those of Altmann and Froidevaux, and Davidson's."""

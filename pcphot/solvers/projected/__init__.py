@@ -1,0 +1,1 @@
+"""Subspaces, and the small dense problems that they give."""

@@ -1,0 +1,1 @@
+"""The search for every mode at one wave vector, and the solvers that supply its vectors."""

@@ -1,0 +1,1 @@
+"""Bases that serve many wave vectors."""
