@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 import pcphot
 
 TARGET = 30
-K_RANGE = (0.39, 0.45)
+K_RANGE = (0.37, 0.45)
 HOLE = pcphot.Circle((0, 0), 0.3, pcphot.AIR)
 CELL = pcphot.Crystal(pcphot.Lattice.hexagonal(), [HOLE], pcphot.Material("slab", index=2.83))
 NAMES = ["shift 1", "shift 2", "radius 1", "radius 2"]
@@ -41,7 +41,7 @@ def guide(x: np.ndarray, rows: int, k: np.ndarray) -> tuple[pcphot.Crystal, pcph
 
 
 def example(small: bool) -> tuple[Figure, Findings]:
-    rows, points, tolerance, steps = (6, 3, 1e-3, 4) if small else (8, 5, 1e-4, 14)
+    rows, points, tolerance, steps = (6, 4, 1e-3, 10) if small else (10, 7, 1e-5, 40)
     k = np.linspace(*K_RANGE, points)
 
     design = pcphot.Design(lambda x: guide(x, rows, k), START, NAMES)
@@ -59,7 +59,7 @@ def example(small: bool) -> tuple[Figure, Findings]:
         design.start,
         lambda x: misses(*x)[1],
         np.transpose(BOUNDS),
-        ftol=1e-2,
+        ftol=1e-3,
         max_nfev=steps,
     )
 
