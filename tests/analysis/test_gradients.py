@@ -92,9 +92,10 @@ def test_a_step_in_all_keys_agrees_with_central_differences(case, folder):
     rates = {
         p: np.array([complex_gradient(result[p], k) for k in design.names]) for p in result.bands
     }
-    # Each key moves some frequency by the same amount, so an error in any would show.
+    # Each key moves some frequency by the same amount, so an error in any would show. A key that
+    # moves none takes a step so short that the gradients' floor of 1e-6 stays out of sight.
     largest = np.max([abs(some).max(axis=(1, 2)) for some in rates.values()], axis=0)
-    step = 4e-5 / largest.clip(2e-3) * np.random.default_rng(0).choice([-1, 1], len(largest))
+    step = 4e-5 / largest.clip(1e-2) * np.random.default_rng(0).choice([-1, 1], len(largest))
     for name, change in differences(design, step, 1e-9).items():
         assert change.size
         assert abs(np.tensordot(step, rates[name], 1) - change).max() < 1e-4 * abs(change).max()

@@ -153,7 +153,7 @@ def test_a_channel_between_conductors_is_static_only_across_it(loss):
 
 @pytest.mark.parametrize(
     ("epsilon", "wanted"),
-    [(1, {"count": 70}), (1, {"window": (1.1, 4.7)}), (1 + 1e-3j, {"window": (0, 4)})],
+    [(1, {"count": 70}), (1, {"window": (1.1, 4.7)}), (1 + 1e-3j, {"window": (0, 4.4)})],
 )
 def test_many_modes_are_found_in_slices(epsilon, wanted, caplog):
     sweep = Sweep([(0.5, 0)], "TM", **wanted)

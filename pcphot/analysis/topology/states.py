@@ -131,7 +131,8 @@ class Sampler:
         """⟨uₘ(k) | uₙ(k + step)⟩, where the wave vector of `there` is equivalent to k + step."""
         values, gradients = there.values, there.gradients
         # The same Bloch wave, written with k + G, has the periodic part u exp(−iG·r).
-        shift = tuple(round(float(part), 9) for part in here.k + step - there.k)
+        apart: Array = here.k + step - there.k
+        shift = tuple(apart.round(9).tolist())
         if any(shift):
             if shift not in self._phases:
                 self._phases[shift] = np.exp(-1j * self._points @ shift).astype(np.complex64)

@@ -21,8 +21,8 @@ from pcphot.files.results.entry import Document
 from pcphot.files.results.kinds import kind_named
 from pcphot.files.tables.notes import printable
 
-# The header's `record`, and the separator beside it.
-_HEADER = re.compile(r'(?im)([,;\t])[ "]*record[ "]*(?:[,;\t]|$)|^[ "]*record[ "]*([,;\t])')
+# The header's `record`, and the separator beside it. A result without rows has no other column.
+_HEADER = re.compile(r'(?im)([,;\t])[ "]*record[ "]*(?:[,;\t]|$)|^[ "]*record[ "]*([,;\t]|$)')
 
 
 def to_csv(document: Document) -> str:
@@ -128,7 +128,7 @@ def _rows(text: str) -> list[CsvRow]:
         raise InputError("this is not a pcphot result: it has no `record` column")
     start = text.rfind("\n", 0, found.start()) + 1
     skipped = text.count("\n", 0, start)
-    delimiter = found[1] or found[2]
+    delimiter = found[1] or found[2] or ","
     reader = csv.reader(io.StringIO(text[start:]), delimiter=delimiter, skipinitialspace=True)
     limit = csv.field_size_limit(len(text) + 1)  # the record can be long
     rows = []

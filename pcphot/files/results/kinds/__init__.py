@@ -44,7 +44,7 @@ class Kind:
 
 
 KINDS = (
-    Kind("bands", "BandStructure", "bands:band_figure"),
+    Kind("bands", "BandStructure", "bands.diagram:band_figure"),
     Kind("scan", "Scan", "gap_map:gap_map_figure"),
     Kind("zone_map", "ZoneMap", "contours:contour_figure"),
     Kind("density_of_states", "DensityOfStates", "density:density_figure"),
