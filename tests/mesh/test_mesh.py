@@ -340,3 +340,12 @@ def test_blocks_know_where_the_curvature_jumps(name, count):
 def test_a_metal_of_one_block_gets_its_skin_too():
     mesh = build_mesh(crystal_named("square veins"), skins=[np.inf, 1e-3])
     assert mesh.edge_lengths[mesh.edge_materials.min(axis=1) == 1].min() < 7e-3
+
+
+def test_rings_at_a_corner_leave_no_slivers_in_a_thin_skin():
+    skin, crystal = 1e-4, Crystal(SQUARE, [Rectangle(O, (0.3, 0.4), A, 30)])
+    mesh = grade_corners(build_mesh(crystal, skins=[np.inf, skin]), 8)
+    assert_sound(mesh)
+    assert areas(crystal, mesh)[A] == pytest.approx(0.12, rel=1e-11)
+    lengths = mesh.edge_lengths[mesh.edges].reshape(-1, 2, 2)
+    assert (lengths.max(axis=2) < 40 * lengths.min(axis=2)).all()
