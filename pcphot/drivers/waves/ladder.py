@@ -79,7 +79,15 @@ class Ladder:
         degree = 0.85 * self._digits + 5.5 * wavelengths
         degree -= STEP * (blocks > FEW_BLOCKS or min(recipe.exponents, default=1) < 1)
         degree = LOWEST_DEGREE if recipe.critical else STEP * round(degree / STEP)
-        return Level(halvings, min(max(degree, LOWEST_DEGREE), HIGHEST_DEGREE - 2 * STEP))
+        return Level(halvings, min(max(degree, self.lowest(recipe)), HIGHEST_DEGREE - 2 * STEP))
+
+    def lowest(self, recipe: Recipe) -> int:
+        """The lowest degree whose error is so far above the next one's that the change shows it.
+
+        A row of few blocks may have just one along its face, where the two can agree by chance.
+        """
+        blocks = len(self.meshes.ungraded(recipe.scales)) << 2 * (self._options.refine or 0)
+        return LOWEST_DEGREE + STEP * (blocks <= FEW_BLOCKS and not recipe.critical)
 
     def climb(
         self,

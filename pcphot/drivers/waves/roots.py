@@ -107,7 +107,8 @@ class RootFinder:
         first = self._ladder.first_level(recipe, np.array([f]))
         start = first
         if first.degree >= LOWEST_DEGREE:
-            start = first._replace(degree=max(first.degree + self._lead, LOWEST_DEGREE))
+            lowest = min(first.degree, self._ladder.lowest(recipe))
+            start = first._replace(degree=max(first.degree + self._lead, lowest))
         (outcome,) = self._ladder.climb(recipe, {0: start}, solve, change)
         if outcome.answers is None:
             return f"nothing was solved: {outcome.obstacle}"
