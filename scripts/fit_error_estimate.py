@@ -48,10 +48,11 @@ def random_crystal(seed: int) -> pcphot.Crystal:
     return pcphot.Crystal(lattice, shapes, outside)
 
 
-def samples(seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each degree, the modes' tails (shells, cells, modes) and true errors, both relative."""
+def samples(seed: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Each degree, with the modes' tails (shells, cells, modes) and true errors, both relative."""
     crystal, rng = random_crystal(seed), np.random.default_rng(seed)
-    k = [(0.5, 0.0), (0.5, 0.5), tuple(rng.uniform(-0.5, 0.5, 2))][rng.integers(3)]
+    k = [(0.0, 0.0), (0.5, 0.0), (0.5, 0.5), tuple(rng.uniform(-0.5, 0.5, 2))][rng.integers(4)]
+    moving = slice(0 if any(k) else 1, MODES)
     options, folded = Options(engine="direct"), crystal.lattice.fold(k)
     for polarization in ("TM", "TE"):
         sweep = pcphot.Sweep([k], polarization, count=MODES)
@@ -61,19 +62,20 @@ def samples(seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         stages = [Stage(goal, plan, options, Engines(options)) for plan in plans]
         exact, *rough = (stage.search(folded, Davidson, 1e-12) for stage in stages)
         for stage, modes in zip(stages[1:], rough, strict=True):
-            f, problem, right = modes.f[:MODES].real, stage.problem(folded), modes.vectors
+            f, problem, right = modes.f[moving].real, stage.problem(folded), modes.vectors
             weights = map(abs, problem.split.weights(problem.split.coefficients(f)))
-            tails = tail.tail_energies(problem.space, right[:, :MODES], *weights)
-            yield tails / (2 * LAMBDA_PER_F2 * f**2), abs(f / exact.f[:MODES].real - 1)
+            tails = tail.tail_energies(problem.space, right[:, moving], *weights)
+            errors = abs(f / exact.f[moving].real - 1)
+            yield problem.space.degree, tails / (2 * LAMBDA_PER_F2 * f**2), errors
 
 
 def report(title: str, seeds: range) -> None:
     """How the true errors compare with today's estimate, and the constants that would fit."""
     ratios: dict[str, list[float]] = {"by cell": [], "pooled": []}
     largest, rates, typical = [], [], []
-    for tails, errors in (sample for seed in seeds for sample in samples(seed)):
-        energies, falls = tail.missing_energy(tails)
-        pooled = tail.pooled_missing_energy(tails.sum(axis=1))
+    for degree, tails, errors in (sample for seed in seeds for sample in samples(seed)):
+        energies, falls = tail.missing_energy(tails, degree)
+        pooled = tail.pooled_missing_energy(tails.sum(axis=1), degree)
         largest.append(energies.sum(axis=0).max())
         rates.append((energies * falls).sum() / energies.sum() / tail.FALL)
         usable = (errors > ERRORS[0]) & (errors < ERRORS[1])

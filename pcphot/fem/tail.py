@@ -18,12 +18,15 @@ from pcphot.fem.space import Space
 SHELLS, LOWER_WEIGHT = 4, 0.3
 # A faster fall than the first is taken for chance. So is a slower one than the second, unless the
 # even and the odd shells both show it. A slower one than the third is a corner's, weighed apart.
-FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
+FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.15, 0.25, 0.6
+# At a low degree the shells reach into a wave's first terms, which say little about its last. So no
+# faster fall than this, divided by the degree, is believed either.
+EARLY_RATE = 1.4
 # Shells below this share of the top ones are empty, and show no rate at all.
 EMPTY = 1e-4
 # These are fitted by scripts/fit_error_estimate.py. SAFETY lifts the estimate above nearly all
 # errors. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
-SAFETY, FALL = 1.3, 0.24
+SAFETY, FALL = 1.1, 0.21
 
 
 @cache
@@ -110,8 +113,8 @@ def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, cou
     return np.stack(columns, axis=1)
 
 
-def missing_energy(tails: Array) -> tuple[Array, Array]:
-    """The energy beyond the space's degree, and the factor by which one more degree shrinks it.
+def missing_energy(tails: Array, degree: int) -> tuple[Array, Array]:
+    """The energy beyond the space's `degree`, and the factor by which one more degree shrinks it.
 
     The series is continued at its rate of fall, from the top shell and, in case symmetry has
     emptied that, from the others. `tails` has the shells along its first axis.
@@ -120,12 +123,13 @@ def missing_energy(tails: Array) -> tuple[Array, Array]:
     upper, lower = tails[::2] + LOWER_WEIGHT * tails[1::2]
     even_and_odd = (tails[:2] + EMPTY * upper) / (tails[2:] + EMPTY * upper + tiny)
     agreed = np.sqrt(even_and_odd.min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
-    rate = np.sqrt(upper / (lower + tiny)).clip(FASTEST_RATE, agreed)
+    fastest = min(max(FASTEST_RATE, EARLY_RATE / degree), DOUBTFUL_RATE)
+    rate = np.sqrt(upper / (lower + tiny)).clip(fastest, agreed)
     top = tails[0] + rate * tails[1] + LOWER_WEIGHT * rate**2 * (tails[2] + rate * tails[3])
     return SAFETY * rate / (1 - rate) * top, FALL * np.sqrt(rate)
 
 
-def pooled_missing_energy(pools: Array) -> Array:
+def pooled_missing_energy(pools: Array, degree: int) -> Array:
     """The whole of that energy, from the pools of `tail_weights`, shaped (pools, vectors)."""
     groups = pools.reshape(len(pools) // SHELLS, SHELLS, pools.shape[1])
-    return missing_energy(groups.swapaxes(0, 1))[0].sum(axis=0)
+    return missing_energy(groups.swapaxes(0, 1), degree)[0].sum(axis=0)

@@ -20,7 +20,7 @@ TRIAL_TOLERANCE = 1e-4
 # most three times their estimates, so it still belongs outside.
 NEIGHBOUR_SHARE = 0.3
 # One mode's estimate can be small by chance, so none is taken below this share of the largest.
-SHARE_OF_LARGEST = 0.3
+SHARE_OF_LARGEST = 0.5
 # A refinement aims at this share of what is allowed. A sweep leaves room for the points to come.
 AIM, AIM_IN_SWEEP = 0.8, 0.5
 # To reduce a cell once more costs as much as three more degrees do. So in its sweep, each degree

@@ -75,7 +75,7 @@ def estimate_errors(
     weights = split.weights(split.coefficients(np.where(f == 0, STATIC, f)))
     a, b = map(abs, weights)
     tails = tail_energies(space, vectors, a, b, problem.k if carries_phase else None)
-    energies, rates = missing_energy(tails)
+    energies, rates = missing_energy(tails, space.degree)
     energies *= corner_factors[space.block, None]
     quadrature = quadrature_errors(space, vectors, problem.k, a, b)
     energies += quadrature

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 # The first basis holds the tile's own modes up to this many times the highest λ, found in blocks
 # of this size. No boundary values leave more than this share of their energy as a residual.
 RESONANCES, BLOCK, RESIDUAL_SHARE = 3.0, 8, 1e-4
+# A material whose ε μ stays this far from the positive axis, as a metal's does, cannot resonate.
+OPAQUE_ANGLE = np.pi / 4
 # What the interior's higher modes can amplify a residual by. Without a definite problem's bound,
 # the larger figure covers surface plasmons down to a few percent from their limit.
 AMPLIFICATION, AMPLIFICATION_IF_INDEFINITE = 2.0, 20.0
@@ -44,7 +46,7 @@ class TileBases:
     """
 
     def __init__(self, engine: Engine, tiling: Tiling, goal: Goal, plan: Plan) -> None:
-        self._engine, self._tiling = engine, tiling
+        self._engine, self._tiling, self._degree = engine, tiling, plan.degree
         split, shift, gamma = goal.setting.split, LAMBDA_PER_F2 * goal.high**2, np.zeros(2)
         if split.definite:
             energy, self._probes = split.form(np.array([1, shift]), gamma), goal.probes[-1:]
@@ -57,8 +59,10 @@ class TileBases:
         operators = (TileOperators(kind.tile, split, energy, shift) for kind in tiling.kinds)
         self._reduced = [ReducedSector(one, 0) for one in operators]
         # Each material's largest |a| and λ|b| in the search.
-        a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(goal.probes)))
-        self._mass = bloch_form(0, b, gamma)
+        stiffness, mass = split.weights(split.coefficients(goal.probes))
+        a, b = abs(stiffness).max(axis=1), abs(mass).max(axis=1)
+        opaque = (abs(np.angle(-mass * stiffness.conj())) > OPAQUE_ANGLE).all(axis=1)
+        self._mass = bloch_form(0, np.where(opaque & split.isotropic, 0, b), gamma)
         self._tails = [TailEnergies(r, a, b, plan.corner_factors) for r in self._reduced]
         self.cover()
 
@@ -80,7 +84,8 @@ class TileBases:
         parts = self._reduced, self._tails, self._on_tiles(k, modes.spanning, count)
         for reduced, tails, local in zip(*parts, strict=True) if count else ():
             residuals = reduced.residual_squares(np.resize(f, local.shape[1]), local)
-            both = self._amplification * residuals, pooled_missing_energy(tails(local))
+            missing = pooled_missing_energy(tails(local), self._degree)
+            both = self._amplification * residuals, missing
             sums += np.reshape(both, (2, -1, width)).sum(axis=1)
         # An eigenvalue's error is the product of its right and its left vector's.
         in_lambda = np.sqrt(sums[:, :count] * sums[:, width - count :])

@@ -235,7 +235,7 @@ class ReducedCell:
         cell, f = self._cell, selection.pairs.f
         parts = cell.by_sector(selection.pairs.right)
         pools = np.sum([energy(y) for energy, y in zip(self._tails, parts, strict=True)], axis=0)
-        missing = pooled_missing_energy(pools)
+        missing = pooled_missing_energy(pools, self._tile.space.degree)
         discretisation = np.where(selection.static, 0, relative_error(missing, f))
         # The dense problem's eigenvalues are rounded relative to its largest, 1 / shift.
         shift = cell.operators.shift

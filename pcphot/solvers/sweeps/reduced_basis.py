@@ -73,6 +73,7 @@ class ReducedBasis(Subspace):
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
         self._split, self._shift, probes = split, target.shift, target.probes
+        self._degree = space.degree
         self._energy = discretisation.inverse(
             form := energy_form(split, np.zeros(2), probes, self._shift)
         )
@@ -185,7 +186,7 @@ class ReducedBasis(Subspace):
             and counter.missing(k, selection.box, *selection.roots(errors), settle=False) == 0
         )
         pools = (abs(sketched[len(factors) :, :, : len(pairs)]) ** 2).sum(axis=1)
-        missed_energy = pooled_missing_energy(pools)
+        missed_energy = pooled_missing_energy(pools, self._degree)
         return Modes.of(
             replace(selection, pairs=pairs),
             self.vectors,
