@@ -9,6 +9,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
+from pcphot.cli import machine
 from pcphot.cli.job import Job
 from pcphot.cli.parser import parse
 from pcphot.engines.petsc.options import one_run, with_environment
@@ -19,9 +20,7 @@ BAD_INPUT, INTERRUPTED, FAILED = 2, 130, 1
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exits with 0, with 2 for bad input, or with 3 for a result that fell short."""
-    # The dense blocks are too small for threads, which would only fight the other ranks.
-    if not any(f"{library}_NUM_THREADS" in os.environ for library in ("OMP", "OPENBLAS", "MKL")):
-        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    machine.prepare()
     job, words = Job(), Namespace()
     try:
         words = parse(sys.argv[1:] if arguments is None else arguments, quiet=not job.first)

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from pcphot.cli.machine import blas_kernels
+
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "RAYON")}
 
@@ -41,7 +43,8 @@ def _once(command: Sequence[object], cores: int) -> Measured:
             list(map(str, command)),
             stdout=output,
             stderr=errors,
-            env={**os.environ, **ONE_THREAD},
+            # The peers get the BLAS kernels that pcphot's command would choose for itself.
+            env={**os.environ, **ONE_THREAD, **blas_kernels()},
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         )
         _, status, usage = os.wait4(process.pid, 0)
