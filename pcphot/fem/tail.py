@@ -18,7 +18,7 @@ from pcphot.fem.space import Space
 SHELLS, LOWER_WEIGHT = 4, 0.3
 # A faster fall than the first is taken for chance. So is a slower one than the second, unless the
 # even and the odd shells both show it. A slower one than the third is a corner's, weighed apart.
-FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.15, 0.25, 0.6
+FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
 # At a low degree the shells reach into a wave's first terms, which say little about its last. So no
 # faster fall than this, divided by the degree, is believed either.
 EARLY_RATE = 1.4
@@ -26,7 +26,7 @@ EARLY_RATE = 1.4
 EMPTY = 1e-4
 # These are fitted by scripts/fit_error_estimate.py. SAFETY lifts the estimate above nearly all
 # errors. One more degree shrinks it by about FALL × √rate, since a wave's series falls ever faster.
-SAFETY, FALL = 1.1, 0.21
+SAFETY, FALL = 0.9, 0.21
 
 
 @cache
