@@ -11,6 +11,7 @@ needs_petsc = pytest.mark.skipif(not runtime.installed(), reason="needs a comple
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "petsc: needs a complex PETSc, SLEPc and MPI")
+    config.addinivalue_line("markers", "slow: a long verification run, for `pytest -m slow` and CI")
 
 
 def pytest_collection_modifyitems(items):

@@ -192,7 +192,7 @@ def test_a_problem_that_cannot_fit_is_refused_with_its_size(capsys):
     [
         (signal.SIGKILL, 1),
         (signal.SIGINT, 1),
-        pytest.param(signal.SIGTERM, 2, marks=pytest.mark.petsc),
+        pytest.param(signal.SIGTERM, 2, marks=[pytest.mark.petsc, pytest.mark.slow]),
     ],
 )
 def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):

@@ -136,6 +136,7 @@ def test_a_design_checks_its_numbers():
 
 
 @pytest.mark.petsc
+@pytest.mark.slow
 def test_ranks_that_share_a_mesh_or_the_wave_vectors(stack):
     fixed = ["--degree", 6, "--tolerance", 1e-5, "-o", "r.json"]
     words = ["--vary", "t", 0.1, 0.8, "--gap", 1, "--engine", "petsc", "--groups", 1, *fixed]

@@ -51,5 +51,5 @@ def test_the_estimate_covers_a_geometric_series(rate, emptied):
     """Symmetry may empty the even or the odd shells."""
     series = rate ** np.arange(100.0)
     series[emptied] = 0
-    estimate, exact = missing_energy(series[SHELLS - 1 :: -1], 10)[0], series[SHELLS:].sum()
+    estimate, exact = missing_energy(series[SHELLS - 1 :: -1], 16)[0], series[SHELLS:].sum()
     assert exact / 3 < estimate < 20 * exact

@@ -57,6 +57,7 @@ def test_every_picture_goes_on_the_users_axes(standing):
         assert not (other.has_data() or figure.legends or figure.get_suptitle())
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_its_results():
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     notebook = nbformat.read(NOTEBOOK, as_version=4)

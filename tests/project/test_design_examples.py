@@ -25,6 +25,7 @@ def test_wilson_loops_tell_wu_and_hus_phases_apart(findings):
     assert phases["expanded"] == pytest.approx([0, 1, 1], abs=0.01)
 
 
+@pytest.mark.slow
 def test_tuning_flattens_the_group_index(findings):
     before, after, *_ = findings("flat_group_index")
     assert after[1] / after[0] < 0.6 * before[1] / before[0]

@@ -30,6 +30,7 @@ def write_stand_ins(folder):
 
 
 @each_page
+@pytest.mark.slow
 def test_snippets(page, folder):
     write_stand_ins(folder)
     text = page.read_text(encoding="utf-8")

@@ -36,7 +36,7 @@ def compare_with_serial(path, ranks, *words, changes=None, **options):
 @pytest.mark.parametrize(
     ("name", "solver", "ranks"),
     [
-        ("disk-constant", "auto", 3),
+        pytest.param("disk-constant", "auto", 3, marks=pytest.mark.slow),
         ("disk-lorentz", "krylovschur", 2),
         ("disk-silicon", "nleigs", 2),
     ],
@@ -48,6 +48,7 @@ def test_one_mesh_over_all_ranks(name, solver, ranks):
 
 
 @pytest.mark.parametrize("words", [["--groups", 1], ["--groups", 2]])
+@pytest.mark.slow
 def test_a_lossy_sweep_over_groups(words):
     ranks = 3 if words == ["--groups", 2] else 2
     compare_with_serial(
@@ -56,12 +57,14 @@ def test_a_lossy_sweep_over_groups(words):
 
 
 @pytest.mark.parametrize("solver", ["auto", "lobpcg"])
+@pytest.mark.slow
 def test_more_ranks_than_cells(solver, folder):
     (folder / "c.toml").write_text('lattice.type = "square"\nbands = { count = 3, k = [[0.2, 0]] }')
     words = ["--groups", 1, "--solver", solver]
     compare_with_serial("c.toml", 3, *words, degree=8)
 
 
+@pytest.mark.slow
 def test_every_solver_and_its_history():
     words = ["--degree", 2, "--refine", 2, "--steps-per-mesh", 4, "--output", "r.json"]
     assert run("compare", example_path("disk-lorentz"), *words, ranks=2).returncode == 0
@@ -118,6 +121,7 @@ for engine in ("direct", "auto"):
     assert done.stdout.count("direct engine") == done.stdout.count("2 ranks") == 2
 
 
+@pytest.mark.slow
 def test_large_crystals_are_counted_and_factored_over_the_ranks():
     """The limits are lowered, so that a small crystal takes the paths of a large one."""
     code = """
