@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pcphot.errors import InputError
 from pcphot.values.checks import finite, integer, normalise, one_of
 
-SOLVERS = ("davidson", "power", "arnoldi", "newton", "krylovschur", "lobpcg", "nleigs")
-SLEPC_SOLVERS = SOLVERS[4:]
+OWN_SOLVERS = ("davidson", "power", "arnoldi", "newton")
+SLEPC_SOLVERS = ("krylovschur", "lobpcg", "nleigs")
+SOLVERS = OWN_SOLVERS + SLEPC_SOLVERS
 ENGINES = ("petsc", "direct")
 # No tolerance below round-off can be met, and above a tenth the modes cannot be told apart.
 TIGHTEST, LOOSEST = 1e-14, 0.1

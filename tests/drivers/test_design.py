@@ -126,6 +126,19 @@ def test_bad_input_names_its_cause(stack, words, message, capsys):
     assert message in capsys.readouterr().err
 
 
+def test_a_missing_centre_is_not_filled_in_where_that_would_move_a_profile(folder, capsys):
+    (folder / "c.toml").write_text("""
+        lattice.type = "square"
+        materials.m.epsilon = 6
+        shapes = [{ type = "polygon", vertices = [[0.1, 0], [0.4, 0], [0.1, 0.4]], material = "m" }]
+        bands = { polarization = "TM", count = 1, k = [[0.3, 0.1]] }
+    """)
+    words = ["bands", "c.toml", "--tolerance", "1e-3", "--gradient", "shapes.0.center.0"]
+    assert main([*words, "shapes.0.angle"]) == 0
+    assert main([*words, "--set", "materials.m.epsilon='6 + 10*x'"]) == 2
+    assert "centroid" in capsys.readouterr().err
+
+
 def test_a_design_checks_its_numbers():
     design = Design(lambda x: (disk(x[0]), Sweep([(0, 0)], count=1)), [4])
     for x, message in (([1, 2], "must hold 1"), ([np.nan], "finite"), (["a"], "real numbers")):

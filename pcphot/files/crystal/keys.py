@@ -14,18 +14,21 @@ from pcphot.drivers.design.design import Design
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike
 from pcphot.files.crystal.reader import CrystalFile
+from pcphot.files.crystal.shapes import shape_defaults
 from pcphot.files.numbers import Values
 from pcphot.files.text import naming
 from pcphot.files.toml_table import key_name, printable
+from pcphot.geometry.shape import Shape
 from pcphot.values import units
 from pcphot.values.checks import items, shown, within
 
 Place = tuple[str | int, ...]
 
 _MARK = "\0"
-# What a file means by leaving a key out. A change to a supercell leaves the shape's own value.
+# What a file means by leaving a key out, besides the defaults of a shape's class. A change to a
+# supercell leaves the shape's own value.
 _DEFAULTS: Mapping[str, Any] = {
-    **dict.fromkeys(("angle", "rounding", "damping", "resonance", "xy"), 0.0),
+    **dict.fromkeys(("angle", "damping", "resonance", "xy"), 0.0),
     "mu": 1.0,
     "center": [0.0, 0.0],
     "shift": [0.0, 0.0],
@@ -146,7 +149,22 @@ def _spelt_out(file: CrystalFile, key: str) -> CrystalFile:
                 changes[dotted] = _implied(name, holder or {}, "change" in place, file.values)
             elif isinstance(given, str) and re.fullmatch(r"[-+\d.eE\s]+[ij]\s*", given):
                 changes[dotted] = file.values.complex_number(given)
-    return file.changed(changes) if changes else file
+    spelt = file.changed(changes) if changes else file
+    if any(key_name(dotted.rpartition(".")[2]) == "center" for dotted in changes):
+        before, after = (one.read()[0].shapes for one in (file, spelt))
+        with naming(file.path), within(printable(key)):
+            _check_origins(before, after)
+    return spelt
+
+
+def _check_origins(before: Sequence[Shape], after: Sequence[Shape]) -> None:
+    """Giving a polygon a centre leaves it in place, but moves the origin of its profile."""
+    for old, new in zip(before, after, strict=True):
+        if old.material.profile is not None and old.origin != new.origin:
+            raise InputError(
+                f"without a center, x and y in {old.material.name} count from the shape's "
+                "centroid; write its center in the file, and its points from there"
+            )
 
 
 def _implied(name: str, table: Mapping[str, Any], in_change: bool, values: Values) -> Any:
@@ -156,6 +174,8 @@ def _implied(name: str, table: Mapping[str, Any], in_change: bool, values: Value
                 return convert(values.length(given))
             if "poles" not in table and values.number(given) > 0:
                 return convert(values.number(given))
+    if not in_change and name in (defaults := shape_defaults(table)):
+        return defaults[name]
     if name not in _DEFAULTS or (in_change and name != "shift"):
         raise InputError("the file does not give it; write its value there, or --set it")
     return _DEFAULTS[name]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+from pcphot.errors import InputError
 from pcphot.files.numbers import Values
 from pcphot.files.toml_table import Table, as_table, each, key_name
 from pcphot.geometry.shape import SHAPE_TYPES
@@ -55,9 +56,26 @@ def read_shape(given: object, readers: Readers) -> Shape:
         if field.name == "center" and "center" not in table and field.default is MISSING:
             arguments["center"] = (0.0, 0.0)
         elif field.name in table or field.default is MISSING:
+            if key not in readers:
+                raise InputError(f"{kind.__name__}'s key {key} has no entry in shape_readers")
             arguments[field.name] = table.need(key, readers[key])
     shape: Shape = kind(**arguments)
     return shape
+
+
+def shape_defaults(table: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers that this table may leave out, if it is a shape's."""
+    names = [given for key, given in table.items() if key_name(key) == "type"]
+    try:
+        kinds: list[Any] = [_shape_type(name) for name in names]
+    except InputError:
+        return {}
+    return {
+        field.name: field.default
+        for kind in kinds
+        for field in fields(kind)
+        if isinstance(field.default, float | int)
+    }
 
 
 def _shape_type(name: object) -> type[Shape]:
