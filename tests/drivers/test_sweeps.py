@@ -88,6 +88,18 @@ def test_no_turn_is_lost_however_fast_the_phase_moves():
     assert winding_number(logarithm, Box(0.1, 1, -0.1, 0.1)) == 3
 
 
+def test_a_whole_turn_in_each_step_does_not_pass_for_none():
+    """A metal's many modes near f = 0 turn the phase evenly, at any rate."""
+    box = Box(0.7, 1.2, -0.2, 0.02)
+    for power in range(0, 9000, 50):
+
+        def logarithm(f, power=power):
+            whole = np.log(f - 1) + power * np.log(f)
+            return whole.real + 1j * np.angle(np.exp(1j * whole.imag))
+
+        assert winding_number(logarithm, box) == 1
+
+
 def test_a_count_that_disagrees_is_never_silent(monkeypatch):
     true_count = counting._Count._count
     monkeypatch.setattr(counting._Count, "_count", lambda *given: true_count(*given) + 1)

@@ -12,8 +12,11 @@ from pcphot.solvers.projected.ritz import Box
 
 # A contour that needs more points passes through a crowd of modes, and gives no count.
 MOST_POINTS = 3000
-# A contour has at least this many steps. The first is shorter, since nothing predicts it.
+# A contour has at least this many steps. The first is shorter, since only a slope predicts it.
 FEWEST_STEPS, FIRST_STEP = 10, 1 / 64
+# That slope is measured over this share of the first step. Without it, a phase that made one whole
+# turn in each step would pass for constant. The share is no binary fraction, as the steps are.
+PROBE = 1 / 97
 # A step is refused if log f misses its prediction by more than this, which is well short of the π
 # at which a turn could be lost. Step lengths aim at a third of it.
 LARGEST_SURPRISE, AIMED_SURPRISE = 1.0, 0.35
@@ -29,8 +32,13 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
     """
     corners = box.corners
     longest = abs(np.roll(corners, -1) - corners).sum() / FEWEST_STEPS
-    points, logs = [corners[0]], [logarithm(corners[0])]
     step, evaluations = FIRST_STEP * longest, 0
+    probe = corners[0] + PROBE * step * (corners[1] - corners[0]) / abs(corners[1] - corners[0])
+    first = logarithm(corners[0])
+    rise = logarithm(probe) - first
+    if not np.isfinite(rise):
+        return None
+    points, logs = [probe, corners[0]], [first + _principal(rise), first]
     for start, end in zip(corners, np.roll(corners, -1), strict=True):
         done = 0.0
         while done < 1:
@@ -43,7 +51,7 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
             evaluations += 1
             if evaluations > MOST_POINTS or not np.isfinite(surprise) or share < SHORTEST_STEP:
                 return None
-            surprise -= 2j * np.pi * round(surprise.imag / (2 * np.pi))
+            surprise = _principal(surprise)
             taken = abs(point - points[-1])
             # The surprise grows as the cube of the step.
             growth = min(max((AIMED_SURPRISE / (abs(surprise) + 1e-9)) ** (1 / 3), 0.3), 3)
@@ -52,7 +60,11 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
                 logs.append(predicted + surprise)
                 done = reached
             step = min(longest, taken * growth if done == reached else taken / 3)
-    return round((logs[-1] - logs[0]).imag / (2 * np.pi))
+    return round((logs[-1] - first).imag / (2 * np.pi))
+
+
+def _principal(logarithm: complex) -> complex:
+    return logarithm - 2j * np.pi * round(logarithm.imag / (2 * np.pi))
 
 
 def _extrapolate(
@@ -68,7 +80,7 @@ def _extrapolate(
         return [(heights[n + 1] - heights[n]) / (t[n + 1] - t[n]) for n in range(len(heights) - 1)]
 
     rises, squares = slopes(values), slopes([f * f for f in (*points, at)])
-    slope = rises[-1] if rises else 0
+    slope = rises[-1]
     if len(rises) == 2:
         slope += (rises[1] - rises[0]) * (squares[2] - squares[1]) / (squares[1] - squares[0])
     return values[-1] + slope * (t[-1] - t[-2])
