@@ -97,10 +97,15 @@ class Lattice:
     def area(self) -> float:
         return float(abs(np.linalg.det(self.basis)))
 
+    @cached_property
+    def _short_reciprocal(self) -> tuple[Array, Array]:
+        """The shortest reciprocal vectors, and the integer matrix that takes fractions to them."""
+        short = reduced_basis(self.reciprocal)
+        return short, np.rint(self.reciprocal @ np.linalg.inv(short))
+
     def fold(self, k: ArrayLike) -> Array:
         """The Cartesian wave vectors (radians per a) in the first zone for fractions `k`."""
-        short = reduced_basis(self.reciprocal)
-        to_short = np.rint(self.reciprocal @ np.linalg.inv(short))
+        short, to_short = self._short_reciprocal
         fractions = np.asarray(k, dtype=float) @ to_short
         fractions = fractions - np.rint(fractions)
         steps = np.array([(i, j) for i in (0, -1, 1) for j in (0, -1, 1)])

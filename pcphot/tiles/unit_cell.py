@@ -31,15 +31,16 @@ class _Block:
     """Sectors that couple at some wave vectors, with all their boundaries' functions first.
 
     `rows` places those functions among all the sectors', and `factors` makes the block real if it
-    `is_real`. `to_traces` takes values at the tile's boundary nodes to coordinates. Column n of
-    `joined` marks the images of one unknown; each orbit of unknowns has one.
+    `is_real`. Each orbit of the boundary's unknowns has one Bloch wave. The nodes that are images of
+    its unknown start at `firsts` in `nodes`, and `to_traces` has each one's coordinates as a row.
     """
 
     rows: Array
     factors: Array
     is_real: bool
     to_traces: Array
-    joined: Array
+    nodes: Array
+    firsts: Array
     boundary_energy: Array
     mass: Array
 
@@ -72,8 +73,10 @@ class UnitCell:
         """
         if len(self._turns) == 1:
             return k, self._turns[0][1]
-        images = [(matrix @ k, nodes) for matrix, nodes in self._turns]
-        return max(images, key=lambda image: len(self._taking(image[0], image[0])))
+        images = np.array([matrix for matrix, _ in self._turns]) @ k
+        moved = self.operators.parities.matrices @ images.T - images.T
+        best = np.argmax(self._is_reciprocal(moved.swapaxes(1, 2)).sum(axis=0))
+        return images[best], self._turns[best][1]
 
     def pairs(self, k: Array, highest: float, accuracy: float) -> tuple[Array, Array, Array]:
         """Every eigenvalue λ below `highest` in rising order, and its coordinates of unit mass.
@@ -114,8 +117,12 @@ class UnitCell:
 
     def _taking(self, k: Array, image: Array) -> tuple[int, ...]:
         """The operations that take k to `image`, up to a reciprocal vector."""
-        steps = (self.operators.parities.matrices @ k - image) @ self._to_fractions
-        return tuple(np.flatnonzero(abs(steps - np.rint(steps)).max(axis=1) < SAME_K).tolist())
+        moved = self.operators.parities.matrices @ k - image
+        return tuple(np.flatnonzero(self._is_reciprocal(moved)).tolist())
+
+    def _is_reciprocal(self, vectors: Array) -> Array:
+        steps = vectors @ self._to_fractions
+        return abs(steps - np.rint(steps)).max(axis=-1) < SAME_K
 
     def _blocks_at(self, k: Array) -> list[_Block]:
         # Conjugation is a symmetry of a real tile. After an operation that reverses k, it keeps k.
@@ -151,16 +158,17 @@ class UnitCell:
         )
         leaders = np.unique(self._images[[*keeping, *reversing]].min(axis=0))
         energy = _block_diagonal([s.boundary_energy for s in sectors])
-        mass = _block_diagonal([s.mass for s in sectors])[order][:, order]
-        joined = self._joined[:, None] == leaders
+        mass = _block_diagonal([s.mass for s in sectors]).take(order, 0).take(order, 1)
+        wave, joined = np.nonzero(leaders[:, None] == self._joined)
+        firsts = np.searchsorted(wave, np.arange(len(leaders)))
         return _Block(
-            rows, factors, bool(reversing), to_traces, joined, energy, np.ascontiguousarray(mass)
+            rows, factors, bool(reversing), to_traces.T[joined], joined, firsts, energy, mass
         )
 
 
 def _standard_form(block: _Block, phases: Array) -> tuple[Array, Array]:
     """The block's Bloch waves on the boundary, orthonormal in E, and M on them and the interior."""
-    traces = block.to_traces @ (block.joined * phases[:, None])
+    traces = np.add.reduceat(block.to_traces * phases[block.nodes, None], block.firsts).T
     if block.is_real:
         # Turned like this, the two parts are orthogonal, and one vanishes if they were parallel.
         traces = traces * np.exp(-0.5j * np.angle((traces**2).sum(axis=0)))
