@@ -66,6 +66,11 @@ def _drawn(crystal: Crystal, guides: list[Guide], mirrored: Collection[int]) -> 
         with _trying(O_GRIDS):
             mesh = ogrid_mesh(lattice, drawing, group, finest, mirrored)
             return O_GRIDS, with_shapes(mesh, drawing)
+    if mirrored and not guides:
+        from pcphot.mesh.strata import strata_mesh
+
+        with _trying("square strata"):
+            return "square strata", with_shapes(strata_mesh(crystal, drawing), drawing)
 
     from pcphot.mesh.unstructured.general import general_mesh, tensor_mesh
     from pcphot.mesh.unstructured.tensor import is_rectilinear

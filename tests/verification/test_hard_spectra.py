@@ -99,3 +99,24 @@ def test_the_acoustic_band_is_found_beside_a_metals_dense_row_of_modes():
     metal, perfect = (solved(disk(m, 0.2), sweep, tolerance=1e-4)["TE"] for m in (-1e8, PEC))
     exact = perfect.frequency[0] * np.sqrt(1 - np.pi * 0.2**2)
     assert metal.frequency[0] == pytest.approx(exact, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("slant", [0.5, 0.31, -1.2])
+@pytest.mark.parametrize("tall", [0.87, -0.87])
+def test_a_slanted_cell_gives_a_metal_film_no_plasmons_of_its_own(slant, tall):
+    """A film's modes depend on k, and not on how the cell is drawn."""
+    film = [Layer((0.1, 0.2), 0.3, Material("metal", -1.25))]
+
+    def modes(lattice, k):
+        fractions = lattice.basis @ k / (2 * np.pi)
+        sweep = Sweep([fractions], "TE", window=(0.02, 0.6))
+        result = pcphot.bands(Crystal(lattice, film), sweep, tolerance=1e-5)
+        assert not result.shortfalls
+        return result["TE"].frequency[0]
+
+    lattice, k = Lattice(((1, 0), (slant, tall))), np.array([1.1, 0.4])
+    # In a narrow square cell, each of the lattice's orders along the film has its own k.
+    orders = [k + n * lattice.reciprocal[0] for n in range(-4, 5)]
+    narrow = Lattice(((0.05, 0), (0, 0.87)))
+    expected = np.sort(np.concatenate([modes(narrow, order) for order in orders]))
+    assert len(expected) and modes(lattice, k) == pytest.approx(expected, rel=2e-5)
