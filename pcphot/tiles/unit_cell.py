@@ -31,8 +31,8 @@ class _Block:
     """Sectors that couple at some wave vectors, with all their boundaries' functions first.
 
     `rows` places those functions among all the sectors', and `factors` makes the block real if it
-    `is_real`. Each orbit of the boundary's unknowns has one Bloch wave. The nodes that are images of
-    its unknown start at `firsts` in `nodes`, and `to_traces` has each one's coordinates as a row.
+    `is_real`. Each orbit of the boundary's unknowns has one Bloch wave. The images of its unknown
+    start at `firsts` in `nodes`, and `to_traces` has each one's coordinates as a row.
     """
 
     rows: Array

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from measure import measure
 
 import pcphot
 
-REPEATS = 3
+REPEATS, ROUNDS = 3, 4
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,12 @@ def run_mpb(
         for name in sweep.polarizations
     }
     return Outcome(run.seconds, bands)
+
+
+def in_turns(*runs: Callable[[], Outcome]) -> list[Outcome]:
+    """Each one's fastest outcome. Taking turns keeps a busy spell from falling on one of them."""
+    rounds = [[run() for run in runs] for _ in range(ROUNDS)]
+    return [min(own, key=lambda outcome: outcome.seconds) for own in zip(*rounds, strict=True)]
 
 
 def errors(outcome: Outcome, exact: Outcome) -> np.ndarray:

@@ -8,11 +8,12 @@ from __future__ import annotations
 import argparse
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measure import EXAMPLES, verdict
-from runners import errors, run_mpb, run_pcphot
+from runners import errors, in_turns, run_mpb, run_pcphot
 
 import pcphot
 
@@ -37,9 +38,12 @@ SAMPLES = 128
 def symmetric(folder: Path) -> None:
     """Against mpbi, the MPB for crystals with a centre of inversion."""
     for path in (EXAMPLES / "square-rods.toml", EXAMPLES / "hexagonal-holes.toml"):
-        theirs = run_mpb(*pcphot.read_crystal(path), 32, folder, "mpbi")
-        for tolerance, limit in ((1e-8, 1), (1e-6, 0.75)):
-            ours = run_pcphot(path, tolerance, folder)
+        limits = {1e-8: 1, 1e-6: 0.75}
+        theirs, *runs = in_turns(
+            partial(run_mpb, *pcphot.read_crystal(path), 32, folder, "mpbi"),
+            *(partial(run_pcphot, path, tolerance, folder) for tolerance in limits),
+        )
+        for ours, (tolerance, limit) in zip(runs, limits.items(), strict=True):
             work = f"{path.stem} at {tolerance:g} ({ours.seconds:.2f} s) / mpbi at 32"
             verdict(work, ours.seconds / theirs.seconds, limit)
 
@@ -47,7 +51,10 @@ def symmetric(folder: Path) -> None:
 def uneven(folder: Path) -> None:
     path = folder / "uneven.toml"
     path.write_text(UNEVEN)
-    ours, theirs = run_pcphot(path, 1e-6, folder), run_mpb(*pcphot.read_crystal(path), 32, folder)
+    ours, theirs = in_turns(
+        partial(run_pcphot, path, 1e-6, folder),
+        partial(run_mpb, *pcphot.read_crystal(path), 32, folder),
+    )
     work = f"no symmetry at 1e-6 ({ours.seconds:.2f} s) / mpb at 32"
     verdict(work, ours.seconds / theirs.seconds, 2 / 3)
 
