@@ -91,7 +91,7 @@ def test_no_turn_is_lost_however_fast_the_phase_moves():
 def test_a_whole_turn_in_each_step_does_not_pass_for_none():
     """A metal's many modes near f = 0 turn the phase evenly, at any rate."""
     box = Box(0.7, 1.2, -0.2, 0.02)
-    for power in range(0, 9000, 50):
+    for power in range(0, 90000, 250):
 
         def logarithm(f, power=power):
             whole = np.log(f - 1) + power * np.log(f)

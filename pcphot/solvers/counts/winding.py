@@ -16,6 +16,7 @@ MOST_POINTS = 3000
 FEWEST_STEPS, FIRST_STEP = 10, 1 / 64
 # That slope is measured over this share of the first step. Without it, a phase that made one whole
 # turn in each step would pass for constant. The share is no binary fraction, as the steps are.
+# The probe shrinks again while log f rises by more than AIMED_SURPRISE over it.
 PROBE = 1 / 97
 # A step is refused if log f misses its prediction by more than this, which is well short of the π
 # at which a turn could be lost. Step lengths aim at a third of it.
@@ -33,12 +34,16 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
     corners = box.corners
     longest = abs(np.roll(corners, -1) - corners).sum() / FEWEST_STEPS
     step, evaluations = FIRST_STEP * longest, 0
-    probe = corners[0] + PROBE * step * (corners[1] - corners[0]) / abs(corners[1] - corners[0])
-    first = logarithm(corners[0])
-    rise = logarithm(probe) - first
-    if not np.isfinite(rise):
-        return None
-    points, logs = [probe, corners[0]], [first + _principal(rise), first]
+    first, side = logarithm(corners[0]), corners[1] - corners[0]
+    share = step / abs(side)
+    while True:
+        share *= PROBE
+        rise = logarithm(probe := corners[0] + share * side) - first
+        if not np.isfinite(rise) or share < SHORTEST_STEP:
+            return None
+        if abs(rise := _principal(rise)) < AIMED_SURPRISE:
+            break
+    points, logs = [probe, corners[0]], [first + rise, first]
     for start, end in zip(corners, np.roll(corners, -1), strict=True):
         done = 0.0
         while done < 1:
