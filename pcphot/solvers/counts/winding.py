@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Callable
 
@@ -23,12 +22,14 @@ PROBE = 1 / 97
 LARGEST_SURPRISE, AIMED_SURPRISE = 1.0, 0.35
 # A step this short, as a share of its side, means that a zero lies on the contour.
 SHORTEST_STEP = 1e-12
+# Over less than this range of log f, what f² adds to a parabola is a cubic, and would cancel away.
+CUBIC_SPAN = 1e-3
 
 
 def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | None:
     """The turns around the box of a function given by any branch of its logarithm.
 
-    Each step is predicted from the last three, and taken only if the modulus and the phase both
+    Each step is predicted from the last four, and taken only if the modulus and the phase both
     come out as predicted. So no turn is lost however fast the phase moves.
     """
     corners = box.corners
@@ -51,15 +52,15 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
             share = 2.0 ** min(round(math.log2(step / abs(end - start))), 0)
             reached = (done // share + 1) * share
             point = end if reached == 1 else start + reached * (end - start)
-            predicted = _extrapolate(points[-3:], logs[-3:], point, box.left > 0)
+            predicted = _extrapolate(points[-4:], logs[-4:], point, box.left > 0)
             surprise = logarithm(point) - predicted
             evaluations += 1
             if evaluations > MOST_POINTS or not np.isfinite(surprise) or share < SHORTEST_STEP:
                 return None
             surprise = _principal(surprise)
             taken = abs(point - points[-1])
-            # The surprise grows as the cube of the step.
-            growth = min(max((AIMED_SURPRISE / (abs(surprise) + 1e-9)) ** (1 / 3), 0.3), 3)
+            # The surprise grows as the fourth power of the step.
+            growth = min(max((AIMED_SURPRISE / (abs(surprise) + 1e-9)) ** (1 / 4), 0.3), 3)
             if abs(surprise) < LARGEST_SURPRISE:
                 points.append(point)
                 logs.append(predicted + surprise)
@@ -75,17 +76,14 @@ def _principal(logarithm: complex) -> complex:
 def _extrapolate(
     points: list[complex], values: list[complex], at: complex, off_zero: bool
 ) -> complex:
-    """By a + b t + c f², where t is log f if the contour keeps `off_zero`, and otherwise f.
+    """By a + b t + c t² + d f² with t = log f, if the contour keeps `off_zero`; else by a cubic.
 
-    Far modes add about f² to log det T, and those near 0, as inside a metal, each add log f.
+    Far modes add about f² to log det T. Those near 0, as inside a metal, each add log f, and more
+    of them count as near while f grows.
     """
-    t = [cmath.log(f) if off_zero else f for f in (*points, at)]
-
-    def slopes(heights: list[complex]) -> list[complex]:
-        return [(heights[n + 1] - heights[n]) / (t[n + 1] - t[n]) for n in range(len(heights) - 1)]
-
-    rises, squares = slopes(values), slopes([f * f for f in (*points, at)])
-    slope = rises[-1]
-    if len(rises) == 2:
-        slope += (rises[1] - rises[0]) * (squares[2] - squares[1]) / (squares[1] - squares[0])
-    return values[-1] + slope * (t[-1] - t[-2])
+    f = np.array([*points, at])
+    t = np.log(f / points[-1]) if off_zero else f - points[-1]
+    span = abs(t).max()
+    last = np.expm1(2 * t) - 2 * t - 2 * t**2 if off_zero and span > CUBIC_SPAN else t**3
+    terms = np.stack([t**0, t / span, (t / span) ** 2, last / span**3], axis=1)[:, : len(points)]
+    return values[-1] + terms[-1] @ np.linalg.solve(terms[:-1], np.subtract(values, values[-1]))
