@@ -120,3 +120,11 @@ def test_a_slanted_cell_gives_a_metal_film_no_plasmons_of_its_own(slant, tall):
     narrow = Lattice(((0.05, 0), (0, 0.87)))
     expected = np.sort(np.concatenate([modes(narrow, order) for order in orders]))
     assert len(expected) and modes(lattice, k) == pytest.approx(expected, rel=2e-5)
+
+
+def test_an_elliptic_metal_rod_has_no_plasmons_of_the_mesh():
+    metal = Material("metal", 1.4017, [pcphot.Lorentz(1.2629, 0, 0)])
+    crystal = Crystal(SQUARE, [pcphot.Ellipse((0, 0), (0.1237, 0.2165), metal)])
+    for window in (0.6, 0.706), (0.744, 0.777):  # on both sides of the plasmon's limit
+        sweep = Sweep([(0.2176, 0.3465)], "TE", window=window)
+        assert not pcphot.bands(crystal, sweep, tolerance=1e-4).shortfalls

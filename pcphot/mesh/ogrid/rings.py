@@ -26,6 +26,9 @@ _COLLAR = 1.3
 _COLLAR_ROOM = 0.4
 """Such a ring takes this share of the room beside the boundary, on a logarithmic scale."""
 
+_SAME_FOCI = 1e-12
+"""Round-off in the squared distance of the foci, relative to the squared axis."""
+
 _FLATTEST_TIP = 0.5
 """An empty tile is a plain fan if its border turns by this many radians at each kite's tip."""
 
@@ -50,8 +53,10 @@ def ring_blocks(
     arcs = np.zeros((*loops.shape, 4), complex)
     arcs[0, :, 3], arcs[1:-1, :, 3] = paces
     for loop, (oval, _) in enumerate(shells, 1):
-        direction = oval.normalised(oval.center + border - outer.center)
-        direction /= abs(direction)
+        # Between confocal ovals, spokes at one parameter are normal to both.
+        if loop == 1 or not _are_confocal(oval, shells[loop - 2][0]):
+            direction = oval.normalised(oval.center + border - outer.center)
+            direction /= abs(direction)
         sweeps = np.angle(direction[ahead] / direction) % math.tau
         arcs[loop, :, 0] = radial = oval.major * direction.real + oval.minor * direction.imag
         arcs[loop, :, 1] = oval.minor * direction.real - oval.major * direction.imag
@@ -91,18 +96,35 @@ def empty_blocks(border: Array, paces: Array, symmetries: Sequence[Operation], f
 
 
 def with_collars(shells: Shells, border: Array, mirrored: Collection[int]) -> Shells:
-    """With a ring of constant thickness on each side of the boundaries of `mirrored` materials."""
+    """With a ring on each side of the boundaries of `mirrored` materials.
+
+    In elliptic coordinates, which are conformal, the two rings are mirror images.
+    """
     if not mirrored:
         return shells
     collared, outside, rooms = [], 0, [*_rooms(shells, border), math.inf]
     for index, (oval, material) in enumerate(shells):
         ratio = min(_COLLAR, min(rooms[index : index + 2]) ** _COLLAR_ROOM)
         if ratio > 1.001 and material != outside and (material in mirrored or outside in mirrored):
-            collared += [(oval.scaled(ratio), outside), (oval, material)]
-            oval = oval.scaled(1 / ratio)
+            collared += [(_confocal(oval, ratio), outside), (oval, material)]
+            oval = _confocal(oval, 1 / ratio)
         collared.append((oval, material))
         outside = material
     return collared
+
+
+def _confocal(oval: Oval, ratio: float) -> Oval:
+    """The oval with the same foci whose short axis is about `ratio` times as long."""
+    a, b = abs(oval.major), abs(oval.minor)
+    step = math.log(ratio) * min(a / b, b / a)
+    cosh, sinh = math.cosh(step), math.sinh(step)
+    return Oval(oval.center, oval.major * (cosh + sinh * b / a), oval.minor * (cosh + sinh * a / b))
+
+
+def _are_confocal(one: Oval, other: Oval) -> bool:
+    foci = [oval.major**2 + oval.minor**2 for oval in (one, other)]
+    aligned = abs(cross(one.major, other.major)) < _SAME_FOCI * abs(one.major * other.major)
+    return bool(aligned and abs(foci[0] - foci[1]) < _SAME_FOCI * abs(one.major) ** 2)
 
 
 def _ahead(border: Array) -> Array:
