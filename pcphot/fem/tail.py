@@ -22,6 +22,9 @@ FASTEST_RATE, DOUBTFUL_RATE, SLOWEST_RATE = 0.1, 0.25, 0.6
 # At a low degree the shells reach into a wave's first terms, which say little about its last. So no
 # faster fall than this, divided by the degree, is believed either.
 EARLY_RATE = 1.4
+# Cells far below a wavelength leave nothing to chance: their series do fall so fast. Their lower
+# shells hold the wave itself, and say nothing of what lies beyond the top.
+FINE_RATE = 0.05
 # Shells below this share of the top ones are empty, and show no rate at all.
 EMPTY = 1e-4
 # These are fitted by scripts/fit_error_estimate.py. SAFETY lifts the estimate above nearly all
@@ -113,23 +116,26 @@ def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, cou
     return np.stack(columns, axis=1)
 
 
-def missing_energy(tails: Array, degree: int) -> tuple[Array, Array]:
+def missing_energy(tails: Array, degree: int, fine: bool = False) -> tuple[Array, Array]:
     """The energy beyond the space's `degree`, and the factor by which one more degree shrinks it.
 
     The series is continued at its rate of fall, from the top shell and, in case symmetry has
-    emptied that, from the others. `tails` has the shells along its first axis.
+    emptied that, from the others. `tails` has the shells along its first axis. `fine` says that
+    every cell is far below a wavelength.
     """
     tiny = np.finfo(float).tiny ** 0.5
     upper, lower = tails[::2] + LOWER_WEIGHT * tails[1::2]
     even_and_odd = (tails[:2] + EMPTY * upper) / (tails[2:] + EMPTY * upper + tiny)
     agreed = np.sqrt(even_and_odd.min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
-    fastest = min(max(FASTEST_RATE, EARLY_RATE / degree), DOUBTFUL_RATE)
+    fastest = FINE_RATE if fine else min(max(FASTEST_RATE, EARLY_RATE / degree), DOUBTFUL_RATE)
     rate = np.sqrt(upper / (lower + tiny)).clip(fastest, agreed)
-    top = tails[0] + rate * tails[1] + LOWER_WEIGHT * rate**2 * (tails[2] + rate * tails[3])
+    top = tails[0] + rate * tails[1]
+    if not fine:
+        top += LOWER_WEIGHT * rate**2 * (tails[2] + rate * tails[3])
     return SAFETY * rate / (1 - rate) * top, FALL * np.sqrt(rate)
 
 
-def pooled_missing_energy(pools: Array, degree: int) -> Array:
+def pooled_missing_energy(pools: Array, degree: int, fine: bool = False) -> Array:
     """The whole of that energy, from the pools of `tail_weights`, shaped (pools, vectors)."""
     groups = pools.reshape(len(pools) // SHELLS, SHELLS, pools.shape[1])
-    return missing_energy(groups.swapaxes(0, 1), degree)[0].sum(axis=0)
+    return missing_energy(groups.swapaxes(0, 1), degree, fine)[0].sum(axis=0)

@@ -126,3 +126,11 @@ def test_a_medium_without_an_answer_is_refused(epsilon, message):
         solve(
             Crystal(SQUARE, [Circle((0, 0), 0.3, Material("m", epsilon))]), "TE", window=(0.1, 0.3)
         )
+
+
+def test_a_fine_grid_meets_a_loose_tolerance_at_the_lowest_degree():
+    x = np.arange(40) / 40
+    column = 4 + 2 * np.cos(2 * np.pi * x)
+    crystal = Crystal(SQUARE, [], Material("grid", np.broadcast_to(column[:, None], (40, 40))))
+    sweep = pcphot.Sweep([(0.3, 0.1)], "TM", count=3)
+    assert pcphot.bands(crystal, sweep, tolerance=1e-4).run.degree == 3

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.fem.graded import quadrature_errors
 from pcphot.fem.space import Space
 from pcphot.fem.tail import missing_energy, tail_energies
@@ -65,9 +66,9 @@ def operator_rounding(space: Space, stiffness: Array, mass: Array) -> float:
 
 
 def estimate_errors(
-    problem: Problem, f: Array, vectors: Array, corner_factors: Array, carries_phase: bool = False
+    problem: Problem, f: Array, vectors: Array, plan: Plan, carries_phase: bool = False
 ) -> Estimate:
-    """For vectors scaled like Ritz coordinates. `corner_factors` multiplies each block's part.
+    """For vectors scaled like Ritz coordinates, on the `plan`'s discretisation.
 
     A mode with f = 0 exactly is known without the mesh, and has no error. Collective.
     """
@@ -75,8 +76,8 @@ def estimate_errors(
     weights = split.weights(split.coefficients(np.where(f == 0, STATIC, f)))
     a, b = map(abs, weights)
     tails = tail_energies(space, vectors, a, b, problem.k if carries_phase else None)
-    energies, rates = missing_energy(tails, space.degree)
-    energies *= corner_factors[space.block, None]
+    energies, rates = missing_energy(tails, space.degree, plan.fine)
+    energies *= plan.corner_factors[space.block, None]
     quadrature = quadrature_errors(space, vectors, problem.k, a, b)
     energies += quadrature
     totals = space.ranks.sum(np.array([energies.sum(axis=0), quadrature.sum(axis=0)]))

@@ -106,8 +106,8 @@ class SampledBasis(Reduction):
         if 2 * vectors.shape[1] > LARGEST_BASIS:
             return
         if self._basis is None or len(self._basis) + vectors.shape[1] > LARGEST_BASIS:
-            target, factors = stage.goal.target(k), stage.plan.corner_factors
-            self._basis = ReducedBasis(stage.discretisation, stage.split, target, factors)
+            details = stage.goal.target(k), stage.plan.corner_factors, stage.plan.fine
+            self._basis = ReducedBasis(stage.discretisation, stage.split, *details)
         self._basis.add_sample(k, vectors, NEGLIGIBLE * tolerance**0.5)
         log.info("the reduced basis has %d vectors", len(self._basis))
         self.samples = [sample for sample in self.samples if (sample[0] != k).any()]

@@ -184,8 +184,7 @@ class Sweeper:
             )
             if (rough <= allowed).all():
                 return spent + rough, None
-        problem, factors = stage.problem(k), stage.plan.corner_factors
-        found = estimate_errors(problem, modes.f, modes.vectors, factors, whole_wave)
+        found = estimate_errors(stage.problem(k), modes.f, modes.vectors, stage.plan, whole_wave)
         stage.quadrature_error = max(unseen or 0.0, found.quadrature)
         errors = spent + budget.reported_errors(found.errors, modes.wanted, tolerance)
         excess = replace(found, errors=found.errors / allowed)

@@ -57,7 +57,7 @@ class GrownBasis(ReducedBasis):
         corner_factors: Array,
         capacity: int,
     ) -> None:
-        super().__init__(discretisation, split, target, corner_factors)
+        super().__init__(discretisation, split, target, corner_factors, fine=True)
         self._space, self._generator = discretisation.space, np.random.default_rng(0)
         self._real = np.empty((capacity, self._space.size))
         self._probes = np.vstack([self._probes.real, self._probes.imag])

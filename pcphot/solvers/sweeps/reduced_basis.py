@@ -60,6 +60,7 @@ class ReducedBasis(Subspace):
 
     The mean of |zᴴr|² over them is the square of r's dual norm, to about a quarter. More columns
     measure the discretisation error likewise, with each block's part times its `corner_factors`.
+    `fine` is that of `missing_energy`.
     """
 
     def __init__(
@@ -68,12 +69,13 @@ class ReducedBasis(Subspace):
         split: SplitForm,
         target: Target,
         corner_factors: Array,
+        fine: bool,
     ) -> None:
         forms, self._terms, self._factors = _pieces(split)
         space = discretisation.space
         super().__init__(space.ranks, space.size, [discretisation.operator(f) for f in forms])
         self._split, self._shift, probes = split, target.shift, target.probes
-        self._degree = space.degree
+        self._degree, self._fine = space.degree, fine
         self._energy = discretisation.inverse(
             form := energy_form(split, np.zeros(2), probes, self._shift)
         )
@@ -186,7 +188,7 @@ class ReducedBasis(Subspace):
             and counter.missing(k, selection.box, *selection.roots(errors), settle=False) == 0
         )
         pools = (abs(sketched[len(factors) :, :, : len(pairs)]) ** 2).sum(axis=1)
-        missed_energy = pooled_missing_energy(pools, self._degree)
+        missed_energy = pooled_missing_energy(pools, self._degree, self._fine)
         return Modes.of(
             replace(selection, pairs=pairs),
             self.vectors,
