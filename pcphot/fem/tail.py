@@ -129,10 +129,12 @@ def missing_energy(tails: Array, degree: int, fine: bool = False) -> tuple[Array
     agreed = np.sqrt(even_and_odd.min(axis=0)).clip(DOUBTFUL_RATE, SLOWEST_RATE)
     fastest = FINE_RATE if fine else min(max(FASTEST_RATE, EARLY_RATE / degree), DOUBTFUL_RATE)
     rate = np.sqrt(upper / (lower + tiny)).clip(fastest, agreed)
-    top = tails[0] + rate * tails[1]
-    if not fine:
-        top += LOWER_WEIGHT * rate**2 * (tails[2] + rate * tails[3])
-    return SAFETY * rate / (1 - rate) * top, FALL * np.sqrt(rate)
+    top, fall = tails[0] + rate * tails[1], FALL * np.sqrt(rate)
+    whole = top if fine else top + LOWER_WEIGHT * rate**2 * (tails[2] + rate * tails[3])
+    if degree <= SHELLS:
+        # The lower shells still hold the wave itself. Within so many more degrees they will not.
+        fall = fall * ((top + tiny) / (whole + tiny)) ** (1 / SHELLS)
+    return SAFETY * rate / (1 - rate) * whole, fall
 
 
 def pooled_missing_energy(pools: Array, degree: int, fine: bool = False) -> Array:

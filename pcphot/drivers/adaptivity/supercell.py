@@ -126,7 +126,9 @@ class SupercellStage(Stage):
         limit = max(REDUCTION_SHARE * tolerance, LEAST_ERROR)
         if start is not None and len(start.f):
             count = len(start.f) if target.real else len(start.f) // 2
-            self._remember(k, bases.learn(k, start, count, limit))
+            learnt = bases.learn(k, start, count, limit)
+            if not self._by_lanczos:
+                self._remember(k, learnt)
         for trainings in range(MOST_TRAININGS + 1):
             last, tiled = trainings == MOST_TRAININGS, bases.discretisation
             problem, share = Problem(tiled, self.split, k), (1 - REDUCTION_SHARE) * tolerance
@@ -148,6 +150,11 @@ class SupercellStage(Stage):
             modes, basis=basis, errors=errors, discretisation=of_mesh, carries_phase=True
         )
 
+    @property
+    def _by_lanczos(self) -> bool:
+        """That is faster from nothing than corrections are from another k's or degree's modes."""
+        return self.split.definite and not self.goal.count
+
     def _check_memory(self, modes: int) -> None:
         """The reduced vectors are small."""
 
@@ -159,8 +166,7 @@ class SupercellStage(Stage):
         nearest = sorted(self._solved, key=lambda one: np.hypot(*(one[0] - k)))[:NEAREST]
         if nearest and (nearest[0][0] == k).all():
             nearest = nearest[:1]
-        elif not nearest or (self.split.definite and not self.goal.count):
-            # Lanczos' method is faster from nothing than corrections are from a neighbour's modes.
+        elif not nearest or self._by_lanczos:
             return None
         tiled = self._bases.discretisation
         vectors = [tiled.adopted(start.vectors, older) for _, older, start in nearest]

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 DENSE_LIMIT = 260
 # Sparse LU keeps the diagonal as its pivot, and so its ordering, down to this share of the column.
 PIVOT_SHARE = 0.01
+# SuperLU's supernodes and panels, in columns. A skeleton's edges are dense blocks already. Wider
+# ones only fall out of the cache.
+RELAXED, PANEL = 4, 4
 # Smaller matrices than this are decomposed faster in one batch than they are factored one by one.
 SMALLEST_PIVOTED = 8
 
@@ -72,7 +75,7 @@ def _sparse_lu(matrix: sparse.csc_array, pivot_threshold: float) -> Any:
     from scipy.sparse.linalg import splu
 
     options = {"SymmetricMode": True}
-    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=pivot_threshold, options=options)
+    return splu(matrix, "MMD_AT_PLUS_A", pivot_threshold, RELAXED, PANEL, options)
 
 
 class Interiors:
