@@ -12,9 +12,10 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from pcphot.arrays import Array
-from pcphot.engines.petsc.engine import PetscEngine, set_preconditioner
+from pcphot.engines.petsc.engine import PetscEngine
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.inverse import KspInverse
+from pcphot.engines.petsc.shells import set_preconditioner
 from pcphot.materials.rational import Rational
 from pcphot.operators.linearization import Linearization
 from pcphot.solvers.problem import Problem

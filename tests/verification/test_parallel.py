@@ -121,6 +121,34 @@ for engine in ("direct", "auto"):
     assert done.stdout.count("direct engine") == done.stdout.count("2 ranks") == 2
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_substructuring_inverts_a_form_exactly(ranks):
+    """As a part of multigrid, a wrong inverse would only cost iterations."""
+    code = """
+import numpy as np
+from pcphot import Circle, Crystal, Lattice, Material
+from pcphot.engines.petsc import runtime
+runtime.start()
+from mpi4py import MPI
+from pcphot.engines.petsc import factoring
+from pcphot.engines.petsc.engine import PetscEngine
+from pcphot.engines.petsc.substructuring import Substructured
+from pcphot.fem.form import bloch_form
+from pcphot.mesh.build import build_mesh
+factoring.ENTRIES_PER_BATCH = 2000
+rods = [Circle((x, 0), 0.2 + x / 20, Material("rod", 8)) for x in (-1, 0, 1)]
+mesh = build_mesh(Crystal(Lattice(((3, 0), (0, 1))), rods))
+form = bloch_form((1, 0.5), (-3 + 0.1j, -20), np.array([0.7, -1.9]))
+for degree, level in [(1, 1), (2, 0), (3, 1)]:
+    here = PetscEngine(MPI.COMM_WORLD).discretise(mesh, degree, level)
+    x = np.random.default_rng(0).normal(size=(here.space.size, 2)) @ [1, 1j]
+    found = Substructured(here.finest.skeleton, form)(here.operator(form)(x))
+    np.testing.assert_allclose(found, x, atol=1e-9)
+"""
+    done = run_python("-c", code, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.slow
 def test_large_crystals_are_counted_and_factored_over_the_ranks():
     """The limits are lowered, so that a small crystal takes the paths of a large one."""

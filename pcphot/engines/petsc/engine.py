@@ -57,7 +57,7 @@ class PetscEngine(Engine):
             ksp.setOperators(self.shell(operator, len(right_side), "projected operator"))
             ksp.setType(PETSc.KSP.Type.FGMRES)
             ksp.setFromOptions()
-            set_preconditioner(ksp, preconditioner, "projected multigrid")
+            shells.set_preconditioner(ksp, preconditioner, "projected multigrid")
 
         return self.inverse_of(configure).solve(right_side, rtol)
 
@@ -83,14 +83,6 @@ class PetscEngine(Engine):
         return CheckedInverse(
             solver(None), *details, lambda: KspInverse(solver(STANDARD_PREFIX), *details)
         )
-
-
-def set_preconditioner(
-    ksp: PETSc.KSP, operator: Operator, name: str, inner: PETSc.KSP | None = None
-) -> None:
-    """Precondition with any operator. A view of the KSP goes on to the `inner` one that it uses."""
-    ksp.getPC().setType(PETSc.PC.Type.PYTHON)
-    ksp.getPC().setPythonContext(shells.OperatorShell(operator, name, inner))
 
 
 class PetscDiscretisation(Discretisation):

@@ -10,9 +10,11 @@ from petsc4py import PETSc
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Work
-from pcphot.engines.petsc import factoring, shells
+from pcphot.engines.petsc import factoring, options, shells
 from pcphot.engines.petsc.hierarchy import changes_sign, level_sizes
+from pcphot.engines.petsc.patches import PatchSkeleton
 from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.engines.petsc.substructuring import Substructured
 from pcphot.engines.petsc.unwrapped import free_estimator
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
@@ -40,6 +42,10 @@ class Level:
     @cached_property
     def kernel(self) -> Kernel:
         return Kernel(self.space)
+
+    @cached_property
+    def skeleton(self) -> PatchSkeleton:
+        return PatchSkeleton(self.space)
 
     def lines(self, shape: Array) -> Lines:
         """The lines for this anisotropy. The last ones serve while it is nearly the same."""
@@ -79,6 +85,17 @@ def _has_thin_cells(mesh: Mesh, shape: Array) -> bool:
     return bool((np.maximum(in_xi / in_eta, in_eta / in_xi) > THIN**2).any())
 
 
+def _set_coarse_solver(ksp: PETSc.KSP, level: Level, form: Form) -> None:
+    # Options such as -mg_coarse_pc_type need the matrix's entries.
+    if level.space.unknowns <= factoring.LARGEST_REPLICATED or options.linear_solvers_are_changed():
+        factoring.set_direct_solver(ksp, level.assembled(form))
+        return
+    inverse = Substructured(level.skeleton, form)
+    ksp.setOperators(level.shell(form, Work()))
+    ksp.setType(PETSc.KSP.Type.PREONLY)
+    shells.set_preconditioner(ksp, inverse, "substructuring", inverse.ksp)
+
+
 def set_multigrid(
     pc: PETSc.PC, form: Form, finest: Level, level_of: Callable[[int, int], Level]
 ) -> None:
@@ -86,7 +103,7 @@ def set_multigrid(
     levels = [level_of(*size) for size in reversed(level_sizes(finest.space, form))]
     pc.setType(PETSc.PC.Type.MG)
     pc.setMGLevels(len(levels))
-    factoring.set_direct_solver(pc.getMGCoarseSolve(), levels[0].assembled(form))
+    _set_coarse_solver(pc.getMGCoarseSolve(), levels[0], form)
     shape = anisotropy(form)
     thin = _has_thin_cells(finest.space.mesh, shape)
     for n, level in enumerate(levels[1:], 1):

@@ -6,12 +6,15 @@ the unknowns to the parallel solver, whose ordering and set-up do not gain from 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pcphot.arrays import Array
-from pcphot.engines.petsc.factoring import cells_per_batch
+from pcphot.engines.petsc import factoring
+from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.space import Space
 
@@ -21,25 +24,54 @@ MOST_CELLS = 16
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """Patches of equal sizes. `cells` has a row for each, and `outer` its shared unknowns.
+    """Patches of equal sizes, with a row for each in every array.
 
-    `places` says where each node on a cell's edges lies among its patch's `size`, outer ones first.
+    Of the unknowns on a patch's cell edges, the `outer` ones are shared and the `inner` ones not.
+    `places` says where each cell's lie among those, outer ones first.
     """
 
     cells: Array
     outer: Array
+    inner: Array
     places: Array
-    size: int
 
     def matrices(self, on_edges: Array) -> Array:
         """Each patch's matrix, from the Schur complements of its cells."""
-        count, size = len(self.cells), self.size
+        count, size = len(self.cells), self.outer.shape[1] + self.inner.shape[1]
         rows = self.places + size * np.arange(count)[:, None, None]
         entries = (rows[..., None] * size + self.places[..., None, :]).ravel()
         total = np.bincount(entries, on_edges.real.ravel(), count * size**2)
         if np.iscomplexobj(on_edges):
             total = total + 1j * np.bincount(entries, on_edges.imag.ravel(), len(total))
         return total.reshape(count, size, size)
+
+
+class PatchSkeleton:
+    """The unknowns that a space's patches share, numbered over all ranks. Calls are collective.
+
+    `owned` lists this rank's among its unknowns.
+    """
+
+    def __init__(self, space: Space) -> None:
+        assert isinstance(space.ranks, PetscRanks)
+        self.space, self.ranks, self._patches = space, space.ranks, patches_of(space)
+        shared = np.zeros(space.size + len(space.nodes.ghosts), bool)
+        for patches in self._patches:
+            shared[patches.outer] = True
+        self.owned = np.flatnonzero(shared[: space.size])
+        self._firsts = np.cumsum([0, *self.ranks.allgather(len(self.owned))])
+        numbers = self._firsts[self.ranks.rank] + np.cumsum(shared[: space.size]) - 1
+        self._numbers = space.nodes.with_ghosts(numbers[:, None])[:, 0].real.astype(np.int64)
+
+    def batches(self) -> Iterator[tuple[CellMatrices, Patches]]:
+        cells = factoring.cell_batches(self.space, (p.cells.ravel() for p in self._patches))
+        return zip(cells, self._patches, strict=True)
+
+    def rows(self, complements: list[tuple[Patches, Array]]) -> sparse.csr_array:
+        """This rank's rows of the sum of the patches' Schur complements, which are used up."""
+        pieces = [(self._numbers[patches.outer], matrices) for patches, matrices in complements]
+        complements.clear()
+        return factoring.summed(pieces, self._firsts, self.ranks)
 
 
 def patches_of(space: Space) -> list[Patches]:
@@ -59,11 +91,11 @@ def patches_of(space: Space) -> list[Patches]:
     runs, batches = _Runs(starts, nodes, uses), []
     kinds, kind = np.unique([runs.cells, runs.outer, runs.size], axis=1, return_inverse=True)
     for n, (cells, outer, size) in enumerate(kinds.T.tolist()):
-        alike, step = np.flatnonzero(kind == n), max(1, cells_per_batch(space) // cells)
+        alike, step = np.flatnonzero(kind == n), max(1, factoring.cells_per_batch(space) // cells)
         for some in np.split(alike, range(step, len(alike), step)):
             members = np.flatnonzero(starts)[some, None] + np.arange(cells)
-            shared = runs.nodes[runs.first_node[some, None] + np.arange(outer)]
-            batches.append(Patches(members, shared, runs.places[members], size))
+            own = runs.nodes[runs.first_node[some, None] + np.arange(size)]
+            batches.append(Patches(members, own[:, :outer], own[:, outer:], runs.places[members]))
     return batches
 
 

@@ -22,8 +22,7 @@ from pcphot.engines.direct import condensed
 from pcphot.engines.direct.condensed import Interiors
 from pcphot.engines.petsc import factoring
 from pcphot.engines.petsc.failures import guarded
-from pcphot.engines.petsc.patches import patches_of
-from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.engines.petsc.patches import PatchSkeleton
 from pcphot.engines.petsc.unwrapped import diagonal_of_u
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
@@ -43,15 +42,8 @@ class SpreadPivots:
     """For the forms on one space. Calls are collective, and may raise LinAlgError on all ranks."""
 
     def __init__(self, space: Space) -> None:
-        assert isinstance(space.ranks, PetscRanks)
-        self.space, self._ranks = space, space.ranks
-        self._patches = patches_of(space)
-        shared = np.zeros(space.size + len(space.nodes.ghosts), bool)
-        for patches in self._patches:
-            shared[patches.outer] = True
-        self._firsts = np.cumsum([0, *self._ranks.allgather(int(shared[: space.size].sum()))])
-        owned = self._firsts[self._ranks.rank] + np.cumsum(shared[: space.size]) - 1
-        self._numbers = space.nodes.with_ghosts(owned[:, None])[:, 0].real.astype(np.int64)
+        self.space, self._skeleton = space, PatchSkeleton(space)
+        self._ranks = self._skeleton.ranks
 
     def negative_eigenvalues(self, form: Form) -> int:
         rows, inside = self._condensed(form, Interiors.negative_eigenvalues)
@@ -72,16 +64,15 @@ class SpreadPivots:
         """This rank's rows of S, and the sum of `measure` over the insides of all patches."""
         pieces, inside = [], 0j
         try:
-            batches = factoring.cell_batches(self.space, (p.cells.ravel() for p in self._patches))
-            for cells, patches in zip(batches, self._patches, strict=True):
+            for cells, patches in self._skeleton.batches():
                 in_cells = Interiors(cells.of(form), cells.boundary)
                 in_patches = Interiors(patches.matrices(in_cells.schur()), patches.outer.shape[1])
                 inside += measure(in_cells) + measure(in_patches)
-                pieces.append((self._numbers[patches.outer], in_patches.schur()))
+                pieces.append((patches, in_patches.schur()))
         except np.linalg.LinAlgError:
             inside = np.nan
         inside = _finite(self._ranks.sum(np.array(inside, complex)))
-        return factoring.summed(pieces, self._firsts, self._ranks), inside
+        return self._skeleton.rows(pieces), inside
 
     def _pivots(self, rows: sparse.csr_array) -> Array:
         """The diagonal of U, on every rank."""

@@ -51,6 +51,14 @@ class OperatorShell:
                 viewer.popASCIITab()
 
 
+def set_preconditioner(
+    ksp: PETSc.KSP, operator: Operator, name: str, inner: PETSc.KSP | None = None
+) -> None:
+    """Precondition with any operator. A view of the KSP goes on to the `inner` one that it uses."""
+    ksp.getPC().setType(PETSc.PC.Type.PYTHON)
+    ksp.getPC().setPythonContext(OperatorShell(operator, name, inner))
+
+
 class FormShell(OperatorShell):
     """One form on one level. Calling it multiplies a vector, or a block in one pass.
 
