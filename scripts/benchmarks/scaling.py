@@ -16,6 +16,8 @@ from measure import Measured, measure, verdict
 RADIUS, DISORDER = 0.2, 0.02
 # The smallest cavity that needs all the kernels of the larger ones, to have them compiled.
 WARM_UP = 7
+# The runs take turns and the best of each counts, since one slow run would flatter a ratio.
+ROUNDS = 3
 
 
 def cavity(side: int) -> str:
@@ -65,8 +67,10 @@ def main() -> None:
     sides = parser.parse_args().sides
     for ranks in (1, 2):
         run(WARM_UP, ranks, show=False)
-    runs = [run(side, 1) for side in sides]
-    (first, fewest), (last, unknowns), (shared, _) = runs[0], runs[-1], run(sides[-1], 2)
+    jobs = [*((side, 1) for side in sides), (sides[-1], 2)]
+    rounds = [[run(*job) for job in jobs] for _ in range(ROUNDS)]
+    runs = [min(tries, key=lambda one: one[0].seconds) for tries in zip(*rounds, strict=True)]
+    (first, fewest), (last, unknowns), (shared, _) = runs[0], *runs[-2:]
     verdict("kB per unknown", last.peak_bytes / unknowns / 1e3, 2)
     if len(sides) > 1:
         area, three = (sides[-1] / sides[0]) ** 2, (first, last, shared)

@@ -93,12 +93,12 @@ def global_numbers(space: Space) -> Array:
     return np.concatenate([owned, space.nodes.ghosts])
 
 
-def set_direct_solver(ksp: PETSc.KSP, matrix: PETSc.Mat) -> None:
-    """Make `ksp` one LU solve: spread over the ranks if the matrix is large and PETSc can."""
+def set_direct_solver(ksp: PETSc.KSP, matrix: PETSc.Mat, spread: bool) -> None:
+    """Make `ksp` one LU solve: `spread` over the ranks if PETSc can, or else whole on each."""
     ksp.setOperators(matrix)
     ksp.setType(PETSc.KSP.Type.PREONLY)
     pc, ranks = ksp.getPC(), matrix.comm.size
-    package = _parallel_package(ranks) if matrix.size[0] > LARGEST_REPLICATED else None
+    package = _parallel_package(ranks) if spread else None
     if package:
         return_freed_memory()
         pc.setType(PETSc.PC.Type.LU)

@@ -86,9 +86,10 @@ def _has_thin_cells(mesh: Mesh, shape: Array) -> bool:
 
 
 def _set_coarse_solver(ksp: PETSc.KSP, level: Level, form: Form) -> None:
+    large = level.space.unknowns > factoring.LARGEST_REPLICATED
     # Options such as -mg_coarse_pc_type need the matrix's entries.
-    if level.space.unknowns <= factoring.LARGEST_REPLICATED or options.linear_solvers_are_changed():
-        factoring.set_direct_solver(ksp, level.assembled(form))
+    if not large or options.linear_solvers_are_changed():
+        factoring.set_direct_solver(ksp, level.assembled(form), spread=large)
         return
     inverse = Substructured(level.skeleton, form)
     ksp.setOperators(level.shell(form, Work()))

@@ -48,7 +48,8 @@ class Substructured:
             complements.append((patches, on_outer))
         ranks, size = skeleton.ranks, len(skeleton.owned)
         self.ksp = PETSc.KSP().create(ranks.comm)
-        factoring.set_direct_solver(self.ksp, factoring.as_aij(skeleton.rows(complements), ranks))
+        matrix = factoring.as_aij(skeleton.rows(complements), ranks)
+        factoring.set_direct_solver(self.ksp, matrix, spread=True)
         self.ksp.setUp()
         self._right_side, self._solution = ranks.vector(size), ranks.vector(size)
 
