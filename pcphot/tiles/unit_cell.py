@@ -51,9 +51,10 @@ class UnitCell:
     def __init__(self, operators: TileOperators, turns: Sequence[Array] = ()) -> None:
         self.operators, tile = operators, operators.tile
         self.sectors = [ReducedSector(operators, kind) for kind in range(len(operators.parities))]
-        self._unknowns = tile.unknowns(tile.cells[None])[0]
+        unknowns = tile.unknowns(tile.cells[None])[0]
+        self._node_of_unknown = np.unique(unknowns, return_index=True)[1]
         _, first, self._joined = np.unique(
-            self._unknowns[: tile.boundary], return_index=True, return_inverse=True
+            unknowns[: tile.boundary], return_index=True, return_inverse=True
         )
         # Where each operation takes each of the boundary's unknowns.
         self._images = self._joined[operators.parities.nodes[:, first]]
@@ -105,15 +106,19 @@ class UnitCell:
 
     def vectors(self, k: Array, coordinates: Sequence[Array]) -> Array:
         """The periodic parts of the Bloch waves with these coordinates in each sector."""
-        tile = self.operators.tile
-        parts = (
-            reduced.sector.unfolded(times(reduced.basis[: len(y)].T, y))
-            for reduced, y in zip(self.sectors, coordinates, strict=True)
-        )
-        waves = np.sum(list(parts), axis=0)[self._turned(k)[1]]
-        vectors = np.zeros((tile.space.size, coordinates[0].shape[1]), complex)
-        vectors[self._unknowns] = waves * np.exp(-1j * tile.positions @ k)[:, None]
-        return vectors
+        count, nodes = coordinates[0].shape[1], self._turned(k)[1][self._node_of_unknown]
+        waves = np.zeros((2 * count, len(nodes)), self.operators.dtype)
+        for reduced, y in zip(self.sectors, coordinates, strict=True):
+            # Symmetry makes most of the real and imaginary parts vanish in any one sector.
+            parts = np.vstack([y.real.T, y.imag.T])
+            present = np.flatnonzero(parts.any(axis=1))
+            sources, signs = reduced.sector.sources[nodes], reduced.sector.signs[nodes]
+            for row, values in zip(present, parts[present] @ reduced.basis[: len(y)], strict=True):
+                waves[row] += signs * values.take(sources)
+        vectors = 1j * waves[count:]
+        vectors += waves[:count]
+        vectors *= np.exp(-1j * (self.operators.tile.positions @ k)[self._node_of_unknown])
+        return vectors.T
 
     def _taking(self, k: Array, image: Array) -> tuple[int, ...]:
         """The operations that take k to `image`, up to a reciprocal vector."""

@@ -159,7 +159,7 @@ class Modes:
         """The right vectors, then the left ones if they differ."""
         return self.basis @ self.pairs.both
 
-    @property
+    @cached_property
     def vectors(self) -> Array:
         """Scaled like Ritz coordinates, as `left` is."""
         return self.spanning[:, : len(self.f)]
