@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 from measure import EXAMPLES, measure, verdict
 from runners import REPEATS, Outcome, errors, run_mpb, run_pcphot
 
@@ -80,6 +81,9 @@ def draw(tables: dict[str, dict], path: str) -> None:
             seconds, median, _ = np.array(list(rows.values())).T
             axes.loglog(seconds, median, marker=marker, label=name)
         axes.set(title=crystal, xlabel="seconds, whole process", ylabel="median relative error")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.3)
         axes.label_outer()
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
