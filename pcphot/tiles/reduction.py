@@ -14,13 +14,24 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.direct.condensed import times
 from pcphot.operators.split import LAMBDA_PER_F2
 from pcphot.tiles.operators import TileOperators
 from pcphot.tiles.sector import DirichletSolver, Sector
 
 # Squared lengths below this share of the largest are round-off of the Gram matrices.
 ROUND_OFF = 1e-13
+
+
+def quadratic_forms(grams: Array, columns: Array) -> Array:
+    """yᴴ G y for each Gram matrix G and each column y."""
+    if np.iscomplexobj(grams):
+        return abs((columns.conj() * (grams @ columns)).sum(axis=-2))
+    # Symmetry makes most of the real and imaginary parts vanish in any one sector.
+    parts = np.concatenate([columns.real, columns.imag], axis=1)
+    forms, present = np.zeros((*grams.shape[:-2], parts.shape[1])), parts.any(axis=0)
+    parts = parts[:, present]
+    forms[..., present] = np.einsum("...ij,ij->...j", grams @ parts, parts)
+    return abs(forms[..., : columns.shape[1]] + forms[..., columns.shape[1] :])
 
 
 class ReducedSector:
@@ -85,8 +96,7 @@ class ReducedSector:
 
     def residual_squares(self, f: Array, coordinates: Array) -> Array:
         """The squared dual norm of the interior residual, for each column at its frequency."""
-        weighted = self.weighted(f, coordinates)
-        return abs((weighted.conj() * times(self.residual_gram, weighted)).sum(axis=0))
+        return quadratic_forms(self.residual_gram, self.weighted(f, coordinates))
 
     def extend(self, candidates: Array) -> None:
         """Add what is new in some functions that vanish on the boundary."""

@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.direct.condensed import times
 from pcphot.fem.tail import SHELLS, tail_weights
-from pcphot.tiles.reduction import ReducedSector
+from pcphot.tiles.reduction import ReducedSector, quadratic_forms
 
 
 class TailEnergies:
@@ -24,22 +23,24 @@ class TailEnergies:
         count = SHELLS * (2 if (factors > 1).any() else 1)
         self._order = np.argsort(pools.ravel(), kind="stable")
         self._ends = np.cumsum([0, *np.bincount(pools.ravel(), minlength=count)]).tolist()
-        self._shells = np.empty((weights.size, 0))
+        # The functions' parts in the shells, sorted by pool: one array for each time they grew.
+        self._shells: list[Array] = []
         self._grams = np.empty((count, 0, 0))
 
     def __call__(self, coordinates: Array) -> Array:
         """Each pool's energy for each column of coordinates."""
-        if self._shells.shape[1] < len(self._reduced):
+        if self._grams.shape[1] < len(self._reduced):
             self._catch_up()
-        return abs((coordinates.conj() * times(self._grams, coordinates)).sum(axis=1))
+        return quadratic_forms(self._grams, coordinates)
 
     def _catch_up(self) -> None:
-        known, sector = self._shells.shape[1], self._reduced.sector
-        new = self._roots * (
-            self._to_shells @ sector.on_cells(self._reduced.basis[known:].T.copy())
+        known, sector = self._grams.shape[1], self._reduced.sector
+        new = self._to_shells @ sector.on_cells(self._reduced.basis[known:].T.copy())
+        new *= self._roots
+        self._shells.append(new := new.reshape(len(self._order), -1)[self._order])
+        pools = [slice(*ends) for ends in pairwise(self._ends)]
+        columns = np.array(
+            [np.vstack([old[pool].conj().T @ new[pool] for old in self._shells]) for pool in pools]
         )
-        self._shells = np.hstack([self._shells, new.reshape(len(self._shells), -1)[self._order]])
-        pools = (self._shells[first:end] for first, end in pairwise(self._ends))
-        columns = np.stack([pool.conj().T @ pool[:, known:] for pool in pools])
         rows = columns[:, :known].conj().swapaxes(1, 2)
         self._grams = np.concatenate([np.concatenate([self._grams, rows], 1), columns], 2)

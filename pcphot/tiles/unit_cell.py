@@ -8,14 +8,14 @@ that contains k splits the problem in two, and an operation that reverses k make
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.tiles.largest import largest_pairs
+from pcphot.tiles.largest import Start, largest_pairs
 from pcphot.tiles.operators import TileOperators
 from pcphot.tiles.parities import third_turns
 from pcphot.tiles.reduction import ReducedSector
@@ -43,6 +43,7 @@ class _Block:
     firsts: Array
     boundary_energy: Array
     mass: Array
+    start: Start = field(default_factory=Start)
 
 
 class UnitCell:
@@ -92,7 +93,7 @@ class UnitCell:
             traces, matrix = _standard_form(block, phases)
             expected = -(-self._expected // len(blocks))
             values, vectors, error = largest_pairs(
-                matrix, 1 / (highest + shift), expected, accuracy
+                matrix, 1 / (highest + shift), expected, accuracy, block.start
             )
             vectors = np.vstack([traces @ vectors[: traces.shape[1]], vectors[traces.shape[1] :]])
             inverses.append(values)

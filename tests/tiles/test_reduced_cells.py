@@ -15,7 +15,7 @@ from pcphot.fem.space import Space
 from pcphot.materials.models import PEC
 from pcphot.mesh.build import build_mesh
 from pcphot.tiles import training, unit_cell
-from pcphot.tiles.largest import largest_pairs
+from pcphot.tiles.largest import Start, largest_pairs
 from pcphot.tiles.parities import Parities
 from pcphot.tiles.tile import Tile
 from pcphot.tiles.tiling import repeated_tiles
@@ -117,9 +117,11 @@ def test_largest_pairs_misses_none_whatever_is_expected(expected):
     exact = 1 / np.repeat(np.arange(1, 61), 2)
     turn = np.linalg.qr(np.random.default_rng(0).standard_normal((120, 120)))[0]
     matrix = turn * exact @ turn.T
-    values, vectors, _ = largest_pairs(matrix, 0.22, expected, 1e-10)
-    assert np.sort(values)[::-1] == pytest.approx(exact[:8], rel=1e-10)
-    assert matrix @ vectors == pytest.approx(vectors * values, abs=1e-5)
+    # The last start is an invariant subspace that lacks the largest pair.
+    for start in (Start(), Start(turn[:, 1 : 2 * expected + 4], 0.1)):
+        values, vectors, _ = largest_pairs(matrix, 0.22, expected, 1e-10, start)
+        assert np.sort(values)[::-1] == pytest.approx(exact[:8], rel=1e-10)
+        assert matrix @ vectors == pytest.approx(vectors * values, abs=1e-5)
 
 
 def test_copies_are_told_from_tiles_that_differ_a_little():
