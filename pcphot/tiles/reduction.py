@@ -22,16 +22,24 @@ from pcphot.tiles.sector import DirichletSolver, Sector
 ROUND_OFF = 1e-13
 
 
+def nonzero_parts(columns: Array) -> tuple[Array, Array]:
+    """The columns' real and then imaginary parts that are not zero, and their places among all.
+
+    Symmetry makes most of them vanish in any one sector.
+    """
+    parts = np.concatenate([columns.real, columns.imag], axis=1)
+    places = np.flatnonzero(parts.any(axis=0))
+    return parts[:, places], places
+
+
 def quadratic_forms(grams: Array, columns: Array) -> Array:
     """yᴴ G y for each Gram matrix G and each column y."""
     if np.iscomplexobj(grams):
         return abs((columns.conj() * (grams @ columns)).sum(axis=-2))
-    # Symmetry makes most of the real and imaginary parts vanish in any one sector.
-    parts = np.concatenate([columns.real, columns.imag], axis=1)
-    forms, present = np.zeros((*grams.shape[:-2], parts.shape[1])), parts.any(axis=0)
-    parts = parts[:, present]
-    forms[..., present] = np.einsum("...ij,ij->...j", grams @ parts, parts)
-    return abs(forms[..., : columns.shape[1]] + forms[..., columns.shape[1] :])
+    (parts, places), count = nonzero_parts(columns), columns.shape[1]
+    forms = np.zeros((*grams.shape[:-2], 2 * count))
+    forms[..., places] = np.einsum("...ij,ij->...j", grams @ parts, parts)
+    return abs(forms[..., :count] + forms[..., count:])
 
 
 class ReducedSector:

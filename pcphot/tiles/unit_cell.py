@@ -18,7 +18,7 @@ from pcphot.engines.direct.condensed import times
 from pcphot.tiles.largest import Start, largest_pairs
 from pcphot.tiles.operators import TileOperators
 from pcphot.tiles.parities import third_turns
-from pcphot.tiles.reduction import ReducedSector
+from pcphot.tiles.reduction import ReducedSector, nonzero_parts
 
 # Wave vectors whose fractions differ by less are the same: no band moves more than round-off.
 SAME_K = 1e-13
@@ -110,11 +110,9 @@ class UnitCell:
         count, nodes = coordinates[0].shape[1], self._turned(k)[1][self._node_of_unknown]
         waves = np.zeros((2 * count, len(nodes)), self.operators.dtype)
         for reduced, y in zip(self.sectors, coordinates, strict=True):
-            # Symmetry makes most of the real and imaginary parts vanish in any one sector.
-            parts = np.vstack([y.real.T, y.imag.T])
-            present = np.flatnonzero(parts.any(axis=1))
+            parts, places = nonzero_parts(y)
             sources, signs = reduced.sector.sources[nodes], reduced.sector.signs[nodes]
-            for row, values in zip(present, parts[present] @ reduced.basis[: len(y)], strict=True):
+            for row, values in zip(places, parts.T @ reduced.basis[: len(y)], strict=True):
                 waves[row] += signs * values.take(sources)
         vectors = 1j * waves[count:]
         vectors += waves[:count]
