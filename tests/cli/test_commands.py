@@ -202,13 +202,17 @@ def test_a_stopped_sweep_resumes_to_the_same_result(stop, ranks, folder):
     # A test run in the background inherits an ignored Ctrl-C.
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, env=ENVIRONMENT, preexec_fn=heed) as process:
-        while not checkpoint.exists() and process.poll() is None:
+        while process.poll() is None:
+            if checkpoint.exists() and checkpoint.read_text().count("\n") > 1:
+                break
             time.sleep(0.01)
         process.send_signal(stop)
     assert process.returncode and not (folder / "r.json").exists()
 
     # A frequency that no solve gives shows that the row was kept, and a torn line is passed over.
     header, first, *rest = checkpoint.read_text().splitlines()
+    # Ctrl-C during a write makes the same rows be written again, and the last copy counts.
+    rest = [line for line in rest if line != first]
     marked = json.loads(first)
     marked["row"]["frequency"][-1] = 9.0
     checkpoint.write_text("\n".join([header, json.dumps(marked), *rest, first[:40]]))
