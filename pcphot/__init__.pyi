@@ -26,9 +26,9 @@ from pcphot.api.waves import bloch_waves as bloch_waves
 from pcphot.api.waves import stack as stack
 from pcphot.api.waves import stack_fields as stack_fields
 from pcphot.api.waves import wavenumbers as wavenumbers
+from pcphot.core.options import Iteration as Iteration
 from pcphot.drivers.design.design import Design as Design
 from pcphot.drivers.mode.result import Mode as Mode
-from pcphot.drivers.options import Iteration as Iteration
 from pcphot.errors import ConvergenceError as ConvergenceError
 from pcphot.errors import InputError as InputError
 from pcphot.files.crystal.reader import read_crystal as read_crystal

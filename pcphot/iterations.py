@@ -13,9 +13,9 @@ from collections.abc import Iterable
 from itertools import islice
 
 from pcphot.errors import ConvergenceError
-from pcphot.operators.pencil import Family, Iterate, Pencil
-from pcphot.operators.textbook import laplace, schroedinger
+from pcphot.physics.textbook import laplace, schroedinger
 from pcphot.solvers.iterations.newton import newton
+from pcphot.solvers.iterations.pencil import Family, Iterate, Pencil
 from pcphot.solvers.iterations.power import arnoldi, power
 
 __all__ = [

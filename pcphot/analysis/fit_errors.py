@@ -17,9 +17,9 @@ from pcphot.arrays import Array
 from pcphot.fem.integrals import material_moments
 from pcphot.materials.scalar import Scalar
 from pcphot.materials.tensor import turned
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
-from pcphot.solvers.problem import Problem
-from pcphot.solvers.search.acoustic import STATIC
+from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypedDict, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.engines.petsc.options import one_run, with_environment
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal

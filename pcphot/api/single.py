@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Unpack
 
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
+from pcphot.core.options import Iteration, whole_number
 from pcphot.drivers.mode.fields import Request, mode_fields
-from pcphot.drivers.options import Iteration, whole_number
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.sweep import Sweep

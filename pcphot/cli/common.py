@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pcphot.cli.job import Job
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.errors import InputError
 from pcphot.files.crystal.reader import read_crystal
 from pcphot.files.results.documents import Result

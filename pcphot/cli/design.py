@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pcphot.arrays import Array
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_changes, read_options
 from pcphot.cli.job import Job
+from pcphot.core.options import whole_number
 from pcphot.drivers.bands.measures import Measure
-from pcphot.drivers.options import whole_number
 from pcphot.errors import InputError
 from pcphot.files.atomic import check_writable
 from pcphot.files.crystal.keys import FileDesign

@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module, function = words.run.split(":")
         # Imports make no garbage, and looking for it would take a sixth of their time.
         gc.disable()
-        command = getattr(import_module(f"pcphot.cli.{module}"), function)
+        command = getattr(import_module(module), function)
         gc.freeze()
         gc.enable()
         with job.logging(words.verbose), one_run():

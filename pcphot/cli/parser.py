@@ -11,6 +11,7 @@ from pcphot import __version__
 from pcphot.cli.arguments import design, single, sweeps, viewing, waves
 from pcphot.cli.arguments.shared import PETSC_NOTE
 from pcphot.errors import InputError
+from pcphot.studies import modules_named
 
 _OPTION = re.compile(r"-[A-Za-z]")
 _SHORT = ("-h", "-o")
@@ -101,6 +102,6 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             group(sub)
         return sub.add_argument
 
-    for module in (sweeps, single, waves, design, viewing):
+    for module in (sweeps, single, waves, design, *modules_named("arguments"), viewing):
         module.add_commands(command)
     return parser, dict(commands.choices)

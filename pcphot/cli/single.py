@@ -17,8 +17,8 @@ from pcphot.cli.common import (
     read_problem,
 )
 from pcphot.cli.job import Job
+from pcphot.core.options import Iteration, Options, whole_number
 from pcphot.drivers.mode.fields import Request
-from pcphot.drivers.options import Iteration, Options, whole_number
 from pcphot.errors import InputError
 from pcphot.files.results.vtu import check_vtu_path, write_vtu
 from pcphot.files.tables import summaries

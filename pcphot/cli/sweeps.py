@@ -11,10 +11,10 @@ from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
+from pcphot.core.options import whole_number
 from pcphot.drivers.bands.measures import Measure
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.scan import scanned
-from pcphot.drivers.options import whole_number
 from pcphot.errors import InputError
 from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.files.tables import notes, summaries

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_changes, read_options
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
-from pcphot.drivers.options import Options, whole_number
+from pcphot.core.options import Options, whole_number
 from pcphot.drivers.sharing import Journal
 from pcphot.drivers.waves.stack import stack_spectrum
 from pcphot.drivers.waves.wavenumbers import complex_bands

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from pcphot.core.options import SLEPC_SOLVERS, SOLVERS, Options
+from pcphot.core.ranks import SERIAL, MpiRanks, Ranks
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.memory import TooLargeError, advice, bytes_available
-from pcphot.drivers.options import SLEPC_SOLVERS, SOLVERS, Options
 from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.direct.engine import DirectEngine
 from pcphot.engines.petsc import options as petsc_options
 from pcphot.engines.petsc import runtime
 from pcphot.errors import InputError
-from pcphot.fem.ranks import SERIAL, MpiRanks, Ranks
-from pcphot.operators.linearization import is_linearizable, resonances
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.linearization import is_linearizable, resonances
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.search.davidson import BlockArnoldi, BlockNewton, BlockPower, Davidson
 from pcphot.solvers.search.loop import Solver
 

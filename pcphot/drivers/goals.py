@@ -13,8 +13,8 @@ from pcphot.drivers.margins import searched_box
 from pcphot.drivers.setting import Setting
 from pcphot.drivers.strips import NARROWEST_STRIP, strips_of
 from pcphot.errors import InputError
+from pcphot.physics.scalar.acoustic import STATIC
 from pcphot.solvers.projected.ritz import Box
-from pcphot.solvers.search.acoustic import STATIC
 from pcphot.solvers.search.targets import Lowest, Region, Target
 from pcphot.spectra.sweep import Sweep
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.drivers.setting import Setting
-from pcphot.operators.accumulation import Accumulation
+from pcphot.physics.scalar.accumulation import Accumulation
 from pcphot.solvers.projected.ritz import Box
 
 # The margin spans so many mean spacings of the modes, within these shares of the window's top.

@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from pcphot.core.ranks import Ranks
 from pcphot.engines.petsc import runtime
-from pcphot.fem.ranks import Ranks
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

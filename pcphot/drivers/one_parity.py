@@ -11,7 +11,7 @@ import numpy as np
 from pcphot.analysis.symmetry.labels import parity_mirror
 from pcphot.analysis.symmetry.representations import Action, Multiplet, kinds_in_order
 from pcphot.arrays import Array, Point
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry import Operation

@@ -15,10 +15,10 @@ from pcphot.fem.space import Space
 from pcphot.geometry.crystal import Crystal
 from pcphot.materials.models import AIR
 from pcphot.mesh.blocks import Mesh
-from pcphot.operators.accumulation import Accumulation, accumulation_points
-from pcphot.operators.split import SplitForm
+from pcphot.physics.scalar.accumulation import Accumulation, accumulation_points
+from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.projected.ritz import Box
-from pcphot.solvers.search.acoustic import STATIC
 
 # Weyl's estimate looks at so many points on each side of a box for a row of modes that crosses it.
 SIDE_POINTS = 100

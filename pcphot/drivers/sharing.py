@@ -6,10 +6,10 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
+from pcphot.core.options import Options
+from pcphot.core.ranks import Ranks
 from pcphot.drivers.choices import Engines
-from pcphot.drivers.options import Options
 from pcphot.errors import InputError
-from pcphot.fem.ranks import Ranks
 
 log = logging.getLogger(__name__)
 

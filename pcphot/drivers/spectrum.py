@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Point
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.sweeper import Sweeper
 from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.choices import Engines, choose_solver
 from pcphot.drivers.goals import goals_of
-from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
 from pcphot.drivers.traced import Tracing
 from pcphot.geometry.crystal import Crystal

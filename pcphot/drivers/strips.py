@@ -5,7 +5,7 @@ from __future__ import annotations
 from pcphot.arrays import Point
 from pcphot.drivers.margins import distances_beyond
 from pcphot.drivers.setting import Setting
-from pcphot.operators.accumulation import Accumulation
+from pcphot.physics.scalar.accumulation import Accumulation
 from pcphot.solvers.projected.ritz import Box
 
 # All three are relative to the frequency of a point at which modes gather. One that is closer to

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.fem import basis, cells
 from pcphot.fem.space import Space, gradient
 from pcphot.geometry.crystal import Crystal
@@ -20,7 +20,7 @@ from pcphot.geometry.smoothing import FEWEST_CURVES, Smoothed
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.stand_in import StandIn, stand_in
 from pcphot.mesh.tags import interface_edges
-from pcphot.solvers.search.acoustic import STATIC
+from pcphot.physics.scalar.acoustic import STATIC
 from pcphot.solvers.search.modes import relative_error
 from pcphot.solvers.solution import Solution
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pcphot.arrays import Array
+from pcphot.core.ranks import SERIAL, Ranks
 from pcphot.fem.form import Form
-from pcphot.fem.ranks import SERIAL, Ranks
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
 

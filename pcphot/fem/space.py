@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.ranks import SERIAL, Exchange, Ranks
 from pcphot.fem import basis, cells
-from pcphot.fem.ranks import SERIAL, Exchange, Ranks
 from pcphot.mesh.blocks import Mesh
 
 POINTS_PER_CHUNK = 1 << 16

@@ -9,7 +9,7 @@ import numpy as np
 from pcphot.geometry.crystal import Crystal
 from pcphot.materials.models import Material, Tensor
 from pcphot.mesh.blocks import Mesh
-from pcphot.operators.polarization import TM
+from pcphot.physics.scalar.polarization import TM
 from pcphot.plots.style import plain
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.inverse import KspInverse
 from pcphot.engines.petsc.shells import set_preconditioner
 from pcphot.materials.rational import Rational
-from pcphot.operators.linearization import Linearization
-from pcphot.solvers.problem import Problem
+from pcphot.physics.scalar.linearization import Linearization
+from pcphot.physics.scalar.problem import Problem
 from pcphot.solvers.projected.ritz import Box
 
 # Takes each outer step's eigenvalue and vector, and says whether to stop.

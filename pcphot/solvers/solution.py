@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pcphot.arrays import Array
-from pcphot.solvers.problem import Problem
+from pcphot.physics.scalar.problem import Problem
 
 
 class Eigenvectors(NamedTuple):

@@ -16,10 +16,10 @@ import numpy as np
 from scaling import cavity
 
 import pcphot
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.sweeper import Sweeper
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import goals_of
-from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
 from pcphot.fem.form import Form, bloch_form
 from pcphot.mesh.blocks import Mesh

@@ -24,7 +24,7 @@ from pcphot.drivers.adaptivity.corners import exponent, least_exponent
 from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
-from pcphot.operators.split import SplitForm
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.counts import counting
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.counts.winding import winding_number

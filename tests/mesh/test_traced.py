@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.drivers.traced import Tracing
 from pcphot.geometry.crystal import Crystal

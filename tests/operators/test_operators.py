@@ -18,8 +18,8 @@ from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.medium import Medium
-from pcphot.operators.linearization import Linearization
-from pcphot.operators.split import SplitForm, frequency
+from pcphot.physics.scalar.linearization import Linearization
+from pcphot.physics.scalar.split import SplitForm, frequency
 
 K = np.array([0.7, -1.9])
 HOLE = Ellipse((0.1, 0), (0.3, 0.2), angle=25, material=Material("m", 8))

@@ -8,8 +8,8 @@ import pytest
 from pcphot.materials.models import AIR, Lorentz, Material, PolePair, Tensor
 from pcphot.materials.rational import Rational
 from pcphot.materials.terms import Term
-from pcphot.operators.accumulation import accumulation_points
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.accumulation import accumulation_points
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 
 POLAR, METAL = Material("p", 4, [Lorentz(1, 0.4)]), Material("m", 1, [Lorentz(1, 0, 0.05)])
 DIAGONAL = Material("d", 1, [Lorentz(0.04, 0.2)])

@@ -1,4 +1,3 @@
-import configparser
 import os
 import shutil
 import subprocess
@@ -21,12 +20,9 @@ echo set-up >&2
 """
 
 
-def test_every_package_is_listed():
-    config = configparser.ConfigParser()
-    config.read(ROOT / "setup.cfg", encoding="utf-8")
-    folders = {path.parent.relative_to(ROOT) for path in (ROOT / "pcphot").rglob("*.py")}
-    found = {".".join(folder.parts) for folder in folders}
-    assert set(config["options"]["packages"].split()) == found | {"pcphot.examples"}
+def test_every_folder_is_a_package_that_a_wheel_will_hold():
+    folders = {path.parent for path in (ROOT / "pcphot").rglob("*.py")}
+    assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
 
 
 def test_examples_are_described_and_found_in_any_case():

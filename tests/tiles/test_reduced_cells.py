@@ -8,17 +8,17 @@ from crystals import DRUDE, SQUARE, assert_spectrum, complex_rows, disk, plane_w
 
 import pcphot
 from pcphot import AIR, Circle, Crystal, Ellipse, Lattice, Layer, Material, Supercell, Sweep
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.stage import Stage
-from pcphot.drivers.options import Options
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.fem.space import Space
 from pcphot.materials.models import PEC
 from pcphot.mesh.build import build_mesh
-from pcphot.tiles import training, unit_cell
-from pcphot.tiles.largest import Start, largest_pairs
-from pcphot.tiles.parities import Parities
-from pcphot.tiles.tile import Tile
-from pcphot.tiles.tiling import repeated_tiles
+from pcphot.shortcuts.tiles import training, unit_cell
+from pcphot.shortcuts.tiles.largest import Start, largest_pairs
+from pcphot.shortcuts.tiles.parities import Parities
+from pcphot.shortcuts.tiles.tile import Tile
+from pcphot.shortcuts.tiles.tiling import repeated_tiles
 
 ROD = Material("rod", 8.9)
 # On mirrors, on the zone's edge, at its corner, at G and nowhere special.

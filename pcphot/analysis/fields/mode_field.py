@@ -18,7 +18,7 @@ from pcphot.errors import InputError
 from pcphot.fem import basis
 from pcphot.fem.integrals import material_moments
 from pcphot.fem.space import Space
-from pcphot.operators.split import SplitForm
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.spectra.display import Pictured
 from pcphot.spectra.mode import OneMode
 from pcphot.values.checks import one_of

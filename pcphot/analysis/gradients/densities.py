@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.analysis.gradients.weights import Batch
 from pcphot.arrays import Array
-from pcphot.operators.split import SplitForm
+from pcphot.physics.scalar.split import SplitForm
 
 
 def five_weights(split: SplitForm, coefficients: Array) -> Array:

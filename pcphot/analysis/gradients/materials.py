@@ -7,8 +7,8 @@ import numpy as np
 from pcphot.analysis.gradients.variation import Variation
 from pcphot.arrays import Array
 from pcphot.geometry.crystal import Crystal
-from pcphot.operators.polarization import Polarization
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.polarization import Polarization
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
 
 
 class MaterialChange:

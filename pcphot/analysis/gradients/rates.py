@@ -25,8 +25,8 @@ from pcphot.analysis.gradients.weights import Weights
 from pcphot.analysis.perturbation import multiple_modes
 from pcphot.arrays import Array, Point
 from pcphot.geometry.crystal import Crystal
-from pcphot.operators.polarization import POLARIZATIONS
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.polarization import POLARIZATIONS
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.solution import Solution
 
 

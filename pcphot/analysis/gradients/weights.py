@@ -18,7 +18,7 @@ from pcphot.arrays import Array
 from pcphot.fem import basis, cells
 from pcphot.fem.space import Space, determinant, gradient
 from pcphot.geometry.crystal import Crystal
-from pcphot.operators.polarization import Polarization
+from pcphot.physics.scalar.polarization import Polarization
 
 POINTS_PER_BATCH = 3000
 """A batch's fields, for a handful of modes, then stay in the processor's cache."""

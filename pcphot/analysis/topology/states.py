@@ -17,7 +17,7 @@ from pcphot.errors import InputError
 from pcphot.fem import basis, cells
 from pcphot.fem.space import Space, determinant, gradient
 from pcphot.mesh.blocks import Mesh
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.solution import Solution
 
 MOST_POINTS = 20_000

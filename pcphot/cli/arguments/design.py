@@ -7,10 +7,10 @@ from pcphot.cli.arguments.shared import Command, solving
 
 def add_commands(command: Command) -> None:
     text = "Chern numbers, Berry curvature, Wilson loops and Zak phases"
-    add = command("topology", "design:topology", text, solving, _grouped)
+    add = command("topology", "pcphot.cli.design:topology", text, solving, _grouped)
     add("--grid", type=int, default=24, metavar="N", help="N x N plaquettes to begin with (24)")
 
-    add = command("optimize", "design:optimize", "widen a gap", solving, _grouped)
+    add = command("optimize", "pcphot.cli.design:optimize", "widen a gap", solving, _grouped)
     add(
         "--vary",
         nargs=3,

@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from typing import Any
 
-# Takes a name, "module:function" in pcphot.cli, a summary and groups of options. It returns the
+# Takes a name, its "module:function", a summary and groups of options. It returns the
 # new command's `add_argument`.
 Command = Callable[..., Callable[..., Any]]
 

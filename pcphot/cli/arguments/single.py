@@ -6,7 +6,9 @@ from pcphot.cli.arguments.shared import Command, solving
 
 
 def add_commands(command: Command) -> None:
-    add = command("mode", "single:mode", "one mode, its field and its history", solving, _one_mode)
+    add = command(
+        "mode", "pcphot.cli.single:mode", "one mode, its field and its history", solving, _one_mode
+    )
     add("--vtu", metavar="FILE", help="write the field for ParaView")
     add("--history", metavar="PICTURE", help="draw the convergence; --plot draws the field")
     add("--cells", metavar="N,M", help="how many cells the field covers")
@@ -14,7 +16,7 @@ def add_commands(command: Command) -> None:
     panels = "any of modulus,phase,real,E,H,Ex,Ey,Ez,Hx,Hy,Hz,energy,electric,magnetic,epsilon"
     add("--panels", metavar="LIST", help=panels)
 
-    command("compare", "single:compare", "every solver on one mode", solving, _one_mode)
+    command("compare", "pcphot.cli.single:compare", "every solver on one mode", solving, _one_mode)
 
 
 def _one_mode(parser: ArgumentParser) -> None:

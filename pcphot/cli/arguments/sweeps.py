@@ -6,7 +6,9 @@ from pcphot.cli.arguments.shared import Command, solving, sweeping
 
 
 def add_commands(command: Command) -> None:
-    add = command("bands", "sweeps:bands", "every mode at each wave vector", solving, sweeping)
+    add = command(
+        "bands", "pcphot.cli.sweeps:bands", "every mode at each wave vector", solving, sweeping
+    )
     add("--velocity", action="store_true", help="also compute group velocities")
     derived = "also compute the derivatives of f by these keys or parameters of the file"
     add("--gradient", nargs="+", action="extend", default=[], metavar="KEY", help=derived)
@@ -21,15 +23,21 @@ def add_commands(command: Command) -> None:
     add("--format", choices=("table", "mpb"), default="table", type=str.lower, help="what to print")
 
     add = command(
-        "scan", "sweeps:scan", "the gaps or modes as a parameter varies", solving, sweeping
+        "scan",
+        "pcphot.cli.sweeps:scan",
+        "the gaps or modes as a parameter varies",
+        solving,
+        sweeping,
     )
     scanned = "a key such as shapes.0.radius, or a parameter, and COUNT values for it"
     add("--vary", nargs=4, required=True, metavar=("KEY", "FROM", "TO", "COUNT"), help=scanned)
 
-    add = command("dos", "sweeps:dos", "the density of states", solving, sweeping, _gridded)
+    add = command(
+        "dos", "pcphot.cli.sweeps:dos", "the density of states", solving, sweeping, _gridded
+    )
     add("--bins", type=int, default=200, metavar="N", help="frequency bins (default 200)")
     text = "equal-frequency contours"
-    add = command("contours", "sweeps:contours", text, solving, sweeping, _gridded)
+    add = command("contours", "pcphot.cli.sweeps:contours", text, solving, sweeping, _gridded)
     add("--frequencies", nargs="+", metavar="F", help="default: across the lowest band or window")
 
 

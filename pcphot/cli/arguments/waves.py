@@ -7,11 +7,13 @@ from pcphot.cli.arguments.shared import PICTURE, Command, solving, sweeping
 
 def add_commands(command: Command) -> None:
     text = "every propagating and evanescent wave at each frequency"
-    add = command("wavenumbers", "waves:wavenumbers", text, solving, sweeping, _with_field)
+    add = command(
+        "wavenumbers", "pcphot.cli.waves:wavenumbers", text, solving, sweeping, _with_field
+    )
     add("--wave", type=int, metavar="N", help="the field's wave, by its number in the table (1)")
 
     text = "what some rows of the crystal reflect and transmit"
-    add = command("stack", "waves:stack", text, solving, sweeping, _with_field)
+    add = command("stack", "pcphot.cli.waves:stack", text, solving, sweeping, _with_field)
     add("--orders", action="store_true", help="also print each diffraction order")
     add("--resolve", action="store_true", help="add frequencies across narrow resonances")
     add("--bands", action="store_true", help="also store the bands, as --plot does")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan
-from pcphot.drivers.options import Options
 
 # The iteration's share of the tolerance. Its error falls much more cheaply than the mesh's.
 ITERATION_SHARE = 0.35

@@ -12,7 +12,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.mesh.corners import Corner
 from pcphot.mesh.medium import PLAIN, Medium
-from pcphot.operators.split import SplitForm
+from pcphot.physics.scalar.split import SplitForm
 
 # Where the mass alone jumps, only second derivatives are singular. No more need be known.
 SMOOTHEST = 2.0

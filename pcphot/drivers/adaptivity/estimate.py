@@ -12,8 +12,8 @@ from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.fem.graded import quadrature_errors
 from pcphot.fem.space import Space
 from pcphot.fem.tail import missing_energy, tail_energies
-from pcphot.solvers.problem import Problem
-from pcphot.solvers.search.acoustic import STATIC
+from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.physics.scalar.problem import Problem
 from pcphot.solvers.search.modes import relative_error
 
 # The observed error of a product with the stiffness, in units of its entries' last digit.

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.corners import exponent
 from pcphot.drivers.goals import Goal
 from pcphot.drivers.margins import usual_margin
-from pcphot.drivers.options import Options
 from pcphot.fem.space import count_unknowns
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh

@@ -10,10 +10,10 @@ from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.adaptivity.unit_cell import ReducedCell
 from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
+from pcphot.shortcuts.bases.reduced_basis import ReducedBasis
 from pcphot.solvers.search.davidson import Davidson
 from pcphot.solvers.search.modes import Modes
 from pcphot.solvers.search.slices import Start
-from pcphot.solvers.sweeps.reduced_basis import ReducedBasis
 
 log = logging.getLogger(__name__)
 

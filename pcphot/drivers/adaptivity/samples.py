@@ -7,10 +7,10 @@ from functools import cached_property
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.fem.space import Space
-from pcphot.solvers.counts.coarse_count import CoarseCounter
+from pcphot.shortcuts.bases.grown_basis import GrownBasis
+from pcphot.shortcuts.coarse_count import CoarseCounter
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.search.modes import Modes
-from pcphot.solvers.sweeps.grown_basis import GrownBasis
 
 # A band diagram at 1e-4 takes about 15 real vectors for each mode, and one at 1e-8 twice that.
 VECTORS_PER_MODE, LARGEST_BASIS = 60, 1200

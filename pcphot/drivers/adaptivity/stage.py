@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.estimate import operator_rounding
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
-from pcphot.drivers.options import Options
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.acoustic import without_round_off
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.counts.counting import Counter
-from pcphot.solvers.problem import Problem
 from pcphot.solvers.projected.ritz import Box
-from pcphot.solvers.search.acoustic import without_round_off
 from pcphot.solvers.search.modes import Modes
 from pcphot.solvers.search.slices import SLICE, Start, find_in_slices
 from pcphot.solvers.search.solver import Solver

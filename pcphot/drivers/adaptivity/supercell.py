@@ -13,23 +13,23 @@ from functools import cached_property, partial
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.adaptivity.tile_bases import TileBases
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
-from pcphot.drivers.options import Options
 from pcphot.engines.direct.engine import DirectEngine
+from pcphot.physics.scalar.problem import Problem
+from pcphot.shortcuts.tiles.determinants import TiledDeterminants
+from pcphot.shortcuts.tiles.supercell import TiledDiscretisation
+from pcphot.shortcuts.tiles.tiling import Tiling, repeated_tiles
 from pcphot.solvers.counts.counting import Counter
-from pcphot.solvers.counts.tiled_determinants import TiledDeterminants
-from pcphot.solvers.problem import Problem
 from pcphot.solvers.search.lanczos import Lanczos
 from pcphot.solvers.search.modes import NEIGHBOUR_SHARE, Modes
 from pcphot.solvers.search.slices import Start, find_in_slices
 from pcphot.solvers.search.solver import Solver
-from pcphot.tiles.supercell import TiledDiscretisation
-from pcphot.tiles.tiling import Tiling, repeated_tiles
 
 log = logging.getLogger(__name__)
 

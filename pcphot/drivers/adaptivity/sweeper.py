@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity import budget
 from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
@@ -22,10 +23,9 @@ from pcphot.drivers.adaptivity.supercell import stage_for
 from pcphot.drivers.advice import Watch, describe_search
 from pcphot.drivers.choices import Engines, search_solver
 from pcphot.drivers.goals import Goal
-from pcphot.drivers.options import Options
 from pcphot.errors import InputError
 from pcphot.fem.transfer import Transfer
-from pcphot.solvers.problem import Problem
+from pcphot.physics.scalar.problem import Problem
 from pcphot.solvers.search.davidson import Davidson
 from pcphot.solvers.search.modes import MEANINGLESS, Modes, relative_error
 from pcphot.solvers.search.slices import Start

@@ -13,17 +13,17 @@ from pcphot.drivers.goals import Goal
 from pcphot.engines.base import Engine
 from pcphot.fem.form import bloch_form
 from pcphot.fem.tail import pooled_missing_energy
-from pcphot.operators.split import LAMBDA_PER_F2
-from pcphot.solvers.problem import energy_form
-from pcphot.solvers.search.acoustic import STATIC
+from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.physics.scalar.problem import energy_form
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
+from pcphot.shortcuts.tiles import training
+from pcphot.shortcuts.tiles.operators import TileOperators
+from pcphot.shortcuts.tiles.reduction import ReducedSector
+from pcphot.shortcuts.tiles.supercell import TiledDiscretisation
+from pcphot.shortcuts.tiles.tail import TailEnergies
+from pcphot.shortcuts.tiles.tiling import Tiling
 from pcphot.solvers.search.modes import FLOOR, Modes, relative_error
 from pcphot.solvers.search.slices import Start
-from pcphot.tiles import training
-from pcphot.tiles.operators import TileOperators
-from pcphot.tiles.reduction import ReducedSector
-from pcphot.tiles.supercell import TiledDiscretisation
-from pcphot.tiles.tail import TailEnergies
-from pcphot.tiles.tiling import Tiling
 
 log = logging.getLogger(__name__)
 

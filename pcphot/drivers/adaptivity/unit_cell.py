@@ -20,16 +20,16 @@ from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.geometry.symmetry import symmetry_of
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
+from pcphot.shortcuts.tiles import training
+from pcphot.shortcuts.tiles.operators import TileOperators
+from pcphot.shortcuts.tiles.resonances import interior_eigenvalues_below
+from pcphot.shortcuts.tiles.tail import TailEnergies
+from pcphot.shortcuts.tiles.tile import Tile
+from pcphot.shortcuts.tiles.unit_cell import UnitCell
 from pcphot.solvers.projected.ritz import Box, RitzPairs
 from pcphot.solvers.search.modes import FLOOR, NEIGHBOUR_SHARE, Modes, Selection, relative_error
 from pcphot.solvers.search.targets import Region, Target
-from pcphot.tiles import training
-from pcphot.tiles.operators import TileOperators
-from pcphot.tiles.resonances import interior_eigenvalues_below
-from pcphot.tiles.tail import TailEnergies
-from pcphot.tiles.tile import Tile
-from pcphot.tiles.unit_cell import UnitCell
 
 log = logging.getLogger(__name__)
 

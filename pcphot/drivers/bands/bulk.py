@@ -17,9 +17,9 @@ from pcphot.analysis.gaps.openings import uncovered
 from pcphot.analysis.gaps.scopes import SAMPLES_PER_PERIOD, Path
 from pcphot.analysis.guides import Guide, guide_of
 from pcphot.arrays import Array, Point
+from pcphot.core.options import Options
 from pcphot.drivers.bands.gaps import gaps_over
 from pcphot.drivers.bands.solver import BandSolver
-from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal

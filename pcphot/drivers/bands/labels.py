@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pcphot.core.options import Options
 from pcphot.drivers.bands.measures import Measure, Site, directions_along
-from pcphot.drivers.options import Options
 from pcphot.geometry.crystal import Crystal
 from pcphot.solvers.solution import Solution
 from pcphot.spectra.sweep import Sweep

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pcphot.core.options import Options
 from pcphot.drivers.bands.measures import VELOCITY, Measure
-from pcphot.drivers.options import Options
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.sweep import Sweep

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pcphot.core.options import Options
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.structure import structure_and_rows
-from pcphot.drivers.options import Options
 from pcphot.drivers.sharing import Journal, Progress
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.results import BandStructure

@@ -13,10 +13,10 @@ import numpy as np
 
 from pcphot.analysis.gaps.openings import uncovered
 from pcphot.arrays import Array, Point
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import first_plan
 from pcphot.drivers.bands.measures import Measure, Site, directions_along, implied_measures
 from pcphot.drivers.bands.rows import bands_of, row_of
-from pcphot.drivers.options import Options
 from pcphot.drivers.parity import spectrum_of
 from pcphot.drivers.sharing import Journal, Progress, Row, Workers
 from pcphot.drivers.spectrum import Spectrum

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pcphot.analysis.gaps.scopes import SAMPLES_PER_PERIOD
+from pcphot.core.options import Options
 from pcphot.drivers.bands.gaps import settled_gaps
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver, Table
-from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress
 from pcphot.geometry.crystal import Crystal

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from pcphot.analysis.gradients.motion import Motion
 from pcphot.analysis.gradients.rates import Rates, Sensitivity
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.bands.solver import BandSolver
 from pcphot.drivers.design.design import Design
-from pcphot.drivers.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.engines.petsc.runtime import launched_ranks
 from pcphot.geometry.describe import describe

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.design.design import Design
 from pcphot.drivers.design.gradients import linearised
-from pcphot.drivers.options import Options
 from pcphot.errors import ConvergenceError, InputError
 
 Merit = Callable[[Array], Any]

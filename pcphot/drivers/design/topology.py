@@ -9,9 +9,9 @@ from pcphot.analysis.topology.links import Links
 from pcphot.analysis.topology.result import Topology
 from pcphot.analysis.topology.states import Sampler, States, quadrature_rule
 from pcphot.arrays import Point
+from pcphot.core.options import Options, whole_number
 from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.bands.solver import BandSolver
-from pcphot.drivers.options import Options, whole_number
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Progress
 from pcphot.errors import ConvergenceError, InputError

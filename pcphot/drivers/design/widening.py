@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike
 from pcphot.analysis.gradients.optimum import Evaluation, Optimum
 from pcphot.analysis.zone.zone_map import zone_sweep
 from pcphot.arrays import Array, Point
+from pcphot.core.options import Options, whole_number
 from pcphot.drivers.design import optimisers
 from pcphot.drivers.design.design import Design
 from pcphot.drivers.design.gap_edges import Edges, GapEdges, Survey, relative_width
-from pcphot.drivers.options import Options, whole_number
 from pcphot.errors import InputError
 from pcphot.values import limits
 from pcphot.values.checks import BadValueError, integer, within

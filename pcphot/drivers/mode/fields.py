@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcphot.analysis.fields.mode_field import ModeField
+from pcphot.core.options import Iteration, Options
 from pcphot.drivers.bands.labels import labels_measure
 from pcphot.drivers.bands.measures import VELOCITY, Site, directions_along
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.mode.result import Mode
 from pcphot.drivers.mode.single import compare_solvers, one_mode
-from pcphot.drivers.options import Iteration, Options
 from pcphot.drivers.parity import spectrum_of
 from pcphot.errors import ConvergenceError, InputError
 from pcphot.geometry.crystal import Crystal

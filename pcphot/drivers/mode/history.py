@@ -10,9 +10,9 @@ from pcphot.arrays import Array
 from pcphot.drivers.mode.methods import Method
 from pcphot.engines.base import Work
 from pcphot.fem.space import Space
-from pcphot.operators.pencil import Iterate
-from pcphot.operators.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.problem import Problem
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
+from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.search.targets import relative_error
 from pcphot.spectra.results import Step
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from pcphot.analysis.fit_errors import has_fits, warn_of_fit
 from pcphot.arrays import Array
+from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
 from pcphot.drivers.adaptivity.sweeper import Outcome, Sweeper
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal, Goals, goals_of
-from pcphot.drivers.options import Options
 from pcphot.drivers.setting import Setting
 from pcphot.errors import InputError
+from pcphot.physics.scalar.acoustic import ISOLATED
 from pcphot.solvers.projected.ritz import Box
-from pcphot.solvers.search.acoustic import ISOLATED
 from pcphot.solvers.search.modes import FLOOR
 from pcphot.spectra.sweep import Sweep
 

@@ -9,15 +9,15 @@ from itertools import islice
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.options import Iteration
 from pcphot.drivers.mode.locate import Located
-from pcphot.drivers.options import Iteration
-from pcphot.operators.linearization import Linearization, is_linearizable, resonances
-from pcphot.operators.pencil import Iterate
-from pcphot.operators.split import LAMBDA_PER_F2, frequency
+from pcphot.physics.scalar.linearization import Linearization, is_linearizable, resonances
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.iterations.davidson import davidson
 from pcphot.solvers.iterations.newton import newton
+from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.iterations.power import arnoldi, power
-from pcphot.solvers.problem import Problem
 from pcphot.solvers.projected.ritz import Box
 
 # Takes each outer step's eigenvalue and field, and says whether to stop.

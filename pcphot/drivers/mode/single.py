@@ -9,6 +9,7 @@ import numpy as np
 from pcphot.analysis.fields.mode_field import ModeField
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
 from pcphot.arrays import Array, Point
+from pcphot.core.options import SLEPC_SOLVERS, Iteration, Options
 from pcphot.drivers.adaptivity.budget import ITERATION_SHARE
 from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.choices import Engines, choose_solver, fitting_solvers
@@ -16,7 +17,6 @@ from pcphot.drivers.mode.history import History
 from pcphot.drivers.mode.locate import locate
 from pcphot.drivers.mode.methods import Method
 from pcphot.drivers.mode.result import Mode
-from pcphot.drivers.options import SLEPC_SOLVERS, Iteration, Options
 from pcphot.drivers.setting import Setting, fit_errors
 from pcphot.engines.petsc import runtime
 from pcphot.errors import ConvergenceError, InputError
@@ -24,10 +24,10 @@ from pcphot.fem.transfer import Transfer
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
 from pcphot.mesh.build import build_mesh
-from pcphot.operators.pencil import Iterate
-from pcphot.operators.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.problem import Problem
-from pcphot.solvers.search.acoustic import acoustic_mode
+from pcphot.physics.scalar.acoustic import acoustic_mode
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
+from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.search.modes import relative_error
 from pcphot.spectra.results import Run
 from pcphot.spectra.sweep import Sweep

@@ -11,7 +11,7 @@ from pcphot.analysis.fields.grids import parallelogram
 from pcphot.analysis.fields.values import Fields
 from pcphot.analysis.fields.wave_field import WaveField, cell_counts
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.waves.illumination import Illumination
 from pcphot.drivers.waves.media import Media
 from pcphot.drivers.waves.powers import StackSolver
@@ -19,10 +19,10 @@ from pcphot.drivers.waves.surfaces import EXIT, INCIDENT
 from pcphot.drivers.waves.wavenumbers import WaveSolver
 from pcphot.errors import ConvergenceError
 from pcphot.geometry.crystal import Crystal
-from pcphot.solvers.waves.cascade import Slab, waves_in_rows
-from pcphot.solvers.waves.rayleigh import HalfSpace
-from pcphot.solvers.waves.row import Row
-from pcphot.solvers.waves.sampling import RowProbe
+from pcphot.physics.scalar.rows.cascade import Slab, waves_in_rows
+from pcphot.physics.scalar.rows.rayleigh import HalfSpace
+from pcphot.physics.scalar.rows.row import Row
+from pcphot.physics.scalar.rows.sampling import RowProbe
 from pcphot.spectra.waves import Stack, WaveSweep
 from pcphot.values import limits
 

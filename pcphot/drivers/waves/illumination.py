@@ -13,10 +13,10 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.drivers.waves.media import Media, helmholtz, is_lossless
 from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes
-from pcphot.solvers.waves.cascade import Slab, illuminate
-from pcphot.solvers.waves.rational import Interpolant, Piece
-from pcphot.solvers.waves.rayleigh import HalfSpace, Surface
-from pcphot.solvers.waves.row import Response, Row
+from pcphot.physics.scalar.rows.cascade import Slab, illuminate
+from pcphot.physics.scalar.rows.rational import Interpolant, Piece
+from pcphot.physics.scalar.rows.rayleigh import HalfSpace, Surface
+from pcphot.physics.scalar.rows.row import Response, Row
 from pcphot.spectra.waves import Stack
 from pcphot.values.checks import BadValueError
 

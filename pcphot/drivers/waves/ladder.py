@@ -16,9 +16,9 @@ from functools import lru_cache
 from typing import Generic, NamedTuple, TypeVar
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.waves.meshes import Meshes, Recipe
-from pcphot.solvers.waves.row import Row
+from pcphot.physics.scalar.rows.row import Row
 from pcphot.values.checks import BadValueError
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from pcphot.fem.space import Space
 from pcphot.geometry.crystal import Crystal
 from pcphot.materials.models import AIR, Material
 from pcphot.mesh.build import build_mesh
-from pcphot.operators.polarization import POLARIZATIONS
+from pcphot.physics.scalar.polarization import POLARIZATIONS
 
 # Where ε passes through zero, a = 1/ε has a pole though the fields have a limit. A material whose
 # a is past 1 / DETUNING is taken at f (1 + DETUNING), which balances that change against round-off.

@@ -28,8 +28,8 @@ from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
 from pcphot.mesh.refine.grading import bisect, grade_corners
 from pcphot.mesh.refine.split import split_rows
-from pcphot.solvers.waves.ports import placed_corners, shortest_cut
-from pcphot.solvers.waves.row import Row
+from pcphot.physics.scalar.rows.ports import placed_corners, shortest_cut
+from pcphot.physics.scalar.rows.row import Row
 
 # The digits that a degree gains away from the corners, and that their layers have to match.
 DIGITS_PER_DEGREE = 0.85

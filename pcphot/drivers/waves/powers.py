@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.waves.illumination import Illumination, Scattered, check_incident
 from pcphot.drivers.waves.ladder import STEP, Ladder, Level, alike
 from pcphot.drivers.waves.media import Media, is_lossless
@@ -19,9 +19,9 @@ from pcphot.drivers.waves.meshes import Recipe
 from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes, stack_vectors
 from pcphot.drivers.waves.sweep import Report
 from pcphot.geometry.crystal import Crystal
-from pcphot.solvers.waves.bloch import bloch_turns
-from pcphot.solvers.waves.rational import FEWEST_FREQUENCIES
-from pcphot.solvers.waves.row import Row
+from pcphot.physics.scalar.rows.bloch import bloch_turns
+from pcphot.physics.scalar.rows.rational import FEWEST_FREQUENCIES
+from pcphot.physics.scalar.rows.row import Row
 from pcphot.spectra.waves import Stack
 
 log = logging.getLogger(__name__)

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.waves.ladder import LOWEST_DEGREE, STEP, Ladder
 from pcphot.drivers.waves.media import Media, helmholtz
 from pcphot.drivers.waves.meshes import Meshes, Recipe
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
-from pcphot.solvers.waves.bloch import BlochWaves, bloch_waves
-from pcphot.solvers.waves.row import Response, Row
+from pcphot.physics.scalar.rows.bloch import BlochWaves, bloch_waves
+from pcphot.physics.scalar.rows.row import Response, Row
 from pcphot.spectra.waves import WaveSweep
 
 log = logging.getLogger(__name__)

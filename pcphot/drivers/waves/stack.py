@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.analysis.resonances import frequencies_to_add
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
 from pcphot.drivers.waves.powers import Settled, Side, StackSolver

@@ -20,8 +20,8 @@ from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
-from pcphot.solvers.waves.ports import follows_line, placed_corners
-from pcphot.solvers.waves.row import Row
+from pcphot.physics.scalar.rows.ports import follows_line, placed_corners
+from pcphot.physics.scalar.rows.row import Row
 
 log = logging.getLogger(__name__)
 

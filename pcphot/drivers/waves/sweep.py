@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.sharing import Journal, Progress, Row, Workers
 from pcphot.errors import InputError
 from pcphot.spectra.results import Run

@@ -14,8 +14,8 @@ from pcphot.drivers.waves.roots import Roots, separation
 from pcphot.fem import basis
 from pcphot.fem.integrals import point_weights
 from pcphot.fem.space import gradient
-from pcphot.solvers.waves.row import Row
-from pcphot.solvers.waves.sampling import RowProbe
+from pcphot.physics.scalar.rows.row import Row
+from pcphot.physics.scalar.rows.sampling import RowProbe
 
 if TYPE_CHECKING:
     from pcphot.geometry.symmetry import Operation

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
 from pcphot.drivers.waves.media import is_lossless

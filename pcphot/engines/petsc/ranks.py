@@ -10,7 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.fem.ranks import Exchange, MpiRanks
+from pcphot.core.ranks import Exchange, MpiRanks
 
 
 class PetscRanks(MpiRanks):

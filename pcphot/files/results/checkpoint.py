@@ -11,7 +11,7 @@ import json
 import time
 from pathlib import Path
 
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.sharing import Row
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike, write_text

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pcphot.drivers.options import Options
+from pcphot.core.options import Options
 from pcphot.drivers.waves.stack import describe_stack
 from pcphot.files.atomic import PathLike
 from pcphot.files.results.checkpoint import Checkpoint

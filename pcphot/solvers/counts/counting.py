@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.fem.space import Space, count_unknowns
-from pcphot.operators.split import SplitForm
-from pcphot.solvers.counts.determinants import Determinants, OneRankDeterminants, SpreadDeterminants
+from pcphot.physics.scalar.determinants import Determinants, OneRankDeterminants, SpreadDeterminants
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.counts.winding import winding_number
 from pcphot.solvers.projected.ritz import Box
 

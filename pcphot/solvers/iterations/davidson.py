@@ -6,9 +6,9 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Operator
-from pcphot.operators.pencil import Iterate
-from pcphot.operators.split import SplitForm, frequency
-from pcphot.solvers.problem import Problem
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import SplitForm, frequency
+from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.projected.subspace import Subspace
 
 # The current and the last Ritz vector and two corrections converge nearly as fast as all would.

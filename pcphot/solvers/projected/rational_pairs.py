@@ -8,7 +8,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem.basis import gauss
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.projected.rayleigh import MARGIN, evaluate, rayleigh_iteration, slopes_at
 from pcphot.solvers.projected.ritz import Box, RitzPairs
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.projected.ritz import Box
 
 # All below are relative to the right end of the box.

@@ -8,7 +8,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.errors import ConvergenceError
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.ranks import Ranks
 from pcphot.engines.base import Operator
-from pcphot.fem.ranks import Ranks
 
 # New vectors are orthogonalised a second time, unless they overlap the old ones by less than the
 # first figure and kept more than the second of their squared length.

@@ -9,10 +9,10 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Inverse
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.iterations.newton import newton
-from pcphot.solvers.problem import Problem
 from pcphot.solvers.projected.rayleigh import SMALL
 from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.projected.subspace import Subspace

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.operators.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.problem import Problem
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.projected.ritz import RitzPairs
 from pcphot.solvers.projected.subspace import with_room
 from pcphot.solvers.search.davidson import Davidson

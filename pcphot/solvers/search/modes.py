@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.operators.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
 from pcphot.solvers.projected.ritz import Box, RitzPairs
 
 # Errors are relative to max(|f|, FLOOR), so that a mode at f = 0 can meet a tolerance.

@@ -12,10 +12,10 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.operators.linearization import Linearization
-from pcphot.operators.split import LAMBDA_PER_F2
+from pcphot.physics.scalar.linearization import Linearization
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.counts.counting import Counter
-from pcphot.solvers.problem import Problem
 from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.projected.subspace import Subspace
 from pcphot.solvers.search.davidson import GOLDEN, Davidson

@@ -8,8 +8,8 @@ from functools import cached_property
 
 from pcphot.arrays import Array
 from pcphot.engines.base import Inverse
+from pcphot.physics.scalar.problem import Problem, energy_form
 from pcphot.solvers.counts.counting import Counter
-from pcphot.solvers.problem import Problem, energy_form
 from pcphot.solvers.projected.subspace import Subspace
 from pcphot.solvers.search.modes import Modes
 from pcphot.solvers.search.targets import Target

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.operators.split import SplitForm
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.projected.rational_pairs import rational_pairs
 from pcphot.solvers.projected.ritz import Box, definite_pairs
 from pcphot.solvers.search.modes import FLOOR, Selection

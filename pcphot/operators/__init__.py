@@ -1,1 +1,0 @@
-"""The eigenproblem as a sum of fixed operators times functions of frequency."""

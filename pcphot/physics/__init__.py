@@ -1,0 +1,1 @@
+"""The field equations. Each is a package that hands the core a model."""

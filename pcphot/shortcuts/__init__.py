@@ -1,0 +1,1 @@
+"""Faster ways to an answer. Each states its error and its count, or declines."""

@@ -1,0 +1,65 @@
+"""The inertia and log det of T(f) for a supercell, with each kind of tile eliminated once.
+
+Nothing is reduced here, so the count is independent of the bases that the search uses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.direct.condensed import Interiors, log_determinant, negative_eigenvalues
+from pcphot.fem.space import Space
+from pcphot.mesh.blocks import Mesh
+from pcphot.physics.scalar.determinants import Determinants
+from pcphot.physics.scalar.split import SplitForm
+from pcphot.shortcuts.tiles.parities import Parities
+from pcphot.shortcuts.tiles.sector import Sector, condensed
+from pcphot.shortcuts.tiles.tiling import Tiling
+
+# The eliminations at so many frequencies are kept, for the counts at other wave vectors.
+KEPT_FREQUENCIES = 256
+
+
+class TiledDeterminants(Determinants):
+    def __init__(
+        self, repeats: Sequence[Array], mesh: Mesh, split: SplitForm, degree: int, level: int
+    ) -> None:
+        super().__init__(mesh, split, degree, level)
+        self._repeats = repeats
+        self._eliminated: Callable[..., Any] = lru_cache(KEPT_FREQUENCIES)(self._eliminate)
+
+    @cached_property
+    def _tiling(self) -> Tiling:
+        return Tiling(Space(*self._size), self._repeats)
+
+    @cached_property
+    def _sectors(self) -> list[Sector]:
+        return [Sector(kind.tile, Parities(kind.tile), 0) for kind in self._tiling.kinds]
+
+    @property
+    def _space(self) -> Space:
+        return self._tiling.space
+
+    def negative_eigenvalues(self, k: Array, f: complex) -> int:
+        on_boundaries, inside = self._eliminated(f, inertia=True)
+        return int(inside) + negative_eigenvalues(self._tiling.assembled(on_boundaries, k))
+
+    def log_determinant(self, k: Array, f: complex) -> complex:
+        on_boundaries, inside = self._eliminated(f, inertia=False)
+        return inside + log_determinant(self._tiling.assembled(on_boundaries, k))
+
+    def _eliminate(self, f: complex, inertia: bool) -> tuple[list[Array], complex]:
+        """Each kind's matrix on its boundary, and all interiors' share of the measure."""
+        form = self._form(np.zeros(2), f, inertia)
+        measure = Interiors.negative_eigenvalues if inertia else Interiors.log_determinant
+        on_boundaries, inside = [], 0 if inertia else -self._fast_terms(form)
+        for kind, sector in zip(self._tiling.kinds, self._sectors, strict=True):
+            cells, tile = condensed(sector, kind.tile.matrices.of(form))
+            on_boundaries.append(tile.schur()[0])
+            inside += len(kind.cells) * (measure(cells) + measure(tile))
+        return on_boundaries, inside

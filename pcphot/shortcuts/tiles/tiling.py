@@ -1,0 +1,141 @@
+"""A mesh as copies of a few kinds of tile, joined along their boundaries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.engines.direct.condensed import DENSE_LIMIT
+from pcphot.fem import basis
+from pcphot.fem.space import Space
+from pcphot.mesh.blocks import Mesh
+from pcphot.shortcuts.tiles.tile import Tile
+
+# Tiles whose blocks agree to this share of the cell's size are copies. That is a hundred times the
+# round-off of their coordinates, and far below any tolerance.
+CONGRUENT = 1e-13
+# Blocks are compared on this many points each way, which is enough to fix an ellipse's arc.
+POINTS_COMPARED = 5
+# With more kinds than this share of the tiles, too little is gained by sharing.
+MOST_KINDS_PER_TILE = 0.5
+# A large crystal with more kinds than this is disordered, and looking further would be slow.
+MOST_KINDS = 200
+
+
+def repeated_tiles(mesh: Mesh) -> list[Array] | None:
+    """For each kind of tile, one row of blocks for each copy. None if too few are copies."""
+    order, sizes = np.argsort(mesh.tile, kind="stable"), np.bincount(mesh.tile)
+    firsts, most = np.cumsum(sizes) - sizes, MOST_KINDS_PER_TILE * np.count_nonzero(sizes)
+    kinds: list[Array] = []
+    if most < 1:
+        return None
+    for size in np.unique(sizes[sizes > 0]).tolist():
+        blocks = order[firsts[sizes == size, None] + np.arange(size)]
+        marks = _marks(mesh, blocks)
+        # One number for each tile sorts out nearly all that differ.
+        digests, left = marks @ np.cos(np.arange(marks.shape[1])), np.arange(len(blocks))
+        while len(left):
+            if len(kinds) >= min(most, MOST_KINDS):
+                return None
+            near = left[abs(digests[left] - digests[left[0]]) <= CONGRUENT * marks.shape[1]]
+            copies = near[abs(marks[near] - marks[left[0]]).max(axis=1) <= CONGRUENT]
+            kinds.append(blocks[copies])
+            left = np.setdiff1d(left, copies, assume_unique=True)
+    return kinds
+
+
+def _marks(mesh: Mesh, blocks: Array) -> Array:
+    """For each row of blocks, numbers that are equal only for copies: shapes, materials, media."""
+    grid = np.linspace(0, 1, POINTS_COMPARED)
+    points = mesh.evaluate(blocks[..., None, None], grid, grid[:, None])[0]
+    size = abs(mesh.lattice.basis).sum()
+    marks = [((points - points[:, :1, :1, :1]) / size).view(float), mesh.material[blocks]]
+    if not mesh.medium.is_plain:
+        space = Space(mesh, 1)
+        profiles = space.profiles(blocks.ravel(), basis.gauss(2 * POINTS_COMPARED)[0])
+        marks.append(np.log1p(profiles.swapaxes(0, 1)) / (100 * size))
+        if space.fixed is not None:
+            marks.append(space.fixed[space.nodes.index[blocks]])
+    return np.hstack([mark.reshape(len(blocks), -1) for mark in marks])
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A tile with the `cells` of each copy as rows, and their skeleton `unknowns` as columns."""
+
+    tile: Tile
+    cells: Array
+    unknowns: Array
+
+
+class Tiling:
+    """The skeleton holds the periodic part of the field at the space's `unknowns` between tiles.
+
+    A copy's phase as a whole drops out of its matrix, so all copies share one at any k.
+    """
+
+    def __init__(self, space: Space, repeats: Sequence[Array]) -> None:
+        self.space, sharing = space, np.bincount(space.nodes.index.ravel())
+        within = np.arange(4**space.level)
+        cells = [(b[..., None] * len(within) + within).reshape(len(b), -1) for b in repeats]
+        tiles = [Tile(space, copies[0], sharing) for copies in cells]
+        on_boundary = [
+            tile.unknowns(copies, tile.boundary).T
+            for tile, copies in zip(tiles, cells, strict=True)
+        ]
+        self.unknowns = skeleton = np.unique(
+            np.concatenate([unknowns.ravel() for unknowns in on_boundary])
+        )
+        self.size = len(skeleton)
+        numbers = (np.searchsorted(skeleton, unknowns) for unknowns in on_boundary)
+        self.kinds = list(map(Kind, tiles, cells, numbers))
+
+    def to_boundaries(self, k: Array) -> Any:
+        """The sparse map from the skeleton to the Bloch wave at each kind's (nodes, copies)."""
+        from scipy import sparse
+
+        copies = [len(kind.cells) for kind in self.kinds for _ in range(kind.tile.boundary)]
+        phases = np.repeat(np.concatenate(self._phases(k)), copies)
+        columns = np.concatenate([kind.unknowns.ravel() for kind in self.kinds])
+        return sparse.csr_array(
+            (phases, columns, np.arange(len(phases) + 1)), (len(phases), self.size)
+        )
+
+    def _phases(self, k: Array) -> list[Array]:
+        return [np.exp(1j * kind.tile.positions[: kind.tile.boundary] @ k) for kind in self.kinds]
+
+    @cached_property
+    def _pattern(self) -> tuple[Any, Array, Array]:
+        """The map from the kinds' matrices to the skeleton's entries, and the entries' pattern."""
+        from scipy import sparse
+
+        places, sources, first = [], [], 0
+        for kind in self.kinds:
+            nodes, copies = kind.unknowns.shape
+            places.append((kind.unknowns[None] * self.size + kind.unknowns[:, None]).ravel())
+            sources.append(np.repeat(first + np.arange(nodes**2), copies))
+            first += nodes**2
+        occupied, slots = np.unique(np.concatenate(places), return_inverse=True)
+        entries = np.ones(len(slots)), (slots, np.concatenate(sources))
+        starts = np.searchsorted(occupied, self.size * np.arange(self.size + 1))
+        gather = sparse.csr_array(entries, (len(occupied), first))
+        return gather, (occupied % self.size).astype(np.int32), starts.astype(np.int32)
+
+    def assembled(self, matrices: Sequence[Array], k: Array) -> Any:
+        """The skeleton's matrix at k, dense or by columns, from each kind's boundary matrix."""
+        from scipy import sparse
+
+        phases = self._phases(k)
+        turned = [
+            (d.conj()[:, None] * m * d).ravel() for m, d in zip(matrices, phases, strict=True)
+        ]
+        gather, *pattern = self._pattern
+        entries = np.concatenate(turned)
+        entries = entries if entries.imag.any() else entries.real
+        matrix = sparse.csc_array((gather @ entries, *pattern), (self.size,) * 2)
+        return matrix.toarray() if self.size <= DENSE_LIMIT else matrix
