@@ -14,7 +14,7 @@ from pcphot.arrays import Array, Point
 from pcphot.files.tables.notes import counted
 from pcphot.plots.axes import frequency_axis, legend_below
 from pcphot.plots.style import COLOURS, FREQUENCY_LABEL, MARKERS, Panels, panels_on, plain
-from pcphot.spectra.wave_results import ComplexBands, StackSpectrum
+from pcphot.studies.waves.results import ComplexBands, StackSpectrum
 
 # A wave is drawn in full colour if it decays by less than this |Im t|: by 6% in a period.
 NEARLY_PROPAGATING = 0.01

@@ -11,7 +11,7 @@ from pcphot.files.results.common import by_polarization, origin, read_lattice, r
 from pcphot.files.results.csv_table import CsvRow
 from pcphot.files.results.entry import Document, Entry
 from pcphot.files.results.ragged import read_ragged
-from pcphot.spectra.wave_results import Orders, Sample, Shares, StackSpectrum
+from pcphot.studies.waves.results import Orders, Sample, Shares, StackSpectrum
 
 _SHARES = ("reflectance", "transmittance", "absorptance", "error")
 _OF_ORDER = ("real", "imag", "power", "angle")

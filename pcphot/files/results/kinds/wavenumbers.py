@@ -10,8 +10,8 @@ from pcphot.files.results.common import by_polarization, origin, read_lattice, r
 from pcphot.files.results.csv_table import CsvRow
 from pcphot.files.results.entry import Document, Entry
 from pcphot.files.results.ragged import read_ragged
-from pcphot.spectra.wave_results import ComplexBands, Waves
-from pcphot.spectra.waves import WaveSweep
+from pcphot.studies.waves.requests import WaveSweep
+from pcphot.studies.waves.results import ComplexBands, Waves
 
 _NULLS = {
     "real": None,

@@ -9,21 +9,21 @@ import numpy as np
 
 from pcphot.analysis.fields.grids import parallelogram
 from pcphot.analysis.fields.values import Fields
-from pcphot.analysis.fields.wave_field import WaveField, cell_counts
 from pcphot.arrays import Array
 from pcphot.core.options import Options
-from pcphot.drivers.waves.illumination import Illumination
-from pcphot.drivers.waves.media import Media
-from pcphot.drivers.waves.powers import StackSolver
-from pcphot.drivers.waves.surfaces import EXIT, INCIDENT
-from pcphot.drivers.waves.wavenumbers import WaveSolver
 from pcphot.errors import ConvergenceError
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.rows.cascade import Slab, waves_in_rows
 from pcphot.physics.scalar.rows.rayleigh import HalfSpace
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.physics.scalar.rows.sampling import RowProbe
-from pcphot.spectra.waves import Stack, WaveSweep
+from pcphot.studies.waves.illumination import Illumination
+from pcphot.studies.waves.media import Media
+from pcphot.studies.waves.powers import StackSolver
+from pcphot.studies.waves.requests import Stack, WaveSweep
+from pcphot.studies.waves.surfaces import EXIT, INCIDENT
+from pcphot.studies.waves.wave_field import WaveField, cell_counts
+from pcphot.studies.waves.wavenumbers import WaveSolver
 from pcphot.values import limits
 
 log = logging.getLogger(__name__)

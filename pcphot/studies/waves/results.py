@@ -13,7 +13,7 @@ from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import Run
-from pcphot.spectra.waves import WaveSweep
+from pcphot.studies.waves.requests import WaveSweep
 
 DECIBELS_PER_NEPER = 20 / math.log(10)
 

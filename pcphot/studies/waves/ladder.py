@@ -17,8 +17,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from pcphot.arrays import Array
 from pcphot.core.options import Options
-from pcphot.drivers.waves.meshes import Meshes, Recipe
 from pcphot.physics.scalar.rows.row import Row
+from pcphot.studies.waves.meshes import Meshes, Recipe
 from pcphot.values.checks import BadValueError
 
 log = logging.getLogger(__name__)

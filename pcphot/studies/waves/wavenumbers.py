@@ -11,16 +11,16 @@ from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
-from pcphot.drivers.waves.media import is_lossless
-from pcphot.drivers.waves.roots import NOISE, RootFinder, Roots
-from pcphot.drivers.waves.sweep import FrequencySweep
-from pcphot.drivers.waves.transport import Transport, transport
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
 from pcphot.geometry.symmetry import mirror_of, symmetry_of
-from pcphot.spectra.wave_results import ComplexBands, Waves
-from pcphot.spectra.waves import WaveSweep
+from pcphot.studies.waves.media import is_lossless
+from pcphot.studies.waves.requests import WaveSweep
+from pcphot.studies.waves.results import ComplexBands, Waves
+from pcphot.studies.waves.roots import NOISE, RootFinder, Roots
+from pcphot.studies.waves.sweep import FrequencySweep
+from pcphot.studies.waves.transport import Transport, transport
 from pcphot.values.checks import BadValueError
 
 if TYPE_CHECKING:

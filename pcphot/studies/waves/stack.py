@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pcphot.analysis.resonances import frequencies_to_add
 from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
-from pcphot.drivers.waves.powers import Settled, Side, StackSolver
-from pcphot.drivers.waves.sweep import FrequencySweep, Report
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.spectra.wave_results import Orders, Sample, Shares, StackSpectrum
-from pcphot.spectra.waves import Stack
+from pcphot.studies.waves.powers import Settled, Side, StackSolver
+from pcphot.studies.waves.requests import Stack
+from pcphot.studies.waves.resonances import frequencies_to_add
+from pcphot.studies.waves.results import Orders, Sample, Shares, StackSpectrum
+from pcphot.studies.waves.sweep import FrequencySweep, Report
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.waves.media import Media, helmholtz
-from pcphot.drivers.waves.roots import Roots, separation
 from pcphot.fem import basis
 from pcphot.fem.integrals import point_weights
 from pcphot.fem.space import gradient
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.physics.scalar.rows.sampling import RowProbe
+from pcphot.studies.waves.media import Media, helmholtz
+from pcphot.studies.waves.roots import Roots, separation
 
 if TYPE_CHECKING:
     from pcphot.geometry.symmetry import Operation

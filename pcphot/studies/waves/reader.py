@@ -13,7 +13,7 @@ from pcphot.files.crystal.reader import Context, CrystalFile
 from pcphot.files.numbers import Values
 from pcphot.files.toml_table import Table, each
 from pcphot.geometry.crystal import Crystal
-from pcphot.spectra.waves import MOST_FREQUENCIES, Stack, WaveSweep, on_lattice
+from pcphot.studies.waves.requests import MOST_FREQUENCIES, Stack, WaveSweep, on_lattice
 from pcphot.values import limits
 from pcphot.values.checks import BadValueError
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.spectra.wave_results import Orders, Shares
+from pcphot.studies.waves.results import Orders, Shares
 
 # The samples of one fit, and its numerator's degree. The three to spare judge the fit.
 WINDOW, DEGREE = 12, 8

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from pcphot.analysis.resonances import missed_resonances
 from pcphot.analysis.scales import length_unit
 from pcphot.arrays import Array
 from pcphot.files.tables.notes import aligned, counted, decimals, printable, run_line
-from pcphot.spectra.wave_results import ComplexBands, StackSpectrum
+from pcphot.studies.waves.resonances import missed_resonances
+from pcphot.studies.waves.results import ComplexBands, StackSpectrum
 from pcphot.values.units import UNITS, from_frequency
 
 

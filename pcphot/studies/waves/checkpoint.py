@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pcphot.core.options import Options
-from pcphot.drivers.waves.stack import describe_stack
 from pcphot.files.atomic import PathLike
 from pcphot.files.results.checkpoint import Checkpoint
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.spectra.waves import Stack, WaveSweep
+from pcphot.studies.waves.requests import Stack, WaveSweep
+from pcphot.studies.waves.stack import describe_stack
 
 
 def wave_checkpoint(

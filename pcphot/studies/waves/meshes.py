@@ -19,7 +19,6 @@ from pcphot.drivers.adaptivity.plan import (
     MOST_LAYERS,
     WAVELENGTHS_PER_BLOCK,
 )
-from pcphot.drivers.waves.media import Media
 from pcphot.errors import InputError
 from pcphot.fem.graded import with_medium
 from pcphot.geometry.crystal import Crystal
@@ -30,6 +29,7 @@ from pcphot.mesh.refine.grading import bisect, grade_corners
 from pcphot.mesh.refine.split import split_rows
 from pcphot.physics.scalar.rows.ports import placed_corners, shortest_cut
 from pcphot.physics.scalar.rows.row import Row
+from pcphot.studies.waves.media import Media
 
 # The digits that a degree gains away from the corners, and that their layers have to match.
 DIGITS_PER_DEGREE = 0.85

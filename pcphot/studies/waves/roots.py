@@ -11,14 +11,14 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.options import Options
-from pcphot.drivers.waves.ladder import LOWEST_DEGREE, STEP, Ladder
-from pcphot.drivers.waves.media import Media, helmholtz
-from pcphot.drivers.waves.meshes import Meshes, Recipe
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.physics.scalar.rows.bloch import BlochWaves, bloch_waves
 from pcphot.physics.scalar.rows.row import Response, Row
-from pcphot.spectra.waves import WaveSweep
+from pcphot.studies.waves.ladder import LOWEST_DEGREE, STEP, Ladder
+from pcphot.studies.waves.media import Media, helmholtz
+from pcphot.studies.waves.meshes import Meshes, Recipe
+from pcphot.studies.waves.requests import WaveSweep
 
 log = logging.getLogger(__name__)
 

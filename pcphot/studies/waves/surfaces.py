@@ -12,8 +12,6 @@ from itertools import groupby
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.waves.media import Media
-from pcphot.drivers.waves.meshes import Meshes, Scales
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
@@ -22,6 +20,8 @@ from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
 from pcphot.physics.scalar.rows.ports import follows_line, placed_corners
 from pcphot.physics.scalar.rows.row import Row
+from pcphot.studies.waves.media import Media
+from pcphot.studies.waves.meshes import Meshes, Scales
 
 log = logging.getLogger(__name__)
 

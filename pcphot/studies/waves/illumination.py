@@ -11,13 +11,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.waves.media import Media, helmholtz, is_lossless
-from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes
 from pcphot.physics.scalar.rows.cascade import Slab, illuminate
 from pcphot.physics.scalar.rows.rational import Interpolant, Piece
 from pcphot.physics.scalar.rows.rayleigh import HalfSpace, Surface
 from pcphot.physics.scalar.rows.row import Response, Row
-from pcphot.spectra.waves import Stack
+from pcphot.studies.waves.media import Media, helmholtz, is_lossless
+from pcphot.studies.waves.requests import Stack
+from pcphot.studies.waves.surfaces import EXIT, INCIDENT, StackMeshes
 from pcphot.values.checks import BadValueError
 
 # Rayleigh's series gets this many orders each way for each unknown, were all edges the shortest.

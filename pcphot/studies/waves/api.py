@@ -6,13 +6,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Unpack
 
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of
-from pcphot.drivers.waves.fields import BlochWave, StackField, bloch_fields, lit_fields
-from pcphot.drivers.waves.stack import stack_spectrum
-from pcphot.drivers.waves.wavenumbers import complex_bands
-from pcphot.files.results.wave_checkpoint import wave_checkpoint
 from pcphot.geometry.crystal import Crystal
-from pcphot.spectra.wave_results import ComplexBands, StackSpectrum
-from pcphot.spectra.waves import Request, Stack, WaveSweep, on_lattice
+from pcphot.studies.waves.checkpoint import wave_checkpoint
+from pcphot.studies.waves.fields import BlochWave, StackField, bloch_fields, lit_fields
+from pcphot.studies.waves.requests import Request, Stack, WaveSweep, on_lattice
+from pcphot.studies.waves.results import ComplexBands, StackSpectrum
+from pcphot.studies.waves.stack import stack_spectrum
+from pcphot.studies.waves.wavenumbers import complex_bands
 from pcphot.values.checks import expect
 
 if TYPE_CHECKING:

@@ -12,17 +12,17 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.options import Options
-from pcphot.drivers.waves.illumination import Illumination, Scattered, check_incident
-from pcphot.drivers.waves.ladder import STEP, Ladder, Level, alike
-from pcphot.drivers.waves.media import Media, is_lossless
-from pcphot.drivers.waves.meshes import Recipe
-from pcphot.drivers.waves.surfaces import EXIT, INCIDENT, StackMeshes, stack_vectors
-from pcphot.drivers.waves.sweep import Report
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.rows.bloch import bloch_turns
 from pcphot.physics.scalar.rows.rational import FEWEST_FREQUENCIES
 from pcphot.physics.scalar.rows.row import Row
-from pcphot.spectra.waves import Stack
+from pcphot.studies.waves.illumination import Illumination, Scattered, check_incident
+from pcphot.studies.waves.ladder import STEP, Ladder, Level, alike
+from pcphot.studies.waves.media import Media, is_lossless
+from pcphot.studies.waves.meshes import Recipe
+from pcphot.studies.waves.requests import Stack
+from pcphot.studies.waves.surfaces import EXIT, INCIDENT, StackMeshes, stack_vectors
+from pcphot.studies.waves.sweep import Report
 
 log = logging.getLogger(__name__)
 

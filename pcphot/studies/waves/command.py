@@ -13,15 +13,15 @@ from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
 from pcphot.core.options import Options, whole_number
 from pcphot.drivers.sharing import Journal
-from pcphot.drivers.waves.stack import stack_spectrum
-from pcphot.drivers.waves.wavenumbers import complex_bands
 from pcphot.errors import InputError
-from pcphot.files.crystal.waves import read_stack, read_wavenumbers
-from pcphot.files.results.wave_checkpoint import wave_checkpoint
-from pcphot.files.tables.waves import stack_table, wavenumbers_table
 from pcphot.geometry.crystal import Crystal
 from pcphot.plots.style import check_plot_path
-from pcphot.spectra.waves import Request, Stack, WaveSweep, on_lattice
+from pcphot.studies.waves.checkpoint import wave_checkpoint
+from pcphot.studies.waves.reader import read_stack, read_wavenumbers
+from pcphot.studies.waves.requests import Request, Stack, WaveSweep, on_lattice
+from pcphot.studies.waves.stack import stack_spectrum
+from pcphot.studies.waves.tables import stack_table, wavenumbers_table
+from pcphot.studies.waves.wavenumbers import complex_bands
 from pcphot.values.checks import within
 from pcphot.values.units import frequency_of
 
@@ -42,7 +42,7 @@ def wavenumbers(words: Namespace, job: Job) -> int:
         status = deliver(result, wavenumbers_table(result), result.shortfalls, words, job)
 
     def field(one: WaveSweep, cells: tuple[int, int], resolution: int) -> tuple[Fields, str]:
-        from pcphot.drivers.waves.fields import bloch_fields
+        from pcphot.studies.waves.fields import bloch_fields
 
         if number > len(waves := bloch_fields(crystal, one, options)):
             place = f"{one.polarization} waves at f = {one.frequencies[0]:.6g}"
@@ -66,7 +66,7 @@ def stack(words: Namespace, job: Job) -> int:
         status = deliver(result, stack_table(result, words.orders), result.shortfalls, words, job)
 
     def field(one: Stack, cells: tuple[int, int], resolution: int) -> tuple[Fields, str]:
-        from pcphot.drivers.waves.fields import lit_fields
+        from pcphot.studies.waves.fields import lit_fields
 
         (lit,) = lit_fields(crystal, one, options)
         fields = lit.on_grid(cells if words.cells else None, words.resolution and resolution)
