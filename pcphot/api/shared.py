@@ -23,7 +23,7 @@ R = TypeVar("R")
 class SolveOptions(TypedDict, total=False):
     """The keywords that every solver function takes. They are the commands' options.
 
-    tolerance: the relative error allowed in each frequency, 1e-6 by default.
+    tolerance: the relative error allowed in each frequency, by default 1e-6, or 1e-4 for a slab.
     degree: fixes the elements' degree, and then the discretisation's error is not estimated.
     refine: how many times each block of the coarsest mesh is split in four.
     solver: "auto", "davidson", "power", "arnoldi", "newton", "krylovschur", "lobpcg" or "nleigs".
@@ -31,6 +31,8 @@ class SolveOptions(TypedDict, total=False):
     groups: under MPI, how many groups of ranks share out the wave vectors.
     petsc: PETSc's options for this call, such as "-ksp_monitor -mg_levels_ksp_max_it 2".
     symmetry: False solves without using the crystal's symmetry.
+    shortcuts: False solves each problem in full, without symmetry, reduced cells, reduced bases,
+        interpolation over frequency or stand-in shapes.
     """
 
     tolerance: float
@@ -41,6 +43,7 @@ class SolveOptions(TypedDict, total=False):
     groups: int | None
     petsc: str | Sequence[str]
     symmetry: bool
+    shortcuts: bool
 
 
 def on_one_thread(function: Callable[P, R]) -> Callable[P, R]:

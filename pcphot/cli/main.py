@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.enable()
         with job.logging(words.verbose), one_run():
             if "engine" in words:
-                words.petsc = with_environment(words.petsc, words.engine)
+                _fill_in(words)
             return command(words, job)
     except InputError as error:
         return job.fail(f"error: {error}", BAD_INPUT)
@@ -49,6 +49,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _leave(job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED))
         job.abort_others()
         raise
+
+
+def _fill_in(words: Namespace) -> None:
+    """Add the defaults that the parser, which must start fast, does not know."""
+    from pcphot.core.options import DEFAULT_TOLERANCE
+
+    words.petsc = with_environment(words.petsc, words.engine)
+    if words.tolerance is None:
+        words.tolerance = DEFAULT_TOLERANCE
 
 
 def _out_of_memory(error: MemoryError, words: Namespace) -> str:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.values.checks import finite, integer, normalise, one_of
 
 OWN_SOLVERS = ("davidson", "power", "arnoldi", "newton")
@@ -19,18 +20,34 @@ HIGHEST_DEGREE = 20
 MOST_LEVELS = 14
 
 
+class _Default(float):
+    """A tolerance that the user did not choose."""
+
+
+DEFAULT_TOLERANCE = _Default(1e-6)
+# In three dimensions each digit costs far more.
+SLAB_TOLERANCE = 1e-4
+
+
 @dataclass(frozen=True)
 class Options:
-    """`tolerance` is the relative error allowed in each frequency.
+    """How to solve, as every command and public function takes it.
 
-    `degree` fixes the discretisation, on the coarsest mesh refined `refine` times; `refine` alone
-    leaves the degree to the tolerance. `groups` is how many groups of ranks share out the wave
-    vectors, and `petsc` holds PETSc options as the words of a command line. Without `symmetry`
-    the crystal's own is not used to save work. Without `may_smooth` a traced shape is meshed as
-    it is drawn, however loose the tolerance.
+    Attributes:
+        tolerance: The error allowed in each value. See `for_crystal` for the default.
+        degree: Fixes the elements' degree, and then the mesh's error is not estimated.
+        refine: How many times each block of the coarsest mesh is split in four.
+        solver: One of `SOLVERS`, or "auto".
+        engine: One of `ENGINES`, or "auto".
+        groups: How many groups of ranks share out the wave vectors.
+        petsc: PETSc's options, as the words of a command line.
+        symmetry: Whether the crystal's symmetry may be used to save work.
+        may_smooth: Whether a traced shape may have a smooth stand-in.
+        shortcuts: False solves each problem in full. It turns off `symmetry`, `may_smooth` and
+            `may_reduce`, and any reduced basis or interpolation.
     """
 
-    tolerance: float = 1e-6
+    tolerance: float = DEFAULT_TOLERANCE
     degree: int | None = None
     refine: int | None = None
     solver: str = "auto"
@@ -54,12 +71,20 @@ class Options:
             shortcuts=_switch,
             petsc=lambda given: tuple(given.split() if isinstance(given, str) else given),
         )
+        if not self.shortcuts:
+            normalise(self, symmetry=lambda _: False, may_smooth=lambda _: False)
+
+    def for_crystal(self, crystal: Crystal) -> Options:
+        """These options, with the crystal's own default if no tolerance was given."""
+        if isinstance(self.tolerance, _Default) and getattr(crystal, "slab", None) is not None:
+            return replace(self, tolerance=SLAB_TOLERANCE)
+        return self
 
     @property
     def may_reduce(self) -> bool:
         """Whether cells may be reduced once for all k: not if the user chose how to solve."""
         chosen = self.fixed or self.solver != "auto" or self.engine == "petsc" or self.petsc
-        return not chosen
+        return self.shortcuts and not chosen
 
     @property
     def fixed(self) -> bool:
@@ -74,7 +99,7 @@ def _switch(given: object) -> bool:
 
 
 def _tolerance(given: object) -> float:
-    tolerance = finite(given)
+    tolerance = given if isinstance(given, _Default) else finite(given)
     if not TIGHTEST <= tolerance <= LOOSEST:
         raise InputError(f"must lie between {TIGHTEST:g} and {LOOSEST:g}, not {tolerance:g}")
     return tolerance

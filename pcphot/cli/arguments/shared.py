@@ -24,7 +24,8 @@ def solving(parser: ArgumentParser) -> None:
     add("--output", metavar="RESULT", help="a .json or .csv file")
     add("--plot", metavar="PICTURE", help=PICTURE)
     add("--polarization", metavar="P", help="TM, TE or both, in place of the file's")
-    add("--tolerance", type=float, default=1e-6, metavar="T", help="relative error (default 1e-6)")
+    allowed = "relative error (default 1e-6, and 1e-4 for a slab)"
+    add("--tolerance", type=float, metavar="T", help=allowed)
     add("--degree", type=int, metavar="P", help="fix the polynomial degree and the mesh")
     add("--refine", type=int, metavar="L", help="uniform refinements of the coarsest mesh")
     solvers = "auto, davidson, power, arnoldi, newton, krylovschur, lobpcg or nleigs"
@@ -32,6 +33,8 @@ def solving(parser: ArgumentParser) -> None:
     add("--engine", default="auto", metavar="E", help="auto, petsc or direct")
     used = "off solves without using the crystal's symmetry"
     add("--symmetry", choices=("on", "off"), default="on", type=str.lower, help=used)
+    in_full = "off solves in full: no symmetry, reduced cells or bases, interpolation or stand-ins"
+    add("--shortcuts", choices=("on", "off"), default="on", type=str.lower, help=in_full)
 
 
 def sweeping(parser: ArgumentParser) -> None:

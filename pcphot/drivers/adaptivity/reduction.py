@@ -48,7 +48,7 @@ class Reduction:
 
 def reduction_for(stage: Stage, length: int, earlier: Reduction | None = None) -> Reduction:
     """The best reduction for `length` wave vectors. `earlier` is that of the stage before."""
-    if stage.is_reduced:
+    if stage.is_reduced or not stage.options.shortcuts:
         return Reduction()
     if stage.options.may_reduce and stage.space.ranks.size == 1:
         before = earlier.cell if isinstance(earlier, CellReduction) else None

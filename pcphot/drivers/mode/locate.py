@@ -22,7 +22,7 @@ from pcphot.spectra.sweep import Sweep
 
 # A fixed discretisation larger than this is left to the iteration, and a cheap one locates.
 LARGEST_TO_LOCATE_ON = 3000
-ROUGH = Options(tolerance=1e-3)
+ROUGH = Options(tolerance=1e-3, shortcuts=False)
 MOST_WIDENINGS = 12
 
 

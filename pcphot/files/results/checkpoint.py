@@ -30,6 +30,7 @@ def bands_checkpoint(
     wanted = [sweep.k, sweep.polarization, sweep.count, sweep.window, sweep.decay_limit]
     wanted += [sweep.parity] if sweep.parity else []
     accuracy = [options.tolerance, options.degree, options.refine, velocity]
+    accuracy += [] if options.shortcuts else ["no shortcuts"]
     return Checkpoint(path, [describe(crystal), wanted, accuracy], resume)
 
 
