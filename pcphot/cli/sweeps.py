@@ -1,12 +1,12 @@
-"""The commands that solve at many wave vectors: bands, scan, dos and contours."""
+"""The commands that solve at many wave vectors: bands, dos and contours."""
 
 from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 
-from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
@@ -14,51 +14,38 @@ from pcphot.cli.resuming import checkpoint_path, resumable
 from pcphot.core.options import whole_number
 from pcphot.drivers.bands.measures import Measure
 from pcphot.drivers.bands.request import Request
-from pcphot.drivers.bands.scan import scanned
+from pcphot.drivers.bands.structure import band_structure
 from pcphot.errors import InputError
 from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.files.tables import notes, summaries
-from pcphot.files.tables.scan import scan_table
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry import symmetry_of
 from pcphot.plots.style import save_figure
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import within
-from pcphot.values.units import frequency_of, metres_of, parse_number
-
-MOST_SCAN_VALUES = 10_000
+from pcphot.values.units import frequency_of
 
 
 @contextmanager
 def _solved(
-    problems: Sequence[tuple[Crystal, Sweep]],
-    words: Namespace,
-    job: Job,
-    request: Request,
-) -> Iterator[list[BandStructure]]:
-    """The band structures, whose checkpoints stay until the caller has stored them."""
-    options, velocity = read_options(words, job), request.velocity
+    problem: tuple[Crystal, Sweep], words: Namespace, job: Job, request: Request
+) -> Iterator[BandStructure]:
+    """The band structure, whose checkpoint stays until the caller has stored it."""
+    options, path = read_options(words, job), checkpoint_path(words)
     check_outputs(words, job)
-    path = checkpoint_path(words)
-    names = [f"{path}-{n + 1}" for n in range(len(problems))] if len(problems) > 1 else [path]
-    checkpoints = [
-        bands_checkpoint(name, *problem, options, velocity, words.resume)
-        for name, problem in zip(names, problems, strict=True)
-    ]
-    with resumable(checkpoints, words, job) as journals:
+    checkpoint = bands_checkpoint(path, *problem, options, request.velocity, words.resume)
+    with resumable([checkpoint], words, job) as (journal,):
         with about(words.file):
-            results = scanned(problems, options, request, job.progress, journals)
-        yield results
+            result = band_structure(*problem, options, request, job.progress, journal)
+        yield result
 
 
 def bands(words: Namespace, job: Job) -> int:
     problem = read_problem(words)
     measures: Sequence[Measure] = ()
     if words.gradient:
-        from pcphot.cli.design import gradient_measures
-
-        measures = gradient_measures(words)
+        measures = import_module("pcphot.studies.design.command").gradient_measures(words)
     with as_options():
         request = Request(
             velocity=words.velocity or words.group_index,
@@ -69,7 +56,7 @@ def bands(words: Namespace, job: Job) -> int:
             colour=words.colour,
             measures=measures,
         )
-    with _solved([problem], words, job, request) as (result,):
+    with _solved(problem, words, job, request) as result:
         text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)
 
         def drawing(path: str) -> None:
@@ -96,22 +83,6 @@ def _shows_parity(words: Namespace, crystal: Crystal, sweep: Sweep) -> bool:
     return True
 
 
-def scan(words: Namespace, job: Job) -> int:
-    key, first, last, count = words.vary
-    with as_options(), within("vary"):
-        steps = (whole_number(parse_number(count), 1, MOST_SCAN_VALUES) or 1) - 1
-    try:
-        low, high, unit = parse_number(first), parse_number(last), ""
-    except InputError:
-        with as_options(), within("vary"):
-            low, high, unit = metres_of(first) * 1e9, metres_of(last) * 1e9, "nm"
-    values = [float(f"{low + (high - low) * n / max(steps, 1):.12g}") for n in range(steps + 1)]
-    problems = [read_problem(words, {key: f"{value!r} nm" if unit else value}) for value in values]
-    with _solved(problems, words, job, Request()) as results:
-        found = Scan(f"{key} ({unit})" if unit else key, values, results)
-        return deliver(found, scan_table(found), found.shortfalls, words, job)
-
-
 def _over_the_zone(words: Namespace) -> tuple[Crystal, Sweep]:
     crystal, sweep = read_problem(words)
     reciprocal = symmetry_of(crystal, use=False).reciprocal
@@ -123,7 +94,7 @@ def dos(words: Namespace, job: Job) -> int:
 
     with as_options(), within("bins"):
         whole_number(words.bins, 1, 100_000)
-    with _solved([_over_the_zone(words)], words, job, Request(gaps=False)) as (result,):
+    with _solved(_over_the_zone(words), words, job, Request(gaps=False)) as result:
         states = density_of_states(ZoneMap(result), words.bins)
         columns = [states.frequency, *states.density.values()]
         rows = [
@@ -146,7 +117,7 @@ def contours(words: Namespace, job: Job) -> int:
     crystal, sweep = _over_the_zone(words)
     with as_options(), within("frequencies"):
         levels = [frequency_of(text, crystal.lattice) for text in words.frequencies or ()] or None
-    with _solved([(crystal, sweep)], words, job, Request(gaps=False)) as (result,):
+    with _solved((crystal, sweep), words, job, Request(gaps=False)) as result:
         zone, text = ZoneMap(result), notes.run_line(result.run)
 
         def drawing(path: str) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sample_results import HEXAGONAL, SQUARE, empty_lattice, from_rows, reference, two_bands
 
+from pcphot import Scan
 from pcphot.analysis.following.branches import branches
 from pcphot.analysis.gaps.listing import band_gaps
-from pcphot.analysis.scan import Scan
 from pcphot.errors import InputError
 from pcphot.spectra.sweep import Sweep
 

@@ -8,10 +8,10 @@ from crystals import SQUARE, disk
 
 import pcphot
 from pcphot import Circle, Crystal, InputError, Lattice, Layer, Lorentz, Material, Sweep
-from pcphot.analysis.topology.invariants import invariants
-from pcphot.analysis.topology.links import Links
-from pcphot.analysis.topology.states import States
 from pcphot.cli.main import main
+from pcphot.studies.topology.invariants import invariants
+from pcphot.studies.topology.links import Links
+from pcphot.studies.topology.states import States
 
 ROUGH = {"grid": 4, "tolerance": 1e-3}
 

@@ -1,4 +1,4 @@
-"""The options of bands, scan, dos and contours."""
+"""The options of bands, dos and contours."""
 
 from argparse import ArgumentParser
 
@@ -21,16 +21,6 @@ def add_commands(command: Command) -> None:
     add("--colour", "--color", metavar="BY", help=colours)
     add("--group-index", action="store_true", help="also draw the group index against wavelength")
     add("--format", choices=("table", "mpb"), default="table", type=str.lower, help="what to print")
-
-    add = command(
-        "scan",
-        "pcphot.cli.sweeps:scan",
-        "the gaps or modes as a parameter varies",
-        solving,
-        sweeping,
-    )
-    scanned = "a key such as shapes.0.radius, or a parameter, and COUNT values for it"
-    add("--vary", nargs=4, required=True, metavar=("KEY", "FROM", "TO", "COUNT"), help=scanned)
 
     add = command(
         "dos", "pcphot.cli.sweeps:dos", "the density of states", solving, sweeping, _gridded

@@ -15,14 +15,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pcphot.analysis.gradients.optimum import Evaluation, Optimum
 from pcphot.analysis.zone.zone_map import zone_sweep
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options, whole_number
-from pcphot.drivers.design import optimisers
-from pcphot.drivers.design.design import Design
-from pcphot.drivers.design.gap_edges import Edges, GapEdges, Survey, relative_width
 from pcphot.errors import InputError
+from pcphot.studies.design import optimisers
+from pcphot.studies.design.design import Design
+from pcphot.studies.design.gap_edges import Edges, GapEdges, Survey, relative_width
+from pcphot.studies.design.optimum import Evaluation, Optimum
 from pcphot.values import limits
 from pcphot.values.checks import BadValueError, integer, within
 

@@ -13,11 +13,11 @@ from pcphot.analysis.gaps.listing import COMPLETE, band_gaps
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
 from pcphot.drivers.bands.structure import band_structure
-from pcphot.drivers.design.design import Design
-from pcphot.drivers.design.gradients import linearised
 from pcphot.errors import InputError
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
+from pcphot.studies.design.design import Design
+from pcphot.studies.design.gradients import linearised
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""The commands for topology and design."""
+"""The command `pcphot optimize`, and what `--gradient` adds to others."""
 
 from __future__ import annotations
 
@@ -8,38 +8,24 @@ from collections.abc import Sequence
 from pcphot.arrays import Array
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_changes, read_options
 from pcphot.cli.job import Job
-from pcphot.core.options import whole_number
 from pcphot.drivers.bands.measures import Measure
 from pcphot.errors import InputError
 from pcphot.files.atomic import check_writable
-from pcphot.files.crystal.keys import FileDesign
 from pcphot.files.crystal.reader import CrystalFile
+from pcphot.studies.design.keys import FileDesign
 from pcphot.values.checks import within
-
-
-def topology(words: Namespace, job: Job) -> int:
-    from pcphot.drivers.design.topology import LARGEST_GRID, SMALLEST_GRID, band_topology
-    from pcphot.files.tables.topology import topology_table
-
-    problem, options = _file(words).read(), read_options(words, job)
-    with as_options(), within("grid"):
-        whole_number(words.grid, SMALLEST_GRID, LARGEST_GRID)
-    check_outputs(words, job)
-    with about(words.file):
-        result = band_topology(*problem, options, words.grid, job.progress)
-    return deliver(result, topology_table(result), result.shortfalls, words, job)
 
 
 def gradient_measures(words: Namespace) -> Sequence[Measure]:
     """What `bands --gradient` adds."""
-    from pcphot.drivers.design.gradients import gradient_measure
+    from pcphot.studies.design.gradients import gradient_measure
 
     return [gradient_measure(FileDesign(_file(words), list(dict.fromkeys(words.gradient))))]
 
 
 def optimize(words: Namespace, job: Job) -> int:
-    from pcphot.drivers.design.widening import check_search, widest_gap
-    from pcphot.files.tables.optimum import optimum_table, progress_line
+    from pcphot.studies.design.table import optimum_table, progress_line
+    from pcphot.studies.design.widening import check_search, widest_gap
 
     design = FileDesign(_file(words), [key for key, _, _ in words.vary])
     with as_options():

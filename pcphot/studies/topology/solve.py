@@ -4,10 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pcphot.analysis.topology.invariants import Invariants, invariants
-from pcphot.analysis.topology.links import Links
-from pcphot.analysis.topology.result import Topology
-from pcphot.analysis.topology.states import Sampler, States, quadrature_rule
 from pcphot.arrays import Point
 from pcphot.core.options import Options, whole_number
 from pcphot.drivers.bands.measures import Measure, Site
@@ -20,6 +16,10 @@ from pcphot.geometry.describe import describe
 from pcphot.geometry.symmetry import symmetry_of
 from pcphot.solvers.solution import Solution
 from pcphot.spectra.sweep import Sweep
+from pcphot.studies.topology.invariants import Invariants, invariants
+from pcphot.studies.topology.links import Links
+from pcphot.studies.topology.result import Topology
+from pcphot.studies.topology.states import Sampler, States, quadrature_rule
 from pcphot.values.checks import within
 
 DEFAULT_GRID = 24

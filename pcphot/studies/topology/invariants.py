@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.topology.links import Links, Node
-from pcphot.analysis.topology.refinement import Cell, Refinement, halves
-from pcphot.analysis.topology.result import BandGroup, Contact, ZakPhase
 from pcphot.arrays import Array
 from pcphot.geometry.zone import bravais_type, named_points
+from pcphot.studies.topology.links import Links, Node
+from pcphot.studies.topology.refinement import Cell, Refinement, halves
+from pcphot.studies.topology.result import BandGroup, Contact, ZakPhase
 
 LINE_ERROR = 1e-3
 """In radians. A line's segments are halved until its Berry phases are estimated to be this good."""

@@ -12,9 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pcphot.analysis.topology.states import States
 from pcphot.arrays import Array, Point
 from pcphot.geometry.lattice import Lattice
+from pcphot.studies.topology.states import States
 
 Node = tuple[int, int]
 """A wave vector, in whole steps of the finest grid. It may lie outside the cell of b₁ and b₂."""

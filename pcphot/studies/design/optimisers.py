@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, minimize
 from scipy.special import logsumexp, softmax
 
 from pcphot.arrays import Array
-from pcphot.drivers.design.gap_edges import Edges, relative_width
+from pcphot.studies.design.gap_edges import Edges, relative_width
 
 EdgesAt = Callable[[Array], Edges]
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcphot.analysis.gradients.variation import Variation
 from pcphot.arrays import Array
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.polarization import Polarization
 from pcphot.physics.scalar.split import LAMBDA_PER_F2
+from pcphot.studies.design.rates.variation import Variation
 
 
 class MaterialChange:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from pcphot.analysis.topology.result import Topology, band_range
 from pcphot.files.tables import notes
+from pcphot.studies.topology.result import Topology, band_range
 
 
 def topology_table(result: Topology) -> str:

@@ -9,13 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pcphot.analysis.gradients.motion import Motion
-from pcphot.analysis.gradients.rates import Rates, Sensitivity
 from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.bands.solver import BandSolver
-from pcphot.drivers.design.design import Design
 from pcphot.drivers.setting import fit_errors
 from pcphot.engines.petsc.runtime import launched_ranks
 from pcphot.geometry.describe import describe
@@ -23,6 +20,9 @@ from pcphot.mesh.build import build_mesh
 from pcphot.solvers.solution import Solution
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
+from pcphot.studies.design.design import Design
+from pcphot.studies.design.rates.motion import Motion
+from pcphot.studies.design.rates.rates import Rates, Sensitivity
 
 
 class Linearised(NamedTuple):

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.core.options import Options
-from pcphot.drivers.design.design import Design
-from pcphot.drivers.design.gradients import linearised
 from pcphot.errors import ConvergenceError, InputError
+from pcphot.studies.design.design import Design
+from pcphot.studies.design.gradients import linearised
 
 Merit = Callable[[Array], Any]
 

@@ -14,8 +14,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pcphot.analysis.gradients.outlines import OutlinePoints
-from pcphot.analysis.gradients.variation import Variation
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.fem import basis
@@ -23,6 +21,8 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.vectors import dot
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.tags import InterfaceEdges, interface_edges
+from pcphot.studies.design.rates.outlines import OutlinePoints
+from pcphot.studies.design.rates.variation import Variation
 
 DEGREE = 10
 """Of V along an edge. On a quarter of an oval it leaves an error far below that of the modes."""

@@ -18,16 +18,16 @@ from typing import Any
 
 import numpy as np
 
-from pcphot.analysis.gradients import densities
-from pcphot.analysis.gradients.materials import MaterialChange
-from pcphot.analysis.gradients.variation import Variation
-from pcphot.analysis.gradients.weights import Weights
 from pcphot.analysis.perturbation import multiple_modes
 from pcphot.arrays import Array, Point
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.polarization import POLARIZATIONS
 from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.solution import Solution
+from pcphot.studies.design.rates import densities
+from pcphot.studies.design.rates.materials import MaterialChange
+from pcphot.studies.design.rates.variation import Variation
+from pcphot.studies.design.rates.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)

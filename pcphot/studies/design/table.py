@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from pcphot.analysis.gradients.optimum import Optimum
 from pcphot.arrays import Array
 from pcphot.files.tables import notes
+from pcphot.studies.design.optimum import Optimum
 
 AT_BOUND = 1e-6
 """A value within this share of its range from an end is held there."""

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.gradients.motion import Motion
-from pcphot.analysis.gradients.variation import Variation
 from pcphot.arrays import Array
 from pcphot.fem import basis, cells
 from pcphot.fem.space import Space, determinant, gradient
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.polarization import Polarization
+from pcphot.studies.design.rates.motion import Motion
+from pcphot.studies.design.rates.variation import Variation
 
 POINTS_PER_BATCH = 3000
 """A batch's fields, for a handful of modes, then stay in the processor's cache."""

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pcphot.analysis.gradients.weights import Batch
 from pcphot.arrays import Array
 from pcphot.physics.scalar.split import SplitForm
+from pcphot.studies.design.rates.weights import Batch
 
 
 def five_weights(split: SplitForm, coefficients: Array) -> Array:

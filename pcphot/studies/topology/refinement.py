@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcphot.analysis.topology.links import Links, Node, middle
-from pcphot.analysis.topology.result import Contact
 from pcphot.arrays import Array
+from pcphot.studies.topology.links import Links, Node, middle
+from pcphot.studies.topology.result import Contact
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,46 @@
+"""The Python form of `pcphot topology`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Unpack
+
+from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
+from pcphot.studies.topology.solve import DEFAULT_GRID, band_topology
+
+if TYPE_CHECKING:
+    from pcphot.geometry.crystal import Crystal
+    from pcphot.spectra.sweep import Sweep
+    from pcphot.studies.topology.result import Topology
+
+
+@on_one_thread
+def topology(
+    crystal: Crystal,
+    sweep: Sweep | None = None,
+    grid: int = DEFAULT_GRID,
+    **options: Unpack[SolveOptions],
+) -> Topology:
+    """Chern numbers, Berry curvature, Wilson loops and Zak phases of lossless bands.
+
+    Parameters
+    ----------
+    crystal
+        A lossless crystal. Its materials may be dispersive, anisotropic or gyrotropic.
+    sweep
+        Its polarization, and its `count` or `window`. Of a count, the last band only bounds those
+        below it. The wave vectors are not used.
+    grid
+        The plaquettes along each reciprocal vector, before refinement.
+
+    Returns
+    -------
+    A `Topology`. `result["TM"]` lists each band, or each group of bands that touch.
+
+    Examples
+    --------
+    ::
+
+        for group in topology(*read_crystal("magnetised-rods.toml"))["TM"]:
+            print(group.bands, group.chern)
+    """
+    return band_topology(crystal, sweep_of(crystal, sweep), options_of(options), grid)

@@ -1,0 +1,23 @@
+"""The command `pcphot topology`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
+from pcphot.cli.job import Job
+from pcphot.core.options import whole_number
+from pcphot.values.checks import within
+
+
+def topology(words: Namespace, job: Job) -> int:
+    from pcphot.studies.topology.solve import LARGEST_GRID, SMALLEST_GRID, band_topology
+    from pcphot.studies.topology.table import topology_table
+
+    problem, options = read_problem(words), read_options(words, job)
+    with as_options(), within("grid"):
+        whole_number(words.grid, SMALLEST_GRID, LARGEST_GRID)
+    check_outputs(words, job)
+    with about(words.file):
+        result = band_topology(*problem, options, words.grid, job.progress)
+    return deliver(result, topology_table(result), result.shortfalls, words, job)
