@@ -6,6 +6,7 @@ import tomllib
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 
 from pcphot.cli.job import Job
@@ -64,9 +65,8 @@ def about(file: str) -> Iterator[None]:
 
 def read_options(words: Namespace, job: Job) -> Options:
     with as_options():
-        groups = getattr(words, "groups", None)
-        chosen = words.tolerance, words.degree, words.refine, words.solver, words.engine
-        return Options(*chosen, groups, words.petsc, words.symmetry == "on")
+        names = (field.name for field in fields(Options))
+        return Options(**{name: getattr(words, name) for name in names if name in words})
 
 
 def check_outputs(words: Namespace, job: Job, **others: Callable[[str], None]) -> None:
