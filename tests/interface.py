@@ -1,4 +1,4 @@
-"""The public interface as plain data. Run on a release, it writes that release's record."""
+"""The public interface as plain data, of which `releases.py` keeps a record for each release."""
 
 import dataclasses
 import inspect
@@ -54,7 +54,9 @@ def record():
     return {"names": names, "members": classes, "calls": calls, "flags": flags()}
 
 
-if __name__ == "__main__":
-    for part, entries in record().items():
-        for entry in entries.items() if isinstance(entries, dict) else [(entries,)]:
-            print(json.dumps([part, *entry], ensure_ascii=False))
+def lines():
+    return "".join(
+        json.dumps([part, *entry], ensure_ascii=False) + "\n"
+        for part, entries in record().items()
+        for entry in (entries.items() if isinstance(entries, dict) else [(entries,)])
+    )
