@@ -22,18 +22,12 @@ from pcphot.api.single import modes as modes
 from pcphot.api.sweeps import bands as bands
 from pcphot.api.sweeps import scan as scan
 from pcphot.api.sweeps import zone_map as zone_map
-from pcphot.api.waves import bloch_waves as bloch_waves
-from pcphot.api.waves import stack as stack
-from pcphot.api.waves import stack_fields as stack_fields
-from pcphot.api.waves import wavenumbers as wavenumbers
 from pcphot.core.options import Iteration as Iteration
 from pcphot.drivers.design.design import Design as Design
 from pcphot.drivers.mode.result import Mode as Mode
 from pcphot.errors import ConvergenceError as ConvergenceError
 from pcphot.errors import InputError as InputError
 from pcphot.files.crystal.reader import read_crystal as read_crystal
-from pcphot.files.crystal.waves import read_stack as read_stack
-from pcphot.files.crystal.waves import read_wavenumbers as read_wavenumbers
 from pcphot.files.materials.grid import read_grid as read_grid
 from pcphot.files.materials.reader import read_material as read_material
 from pcphot.files.materials.report import report_materials as report_materials
@@ -42,8 +36,6 @@ from pcphot.files.results.store import write_result as write_result
 from pcphot.files.results.vtu import write_vtu as write_vtu
 from pcphot.files.tables.summaries import bands_table as bands_table
 from pcphot.files.tables.summaries import mpb_lines as mpb_lines
-from pcphot.files.tables.waves import stack_table as stack_table
-from pcphot.files.tables.waves import wavenumbers_table as wavenumbers_table
 from pcphot.geometry.crystal import Crystal as Crystal
 from pcphot.geometry.lattice import Lattice as Lattice
 from pcphot.geometry.shapes import Circle as Circle
@@ -69,9 +61,17 @@ from pcphot.spectra.results import Bands as Bands
 from pcphot.spectra.results import BandStructure as BandStructure
 from pcphot.spectra.results import ModeResult as ModeResult
 from pcphot.spectra.sweep import Sweep as Sweep
-from pcphot.spectra.wave_results import ComplexBands as ComplexBands
-from pcphot.spectra.wave_results import StackSpectrum as StackSpectrum
-from pcphot.spectra.waves import Stack as Stack
-from pcphot.spectra.waves import WaveSweep as WaveSweep
+from pcphot.studies.waves.api import bloch_waves as bloch_waves
+from pcphot.studies.waves.api import stack as stack
+from pcphot.studies.waves.api import stack_fields as stack_fields
+from pcphot.studies.waves.api import wavenumbers as wavenumbers
+from pcphot.studies.waves.reader import read_stack as read_stack
+from pcphot.studies.waves.reader import read_wavenumbers as read_wavenumbers
+from pcphot.studies.waves.requests import Stack as Stack
+from pcphot.studies.waves.requests import WaveSweep as WaveSweep
+from pcphot.studies.waves.results import ComplexBands as ComplexBands
+from pcphot.studies.waves.results import StackSpectrum as StackSpectrum
+from pcphot.studies.waves.tables import stack_table as stack_table
+from pcphot.studies.waves.tables import wavenumbers_table as wavenumbers_table
 
 __version__: str
