@@ -1,5 +1,7 @@
 """The options of optimize."""
 
+from argparse import ArgumentParser
+
 from pcphot.cli.arguments.shared import Command, solving, sweeping
 
 
@@ -19,3 +21,11 @@ def add_commands(command: Command) -> None:
     add("--gap", type=int, required=True, metavar="N", help=counted)
     add("--save", metavar="BEST.toml", help="write the best crystal as a crystal file")
     add("--evaluations", type=int, default=200, metavar="N", help="the most to make (200)")
+
+
+def differentiating(parser: ArgumentParser) -> None:
+    """For a command whose study offers its values. `command.differentiator` reads it."""
+    text = "also compute the derivatives by these keys or parameters of the file"
+    parser.add_argument(
+        "--gradient", nargs="+", action="extend", default=[], metavar="KEY", help=text
+    )
