@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pcphot import __version__
-from pcphot.cli.arguments import design, single, sweeps, viewing
+from pcphot.cli.arguments import single, sweeps, viewing
 from pcphot.cli.arguments.shared import PETSC_NOTE
 from pcphot.errors import InputError
 from pcphot.studies import modules_named
@@ -102,6 +102,6 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             group(sub)
         return sub.add_argument
 
-    for module in (sweeps, single, design, *modules_named("arguments"), viewing):
+    for module in (sweeps, single, *modules_named("arguments"), viewing):
         module.add_commands(command)
     return parser, dict(commands.choices)

@@ -1,5 +1,0 @@
-"""Moved."""
-
-
-def add_commands(command: object) -> None:
-    pass
