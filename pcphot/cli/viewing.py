@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from pcphot.analysis.scan import Scan
 from pcphot.cli.common import about, as_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.errors import InputError
@@ -57,7 +56,7 @@ def plot(words: Namespace, job: Job) -> int:
 
 
 def _limits(texts: list[str], result: object) -> tuple[float, float]:
-    bands = result.results[0] if isinstance(result, Scan) else result
+    bands = getattr(result, "results", [result])[0]  # a scan holds several
     low, high = sorted(frequency_of(text, getattr(bands, "lattice", None)) for text in texts)
     if isinstance(bands, BandStructure):
         top = max(row.max(initial=0) for one in bands.bands.values() for row in one.frequency)

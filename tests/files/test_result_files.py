@@ -9,7 +9,7 @@ import pytest
 from sample_results import DATA, HEXAGONAL, annotated, empty_zone, lossy, mode, reference, two_bands
 
 import pcphot
-from pcphot.analysis.scan import Scan
+from pcphot import Scan
 from pcphot.analysis.zone.density import density_of_states
 from pcphot.errors import InputError
 from pcphot.files.atomic import atomic_path, write_text

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from sample_results import RUN, SQUARE, empty_lattice, lossy, mode, reference, two_bands
 
-from pcphot.analysis.scan import Scan
-from pcphot.files.tables.scan import scan_table
+from pcphot import Scan
 from pcphot.files.tables.summaries import (
     bands_table,
     compare_table,
@@ -15,6 +14,7 @@ from pcphot.files.tables.summaries import (
     mpb_lines,
 )
 from pcphot.spectra.sweep import Sweep
+from pcphot.studies.scan.table import scan_table
 
 
 def lines(table):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from sample_results import HEXAGONAL, SQUARE, empty_zone, lossy, mode, reference, two_bands
 
+from pcphot import Scan
 from pcphot.analysis.fields.mode_field import Fields
-from pcphot.analysis.scan import Scan
 from pcphot.analysis.zone.density import density_of_states
 from pcphot.errors import InputError
 from pcphot.files.results.vtu import write_vtu

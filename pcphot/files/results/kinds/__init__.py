@@ -26,32 +26,37 @@ class Kind:
     """`name` is the JSON `kind` and the module's name, and `result` the name of the class.
 
     `picture` is "module:function" in `plots`. That function takes the result and the keywords
-    `unit`, `limits` and `ax`, and returns the figure.
+    `unit`, `limits` and `ax`, and returns the figure. A kind of a `study` has that module in the
+    study's package, beside its `storage`.
     """
 
     name: str
     result: str
     picture: str
+    study: str = ""
 
     @property
     def storage(self) -> ModuleType:
+        if self.study:
+            return import_module(f"pcphot.studies.{self.study}.storage")
         return import_module(f"{__name__}.{self.name}")
 
     @property
     def figure(self) -> Callable[..., Any]:
         module, function = self.picture.split(":")
-        return getattr(import_module(f"pcphot.plots.{module}"), function)
+        package = f"studies.{self.study}" if self.study else "plots"
+        return getattr(import_module(f"pcphot.{package}.{module}"), function)
 
 
 KINDS = (
     Kind("bands", "BandStructure", "bands.diagram:band_figure"),
-    Kind("scan", "Scan", "gap_map:gap_map_figure"),
+    Kind("scan", "Scan", "gap_map:gap_map_figure", "scan"),
     Kind("zone_map", "ZoneMap", "contours:contour_figure"),
     Kind("density_of_states", "DensityOfStates", "density:density_figure"),
     Kind("wavenumbers", "ComplexBands", "waves:complex_band_figure"),
     Kind("stack", "StackSpectrum", "waves:stack_figure"),
-    Kind("topology", "Topology", "topology:topology_figure"),
-    Kind("optimum", "Optimum", "optimum:optimum_figure"),
+    Kind("topology", "Topology", "picture:topology_figure", "topology"),
+    Kind("optimum", "Optimum", "picture:optimum_figure", "design"),
     Kind("mode", "ModeResult", "convergence:convergence_figure"),
     Kind("comparison", "Mapping", "convergence:convergence_figure"),
 )
