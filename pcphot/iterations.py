@@ -12,10 +12,10 @@ Each is a generator of iterates that never ends by itself.
 from collections.abc import Iterable
 from itertools import islice
 
+from pcphot.core.pencil import Family, Iterate, Pencil
 from pcphot.errors import ConvergenceError
 from pcphot.physics.textbook import laplace, schroedinger
 from pcphot.solvers.iterations.newton import newton
-from pcphot.solvers.iterations.pencil import Family, Iterate, Pencil
 from pcphot.solvers.iterations.power import arnoldi, power
 
 __all__ = [

@@ -15,13 +15,13 @@ import numpy as np
 
 import pcphot
 from pcphot.core.options import Options
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity.budget import SHARE_OF_LARGEST
 from pcphot.drivers.adaptivity.plan import first_plan
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.spectrum import Spectrum
 from pcphot.fem import tail
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.search.davidson import Davidson
 
 DEGREES, REFERENCE_DEGREE, MODES = range(5, 12), 15, 8

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.fem.integrals import material_moments
 from pcphot.materials.scalar import Scalar
 from pcphot.materials.tensor import turned
 from pcphot.physics.scalar.acoustic import STATIC
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import SplitForm
 
 log = logging.getLogger(__name__)
 

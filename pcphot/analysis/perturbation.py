@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.fem.form import Form
 from pcphot.fem.integrals import material_moments
 from pcphot.materials.tensor import Tensor
 from pcphot.physics.scalar.acoustic import STATIC, acoustic_mode
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.solution import Solution
 
 COINCIDENT = 1e-10

@@ -8,10 +8,9 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from pcphot.core.options import SLEPC_SOLVERS, SOLVERS, Options
 from pcphot.core.ranks import SERIAL, MpiRanks, Ranks
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.memory import TooLargeError, advice, bytes_available
 from pcphot.engines.base import Discretisation, Engine
@@ -19,8 +18,7 @@ from pcphot.engines.direct.engine import DirectEngine
 from pcphot.engines.petsc import options as petsc_options
 from pcphot.engines.petsc import runtime
 from pcphot.errors import InputError
-from pcphot.physics.scalar.linearization import is_linearizable, resonances
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.search.davidson import BlockArnoldi, BlockNewton, BlockPower, Davidson
 from pcphot.solvers.search.loop import Solver
 
@@ -36,9 +34,9 @@ EPS_TYPES = ("arnoldi", "subspace", "power")
 
 def fitting_solvers(split: SplitForm, top: float | None) -> list[str]:
     """Those that can find every mode from the lowest up to f = `top`; None asks for one inside."""
-    if not is_linearizable(split):
+    if not split.linearizable:
         return ["davidson", "newton", "nleigs"]
-    extremal = top is not None and LAMBDA_PER_F2 * top**2 < min(resonances(split), default=np.inf)
+    extremal = top is not None and LAMBDA_PER_F2 * top**2 < split.lowest_resonance
     return [name for name in SOLVERS if extremal or name != "lobpcg"]
 
 
@@ -62,7 +60,7 @@ def choose_solver(options: Options, split: SplitForm, top: float | None) -> str:
     if name not in fitting:
         needs = (
             "finds only the lowest modes, below every resonance"
-            if is_linearizable(split)
+            if split.linearizable
             else "needs a real, positive and constant ε, or in TM lossless Lorentz and Drude terms"
         )
         asker = f"solver {name}" if name == options.solver else f"-eps_type {eps_type}"
@@ -92,7 +90,7 @@ def _checked_types(given: dict[str, str | None], solver: str) -> str | None:
 
 def search_solver(name: str) -> type[Solver]:
     if name in SLEPC_SOLVERS or name.startswith("eps-"):
-        from pcphot.solvers.search.slepc import KrylovSchur, Lobpcg, Nleigs
+        from pcphot.engines.petsc.search import KrylovSchur, Lobpcg, Nleigs
 
         return {"lobpcg": Lobpcg, "nleigs": Nleigs}.get(name, KrylovSchur)
     own = {"power": BlockPower, "arnoldi": BlockArnoldi, "newton": BlockNewton}
@@ -124,7 +122,7 @@ class Engines:
         from pcphot.engines.petsc.engine import PetscEngine
 
         if self._options.solver in SLEPC_SOLVERS or self._options.petsc:
-            import_module("pcphot.solvers.search.slepc")
+            import_module("pcphot.engines.petsc.search")
         engine = PetscEngine(self.communicator)
         self._loading += time.perf_counter() - started
         return engine

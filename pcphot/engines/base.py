@@ -3,44 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
 
 from pcphot.arrays import Array
+from pcphot.core.operators import Inverse, Operator, Work
 from pcphot.core.ranks import SERIAL, Ranks
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
-
-# Acts on one vector, or on a block with one vector per column.
-Operator = Callable[[Array], Array]
-
-
-@dataclass
-class Work:
-    """Running totals: vectors multiplied on a finest level, and Krylov iterations."""
-
-    applications: int = 0
-    inner_iterations: int = 0
-
-
-class Inverse(ABC):
-    """Two ways to invert one operator."""
-
-    @abstractmethod
-    def solve(self, right_sides: Array, rtol: float) -> Array:
-        """The solutions, to a relative residual of `rtol`."""
-
-    @abstractmethod
-    def precondition(self, right_sides: Array) -> Array:
-        """A cheap approximation of the solutions."""
 
 
 class Discretisation(ABC):
     """The operators on one space."""
 
     def __init__(self, engine: Engine, space: Space) -> None:
-        self.engine, self.space = engine, space
+        self.engine, self.space, self.ranks = engine, space, space.ranks
+        self.size, self.unknowns = space.size, space.unknowns
 
     @abstractmethod
     def operator(self, form: Form) -> Operator: ...

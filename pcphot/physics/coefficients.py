@@ -8,13 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.errors import InputError
 from pcphot.materials.rational import Rational
 from pcphot.materials.scalar import Scalar
 from pcphot.materials.tensor import Tensor, determinant
 from pcphot.physics.scalar.polarization import stiffness_of
-
-LAMBDA_PER_F2 = 4 * np.pi**2
 
 # An orthogonal basis of the Hermitian 2 × 2 matrices, and the sum of the first two.
 ALONG_X, ALONG_Y = np.diag([1.0, 0.0]), np.diag([0.0, 1.0])
@@ -130,3 +129,15 @@ def stiffness_parts(tensor: Tensor) -> tuple[Array, list[tuple[Array, Coefficien
     if not tensor.symmetric:
         bases.append(TWIST)
     return np.zeros((2, 2)), [(basis, Component(tensor, basis)) for basis in bases]
+
+
+def oscillators(mass: Scalar) -> list[tuple[float, float]]:
+    """(ξ², η²) for each of its terms that is a lossless ξ² / (η² − λ) with ξ² > 0."""
+    found = []
+    for term in mass.poles:
+        product = term.times_f_squared()
+        constant, linear, quadratic = product.polynomial
+        if term.lossless and not (linear or quadratic) and len(product.poles) <= 2:
+            resonance = float(abs(product.poles).max(initial=0.0))
+            found.append((-LAMBDA_PER_F2 * float(constant.real), LAMBDA_PER_F2 * resonance**2))
+    return [(xi2, eta2) for xi2, eta2 in found if xi2 > 0]

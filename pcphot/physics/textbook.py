@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pcphot.arrays import Array
+from pcphot.core.pencil import Pencil
 from pcphot.fem import basis
-from pcphot.solvers.iterations.pencil import Pencil
 
 
 def laplace(

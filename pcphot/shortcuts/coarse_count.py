@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.engines.direct.condensed import negative_eigenvalues
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.space import Space
 from pcphot.materials.profiles import Grid
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
-from pcphot.solvers.counts.counting import Counter
+from pcphot.physics.scalar.counter import ScalarCounter
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.projected.ritz import Box
 
 # With fewer nodes than this along a lattice vector, the subspace misplaces modes too often.
 FEWEST_NODES = 40
 
 
-class CoarseCounter(Counter):
+class CoarseCounter(ScalarCounter):
     """Counts the modes of a definite problem by the inertia of Pᵀ T P, and if need be of T.
 
     P interpolates bilinearly from a regular grid with twice the spacing of the space's nodes. Where

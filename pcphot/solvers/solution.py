@@ -5,19 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.problem import Problem
 
 
 class Eigenvectors(NamedTuple):
-    """The periodic parts u of the Bloch waves u exp(ik·r), one column for each mode.
+    """The modes as vectors of their `problem`, which is the equation's model, a column for each.
 
     They are scaled so that |leftᴴ (dT/dλ) right| = 1. `left` is `right` where T is Hermitian.
     """
 
-    problem: Problem
+    problem: Any
     right: Array
     left: Array
 

@@ -45,7 +45,7 @@ def machine_peaks() -> tuple[float, float]:
 
 def product_rates(degree: int) -> tuple[float, float]:
     """Prints one degree's comparison, and returns the kernel's flops per byte and per second."""
-    from pcphot.engines.base import Work
+    from pcphot.core.operators import Work
     from pcphot.engines.petsc.multigrid import Level
     from pcphot.engines.petsc.ranks import PetscRanks
 

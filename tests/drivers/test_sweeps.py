@@ -24,9 +24,9 @@ from pcphot.drivers.adaptivity.corners import exponent, least_exponent
 from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
+from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.counts import counting
-from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.counts.winding import winding_number
 from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.search import loop, slices
@@ -72,7 +72,9 @@ def test_a_dense_sweep_through_crossing_bands(solver):
 @pytest.mark.parametrize("epsilon", [1, 1 + 0.1j])
 def test_the_count_needs_no_eigensolver(epsilon):
     crystal, k = Crystal(SQUARE, [], Material("m", epsilon)), (0.5, 0.5)
-    counter = Counter(Space(build_mesh(crystal, [0.5]), 12), SplitForm(crystal.materials, "TE"))
+    counter = ScalarCounter(
+        Space(build_mesh(crystal, [0.5]), 12), SplitForm(crystal.materials, "TE")
+    )
     for low, high in ((0.1, 0.6), (0.1, 1.0), (1.0, 1.8), (0.2, 2.3)):
         box = Box(low, high) if epsilon == 1 else Box(low, high, -0.3, 0.1)
         exact = (box.depth(plane_wave_numbers(SQUARE, k) / np.sqrt(epsilon + 0j)) > 0).sum()

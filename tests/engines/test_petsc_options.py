@@ -101,7 +101,7 @@ def test_monitors_views_and_help(monkeypatch):
     assert done.returncode == 0, done.stderr
     shown = ["EPS nconv", "KSP Residual norm", "PcphotProduct", "-eps_nev", "one unused"]
     assert [text for text in shown if text not in done.stdout] == []
-    view = done.stdout[done.stdout.index("pcphot: scalar multigrid solve") :]
+    view = done.stdout[done.stdout.index("pcphot: multigrid solve") :]
     assert "type: mg" in view and "matrix-free form" in view
     assert done.stderr == "pcphot: PETSc did not use -misspelt\n"
 

@@ -9,6 +9,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 import pcphot
 from pcphot import Circle, Crystal, Ellipse, Lattice, Material
+from pcphot.core.split import frequency
 from pcphot.engines.direct.engine import DirectEngine
 from pcphot.engines.petsc import runtime
 from pcphot.fem import basis
@@ -18,8 +19,8 @@ from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.medium import Medium
-from pcphot.physics.scalar.linearization import Linearization
-from pcphot.physics.scalar.split import SplitForm, frequency
+from pcphot.physics.scalar.problem import Problem
+from pcphot.physics.scalar.split import SplitForm
 
 K = np.array([0.7, -1.9])
 HOLE = Ellipse((0.1, 0), (0.3, 0.2), angle=25, material=Material("m", 8))
@@ -98,7 +99,7 @@ LOSSY_TENSORS = [[[1, 0.3 + 0.4j], [0.1 - 0.4j, 2 - 0.1j]], [[0.2, 0.1j], [-0.1j
     ("a", "b"), [((0, 0), (1, 8)), ((1, 0.2 - 0.1j), (3, -2j)), (LOSSY_TENSORS, (-4, 2 - 1j))]
 )
 def test_the_kernel_takes_tensors_profiles_and_conductors(a, b, medium):
-    from pcphot.engines.base import Work
+    from pcphot.core.operators import Work
 
     discretisation = make_engine("petsc").discretise(replace(MESH, medium=MEDIA[medium]), 2, 1)
     space, form = discretisation.space, bloch_form(a, b, K)
@@ -119,7 +120,7 @@ def test_the_kernel_takes_tensors_profiles_and_conductors(a, b, medium):
 
 @pytest.mark.petsc
 def test_the_shells_of_multigrid_match_their_matrices():
-    from pcphot.engines.base import Work
+    from pcphot.core.operators import Work
 
     engine, form = make_engine("petsc"), bloch_form((1, 0.2), (3, 2), K)
     coarse, fine = (engine.discretise(MESH, *size).finest for size in ((2, 0), (3, 1)))
@@ -157,7 +158,7 @@ def test_the_linearization_is_hermitian_exact_and_solved(engine):
     crystal = example("disk-lorentz")[0]
     discretisation = make_engine(engine).discretise(build_mesh(crystal), 3)
     split, eigenvalue = SplitForm(crystal.materials, "TM"), 3.7
-    block = Linearization(discretisation, split, K)
+    block = Problem(discretisation, split, K).linearized()
     y, z = random_block(block.size, 2).T
     assert np.vdot(y, block.stiffness(z)) == pytest.approx(np.vdot(block.stiffness(y), z))
 

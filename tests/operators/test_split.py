@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.materials.models import AIR, Lorentz, Material, PolePair, Tensor
 from pcphot.materials.rational import Rational
 from pcphot.materials.terms import Term
 from pcphot.physics.scalar.accumulation import accumulation_points
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import SplitForm
 
 POLAR, METAL = Material("p", 4, [Lorentz(1, 0.4)]), Material("m", 1, [Lorentz(1, 0, 0.05)])
 DIAGONAL = Material("d", 1, [Lorentz(0.04, 0.2)])

@@ -7,9 +7,9 @@ from functools import cached_property
 from pcphot.arrays import Array
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.fem.space import Space
+from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.shortcuts.bases.grown_basis import GrownBasis
 from pcphot.shortcuts.coarse_count import CoarseCounter
-from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.search.modes import Modes
 
 # A band diagram at 1e-4 takes about 15 real vectors for each mode, and one at 1e-8 twice that.
@@ -37,11 +37,11 @@ class SampledCell:
         return cls(stage, capacity) if fits and suits else None
 
     @cached_property
-    def _counters(self) -> list[Counter]:
+    def _counters(self) -> list[ScalarCounter]:
         """Each degree is asked twice, since the first dispute is mostly the basis' fault."""
         stage = self._stage
         lowest, second = (Space(stage.space.mesh, degree) for degree in (1, 2))
-        return [CoarseCounter(lowest, stage.split)] * 2 + [Counter(second, stage.split)] * 2
+        return [CoarseCounter(lowest, stage.split)] * 2 + [ScalarCounter(second, stage.split)] * 2
 
     def modes(self, k: Array, tolerance: float) -> Modes | None:
         """Counted modes within `tolerance`; None if the basis cannot give them."""

@@ -11,14 +11,14 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.options import Options
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity.estimate import operator_rounding
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.physics.scalar.acoustic import without_round_off
+from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
-from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.search.modes import Modes
 from pcphot.solvers.search.slices import SLICE, Start, find_in_slices
@@ -63,7 +63,7 @@ class Stage:
         self.goal, self.plan, self.options, self.engines = goal, plan, options, engines
         self.discretisation = engines.discretise(plan, vectors_needed(goal.count or 1))
         self.space, self.split = self.discretisation.space, goal.setting.split
-        self.counter: Counter = Counter(
+        self.counter: ScalarCounter = ScalarCounter(
             self.space, self.split, earlier.counter if earlier else None
         )
 

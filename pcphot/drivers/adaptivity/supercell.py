@@ -21,11 +21,11 @@ from pcphot.drivers.adaptivity.tile_bases import TileBases
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.engines.direct.engine import DirectEngine
+from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.physics.scalar.problem import Problem
 from pcphot.shortcuts.tiles.determinants import TiledDeterminants
 from pcphot.shortcuts.tiles.supercell import TiledDiscretisation
 from pcphot.shortcuts.tiles.tiling import Tiling, repeated_tiles
-from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.search.lanczos import Lanczos
 from pcphot.solvers.search.modes import NEIGHBOUR_SHARE, Modes
 from pcphot.solvers.search.slices import Start, find_in_slices
@@ -110,7 +110,9 @@ class SupercellStage(Stage):
         self.discretisation = DirectEngine().discretise(plan.mesh, plan.degree, plan.level)
         self.space, self.split = self.discretisation.space, goal.setting.split
         counter = earlier.counter if earlier else None
-        self.counter = Counter(self.space, self.split, counter, partial(TiledDeterminants, repeats))
+        self.counter = ScalarCounter(
+            self.space, self.split, counter, partial(TiledDeterminants, repeats)
+        )
         self.tiling = Tiling(self.space, repeats)
         self._solved: list[tuple[Array, TiledDiscretisation, Start]] = []
 

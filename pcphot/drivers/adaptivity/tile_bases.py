@@ -8,14 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.goals import Goal
 from pcphot.engines.base import Engine
 from pcphot.fem.form import bloch_form
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.physics.scalar.acoustic import STATIC
-from pcphot.physics.scalar.problem import energy_form
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.shortcuts.tiles import training
 from pcphot.shortcuts.tiles.operators import TileOperators
 from pcphot.shortcuts.tiles.reduction import ReducedSector
@@ -52,7 +51,7 @@ class TileBases:
             energy, self._probes = split.form(np.array([1, shift]), gamma), goal.probes[-1:]
         else:
             energy, self._probes = (
-                energy_form(split, gamma, goal.probes, goal.high),
+                split.energy_form(gamma, goal.probes, goal.high),
                 goal.probes[::4],
             )
         self._amplification = AMPLIFICATION if split.definite else AMPLIFICATION_IF_INDEFINITE

@@ -16,11 +16,11 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity.budget import paying_boundary
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.fem.tail import pooled_missing_energy
 from pcphot.geometry.symmetry import symmetry_of
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.shortcuts.tiles import training
 from pcphot.shortcuts.tiles.operators import TileOperators
 from pcphot.shortcuts.tiles.resonances import interior_eigenvalues_below

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.operators import Work
+from pcphot.core.pencil import Iterate
+from pcphot.core.split import LAMBDA_PER_F2, frequency
 from pcphot.drivers.mode.methods import Method
-from pcphot.engines.base import Work
 from pcphot.fem.space import Space
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.search.targets import relative_error
 from pcphot.spectra.results import Step
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.options import Iteration
+from pcphot.core.pencil import Iterate
+from pcphot.core.split import LAMBDA_PER_F2, frequency
 from pcphot.drivers.mode.locate import Located
-from pcphot.physics.scalar.linearization import Linearization, is_linearizable, resonances
+from pcphot.physics.coefficients import oscillators
+from pcphot.physics.scalar.linearization import Linearization
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.iterations.davidson import davidson
 from pcphot.solvers.iterations.newton import newton
-from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.iterations.power import arnoldi, power
 from pcphot.solvers.projected.ritz import Box
 
@@ -70,7 +71,9 @@ class Method:
         if self.aimed and self.name != "lobpcg":
             return -LAMBDA_PER_F2 * (self.located.f.real - self._offset) ** 2
         # The paper's shift is 1 more than the spread of the resonances, on a cell of unit area.
-        spread = np.ptp(resonances(problem.split) or [0.0])
+        spread = np.ptp(
+            [eta2 for b in problem.split.masses for _, eta2 in oscillators(b) if eta2] or [0.0]
+        )
         default = min(spread + 1, LARGEST_DEFAULT_SHIFT) / problem.space.mesh.lattice.area
         return self.iteration.shift or float(default)
 
@@ -80,7 +83,7 @@ class Method:
         return (problem.mass(problem.random(1)) if self.aimed else problem.constant())[:, 0]
 
     def _linearized(self, problem: Problem, start: Iterate | None) -> tuple[Linearization, Array]:
-        linearization = Linearization(problem.discretisation, problem.split, problem.k)
+        linearization = problem.linearized()
         eigenvalue = 0.0 if start is None else start.eigenvalue.real
         return linearization, linearization.lift(self._first_field(problem, start), eigenvalue)
 
@@ -95,7 +98,7 @@ class Method:
 
     def _davidson(self, problem: Problem, start: Iterate | None) -> Iterator[Iterate]:
         u = self._first_field(problem, start)
-        if self.aimed or not is_linearizable(problem.split):
+        if self.aimed or not problem.split.linearizable:
             inverse = problem.inverse(self.located.f + 1j * self._offset)
             for _ in range(0 if start else AIMING_STEPS):
                 u = inverse.precondition(problem.mass(u))
@@ -117,7 +120,7 @@ class Method:
         return newton(problem.family(), start.vector, start.eigenvalue, normalising=y)
 
     def _eps(self, problem: Problem, start: Iterate | None, observe: Observer) -> None:
-        from pcphot.solvers.slepc import eps_pairs
+        from pcphot.engines.petsc.eigensolvers import eps_pairs
 
         linearization, z = self._linearized(problem, start)
 
@@ -129,7 +132,7 @@ class Method:
 
     def _nleigs(self, problem: Problem, start: Iterate | None) -> Iterator[Iterate]:
         """NLEIGS shows no vector before it ends, so each step is a whole solve, more exact."""
-        from pcphot.solvers.slepc import nleigs_pairs
+        from pcphot.engines.petsc.eigensolvers import nleigs_pairs
 
         f = self.located.f
         reach = min(NLEIGS_REACH * abs(f), float(self.located.box.depth(np.array(f))))
@@ -147,6 +150,6 @@ def _frozen_mode(problem: Problem, iteration: Iteration) -> Iterate:
     """The paper's starting values: a few power steps with a constant ε in every material."""
     frozen = problem.split.frozen(iteration.start_epsilon)
     shift = iteration.shift or 1 / problem.space.mesh.lattice.area
-    pencil = Linearization(problem.discretisation, frozen, problem.k).pencil(shift)
+    pencil = Problem(problem.discretisation, frozen, problem.k).linearized().pencil(shift)
     iterates = power(pencil, problem.constant()[:, 0], accuracy=NEWTON_START_ACCURACY)
     return next(islice(iterates, NEWTON_START_STEPS - 1, None))

@@ -10,6 +10,8 @@ from pcphot.analysis.fields.mode_field import ModeField
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
 from pcphot.arrays import Array, Point
 from pcphot.core.options import SLEPC_SOLVERS, Iteration, Options
+from pcphot.core.pencil import Iterate
+from pcphot.core.split import LAMBDA_PER_F2, frequency
 from pcphot.drivers.adaptivity.budget import ITERATION_SHARE
 from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.choices import Engines, choose_solver, fitting_solvers
@@ -26,8 +28,6 @@ from pcphot.geometry.describe import describe
 from pcphot.mesh.build import build_mesh
 from pcphot.physics.scalar.acoustic import acoustic_mode
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
-from pcphot.solvers.iterations.pencil import Iterate
 from pcphot.solvers.search.modes import relative_error
 from pcphot.spectra.results import Run
 from pcphot.spectra.sweep import Sweep

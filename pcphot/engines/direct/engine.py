@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Discretisation, Engine, Inverse, Operator
+from pcphot.core.operators import Inverse, Operator, scipy_gmres
+from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.direct.bloch import BlochElimination
 from pcphot.engines.direct.condensed import (
     Factored,
@@ -42,17 +43,6 @@ class DirectEngine(Engine):
         self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
     ) -> Array:
         return scipy_gmres(operator, preconditioner, right_side, rtol)
-
-
-def scipy_gmres(
-    operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
-) -> Array:
-    """GMRES on one rank, preconditioned from the right."""
-    from scipy.sparse.linalg import LinearOperator, gmres
-
-    shape = (len(right_side),) * 2
-    product = LinearOperator(shape, lambda x: operator(preconditioner(x)), dtype=complex)
-    return preconditioner(gmres(product, right_side, rtol=rtol, restart=50, maxiter=3)[0])
 
 
 class DirectDiscretisation(Discretisation):

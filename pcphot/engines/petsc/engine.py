@@ -9,7 +9,8 @@ from weakref import WeakValueDictionary
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Discretisation, Engine, Operator
+from pcphot.core.operators import Operator
+from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.petsc import options, runtime, shells
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.hierarchy import changes_sign

@@ -10,7 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Inverse, Work
+from pcphot.core.operators import Inverse, Work
 from pcphot.engines.petsc import options
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.ranks import PetscRanks, placed

@@ -9,7 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Work
+from pcphot.core.operators import Work
 from pcphot.engines.petsc import factoring, options, shells
 from pcphot.engines.petsc.hierarchy import changes_sign, level_sizes
 from pcphot.engines.petsc.patches import PatchSkeleton

@@ -9,7 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Operator, Work
+from pcphot.core.operators import Operator, Work
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.kernel import Kernel
 from pcphot.fem.matrix_free.transfer_kernel import prolong_add, restrict_add

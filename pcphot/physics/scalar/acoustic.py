@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.fem.integrals import material_moments
 from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.search.modes import FLOOR, Modes, relative_error
 
 # Stands in for f = 0 where the coefficients are evaluated.

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 KEPT_BYTES = 1e8
 
 
-class Determinants(ABC):
+class ScalarDeterminants(ABC):
     """T(f) on the mesh at one degree and level. Either method may raise LinAlgError."""
 
     def __init__(self, mesh: Mesh, split: SplitForm, degree: int, level: int) -> None:
@@ -74,7 +74,7 @@ class Determinants(ABC):
         return np.array(np.divmod(np.flatnonzero(nodes), count)), nodes[nodes > 0]
 
 
-class OneRankDeterminants(Determinants):
+class OneRankDeterminants(ScalarDeterminants):
     """On elements that carry the Bloch phase, so that most of the work depends on f alone.
 
     With `periodic` they are the solver's own elements, and settle what the others leave open.
@@ -122,7 +122,7 @@ class OneRankDeterminants(Determinants):
         return schur, part - self._fast_terms(form)
 
 
-class SpreadDeterminants(Determinants):
+class SpreadDeterminants(ScalarDeterminants):
     """On the ranks of the petsc engine, none of which holds the whole matrix. Collective."""
 
     def __init__(self, mesh: Mesh, split: SplitForm, degree: int, level: int, ranks: Ranks):

@@ -13,15 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2, Split
 from pcphot.fem.form import Form, bloch_form
 from pcphot.materials.models import Material
 from pcphot.materials.rational import Rational
 from pcphot.materials.scalar import Scalar
 from pcphot.materials.tensor import turned
-from pcphot.physics.coefficients import LAMBDA_PER_F2, Coefficient, Mass, stiffness_parts
+from pcphot.physics.coefficients import Coefficient, Mass, oscillators, stiffness_parts
 from pcphot.physics.scalar.polarization import POLARIZATIONS
-
-__all__ = ["LAMBDA_PER_F2", "SplitForm", "frequency"]
 
 # An eigenvalue below this share of its matrix's largest is a zero with round-off.
 _ROUND_OFF = 1e-12
@@ -36,12 +35,7 @@ _STATES = np.array(
 )
 
 
-def frequency(eigenvalue: complex) -> complex:
-    """f from λ = (2πf)², with Re f ≥ 0."""
-    return complex(np.sqrt(complex(eigenvalue) / LAMBDA_PER_F2))
-
-
-class SplitForm:
+class SplitForm(Split):
     """In Bₜ, material m has the Hermitian tensor `stiffness[t, m]` and the real `mass[t, m]`.
 
     `lossless` says that T is Hermitian at real f, and `definite` that it is A − λM with A ≥ 0 and
@@ -86,6 +80,9 @@ class SplitForm:
             (np.linalg.eigvalsh(self.stiffness[0]) > 0).all()
         )
         self.definite = self.stiffness_is_definite and bool((self.mass[1] > 0).all())
+        self.linear = not any(b.dispersive for b in self.masses) and not any(
+            block.dispersive_in_plane for block in self.blocks
+        )
 
     def coefficients(self, f: ArrayLike) -> Array:
         """cₜ(f), with the terms along the first axis."""
@@ -112,6 +109,36 @@ class SplitForm:
 
     def term_forms(self, k: Array) -> list[Form]:
         return [bloch_form(a, b, k) for a, b in zip(self.stiffness, self.mass, strict=True)]
+
+    def mass_form(self, k: Array) -> Form:
+        return bloch_form(0, np.ones(len(self.materials)), np.zeros(2))
+
+    def energy_form(self, k: Array, frequencies: Array, shift: float) -> Form:
+        """|a| A(k) + (2π shift)² |b| M, with the least weights over `frequencies`."""
+        coefficients = self.coefficients(frequencies)
+        _, singular, directions = np.linalg.svd(self.tensors(coefficients))
+        weakest = np.arange(len(singular)), singular.sum(axis=-1).argmin(axis=1)
+        roots = np.sqrt(singular[weakest])[:, :, None] * directions[weakest]
+        a = roots.conj().swapaxes(1, 2) @ roots
+        a = (a + a.conj().swapaxes(1, 2)) / 2
+        a = singular[weakest][:, 0] if self.isotropic else a
+        minus_lambda_b = self.weights(coefficients)[1]
+        b = np.maximum(abs(minus_lambda_b / frequencies**2).min(axis=1), 0.1 * LAMBDA_PER_F2)
+        return bloch_form(a, shift**2 * b, k)
+
+    @property
+    def linearizable(self) -> bool:
+        """Whether the stiffness is constant and positive, and each mass a sum of oscillators."""
+        return self.stiffness_is_definite and all(
+            b.lossless and b.limit.real > 0 and len(oscillators(b)) == len(b.poles)
+            for b in self.masses
+        )
+
+    @property
+    def lowest_resonance(self) -> float:
+        return min(
+            (eta2 for b in self.masses for _, eta2 in oscillators(b) if eta2), default=np.inf
+        )
 
     def rationals(self) -> list[Rational]:
         """The coefficients in partial fractions."""

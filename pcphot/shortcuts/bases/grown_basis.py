@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Discretisation, Operator
+from pcphot.core.operators import Operator
+from pcphot.engines.base import Discretisation
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.shortcuts.bases.reduced_basis import ReducedBasis
 from pcphot.solvers.counts.counting import Counter

@@ -15,7 +15,6 @@ from pcphot.engines.base import Discretisation
 from pcphot.fem.form import Form
 from pcphot.fem.integrals import random_loads
 from pcphot.fem.tail import pooled_missing_energy, tail_probes
-from pcphot.physics.scalar.problem import energy_form
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.projected.ritz import RitzPairs
@@ -77,7 +76,7 @@ class ReducedBasis(Subspace):
         self._split, self._shift, probes = split, target.shift, target.probes
         self._degree, self._fine = space.degree, fine
         self._energy = discretisation.inverse(
-            form := energy_form(split, np.zeros(2), probes, self._shift)
+            form := split.energy_form(np.zeros(2), probes, self._shift)
         )
         noise = self._energy.precondition(random_loads(space, form, PROBES))
         a, b = (abs(w).max(axis=1) for w in split.weights(split.coefficients(probes)))

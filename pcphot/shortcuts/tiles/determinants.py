@@ -15,7 +15,7 @@ from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors, log_determinant, negative_eigenvalues
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
-from pcphot.physics.scalar.determinants import Determinants
+from pcphot.physics.scalar.determinants import ScalarDeterminants
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.sector import Sector, condensed
@@ -25,7 +25,7 @@ from pcphot.shortcuts.tiles.tiling import Tiling
 KEPT_FREQUENCIES = 256
 
 
-class TiledDeterminants(Determinants):
+class TiledDeterminants(ScalarDeterminants):
     def __init__(
         self, repeats: Sequence[Array], mesh: Mesh, split: SplitForm, degree: int, level: int
     ) -> None:

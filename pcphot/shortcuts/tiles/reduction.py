@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.shortcuts.tiles.operators import TileOperators
 from pcphot.shortcuts.tiles.sector import DirichletSolver, Sector
 

@@ -9,8 +9,9 @@ from typing import Any, cast
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.operators import Inverse, Operator
 from pcphot.core.ranks import SERIAL
-from pcphot.engines.base import Discretisation, Engine, Inverse, Operator
+from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.direct.condensed import Interiors, direct_solver, times
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.engines.direct.condensed import times
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.shortcuts.tiles.reduction import ROUND_OFF, ReducedSector
 
 # A round of training takes the directions down to this share of its largest squared residual.

@@ -9,51 +9,39 @@ and go to finer ones only where the count and the search disagree.
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
-from pcphot.fem.space import Space, count_unknowns
-from pcphot.physics.scalar.determinants import Determinants, OneRankDeterminants, SpreadDeterminants
-from pcphot.physics.scalar.split import SplitForm
+from pcphot.core.ranks import SERIAL, Ranks
 from pcphot.solvers.counts.winding import winding_number
 from pcphot.solvers.projected.ritz import Box
 
 log = logging.getLogger(__name__)
 
-# Below this degree a block, which may be over a wavelength wide, misplaces modes too far.
-LEAST_DEGREE = 4
-# A discretisation with more than this share of the solver's unknowns saves too little.
-WORTH_TRYING = 0.8
-# On the petsc engine, a count on more unknowns than this is spread over the ranks. A smaller one
-# is faster on one rank, where it shares most of its work among the wave vectors.
-LARGEST_ON_ONE_RANK = 40_000
 # The coarsest discretisation is dropped when finer ones have overruled it this often.
 MOST_OVERRULED = 2
 
 
+class Determinants(Protocol):
+    """T(f) on one discretisation. Either method may raise LinAlgError."""
+
+    def negative_eigenvalues(self, k: Array, f: complex) -> int:
+        """For a Hermitian T(f): f is real, or imaginary for a negative λ. No gradient counts."""
+
+    def log_determinant(self, k: Array, f: complex) -> complex:
+        """Any branch of log det T(f), less terms that turn fast but never wind."""
+
+
 class Counter:
-    """Counts the modes of a split form for the solves on one space. Calls are collective.
+    """Counts on each of `counts` in turn, of which the last is the solver's own. Collective."""
 
-    What an `earlier` counter has factored on the same mesh is used again. `determinants` takes the
-    mesh, the split form, a degree and a level, and replaces the usual way to factor.
-    """
-
-    def __init__(
-        self,
-        space: Space,
-        split: SplitForm,
-        earlier: Counter | None = None,
-        determinants: Callable[..., Determinants] | None = None,
-    ) -> None:
-        self._mesh, self._split, self._overruled = space.mesh, split, 0
-        same = earlier is not None and earlier._mesh is space.mesh and earlier._split is split
-        made = {count.key: count for count in earlier._counts} if earlier and same else {}
-        counts = (_Count(space, split, *size, determinants) for size in _sizes(space))
-        self._counts: list[_Count] = [made.get(count.key, count) for count in counts]
+    def __init__(self, counts: Sequence[Count]) -> None:
+        self._counts, self._overruled = list(counts), 0
 
     def count(self, k: Array, box: Box, known: ArrayLike = ()) -> int | None:
         """The modes in the box on the coarsest discretisation; None if there is no count.
@@ -82,38 +70,17 @@ class Counter:
         return None if modes is None else modes - len(found)
 
 
-def _sizes(space: Space) -> list[tuple[int, int]]:
-    """The degrees and levels to count on, coarsest first, ending with the space's own."""
-    first = max(LEAST_DEGREE, space.degree // 2)
-    sizes = [(first, 0), (first + 2, 0), (first + 3, min(space.level, 1))]
-    most = WORTH_TRYING * space.unknowns
-    coarser = [size for size in sizes if count_unknowns(space.mesh, *size) < most]
-    return [*coarser, (space.degree, space.level)]
+class Count:
+    """The count on one discretisation, with the same answer on every rank.
 
-
-class _Count:
-    """The count on one discretisation, with the same answer on every rank."""
+    The first rank works alone, unless the `determinants` are `spread` over the ranks.
+    """
 
     def __init__(
-        self,
-        space: Space,
-        split: SplitForm,
-        degree: int,
-        level: int,
-        determinants: Callable[..., Determinants] | None,
+        self, determinants: Determinants, unknowns: int, ranks: Ranks = SERIAL, spread: bool = False
     ) -> None:
-        self._ranks, self._unknowns = space.ranks, count_unknowns(space.mesh, degree, level)
-        self._spread = space.ranks.share_meshes and self._unknowns > LARGEST_ON_ONE_RANK
-        periodic = self._spread or (degree, level) == (space.degree, space.level)
-        self.key = degree, level, self._spread, periodic, determinants is None
-        details = space.mesh, split, degree, level
-        self._determinants: Determinants = (
-            determinants(*details)
-            if determinants
-            else SpreadDeterminants(*details, space.ranks)
-            if self._spread
-            else OneRankDeterminants(*details, periodic)
-        )
+        self._determinants, self._unknowns = determinants, unknowns
+        self._ranks, self._spread = ranks, spread
         self._last: tuple[Array, Box, int | None] | None = None
         self._below: Callable[..., int] = lru_cache(256)(partial(_below, self._determinants))
 

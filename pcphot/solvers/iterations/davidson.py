@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Operator
-from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import SplitForm, frequency
-from pcphot.solvers.iterations.pencil import Iterate
+from pcphot.core.model import Model
+from pcphot.core.operators import Operator
+from pcphot.core.pencil import Iterate
+from pcphot.core.split import Split, frequency
 from pcphot.solvers.projected.subspace import Subspace
 
 # The current and the last Ritz vector and two corrections converge nearly as fast as all would.
@@ -20,13 +20,13 @@ MOST_LINEAR_PROBLEMS, LAST_STEP = 20, 1e-9
 
 
 def davidson(
-    problem: Problem, precondition: Operator, start: Array, near: complex
+    problem: Model, precondition: Operator, start: Array, near: complex
 ) -> Iterator[Iterate]:
     """V ← span{V, K T(λ) u}, and then u = V y with Vᴴ T(λ) V y = 0 for the λ closest to `near`.
 
     K is `precondition`. A full V restarts from this Ritz vector and the last, as LOBPCG does.
     """
-    subspace = Subspace(problem.ranks, problem.space.size, problem.terms)
+    subspace = Subspace(problem.ranks, problem.size, problem.terms, onto=problem.without_gradients)
     subspace.extend(start[:, None])
     eigenvalue, y, u = _ritz_pair(problem.split, subspace.matrices, near)[0], np.ones(1), start
     while True:
@@ -41,7 +41,7 @@ def davidson(
             y = problem.ranks.dot(subspace.vectors, u[:, None])[:, 0]
 
 
-def _ritz_pair(split: SplitForm, matrices: Array, eigenvalue: complex) -> tuple[complex, Array]:
+def _ritz_pair(split: Split, matrices: Array, eigenvalue: complex) -> tuple[complex, Array]:
     """By Ruhe's successive linear problems: T(λ) y = −ν T′(λ) y for the least ν, then λ + ν."""
     from scipy import linalg
 

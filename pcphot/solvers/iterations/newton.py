@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.solvers.iterations.pencil import Family, Iterate
+from pcphot.core.pencil import Family, Iterate
 
 
 def newton(
@@ -29,7 +29,7 @@ def newton(
     and moves to (u + s, λ + ν). It converges quadratically near a simple eigenvalue. y is
     `normalising`, by default the start.
 
-    >>> from pcphot.solvers.iterations.pencil import Pencil
+    >>> from pcphot.core.pencil import Pencil
     >>> family = Pencil.from_matrices(np.diag([1.0, 4.0])).family()
     >>> steps = newton(family, np.array([1, 0.3]), 1.5)
     >>> [round(next(steps).eigenvalue.real, 4) for _ in range(3)]

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.solvers.iterations.pencil import Iterate, Pencil
+from pcphot.core.pencil import Iterate, Pencil
 
 # A restart bounds the memory, and keeps the Ritz vectors of the modes that slow the method most.
 LARGEST_KRYLOV_SPACE, KEPT_AT_RESTART = 24, 6

@@ -4,11 +4,12 @@ First values come from a linear eigenproblem in λ if no material is dispersive,
 contour moments (W.-J. Beyn, Linear Algebra Appl. 436, 2012). Rayleigh iteration finishes them.
 """
 
+from functools import cache
+
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.fem.basis import gauss
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.core.split import LAMBDA_PER_F2, Split
 from pcphot.solvers.projected.rayleigh import MARGIN, evaluate, rayleigh_iteration, slopes_at
 from pcphot.solvers.projected.ritz import Box, RitzPairs
 
@@ -29,7 +30,7 @@ MOST_STEPS, MOST_STEPS_FROM_GUESS = 8, 3
 
 
 def rational_pairs(
-    split: SplitForm,
+    split: Split,
     matrices: Array,
     box: Box,
     real: bool,
@@ -45,10 +46,7 @@ def rational_pairs(
     small = matrices if span is None else span.conj().T @ matrices @ span
     size = small.shape[1]
     f, right = np.empty(0, complex), np.empty((size, 0), complex)
-    dispersive = [b.dispersive for b in split.masses] + [
-        a.dispersive_in_plane for a in split.blocks
-    ]
-    if size and any(dispersive):
+    if size and not split.linear:
         f, right = _by_moments(split, small, box, CONTOUR_NODES * effort)
     elif size:
         f, right = _by_linear_problem(split, small, box)
@@ -72,7 +70,7 @@ def rational_pairs(
     return RitzPairs(f if f.imag.any() else f.real, right * scale)[slopes.real < 0]
 
 
-def _by_linear_problem(split: SplitForm, matrices: Array, box: Box) -> tuple[Array, Array]:
+def _by_linear_problem(split: Split, matrices: Array, box: Box) -> tuple[Array, Array]:
     """Shift and invert T(λ) = T(σ) + (λ − σ) T′, about a point above the box."""
     shift = np.array((box.left + box.right) / 2 + 1j * box.right)
     value = evaluate(split.coefficients(shift), matrices)
@@ -83,12 +81,18 @@ def _by_linear_problem(split: SplitForm, matrices: Array, box: Box) -> tuple[Arr
     return np.sqrt(shift**2 + 1 / (LAMBDA_PER_F2 * inverted[finite])), vectors[:, finite]
 
 
-def _by_moments(split: SplitForm, matrices: Array, box: Box, count: int) -> tuple[Array, Array]:
+@cache
+def _gauss(count: int) -> tuple[Array, Array]:
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+def _by_moments(split: Split, matrices: Array, box: Box, count: int) -> tuple[Array, Array]:
     """The eigenvalues of the Hankel pencil of the moments ∮ fⁿ T(f)⁻¹ df."""
     corners = box.corners
     sides = np.roll(corners, -1) - corners
     counts = 2 + np.ceil((count - 8) * abs(sides) / abs(sides).sum()).astype(int)
-    rules = [(corner, side, *gauss(n)) for corner, side, n in zip(corners, sides, counts)]  # noqa: B905
+    rules = [(corner, side, *_gauss(n)) for corner, side, n in zip(corners, sides, counts)]  # noqa: B905
     nodes = np.concatenate([corner + side * points for corner, side, points, _ in rules])
     weights = np.concatenate([side * weights for _, side, _, weights in rules])
     centre, radius = corners.mean(), abs(corners[0] - corners[2]) / 2

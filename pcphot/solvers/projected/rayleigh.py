@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.core.split import LAMBDA_PER_F2, Split
 from pcphot.solvers.projected.ritz import Box
 
 # All below are relative to the right end of the box.
@@ -33,14 +33,14 @@ def evaluate(coefficients: Array, matrices: Array) -> Array:
     return np.tensordot(coefficients, matrices, (0, 0))
 
 
-def slopes_at(split: SplitForm, f: Array, box: Box) -> Array:
+def slopes_at(split: Split, f: Array, box: Box) -> Array:
     """dcₜ/dλ. With damping that grows as 1/f, so f is kept from 0."""
     least = SETTLED * box.right
     return split.slopes(np.where(abs(f) < least, least, f))
 
 
 def rayleigh_iteration(
-    split: SplitForm, matrices: Array, box: Box, f: Array, right: Array, most_steps: int
+    split: Split, matrices: Array, box: Box, f: Array, right: Array, most_steps: int
 ) -> tuple[Array, Array, Array]:
     """The frequencies and the right and left vectors of those rough pairs that converge."""
 
@@ -85,7 +85,7 @@ def _clusters(linked: Array, active: Array) -> Iterator[Array]:
 
 
 def _step(
-    split: SplitForm, matrices: Array, box: Box, centre: Array, right: Array, left: Array
+    split: Split, matrices: Array, box: Box, centre: Array, right: Array, left: Array
 ) -> tuple[Array, Array, Array]:
     """δλ and the new vectors, which come and go as rows, shaped (groups, members, size)."""
 

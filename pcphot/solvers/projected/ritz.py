@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.errors import ConvergenceError
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 
 
 @dataclass(frozen=True)

@@ -5,21 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.operators import Operator
 from pcphot.core.ranks import Ranks
-from pcphot.engines.base import Operator
 
 # New vectors are orthogonalised a second time, unless they overlap the old ones by less than the
 # first figure and kept more than the second of their squared length.
 LARGEST_OVERLAP, LEAST_SQUARE = 1e-7, 1e-5
+# A unit vector that keeps less of its length in a projection holds only the projection's error.
+LEAST_PROJECTED = 1e-4
 
 
 class Subspace:
-    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V. Keeping Bq V too trades memory for time."""
+    """`vectors` is V, and `matrices[q]` is Vᴴ Bq V. Keeping Bq V too trades memory for time.
+
+    With a projection `onto` some subspace, V stays inside that.
+    """
 
     def __init__(
-        self, ranks: Ranks, size: int, operators: Sequence[Operator], keep_images: bool = False
+        self,
+        ranks: Ranks,
+        size: int,
+        operators: Sequence[Operator],
+        keep_images: bool = False,
+        onto: Operator | None = None,
     ) -> None:
-        self._ranks, self._operators = ranks, operators
+        self._ranks, self._operators, self._onto = ranks, operators, onto
         # A bound on the inner product of two different vectors.
         self._overlap = 0.0
         self._images = [np.empty((size, 0), complex, order="F") for _ in operators if keep_images]
@@ -36,6 +46,11 @@ class Subspace:
     def extend(self, candidates: Array, negligible: float = 1e-10) -> Array:
         """Add what is new in the columns, down to that share of their length, and return it."""
         new = self._orthonormal_remainder(candidates, negligible)
+        if self._onto and new.shape[1]:
+            # Projecting last keeps round-off from growing as small remainders are scaled up.
+            new = self._onto(new)
+            kept = self._ranks.column_dots(new, new).real > LEAST_PROJECTED**2
+            new = self._orthonormal_remainder(new[:, kept], LEAST_PROJECTED)
         old, total = len(self), len(self) + new.shape[1]
         if total == old:
             return new

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Inverse
-from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
+from pcphot.core.model import Model
+from pcphot.core.operators import Inverse
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.iterations.newton import newton
 from pcphot.solvers.projected.rayleigh import SMALL
@@ -39,7 +39,7 @@ INNER_TOLERANCE = 1e-4
 class Davidson(Solver):
     """Adds T(σ)⁻¹ T(f) u, roughly, for each pair: σ lies below the lowest modes, or near f."""
 
-    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+    def __init__(self, problem: Model, target: Target, tolerance: float, counter: Counter):
         super().__init__(problem, target, tolerance, counter)
         self._inverses: dict[tuple[complex, bool], Inverse] = {}
         self._shifts = np.empty(0, complex)
@@ -153,7 +153,7 @@ class BlockPower(BlockArnoldi):
 class BlockNewton(Davidson):
     """One bordered Newton step for each pair, once a few plain steps have sorted them out."""
 
-    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+    def __init__(self, problem: Model, target: Target, tolerance: float, counter: Counter):
         super().__init__(problem, target, tolerance, counter)
         self._steps = 0
 

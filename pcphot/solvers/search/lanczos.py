@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, frequency
+from pcphot.core.model import Model
+from pcphot.core.split import LAMBDA_PER_F2, frequency
 from pcphot.solvers.projected.ritz import RitzPairs
 from pcphot.solvers.projected.subspace import with_room
 from pcphot.solvers.search.davidson import Davidson
@@ -74,11 +74,11 @@ class Lanczos(Davidson):
         return modes.with_vectors(modes.f, modes.spanning)
 
 
-def lanczos_steps(problem: Problem, shift: float) -> Iterator[tuple[Array, Array, Array, Array]]:
+def lanczos_steps(problem: Model, shift: float) -> Iterator[tuple[Array, Array, Array, Array]]:
     """After each block: the basis, the Ritz values θ, their coordinates, and squared residuals."""
     mass, solve = problem.terms[1], problem.inverse(frequency(shift)).precondition
     # The Lanczos vectors, and their products with M.
-    basis, images = (np.empty((problem.space.size, 0), complex, order="F") for _ in range(2))
+    basis, images = (np.empty((problem.size, 0), complex, order="F") for _ in range(2))
     projected = np.zeros((MOST_VECTORS + BLOCK,) * 2, complex)
     block = solve(mass(problem.random(BLOCK)))
     first = size = 0

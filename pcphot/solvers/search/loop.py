@@ -41,7 +41,9 @@ def find_modes(solver: Solver, start: Array | None = None) -> Modes:
             return attempt
         start = attempt.spanning
     problem, target = solver.problem, solver.target
-    subspace = Subspace(problem.ranks, problem.space.size, problem.terms, not _is_large(solver))
+    subspace = Subspace(
+        problem.ranks, problem.size, problem.terms, not _is_large(solver), problem.without_gradients
+    )
     if target.may_be_acoustic:
         subspace.extend(problem.constant())
     solver.begin(subspace, start)
@@ -160,7 +162,7 @@ def _restart_if_full(subspace: Subspace, current: Array, previous: Array, solver
 
 
 def _is_large(solver: Solver) -> bool:
-    return solver.problem.space.unknowns > LARGE
+    return solver.problem.unknowns > LARGE
 
 
 def _failure(missing: int | None, found: int) -> str | None:

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.core.split import LAMBDA_PER_F2, Split
 from pcphot.solvers.projected.ritz import Box, RitzPairs
 
 # Errors are relative to max(|f|, FLOOR), so that a mode at f = 0 can meet a tolerance.
@@ -90,7 +90,7 @@ class Selection:
         inside = self.box.depth(f) > 0
         return f[inside], f[~inside]
 
-    def rounding(self, split: SplitForm, matrices: Array) -> Array:
+    def rounding(self, split: Split, matrices: Array) -> Array:
         """The error in λ from rounding the projected `matrices`, which grows with contrast."""
         pairs = self.pairs
         right, left = abs(pairs.right), abs(pairs.right if pairs.left is None else pairs.left)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Inverse
-from pcphot.physics.scalar.problem import Problem, energy_form
+from pcphot.core.model import Model
+from pcphot.core.operators import Inverse
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.projected.subspace import Subspace
 from pcphot.solvers.search.modes import Modes
@@ -41,15 +41,13 @@ class Solver(ABC):
     # Each seeding uses other shifts. After so many in a row have found nothing, no more will.
     most_seedings = 8
 
-    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+    def __init__(self, problem: Model, target: Target, tolerance: float, counter: Counter):
         self.problem, self.target, self.tolerance = problem, target, tolerance
         self.counter = counter
 
     @cached_property
     def energy(self) -> Inverse:
-        problem = self.problem
-        form = energy_form(problem.split, problem.k, self.target.probes, self.target.shift)
-        return problem.discretisation.inverse(form)
+        return self.problem.energy(self.target.probes, self.target.shift)
 
     def first_attempt(self) -> Modes | None:
         """Counted modes by a faster way, if there is one. With a `failure`, they are a start."""

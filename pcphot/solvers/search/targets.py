@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.split import SplitForm
+from pcphot.core.split import Split
 from pcphot.solvers.projected.rational_pairs import rational_pairs
 from pcphot.solvers.projected.ritz import Box, definite_pairs
 from pcphot.solvers.search.modes import FLOOR, Selection
@@ -50,7 +50,7 @@ class Target(ABC):
 
     @abstractmethod
     def select(
-        self, split: SplitForm, matrices: Array, thorough: bool = False, guess: Array | None = None
+        self, split: Split, matrices: Array, thorough: bool = False, guess: Array | None = None
     ) -> Selection:
         """Solve the problem projected to these `matrices`, and draw the counted box.
 
@@ -80,7 +80,7 @@ class Lowest(Target):
         return np.maximum(f.real - last, 0) / np.maximum(abs(f), FLOOR)
 
     def select(
-        self, split: SplitForm, matrices: Array, thorough: bool = False, guess: Array | None = None
+        self, split: Split, matrices: Array, thorough: bool = False, guess: Array | None = None
     ) -> Selection:
         count, top, spare = self.least, self.probes[-1], 2 * FOLLOWED
         while True:
@@ -127,7 +127,7 @@ class Region(Target):
         return np.maximum(-self.wanted.depth(f), 0) / np.maximum(abs(f), FLOOR)
 
     def select(
-        self, split: SplitForm, matrices: Array, thorough: bool = False, guess: Array | None = None
+        self, split: Split, matrices: Array, thorough: bool = False, guess: Array | None = None
     ) -> Selection:
         wanted, searched = self.wanted, self.searched
         if split.definite:

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.errors import InputError
 from pcphot.fem import basis, cells
 from pcphot.fem.space import Space, determinant, gradient
 from pcphot.mesh.blocks import Mesh
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, SplitForm
+from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.solution import Solution
 
 MOST_POINTS = 20_000

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.polarization import Polarization
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.studies.design.rates.variation import Variation
 
 

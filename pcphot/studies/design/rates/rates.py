@@ -20,9 +20,9 @@ import numpy as np
 
 from pcphot.analysis.perturbation import multiple_modes
 from pcphot.arrays import Array, Point
+from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.polarization import POLARIZATIONS
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
 from pcphot.solvers.solution import Solution
 from pcphot.studies.design.rates import densities
 from pcphot.studies.design.rates.materials import MaterialChange

@@ -12,13 +12,12 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from pcphot.arrays import Array
+from pcphot.core.model import Linearized, Model
 from pcphot.engines.petsc.engine import PetscEngine
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.inverse import KspInverse
 from pcphot.engines.petsc.shells import set_preconditioner
 from pcphot.materials.rational import Rational
-from pcphot.physics.scalar.linearization import Linearization
-from pcphot.physics.scalar.problem import Problem
 from pcphot.solvers.projected.ritz import Box
 
 # Takes each outer step's eigenvalue and vector, and says whether to stop.
@@ -30,7 +29,7 @@ MOST_LOBPCG_STEPS, MOST_KRYLOV_RESTARTS, MOST_NLEIGS_RESTARTS = 400, 100, 8
 LARGEST_BLOCK, UNKNOWNS_PER_VECTOR = 16, 5
 
 
-def _engine(problem: Problem) -> PetscEngine:
+def _engine(problem: Model) -> PetscEngine:
     assert isinstance(problem.engine, PetscEngine)
     problem.engine.ranks.collect_garbage()
     return problem.engine
@@ -58,8 +57,8 @@ def _eigenpairs(solver: Any, matrix: PETSc.Mat) -> tuple[Array, list[Array]]:
 
 def eps_pairs(
     method: str,
-    problem: Problem,
-    linearization: Linearization,
+    problem: Model,
+    linearization: Linearized,
     shift: float,
     count: int,
     tolerance: float,
@@ -69,7 +68,7 @@ def eps_pairs(
 ) -> tuple[Array, list[Array]]:
     """The eigenpairs nearest to −`shift` by the EPS type `method`, apart from those `known`."""
     engine, size = _engine(problem), linearization.size
-    inverse = linearization.scalar_inverse(shift)
+    inverse = linearization.field_inverse(shift)
     assert isinstance(inverse, KspInverse)
     # LOBPCG keeps its iterates to itself, but they are the last vectors that it multiplies by M.
     latest: deque[Array] = deque(maxlen=1)
@@ -88,7 +87,7 @@ def eps_pairs(
     st = eps.getST()
     if method == "lobpcg":
         eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
-        room = problem.space.unknowns // UNKNOWNS_PER_VECTOR - count
+        room = problem.unknowns // UNKNOWNS_PER_VECTOR - count
         eps.setLOBPCGBlockSize(max(1, min(count, LARGEST_BLOCK, room)))
         eps.setDimensions(count)
         eps.setTolerances(tolerance, MOST_LOBPCG_STEPS)
@@ -98,7 +97,7 @@ def eps_pairs(
     else:
         eps.setTarget(-shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        eps.setDimensions(count, min(2 * count + 6, problem.space.unknowns - len(known or ())))
+        eps.setDimensions(count, min(2 * count + 6, problem.unknowns - len(known or ())))
         eps.setTolerances(tolerance, MOST_KRYLOV_RESTARTS)
         st.setType(SLEPc.ST.Type.SINVERT)
 
@@ -113,7 +112,7 @@ def eps_pairs(
     set_preconditioner(
         st.getKSP(),
         lambda z: linearization.eliminated(solve, shift, z),
-        "scalar multigrid solve",
+        "multigrid solve",
         inverse.ksp,
     )
     eps.setInitialSpace(_vectors(A, starts))
@@ -161,10 +160,10 @@ def _observe(eps: SLEPc.EPS, latest: deque[Array], observer: Callable[[Array], b
 
 
 def nleigs_pairs(
-    problem: Problem, box: Box, target: complex, count: int, tolerance: float, start: Array
+    problem: Model, box: Box, target: complex, count: int, tolerance: float, start: Array
 ) -> tuple[Array, list[Array]]:
     """The frequencies in a box that are nearest to `target`, by NLEIGS on the split form."""
-    engine, size = _engine(problem), problem.space.size
+    engine, size = _engine(problem), problem.size
     # NLEIGS takes only PETSc's own shell type, and the Python matrices must outlive it.
     terms = [engine.shell(term, size, f"term {n}") for n, term in enumerate(problem.terms)]
     shells = [term.convert("shell", PETSc.Mat()) for term in terms]
@@ -177,7 +176,7 @@ def nleigs_pairs(
     nep.getRG().setIntervalEndpoints(box.left, box.right, box.bottom, box.top)
     nep.setTarget(target)
     nep.setWhichEigenpairs(SLEPc.NEP.Which.TARGET_MAGNITUDE)
-    nep.setDimensions(count, min(3 * count + 20, problem.space.unknowns // 2))
+    nep.setDimensions(count, min(3 * count + 20, problem.unknowns // 2))
     nep.setTolerances(tolerance, MOST_NLEIGS_RESTARTS)
     nep.setInitialSpace(_vectors(terms[0], [start]))
     with guarded(nep):

@@ -12,15 +12,14 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.linearization import Linearization
-from pcphot.physics.scalar.problem import Problem
-from pcphot.physics.scalar.split import LAMBDA_PER_F2
+from pcphot.core.model import Model
+from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.engines.petsc.eigensolvers import eps_pairs, nleigs_pairs
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.projected.subspace import Subspace
 from pcphot.solvers.search.davidson import GOLDEN, Davidson
 from pcphot.solvers.search.targets import Region, Target
-from pcphot.solvers.slepc import eps_pairs, nleigs_pairs
 
 # NLEIGS converges slowly on more modes than this from one shift.
 MODES_PER_SHIFT = 8
@@ -38,7 +37,7 @@ WIDENING = 1.2
 
 
 class _Slepc(Davidson):
-    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+    def __init__(self, problem: Model, target: Target, tolerance: float, counter: Counter):
         super().__init__(problem, target, tolerance, counter)
         self._runs = 0
 
@@ -53,9 +52,8 @@ class _Slepc(Davidson):
 
     def _keep(self, subspace: Subspace, vectors: list[Array]) -> None:
         if vectors:
-            space = self.problem.space
-            fields = np.stack([z[: space.size] for z in vectors], axis=1)
-            subspace.extend(space.admissible(fields), FOUND_BEFORE)
+            fields = np.stack([z[: self.problem.size] for z in vectors], axis=1)
+            subspace.extend(self.problem.admissible(fields), FOUND_BEFORE)
 
 
 class KrylovSchur(_Slepc):
@@ -63,9 +61,9 @@ class KrylovSchur(_Slepc):
 
     method = "krylovschur"
 
-    def __init__(self, problem: Problem, target: Target, tolerance: float, counter: Counter):
+    def __init__(self, problem: Model, target: Target, tolerance: float, counter: Counter):
         super().__init__(problem, target, tolerance, counter)
-        self._linearization = Linearization(problem.discretisation, problem.split, problem.k)
+        self._linearization = problem.linearized()
         self._found: list[Array] = []
 
     def _shift_and_count(self) -> tuple[float, int]:
@@ -80,7 +78,7 @@ class KrylovSchur(_Slepc):
     def seed(self, subspace: Subspace, missing: int) -> None:
         problem, linearization = self.problem, self._linearization
         shift, count = self._shift_and_count()
-        count = min(missing + 1 if missing else count, problem.space.unknowns - len(self._found))
+        count = min(missing + 1 if missing else count, problem.unknowns - len(self._found))
         if count < 1:
             return
         smooth = self.energy.precondition(problem.mass(problem.random(count)))
@@ -90,7 +88,10 @@ class KrylovSchur(_Slepc):
         tolerance = MARGIN * self.tolerance**0.5
         if self.method == "lobpcg":
             # Its residuals are absolute and Euclidean, so they shrink with the nodes' spacing.
-            tolerance *= (problem.space.mesh.lattice.area / problem.space.unknowns) ** 0.5
+            one = problem.random(1)
+            tolerance *= (
+                abs(problem.dot(one[:, 0], problem.mass(one)[:, 0]) / problem.unknowns) ** 0.5
+            )
         details = shift, count, tolerance, starts, self._found
         vectors = eps_pairs(self.method, problem, linearization, *details)[1]
         self._found += vectors

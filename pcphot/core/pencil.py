@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.base import Operator
-from pcphot.engines.direct.engine import scipy_gmres
+from pcphot.core.operators import Operator, scipy_gmres
 
 Dot = Callable[[Array, Array], Any]
 
