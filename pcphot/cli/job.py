@@ -25,6 +25,7 @@ class Job:
         self.rank, self.size = launched_ranks()
         self.first = self.rank == 0
         self.how_to_resume = ""
+        self.delivered: Any = None  # The result, for a scan that runs this command.
         self._started = self._shown = time.monotonic()
         self._line_is_open = False
         # Failures get a communicator of their own, to mix with no other message.

@@ -13,7 +13,10 @@ from pcphot.files.results.checkpoint import Checkpoint
 
 
 def checkpoint_path(words: Namespace) -> str:
-    return f"{words.output or Path(words.file).stem}.checkpoint"
+    """A scan gives each of its jobs a `checkpoint` of its own."""
+    return (
+        getattr(words, "checkpoint", None) or f"{words.output or Path(words.file).stem}.checkpoint"
+    )
 
 
 @contextmanager
