@@ -17,6 +17,7 @@ from pcphot.materials.models import AIR
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.scalar.accumulation import Accumulation, accumulation_points
 from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.physics.scalar.scope import check_endless
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.solvers.projected.ritz import Box
 
@@ -35,6 +36,7 @@ class Setting:
     """
 
     def __init__(self, crystal: Crystal, mesh: Mesh, polarization: str) -> None:
+        check_endless(crystal, polarization)
         self.crystal = crystal
         self.areas = np.bincount(
             mesh.material, Space(mesh, 1).mean_metric[2], len(crystal.materials)

@@ -34,7 +34,7 @@ class Values:
         """Two fractions of the reciprocal vectors. A third, as MPB writes it, must be 0."""
         entries = checks.items(given, "a pair such as [0.5, 0]")
         if len(entries) == 3 and self.number(entries.pop()) != 0:
-            raise InputError("has a kz, but wave vectors lie in the plane; a third entry must be 0")
+            raise InputError("has a third entry, which must be 0; give the one along z as bands.kz")
         return self.numbers(entries)
 
     def complex_number(self, given: object) -> complex:

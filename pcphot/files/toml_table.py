@@ -22,12 +22,16 @@ _SYNONYMS = {
     "permeability": "mu",
     "μ": "mu",
 }
+# Keys of other programs, and those in the wrong table, with what pcphot has for them.
+_ELSEWHERE = {
+    "kz k_z beta": "the wave vector along the rods is kz in [bands]",
+    "slab": "[slab] is a table of its own",
+    "height depth z": "a slab has a thickness, and a shape in it may have z = [low, high]",
+    "substrate cladding": "what surrounds a slab is slab.above and slab.below",
+    "pml boundary boundaries absorber": "supercell.open lets light leave, with no absorber to tune",
+}
 # Keys that ask for what docs/limits.md rules out.
 _BEYOND_LIMITS = {
-    "kz k_z beta": "wave vectors lie in the plane, so kz is 0",
-    "slab height depth substrate cladding z": "crystals are two-dimensional; "
-    "a slab needs an effective index",
-    "pml boundary boundaries absorber": "every crystal is periodic; a cavity needs a supercell",
     "chi2 chi3 n2 kerr nonlinear": "materials are linear",
     "chirality chiral bianisotropy nonlocal hydrodynamic": "materials are local, "
     "with ε and μ alone",
@@ -128,6 +132,9 @@ class Table:
 def _advice(name: str, known: list[str]) -> str:
     if name in ("background", "shapes", "mesh") and "lattice" not in known:
         return f"; {name} belongs at the top of the file, before the first [table]"
+    for keys, hint in _ELSEWHERE.items():
+        if name in keys.split():
+            return f"; {hint}"
     for keys, limit in _BEYOND_LIMITS.items():
         if name in keys.split():
             return f"; this is past a limit of pcphot: {limit}"

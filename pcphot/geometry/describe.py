@@ -16,6 +16,7 @@ _ALWAYS_DESCRIBED = {
     "Lattice": "constant",
     "Material": "poles real_part fit",
     "Lorentz": "resonance damping",
+    "Slab": "above below",
 }
 
 
@@ -42,6 +43,10 @@ def describe(crystal: Crystal) -> dict[str, Any]:
     if crystal.mesh is not None:
         regions = {region: names[material] for region, material in crystal.mesh.regions.items()}
         description["mesh"] = {"sha256": _digest(crystal.mesh.data), "regions": regions}
+    if crystal.slab is not None:
+        description["slab"] = _plain(crystal.slab, names)
+    if crystal.open:
+        description["open"] = crystal.open
     return description
 
 

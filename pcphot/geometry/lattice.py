@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ class Lattice:
         vectors: a₁ and a₂, Cartesian and in units of a. With a `constant`, any length may also be
             given as in a file, such as "400 nm".
         constant: a in metres, or given as such as "420 nm". Frequencies with units need it.
+        is_line: Whether the crystal is uniform along y, as `Lattice.line` makes it.
 
     >>> Lattice.rectangular(1, "630 nm", constant="420 nm").area
     1.5
@@ -41,13 +42,28 @@ class Lattice:
 
     vectors: tuple[Point, Point]
     constant: float | None = None
+    is_line: bool = field(default=False, repr=False)
 
-    def __init__(self, vectors: ArrayLike, constant: Length | None = None) -> None:
+    def __init__(
+        self, vectors: ArrayLike, constant: Length | None = None, is_line: bool = False
+    ) -> None:
         with checks.within("constant"):
             metres = _metres(constant)
         with checks.within("vectors"):
             object.__setattr__(self, "vectors", _independent(vectors, metres))
         object.__setattr__(self, "constant", metres)
+        object.__setattr__(self, "is_line", bool(is_line))
+        if is_line and (self.vectors[0][1] or self.vectors[1] != (0, 1)):
+            raise InputError("a line lattice repeats along x alone, and keeps a₂ = (0, 1)")
+
+    @classmethod
+    def line(cls, constant: Length | None = None) -> Lattice:
+        """Period 1 along x and uniform along y, for gratings.
+
+        a₂ = (0, 1) is no period, and only sets the unit of ky. So a wave vector is (kx, ky) in
+        2π/a, and ky is never folded.
+        """
+        return cls(((1.0, 0.0), (0.0, 1.0)), constant, is_line=True)
 
     @classmethod
     def square(cls, constant: Length | None = None) -> Lattice:
@@ -105,6 +121,9 @@ class Lattice:
 
     def fold(self, k: ArrayLike) -> Array:
         """The Cartesian wave vectors (radians per a) in the first zone for fractions `k`."""
+        if self.is_line:
+            given = np.asarray(k, dtype=float)
+            return (given - np.rint(given) * [1, 0]) @ self.reciprocal
         short, to_short = self._short_reciprocal
         fractions = np.asarray(k, dtype=float) @ to_short
         fractions = fractions - np.rint(fractions)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -54,8 +53,7 @@ def placed_shape(shape: Shape, lattice: Lattice) -> Shape:
         along = np.array(lattice.direction(shape.angle)) @ lattice.basis
         across = shape.thickness * np.array([-along[1], along[0]]) / np.linalg.norm(along)
         _check_period(material, _SCATTER @ np.array([along, across]), along)
-    fields: Any = shape  # Every kind of shape is a dataclass, though their base class is not.
-    return shape if material is shape.material else replace(fields, material=material)
+    return shape if material is shape.material else replace(shape, material=material)
 
 
 def placed_regions(mesh: ImportedMesh | None, lattice: Lattice) -> ImportedMesh | None:

@@ -16,7 +16,7 @@ from pcphot.errors import InputError
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.outline import Outline
 from pcphot.geometry.polygons import centroid, check_simple, simple_polygon
-from pcphot.geometry.shape import OPTIONAL, Shape, a_material
+from pcphot.geometry.shape import OPTIONAL, Shape, a_material, heights
 from pcphot.geometry.splines import rounded_outline, spline_outline
 from pcphot.geometry.vectors import mapped
 from pcphot.materials.models import Material
@@ -38,7 +38,7 @@ class Circle(Shape):
     material: Material
 
     def __post_init__(self) -> None:
-        normalise(self, center=position, radius=length, material=a_material)
+        normalise(self, center=position, radius=length, material=a_material, z=heights)
 
     def draw(self) -> Outline:
         return Outline.oval(self.radius, 1j * self.radius)
@@ -57,7 +57,9 @@ class Ellipse(Shape):
     angle: float = 0.0
 
     def __post_init__(self) -> None:
-        normalise(self, center=position, radii=lengths, material=a_material, angle=finite)
+        normalise(
+            self, center=position, radii=lengths, material=a_material, z=heights, angle=finite
+        )
 
     def draw(self) -> Outline:
         a, b = self.radii
@@ -80,7 +82,7 @@ class Rectangle(Shape):
     rounding: float = field(default=0.0, metadata=OPTIONAL)
 
     def __post_init__(self) -> None:
-        normalise(self, center=position, size=lengths, material=a_material, angle=finite)
+        normalise(self, center=position, size=lengths, material=a_material, z=heights, angle=finite)
         _check_rounding(self)
 
     def draw(self) -> Outline:
@@ -104,7 +106,9 @@ class RegularPolygon(Shape):
     rounding: float = 0.0
 
     def __post_init__(self) -> None:
-        normalise(self, center=position, sides=_sides, radius=length, material=a_material)
+        normalise(
+            self, center=position, sides=_sides, radius=length, material=a_material, z=heights
+        )
         normalise(self, angle=finite)
         _check_rounding(self)
 
@@ -152,7 +156,13 @@ class _Traced(Shape, in_files=False):
         return self._with(_outline=self._outline, **place)
 
     def _check_place(self) -> None:
-        normalise(self, **{self._points_field: simple_polygon}, material=a_material, angle=finite)
+        normalise(
+            self,
+            **{self._points_field: simple_polygon},
+            material=a_material,
+            z=heights,
+            angle=finite,
+        )
         if self.center is not None:
             normalise(self, center=position)
 
@@ -226,7 +236,9 @@ class Layer(Shape):
     angle: float = 0.0
 
     def __post_init__(self) -> None:
-        normalise(self, center=position, thickness=length, material=a_material, angle=finite)
+        normalise(
+            self, center=position, thickness=length, material=a_material, z=heights, angle=finite
+        )
 
     def outline(self, lattice: Lattice) -> Outline:
         """One period of the strip. Curves 0 and 2 are its faces, and 1 and 3 are only seams."""

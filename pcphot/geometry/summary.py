@@ -19,6 +19,10 @@ class Summarised:
         cell = f"{bravais_type(self.lattice)} cell ({ax:.4g}, {ay:.4g}) × ({bx:.4g}, {by:.4g})"
         if self.lattice.constant is not None:
             cell += f", a = {self.lattice.constant * 1e9:.6g} nm"
+        if self.slab is not None:
+            cell += f", a slab {self.slab.thickness:.4g} thick"
+        if self.open:
+            cell += ", open along y" if self.open == "y" else ", open"
         if self.mesh is not None:
             return f"<Crystal: {cell}; an imported mesh of {len(self.mesh.regions)} regions>"
         kinds = Counter((shape.kind, shape.material.name) for shape in self.shapes)

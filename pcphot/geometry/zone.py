@@ -18,6 +18,7 @@ _RIGHT_ANGLE = 1e-9
 _MOST_SHEAR = 0.1
 
 _PATHS = {
+    "line": ("G", "X"),
     "square": ("G", "X", "M", "G"),
     "hexagonal": ("G", "M", "K", "G"),
     "rectangular": ("G", "X", "S", "Y", "G"),
@@ -39,8 +40,8 @@ def brillouin_zone(lattice: Lattice) -> Array:
 
 
 def bravais_type(lattice: Lattice) -> str:
-    """One of square, hexagonal, rectangular, centered-rectangular and oblique."""
-    return _classified(lattice)[0]
+    """One of square, hexagonal, rectangular, centered-rectangular, oblique and line."""
+    return "line" if lattice.is_line else _classified(lattice)[0]
 
 
 def default_path(lattice: Lattice) -> tuple[str, ...]:
@@ -54,6 +55,8 @@ def named_points(lattice: Lattice) -> dict[str, Point]:
     >>> named_points(Lattice.square())["M"]
     (0.5, 0.5)
     """
+    if lattice.is_line:
+        return {"G": (0.0, 0.0), "X": (0.5, 0.0)}
     kind, u, v = _classified(lattice)
 
     def corner(one: Array, other: Array) -> Array:

@@ -13,6 +13,7 @@ from pcphot.spectra.display import Pictured, counted, html_table
 from pcphot.spectra.gap import Gap
 from pcphot.spectra.mode import ModeResult, Step
 from pcphot.spectra.sweep import Sweep
+from pcphot.values.checks import spelled
 
 __all__ = ["BandStructure", "Bands", "Between", "ModeResult", "Run", "Step"]
 
@@ -182,7 +183,7 @@ class BandStructure(Pictured):
     light_line: float | None = None
 
     def __getitem__(self, polarization: str) -> Bands:
-        return self.bands[polarization.upper()]
+        return self.bands[spelled(polarization, self.bands) or polarization]
 
     def __repr__(self) -> str:
         state = counted(len(self.shortfalls), "shortfall") if self.shortfalls else "converged"

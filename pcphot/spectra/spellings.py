@@ -47,7 +47,7 @@ def _number(given: object) -> float:
 def _wave_vector(given: object) -> Point:
     entries = items(given, "a pair such as [0.5, 0]")
     if len(entries) == 3 and _number(entries.pop()) != 0:
-        raise InputError("has a third component, but pcphot solves only for waves in the plane")
+        raise InputError("has a third component, which must be 0; give the one along z as kz")
     x, y = map(_number, two(entries))
     if max(abs(x), abs(y)) > limits.LARGEST_WAVE_VECTOR:
         raise InputError("is too large; give fractions of the reciprocal vectors")
@@ -86,14 +86,16 @@ def decay_of(given: object, constant: float | None) -> float:
 
 
 def polarization_of(given: object) -> str:
-    """One of "TM", "TE" and "both": from those, from the scalar field's name or from a list."""
+    """One of "TM", "TE", "hybrid" and "both": from those, a scalar field's name or a list."""
     if isinstance(given, list | tuple) and given:
         chosen = set(map(polarization_of, given))
+        if "hybrid" in chosen and len(chosen) > 1:
+            raise InputError("hybrid modes are all the modes, so they go with no others")
         return chosen.pop() if len(chosen) == 1 else "both"
     synonyms = {"ez": "TM", "hz": "TE"}
     if isinstance(given, str) and given.strip().casefold() in synonyms:
         return synonyms[given.strip().casefold()]
-    return one_of(given, ("TM", "TE", "both"), "polarization")
+    return one_of(given, ("TM", "TE", "both", "hybrid"), "polarization")
 
 
 def parity_of(given: object) -> str | None:

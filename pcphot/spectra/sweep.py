@@ -11,11 +11,21 @@ import numpy as np
 
 from pcphot.arrays import Point
 from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.zone import default_path, locate, named_points
 from pcphot.spectra import spellings
-from pcphot.values import limits
-from pcphot.values.checks import BadValueError, expect, integer, normalise, one_of, two, within
+from pcphot.values import limits, units
+from pcphot.values.checks import (
+    BadValueError,
+    expect,
+    finite,
+    integer,
+    normalise,
+    one_of,
+    two,
+    within,
+)
 
 DEFAULT_COUNT = 8
 DEFAULT_BETWEEN = 19
@@ -33,13 +43,15 @@ class Sweep:
 
     Attributes:
         k: Wave vectors, as fractions of the reciprocal vectors.
-        polarization: "TM" (Ez), "TE" (Hz) or "both".
+        polarization: "TM" (Ez), "TE" (Hz) or "both". In a slab with a mirror in z, Hz is even in
+            TE and odd in TM. With `kz`, or without that mirror, "both" means the "hybrid" modes.
         count: How many of the lowest modes.
         window: The lowest and the highest Re f, with f = a/λ.
         max_decay: With loss, the largest −Im f in a window. The default is a tenth of its top.
         labels: Names for some wave vectors, by their position in `k`.
         parity: "even" or "odd" keeps only such modes, under the mirror that contains every k.
         scope: What the wave vectors stand for: the whole "zone", a "path", or only these "points".
+        kz: The wave vector along the rods, in 2π/a. With it, even at 0, the modes are hybrid.
 
     >>> Sweep(["X"], "TE", window=("1 um", "2 um")).on(Lattice.square("1 um"))
     Sweep(k=((0.5, 0.0),), polarization='TE', window=(0.5, 1.0), labels={0: 'X'})
@@ -53,10 +65,15 @@ class Sweep:
     labels: Mapping[int, str] = field(default_factory=dict)
     parity: str | None = None
     scope: str = field(default="points", compare=False)
+    kz: float | None = None
 
     def __post_init__(self) -> None:
         normalise(self, k=lambda k: tuple(spellings.stops_of(k)), labels=self._placed, scope=_scope)
         normalise(self, polarization=spellings.polarization_of, parity=spellings.parity_of)
+        if self.kz is not None:
+            normalise(
+                self, kz=_kz, polarization=lambda name: _hybrid(name, "with a kz, TM and TE mix")
+            )
         if (self.count is None) == (self.window is None):
             raise InputError("give either count or window, and only one of them")
         normalise(self, **({"count": _count} if self.window is None else {"window": _window}))
@@ -76,6 +93,7 @@ class Sweep:
         window: Point | None = None,
         max_decay: float | None = None,
         parity: str | None = None,
+        kz: float | None = None,
     ) -> Sweep:
         """A path through named or explicit points, with `between` more between each pair.
 
@@ -100,8 +118,8 @@ class Sweep:
         if count is None and window is None:
             count = DEFAULT_COUNT
         wanted = polarization, count, window, max_decay
-        scope = "zone" if path is None else "path"
-        sweep = cls([*k, corners[-1]], *wanted, labels, parity, scope).on(lattice)
+        scope = "zone" if path is None and not lattice.is_line else "path"
+        sweep = cls([*k, corners[-1]], *wanted, labels, parity, scope, kz).on(lattice)
         if sweep.window is not None:
             with within("window"):
                 _check_reach(sweep.window, lattice)
@@ -121,6 +139,33 @@ class Sweep:
             with within("max_decay"):
                 changes["max_decay"] = spellings.decay_of(self.max_decay, lattice.constant)
         return replace(self, **changes) if changes else self
+
+    def for_crystal(self, crystal: Crystal) -> Sweep:
+        """The sweep in plain numbers, with the polarizations and wave vectors that a crystal has.
+
+        Raises:
+            InputError: If the crystal has no such modes, with the reason.
+        """
+        sweep = self.on(lattice_of_paths(crystal))
+        if crystal.slab is not None and sweep.kz is not None:
+            raise BadValueError("kz", "does not apply to a slab, which is not uniform along z")
+        with within("polarization"):
+            if sweep.kz is None:
+                sweep = replace(sweep, polarization=polarization_in(crystal, sweep.polarization))
+        is_default = sweep.scope == "zone" and bool(sweep.labels)
+        if crystal.open is True:
+            if sweep.window is None:
+                raise BadValueError("window", "is needed for an open device: it has no lowest mode")
+            if not is_default and sweep.k != ((0, 0),):
+                raise BadValueError("k", "an open device has no wave vector; leave out k and path")
+            return replace(sweep, k=[(0, 0)], labels={}, scope="points")
+        if crystal.open and is_default:
+            between = (len(sweep.k) - 1) // max(len(sweep.labels) - 1, 1) - 1
+            path = Sweep.along(lattice_of_paths(crystal), None, max(between, 0))
+            return replace(sweep, k=path.k, labels=path.labels, scope=path.scope)
+        if crystal.open and any(across for _, across in sweep.k):
+            raise BadValueError("k", "a guide that is open along y has wave vectors [k, 0] alone")
+        return sweep
 
     @property
     def polarizations(self) -> tuple[str, ...]:
@@ -143,10 +188,49 @@ class Sweep:
 
     def __repr__(self) -> str:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
-        shown = {name: repr(value) for name, value in given.items() if value}
+        shown = {name: repr(value) for name, value in given.items() if value or value == 0}
         if len(self.k) > _MOST_SHOWN:
             shown["k"] = f"<{len(self.k):,} wave vectors>"
         return f"Sweep({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
+
+def lattice_of_paths(crystal: Crystal) -> Lattice:
+    """The lattice that names a crystal's wave vectors. An open guide has only G and X."""
+    if crystal.open != "y":
+        return crystal.lattice
+    return Lattice(((crystal.lattice.vectors[0][0], 0), (0, 1)), crystal.lattice.constant, True)
+
+
+def polarization_in(crystal: Crystal, asked: str) -> str:
+    """What a polarization means in a crystal, for light without a wave vector along z.
+
+    Returns:
+        "hybrid" for a slab without a mirror in z, and otherwise `asked`.
+
+    Raises:
+        InputError: If the crystal has no such modes, with the reason.
+    """
+    if crystal.slab is None:
+        if asked == "hybrid":
+            raise InputError("in the plane the modes are TM and TE; hybrid ones need kz or a slab")
+        return asked
+    from pcphot.geometry.layering import why_no_mirror_in_z
+
+    reason = why_no_mirror_in_z(crystal)
+    return _hybrid(asked, f"the slab has no mirror in z, since {reason}") if reason else asked
+
+
+def _hybrid(asked: str, reason: str) -> str:
+    if asked in ("TM", "TE"):
+        raise InputError(f'there are no {asked} modes, only "hybrid" ones: {reason}')
+    return "hybrid"
+
+
+def _kz(given: object) -> float:
+    kz = units.parse_number(given) if isinstance(given, str) else finite(given)
+    if abs(kz) > limits.WAVELENGTHS_ACROSS_CELL:
+        raise InputError(f"is past the limit of {limits.WAVELENGTHS_ACROSS_CELL}; give it in 2π/a")
+    return kz + 0.0
 
 
 def _corners(stops: Sequence[str | Point], lattice: Lattice) -> tuple[list[str], list[Point]]:

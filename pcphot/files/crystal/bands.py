@@ -14,11 +14,12 @@ from pcphot.spectra.sweep import Sweep
 from pcphot.values import checks, limits
 from pcphot.values.checks import BadValueError
 
-_BANDS_KEYS = ("polarization", "k", "path", "between", "count", "window", "max_decay", "parity")
+_WHERE = ("k", "path", "between", "kz")
+_WHICH = ("polarization", "count", "window", "max_decay", "parity")
 
 
 def read_sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
-    table = Table(given, _BANDS_KEYS)
+    table = Table(given, (*_WHERE, *_WHICH))
     table.exclude("k", "path", "between")
     table.exclude("count", "window")
     options = table.present(
@@ -28,6 +29,7 @@ def read_sweep(given: object, values: Values, lattice: Lattice) -> Sweep:
         count=values.integer,
         window=values.window,
         max_decay=values.decay,
+        kz=values.number,
     )
     if "k" not in table:
         return Sweep.along(lattice, table.get("path", lambda path: _stops(path, values)), **options)

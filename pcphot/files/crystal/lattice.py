@@ -15,6 +15,7 @@ from pcphot.values.checks import BadValueError, one_of
 # The keys that each type of lattice needs.
 _LATTICES = {
     "square": (),
+    "line": (),
     "hexagonal": (),
     "triangular": (),
     "rectangular": ("size",),
@@ -36,6 +37,8 @@ def read_lattice(given: object, values: Values) -> Lattice:
     for key in ("size", "angle"):
         if key in table and key not in _LATTICES[kind]:
             raise BadValueError(key, f"does not apply to the {kind} lattice")
+    if kind == "line":
+        return Lattice.line(constant)
     if not _LATTICES[kind]:
         return Lattice.square(constant) if kind == "square" else Lattice.hexagonal(constant)
     first, second = table.need("size", lambda size: checks.lengths(values.point(size)))
@@ -51,7 +54,9 @@ def read_lattice(given: object, values: Values) -> Lattice:
 
 def _vectors(given: object, values: Values) -> list[Point]:
     if isinstance(given, list) and len(given) == 3:
-        raise InputError("has 3 vectors, but crystals are two-dimensional")
+        raise InputError(
+            "has 3 vectors, but a lattice has two; a finite thickness is given in [slab]"
+        )
     return each(checks.two(given), values.point)
 
 

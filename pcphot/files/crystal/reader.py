@@ -16,6 +16,7 @@ from pcphot.files.crystal.changes import apply_change
 from pcphot.files.crystal.lattice import read_lattice
 from pcphot.files.crystal.materials import Materials, words_in
 from pcphot.files.crystal.shapes import read_shapes, shape_readers
+from pcphot.files.crystal.slab import read_slab
 from pcphot.files.numbers import Values, read_parameters
 from pcphot.files.text import Folder, beside, naming, read_text
 from pcphot.files.toml_table import Table, parse_toml, printable
@@ -32,9 +33,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-_DRAWING = ("background", "shapes", "supercell")
+_DRAWING = ("background", "shapes", "supercell", "slab")
 # Each command reads its own of these tables, and passes over the others.
-_REQUESTS = ("bands", "wavenumbers", "stack")
+_REQUESTS = ("bands", "wavenumbers", "stack", "spectrum", "emission", "scattering")
 _KEYS = (*_DRAWING, "lattice", "materials", "parameters", "mesh", *_REQUESTS)
 
 
@@ -43,22 +44,18 @@ def read_crystal(
 ) -> tuple[Crystal, Sweep]:
     """The crystal in a TOML file, and the modes that it asks for.
 
-    Parameters
-    ----------
-    path
-        The file. Those that it names are found relative to it.
-    changes
-        Overrides values by dotted key, such as "shapes.0.radius", "shapes.*.radius" or the name
-        of a parameter. A value of None deletes its key.
+    Args:
+        path: The file. Those that it names are found relative to it.
+        changes: Overrides values by dotted key, such as "shapes.0.radius", "shapes.*.radius" or
+            the name of a parameter. A value of None deletes its key.
 
-    Returns
-    -------
-    The `Crystal` and the `Sweep`. Any fault raises an `InputError` that names the file and key.
+    Returns:
+        The `Crystal` and the `Sweep`.
 
-    Examples
-    --------
-    ::
+    Raises:
+        InputError: On any fault, naming the file and the key.
 
+    Example:
         crystal, sweep = read_crystal("square-rods.toml", {"shapes.0.radius": 0.25})
     """
     return CrystalFile(path, changes).read()
@@ -98,7 +95,7 @@ class CrystalFile:
     def _change(self, changes: Mapping[str, object]) -> None:
         for key, value in changes.items():
             with naming(self.path), within(printable(key)):
-                apply_change(self.document, key, value, _KEYS, _REQUESTS)
+                apply_change(self.document, key, value, _KEYS, (*_REQUESTS, "slab"))
 
     def read(self) -> tuple[Crystal, Sweep]:
         """The crystal, with measured data fitted over the window, and the sweep of [bands]."""
@@ -108,10 +105,14 @@ class CrystalFile:
         """As `read`, and also the data of each measured material, by name."""
         with naming(self.path):
             table, values, lattice = self._start()
-            whole = _whole_lattice(table, values, lattice)
+            whole = _lattice_of_paths(table, values, lattice)
             sweep = table.get("bands", lambda given: read_sweep(given, values, whole))
             sweep = sweep or Sweep.along(whole)
             crystal, materials = self._crystal(table, values, lattice, sweep)
+            with within("bands"):
+                # Other commands take an open device without the window that `bands` needs.
+                if sweep.window or crystal.open is not True:
+                    sweep = sweep.for_crystal(crystal)
             return crystal, sweep, materials.measured
 
     def at_real_frequencies(self, key: str, read: Callable[[Any, Context], T]) -> tuple[Crystal, T]:
@@ -159,11 +160,13 @@ class CrystalFile:
     ) -> Crystal:
         readers = shape_readers(values, materials)
         background = table.get("background", readers["material"])
+        slab = table.get("slab", lambda given: read_slab(given, readers))
         if "mesh" in table:
             mesh = table.need("mesh", lambda name: _mesh(self._folder, name, materials))
-            return Crystal(lattice, (), background or next(iter(mesh.regions.values())), mesh)
+            background = background or next(iter(mesh.regions.values()))
+            return Crystal(lattice, (), background, mesh, slab=slab)
         shapes = table.get("shapes", lambda given: read_shapes(given, readers)) or []
-        cell = Crystal(lattice, shapes, background or readers["material"]("air"))
+        cell = Crystal(lattice, shapes, background or readers["material"]("air"), slab=slab)
         if "supercell" not in table:
             return cell
         from pcphot.files.crystal.supercell import read_supercell
@@ -171,7 +174,7 @@ class CrystalFile:
         return table.need("supercell", lambda given: read_supercell(given, cell, values, readers))
 
 
-def _whole_lattice(table: Table, values: Values, lattice: Lattice) -> Lattice:
+def _lattice_of_paths(table: Table, values: Values, lattice: Lattice) -> Lattice:
     if "supercell" not in table:
         return lattice
     from pcphot.files.crystal.supercell import supercell_lattice

@@ -32,6 +32,7 @@ def shape_readers(values: Values, materials: Mapping[str, Material]) -> Readers:
         "points": lambda given: each(given, values.point),
         "sides": values.integer,
         "rounding": values.length,
+        "z": values.point,
         "angle": values.angle,
         "material": lambda given: materials[one_of(given, materials, "material")],
     }
@@ -47,7 +48,7 @@ def read_shape(given: object, readers: Readers) -> Shape:
     typed = any(key_name(key) == "type" for key in as_table(given))
     loose = Table(given, ["type", *(map(key_name, as_table(given)) if typed else readers)])
     kind: Any = loose.need("type", _shape_type)
-    keys = [field.name for field in fields(kind)]
+    keys = kind.field_names()
     table = Table(given, ["type", *keys, *["diameter"] * ("radius" in keys)])
     table.exclude("radius", "diameter")
     arguments = {}

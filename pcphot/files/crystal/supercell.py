@@ -12,15 +12,16 @@ from pcphot.files.toml_table import Table, as_table, each, key_name
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.supercell import Supercell
+from pcphot.spectra.sweep import lattice_of_paths
 from pcphot.values import checks, limits
 from pcphot.values.checks import within
 
-_KEYS = ("repeat", "remove", "change", "add")
+_KEYS = ("repeat", "extent", "open", "remove", "change", "add")
 
 
 def supercell_lattice(given: object, lattice: Lattice, values: Values) -> Lattice:
-    """The supercell's lattice alone. The window needs it, and the materials need the window."""
-    return _repeated(Table(given, _KEYS), Crystal(lattice), values).lattice
+    """The lattice that names the supercell's wave vectors. [bands] is read before the materials."""
+    return lattice_of_paths(_repeated(Table(given, _KEYS), Crystal(lattice), values).crystal)
 
 
 def read_supercell(given: object, cell: Crystal, values: Values, readers: Readers) -> Crystal:
@@ -38,7 +39,13 @@ def _repeated(table: Table, cell: Crystal, values: Values) -> Supercell:
     def entry(given: object) -> Any:
         return each(given, values.integer) if isinstance(given, list) else values.integer(given)
 
-    return Supercell(cell, table.need("repeat", lambda given: [*map(entry, checks.two(given))]))
+    def repeat(given: object) -> Any:
+        return [*map(entry, checks.two(given))]
+
+    table.exclude("repeat", "extent")
+    size = {"extent": values.point} if "extent" in table else {"repeat": repeat}
+    keywords = {key: table.need(key, read) for key, read in size.items()}
+    return Supercell(cell, **keywords, **table.present(open=lambda given: given))
 
 
 def _entries(given: object) -> list[Any]:

@@ -47,11 +47,15 @@ def read_lattice(entry: Entry) -> Lattice:
         return Lattice.square()
     first, second = map(tuple, lattice.get("vectors").array((2, 2)).tolist())
     constant = lattice.optional("constant")
-    return Lattice((first, second), constant.number() if constant else None)
+    return Lattice(
+        (first, second),
+        constant.number() if constant else None,
+        lattice.get("is_line", False).flag(),
+    )
 
 
 def by_polarization(entry: Entry) -> dict[str, Entry]:
     table = entry.table()
-    if not table or not set(table) <= {"TM", "TE"}:
-        raise entry.fault("should hold TM, TE or both")
+    if not table or not set(table) <= {"TM", "TE", "hybrid"}:
+        raise entry.fault("should hold TM, TE or hybrid")
     return table

@@ -2,7 +2,7 @@
 
 What is not a table (format, version, input, run and so on) goes as JSON into the first cell of
 the last column, `record`. The rows and the record together give back the document, also after a
-spreadsheet has saved them again.
+spreadsheet has saved them again. A record too long for one cell goes on in the cells below it.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from pcphot.errors import InputError
@@ -20,9 +21,14 @@ from pcphot.files.results.documents import FORMAT
 from pcphot.files.results.entry import Document
 from pcphot.files.results.kinds import kind_named
 from pcphot.files.tables.notes import printable
+from pcphot.values.checks import spelled
 
 # The header's `record`, and the separator beside it. A result without rows has no other column.
 _HEADER = re.compile(r'(?im)([,;\t])[ "]*record[ "]*(?:[,;\t]|$)|^[ "]*record[ "]*([,;\t]|$)')
+
+# A spreadsheet cuts a cell at 32,767 characters.
+LONGEST_CELL = 32_000
+_PART = re.compile(r"part (\d+) \|(.*)\|", re.DOTALL)
 
 
 def to_csv(document: Document) -> str:
@@ -31,11 +37,16 @@ def to_csv(document: Document) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*columns, "record"])
-    last = json.dumps(record, allow_nan=False)
-    for row in rows or [{}]:
-        writer.writerow([*(_inert(row.get(column)) for column in columns), last])
-        last = ""
+    parts = _in_parts(json.dumps(record, allow_nan=False))
+    for row, part in zip_longest(rows, parts):
+        writer.writerow([*(_inert((row or {}).get(column)) for column in columns), part or ""])
     return text.getvalue()
+
+
+def _in_parts(record: str) -> list[str]:
+    """They are numbered, since the rows may be sorted, and the bars keep their blanks."""
+    parts = [record[n : n + LONGEST_CELL] for n in range(0, len(record), LONGEST_CELL)]
+    return [f"part {n} |{part}|" for n, part in enumerate(parts, 1)] if parts[1:] else parts
 
 
 def csv_parts(document: Document) -> tuple[list[Document], Document]:
@@ -97,15 +108,22 @@ class CsvRow:
         return int(number) - 1
 
     def choice(self, column: str, choices: Collection[str]) -> str:
-        if self.text(column).upper() not in choices:
+        if (chosen := spelled(self.text(column), choices)) is None:
             raise self.fault(column, " or ".join(choices))
-        return self.text(column).upper()
+        return chosen
 
 
 def from_csv(text: str) -> Any:
     """The inverse of `to_csv`. The rows may come in any order."""
     rows = _rows(text.replace("\r\n", "\n").replace("\r", "\n"))
-    record = next(filter(None, (row.cells.get("record") for row in rows)), "")
+    cells = [cell for row in rows if (cell := row.cells.get("record"))]
+    record = next(iter(cells), "")
+    if parts := sorted((int(m[1]), m[2]) for m in map(_PART.fullmatch, cells) if m):
+        record = "".join(part for _, part in parts)
+        # Where the parts outnumber the rows, the last stand alone.
+        rows = [
+            r for r in rows if any(r.cells[n] for n in r.cells if n.casefold() != "record")
+        ] or rows[:1]
     try:
         return from_csv_parts(rows, json.loads(record))
     except (json.JSONDecodeError, LookupError, TypeError, AttributeError) as error:

@@ -15,6 +15,9 @@ Shells = list[tuple[Oval, int]]
 _LEAST_EVENNESS = 0.4
 """A shell's thinnest part is at least this share of its thickest."""
 
+_SAME_OVAL = 1e-12
+"""Radii that agree to this share differ by round-off."""
+
 
 def visible_shells(inclusions: Inclusions, ovals: list[Oval], inclusion: int) -> Shells:
     """What is left of an inclusion's shapes, without the boundaries inside one material.
@@ -23,9 +26,14 @@ def visible_shells(inclusions: Inclusions, ovals: list[Oval], inclusion: int) ->
     """
     drawing = inclusions.drawing
     shells: Shells = []
-    for shape in inclusions.shapes(inclusion):
+    shapes = inclusions.shapes(inclusion)
+    if drawing.overlay.size:  # No shape hides another, so the largest comes first.
+        shapes = sorted(shapes, key=lambda shape: -drawing.radii[shape])
+    for count, shape in enumerate(shapes, 1):
         oval = ovals[drawing.figure[shape]].moved(complex(inclusions.offsets[shape]))
-        while shells and _span(oval, shells[-1][0])[1] < 1 + 1e-12:
+        while shells and (span := _span(oval, shells[-1][0]))[1] < 1 + _SAME_OVAL:
+            if drawing.overlay.size and span[0] < 1 - _SAME_OVAL:
+                raise MeshError("ovals at different heights touch")
             shells.pop()
         if shells:
             least, most = _span(shells[-1][0], oval)
@@ -33,7 +41,7 @@ def visible_shells(inclusions: Inclusions, ovals: list[Oval], inclusion: int) ->
             if off_centre or 1 - most <= _LEAST_EVENNESS * (1 - least):
                 where = place(inclusions.centers[inclusion])
                 raise MeshError(f"the shapes at {where} are not concentric")
-        shells.append((oval, int(drawing.material[shape])))
+        shells.append((oval, drawing.material_under(shapes[:count])))
     # The outermost stays even if it is invisible: it may hide part of a neighbour.
     return [
         (oval, material)

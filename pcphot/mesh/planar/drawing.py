@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.curves import Curves
 from pcphot.geometry.outline import Outline
@@ -46,7 +47,11 @@ class Drawing:
     """
 
     def __init__(self, crystal: Crystal, guides: Sequence[Guide] = ()) -> None:
+        if crystal.is_etched:
+            raise InputError("this job does not take a slab ([slab]) whose shapes have a z")
         self.guides = guides
+        self.overlay = np.array(getattr(crystal, "overlay", ()), int)
+        """Empty, unless the crystal is a slab's `PlanView` and its shapes do not hide others."""
         self.torus = torus = Torus.of(crystal.lattice)
         shapes, index = crystal.shapes, {m: i for i, m in enumerate(crystal.materials)}
         self.graded = np.array([m.profile is not None for m in index])
@@ -91,6 +96,15 @@ class Drawing:
             inside[part] = self.figures[figure].contains(points[point[part]] - origin[part])
         return shape[inside], point[inside], origin[inside]
 
+    def material_under(self, shapes: Sequence[int]) -> int:
+        """The material at a point that just these shapes hold."""
+        if not self.overlay.size:
+            return int(self.material[max(shapes)])
+        region = 0
+        for material in self.material[sorted(shapes)]:
+            region = self.overlay[region, material]
+        return int(region)
+
     def paint(self, points: Array) -> Paint:
         """What lies at the complex `points`. The background's origin is 0."""
         flat = points.ravel()
@@ -100,6 +114,11 @@ class Drawing:
         shapes, origins = np.full(len(flat), -1), np.zeros(len(flat), complex)
         shapes[point[top]], origins[point[top]] = shape[top], origin[top]
         material = np.append(self.material, 0)[shapes]
+        if self.overlay.size:
+            shape, point = shape[order], point[order]
+            depth, material = np.arange(len(point)) - np.searchsorted(point, point), 0 * material
+            for at in (depth == n for n in range(depth.max(initial=-1) + 1)):
+                material[point[at]] = self.overlay[material[point[at]], self.material[shape[at]]]
         return Paint(*(values.reshape(points.shape) for values in (material, shapes, origins)))
 
 

@@ -31,6 +31,7 @@ def document(result: BandStructure) -> Document:
             "labels": sweep.labels,
             "parity": sweep.parity,
             "scope": sweep.scope,
+            **({} if sweep.kz is None else {"kz": sweep.kz}),
         },
         "max_decay": sweep.decay_limit,
         "k": np.asarray(sweep.k, dtype=float),
@@ -115,6 +116,7 @@ def _sweep(entry: Entry, k: list[Point]) -> Sweep:
         {int(position): label.text() for position, label in labels.table().items()},
         parity.text() if parity else None,
         entry.get("scope", "points").text(),
+        kz.number() if (kz := entry.optional("kz")) else None,
     )
 
 
