@@ -228,6 +228,14 @@ def test_profiles(background, rod, name, center):
     assert (found.name, found.center) == (name, pytest.approx(center, abs=1e-12))
 
 
+def test_no_wave_vector_is_skipped_for_a_symmetry_that_was_only_sampled():
+    # The bump lies between the samples.
+    bump = "12 + exp(-1e10 * ((x - 0.1)^2 + (y - 0.03)^2))"
+    found = symmetry_of(Crystal(SQUARE, [Circle((0, 0), 0.2, Material("rod", bump))]))
+    assert found.name == "C4v"
+    assert first_equivalent(found, [(0.2, 0), (0, 0.2), (-0.2, 0)]) == [0, 1, 0]
+
+
 def test_bilinear_samples_break_a_hexagonal_lattice():
     samples = np.pad([[2.0]], (0, 11), constant_values=1)
     assert symmetry_of(Crystal(HEXAGONAL, [], Material("m", samples))).name == "C2v"

@@ -10,8 +10,9 @@ import numpy as np
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry.center import about, best_center
 from pcphot.geometry.symmetry.group import K_ROUND_OFF, Operation, Symmetry
-from pcphot.geometry.symmetry.media import Media
+from pcphot.geometry.symmetry.media import EquivalentMaterials
 from pcphot.geometry.symmetry.structure import CannotTellError, Structure
+from pcphot.materials.profiles import Graded
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +41,7 @@ def symmetry_of(
     ('C4v', [-0.1, -0.2])
     """
     if not use:
-        reciprocal = Media(crystal.materials, polarization).reciprocal
+        reciprocal = EquivalentMaterials(crystal.materials, polarization).reciprocal
         return Symmetry(crystal.lattice, reciprocal=reciprocal)
     return space_group(crystal, min(IGNORED_SHARE * tolerance, MOST_IGNORED), polarization)
 
@@ -54,11 +55,13 @@ def space_group(crystal: Crystal, precision: float, polarization: str | None = N
     found: dict[object, Symmetry] = vars(crystal).setdefault("_space_groups", {})
     key = precision, all(material.simple for material in crystal.materials) or polarization
     if key not in found:
-        media = Media(crystal.materials, polarization)
+        media = EquivalentMaterials(crystal.materials, polarization)
         k_precision = max(_K_TERMS * precision, K_ROUND_OFF)
         group = Symmetry(crystal.lattice, reciprocal=media.reciprocal, k_precision=k_precision)
         try:
             group = _search(Structure(crystal, media, precision), group)
+            graded = any(isinstance(m.profile, Graded) for m in crystal.materials)
+            group = replace(group, sampled=graded)
             log.info("point group %s about (%.6g, %.6g)", group.name, *group.center)
         except CannotTellError as reason:
             group = replace(group, unsought=str(reason))

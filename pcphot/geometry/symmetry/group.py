@@ -79,6 +79,9 @@ class Symmetry:
     In a `reciprocal` crystal k and −k have the same frequencies, and no operation `reverses`.
     `unsought` says why only the identity is listed, where the crystal could not be searched.
     Fractions that differ by at most `k_precision` count as one wave vector.
+
+    Where the operations were only `sampled` on a graded ε, a narrow feature may break them. They
+    may then name a mode, whose field is tested too, but must not stand in for a solve.
     """
 
     lattice: Lattice
@@ -88,6 +91,7 @@ class Symmetry:
     reciprocal: bool = False
     unsought: str | None = None
     k_precision: float = K_ROUND_OFF
+    sampled: bool = False
 
     @property
     def name(self) -> str:
@@ -109,7 +113,8 @@ class Symmetry:
         >>> Symmetry(Lattice.square(), reciprocal=True).k_maps[1].tolist()
         [[-1.0, 0.0], [0.0, -1.0]]
         """
-        maps = [self.on_fractions(g) * (-1 if g.reverses else 1) for g in self.operations]
+        proven = self.operations[:1] if self.sampled else self.operations
+        maps = [self.on_fractions(g) * (-1 if g.reverses else 1) for g in proven]
         maps += [-matrix for matrix in maps] if self.reciprocal else []
         return np.array(list({tuple(matrix.flat): matrix + 0.0 for matrix in maps}.values()))
 

@@ -6,21 +6,21 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from pcphot.geometry.symmetry.cell import Cell
-from pcphot.geometry.symmetry.marks import POINT, Figure
+from pcphot.geometry.symmetry.features import POINT, ShapeFeatures
 
 # Two lattice directions that differ at all differ by far more than this angle, in radians.
 _PARALLEL = 1e-9
 
 
-def anchored(layers: Sequence[Figure], cell: Cell) -> tuple[list[Figure], Cell]:
+def anchored(layers: Sequence[ShapeFeatures], cell: Cell) -> tuple[list[ShapeFeatures], Cell]:
     """The same drawing with such points, and the lattice that repeats it.
 
-    Crossing layers gain a mark at each crossing. Parallel ones are replaced by their points on
+    Crossing layers gain a feature at each crossing. Parallel ones are replaced by their points on
     the normal through the origin, since a shift along them changes nothing.
     """
     period = layers[0].arrows[0, 0]
     crossings = [
-        Figure.point(place)
+        ShapeFeatures.point(place)
         for one, other in combinations(layers, 2)
         for place in _crossings(one, other, cell)
     ]
@@ -33,7 +33,7 @@ def anchored(layers: Sequence[Figure], cell: Cell) -> tuple[list[Figure], Cell]:
     return feet, Cell.of(period, 2j * period)
 
 
-def _crossings(one: Figure, other: Figure, cell: Cell) -> list[complex]:
+def _crossings(one: ShapeFeatures, other: ShapeFeatures, cell: Cell) -> list[complex]:
     """The points of one cell where the middle lines of two layers meet."""
     across, other_across = one.arrows[0, 0], other.arrows[0, 0]
     if abs((across / other_across).imag) <= _PARALLEL * abs(across / other_across):

@@ -25,7 +25,7 @@ _IN_PLANE = {"TM": (1,), "TE": (0,), None: (0, 1)}
 Matrices = dict[Hashable, Array]
 
 
-class Media:
+class EquivalentMaterials:
     """The materials as one polarization sees them, or both. Equal ones share an `index`."""
 
     def __init__(self, materials: Sequence[Material], polarization: str | None) -> None:

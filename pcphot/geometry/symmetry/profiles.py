@@ -26,7 +26,7 @@ _WEAKEST = 1e-6
 _MOST_TURNS = 12
 
 
-class Sampled:
+class SampledProfile:
     """A profile over one `cell` of a lattice that repeats it, or over a square about the origin."""
 
     def __init__(self, profile: Profile, cell: Cell, precision: float) -> None:

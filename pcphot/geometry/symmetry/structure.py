@@ -9,12 +9,12 @@ from itertools import dropwhile
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.shapes import Shape
 from pcphot.geometry.symmetry.cell import Cell
+from pcphot.geometry.symmetry.features import LAYER, ShapeFeatures, figures_of
 from pcphot.geometry.symmetry.group import Operation
 from pcphot.geometry.symmetry.layers import anchored
-from pcphot.geometry.symmetry.marks import LAYER, Figure, figures_of
-from pcphot.geometry.symmetry.matching import Drawing
-from pcphot.geometry.symmetry.media import Media
-from pcphot.geometry.symmetry.profiles import Sampled
+from pcphot.geometry.symmetry.matching import Motif
+from pcphot.geometry.symmetry.media import EquivalentMaterials
+from pcphot.geometry.symmetry.profiles import SampledProfile
 from pcphot.materials.profiles import Graded, Grid, Profile
 
 # The round-off in a coordinate, as a share of the largest, after the sums that place a shape.
@@ -31,7 +31,7 @@ class Structure:
     """Outlines that lie within `allowed` of each other are the same: `precision` times the least
     width of a shape. `landmark` is the place of the first shape."""
 
-    def __init__(self, crystal: Crystal, media: Media, precision: float) -> None:
+    def __init__(self, crystal: Crystal, media: EquivalentMaterials, precision: float) -> None:
         if crystal.mesh is not None:
             raise CannotTellError("no symmetry is sought in an imported mesh")
         self._media, self._precision = media, max(precision, ROUND_OFF)
@@ -42,7 +42,7 @@ class Structure:
             return index[shape.material] == background and not _is_graded(shape)
 
         shapes = list(dropwhile(is_unseen, crystal.shapes))
-        figures = figures_of(shapes, crystal.lattice) or [Figure.point(0)]
+        figures = figures_of(shapes, crystal.lattice) or [ShapeFeatures.point(0)]
         width = min(abs(self.cell.first), *(figure.width for figure in figures))
         largest = abs(self.cell.second) + max(abs(figure.place) for figure in figures)
         self.allowed, self.landmark = max(precision * width, ROUND_OFF * largest), figures[0].place
@@ -52,7 +52,7 @@ class Structure:
         grids = (m.profile for m in crystal.materials if isinstance(m.profile, Grid))
         fixed: list[Profile] = [grid.on(crystal.lattice.basis) for grid in grids]
         fixed += [own] if isinstance(own := crystal.background.profile, Graded) else []
-        self._fixed = [Sampled(profile, self.cell, precision) for profile in fixed]
+        self._fixed = [SampledProfile(profile, self.cell, precision) for profile in fixed]
         self._in_shapes = self._graded_shapes(shapes, figures)
         if all(figure.kind == LAYER for figure in figures):
             if fixed or len(figures) > MOST_LAYERS:
@@ -62,7 +62,7 @@ class Structure:
         indices = [index[shape.material] for shape in shapes]
         # Two shapes of one graded material hide each other, as if their materials differed.
         paints = [-1 - n if _is_graded(s) else indices[n] for n, s in enumerate(shapes)]
-        self._drawing = Drawing(
+        self._motif = Motif(
             figures, indices + rest, paints + rest, repeat, self.allowed, self._keeps
         )
 
@@ -76,15 +76,17 @@ class Structure:
         if self._bare and self._fixed:
             tried = (replace(linear, shift=shift) for shift in self._fixed[0].shifts_for(linear))
             return next(filter(self._keeps, tried), None)
-        return self._drawing.completed(linear, images)
+        return self._motif.completed(linear, images)
 
     def primitive_cell(self) -> Cell:
-        return self._drawing.primitive_cell()
+        return self._motif.primitive_cell()
 
     def _keeps(self, operation: Operation) -> bool:
         return all(profile.is_kept_by(operation) for profile in self._fixed)
 
-    def _graded_shapes(self, shapes: list[Shape], figures: list[Figure]) -> list[Sampled]:
+    def _graded_shapes(
+        self, shapes: list[Shape], figures: list[ShapeFeatures]
+    ) -> list[SampledProfile]:
         """Each graded material over its largest shape."""
         reach: dict[Graded, float] = {}
         for shape, figure in zip(shapes, figures, strict=False):
@@ -96,7 +98,7 @@ class Structure:
                         "no symmetry is sought in a graded shape as wide as a cell"
                     )
                 reach[profile] = max(reach.get(profile, 0), figure.reach)
-        return [Sampled(p, Cell(2 * r, 2j * r), self._precision) for p, r in reach.items()]
+        return [SampledProfile(p, Cell(2 * r, 2j * r), self._precision) for p, r in reach.items()]
 
 
 def _is_graded(shape: Shape) -> bool:

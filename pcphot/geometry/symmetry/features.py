@@ -1,7 +1,7 @@
-"""A drawing as a set of marks, which a symmetry must map onto itself.
+"""A drawing as a set of features, which a symmetry must map onto itself.
 
-An ellipse has a mark for each end of its long axis, a layer one for each face, and any other shape
-one for each line or arc of its outline. So it does not matter how a shape was written down.
+An ellipse has a feature for each end of its long axis, a layer one for each face, and any other
+shape one for each line or arc of its outline. So it does not matter how a shape was written down.
 """
 
 from __future__ import annotations
@@ -25,8 +25,8 @@ _SHARES = np.linspace(0, 1, 4)
 _BOTH_WAYS = np.outer([1, -1], np.ones(len(_SHARES), complex))
 
 
-class Figure(NamedTuple):
-    """One shape, with a row of `arrows` for each mark. They count from `place` and turn with it.
+class ShapeFeatures(NamedTuple):
+    """One shape, with a row of `arrows` for each feature. They count from `place` and turn with it.
 
     `size` is a length that no operation changes. The shape lies within `reach` of its place, and is
     about `width` from its middle to its edge.
@@ -40,12 +40,12 @@ class Figure(NamedTuple):
     width: float
 
     @classmethod
-    def point(cls, place: complex) -> Figure:
+    def point(cls, place: complex) -> ShapeFeatures:
         return cls(POINT, place, 0 * _BOTH_WAYS[:1], 0, 0, math.inf)
 
 
-def figures_of(shapes: Sequence[Shape], lattice: Lattice) -> list[Figure]:
-    known: dict[int, Figure] = {}  # The copies of a shape in a supercell share one outline.
+def figures_of(shapes: Sequence[Shape], lattice: Lattice) -> list[ShapeFeatures]:
+    known: dict[int, ShapeFeatures] = {}  # The copies of a shape in a supercell share one outline.
     figures = []
     for shape in shapes:
         if isinstance(shape, Layer):
@@ -53,30 +53,30 @@ def figures_of(shapes: Sequence[Shape], lattice: Lattice) -> list[Figure]:
         else:
             outline = shape.outline(lattice)
             figure = known.get(id(outline)) or known.setdefault(id(outline), _of_outline(outline))
-        figures.append(Figure(figure.kind, shape.origin + figure.place, *figure[2:]))
+        figures.append(ShapeFeatures(figure.kind, shape.origin + figure.place, *figure[2:]))
     return figures
 
 
-def _of_layer(layer: Layer, lattice: Lattice) -> Figure:
+def _of_layer(layer: Layer, lattice: Lattice) -> ShapeFeatures:
     along = complex(*(np.array(lattice.direction(layer.angle)) @ lattice.basis))
     to_next_image, half = 1j * along * lattice.area / abs(along) ** 2, layer.thickness / 2
-    return Figure(LAYER, 0, to_next_image * _BOTH_WAYS, half, math.inf, half)
+    return ShapeFeatures(LAYER, 0, to_next_image * _BOTH_WAYS, half, math.inf, half)
 
 
-def _of_outline(outline: Outline) -> Figure:
+def _of_outline(outline: Outline) -> ShapeFeatures:
     if (oval := outline.whole_oval) is not None:
         long, short = sorted((oval.major, oval.minor), key=abs, reverse=True)
-        # The arrows vanish with the difference of the radii, which leaves a circle's mark.
+        # The arrows vanish with the difference of the radii, which leaves a circle's feature.
         arrows = long * (1 - abs(short / long)) * _BOTH_WAYS[: 1 + (abs(long) != abs(short))]
-        return Figure(OVAL, oval.center, arrows, abs(short), abs(long), abs(short))
+        return ShapeFeatures(OVAL, oval.center, arrows, abs(short), abs(long), abs(short))
     points = outline.points(_SHARES).T
     middle, perimeter = points[:, 0].mean(), abs(np.diff(points)).sum()
     reach = outline.moved(-middle).reach
-    return Figure(CURVE, middle, points - middle, 0, reach, 2 * outline.area / perimeter)
+    return ShapeFeatures(CURVE, middle, points - middle, 0, reach, 2 * outline.area / perimeter)
 
 
-class Marks(NamedTuple):
-    """Arrays with an entry for each mark. `owner` is the position of its shape in the drawing."""
+class Features(NamedTuple):
+    """Arrays with an entry for each feature. `owner` is the number of its shape."""
 
     owner: Array
     kind: Array
@@ -86,17 +86,17 @@ class Marks(NamedTuple):
     size: Array
 
     @classmethod
-    def of(cls, figures: Sequence[Figure], media: Sequence[int]) -> Marks:
+    def of(cls, figures: Sequence[ShapeFeatures], media: Sequence[int]) -> Features:
         kind, place, arrows, size, _, _ = zip(*figures, strict=True)
         owner = np.repeat(np.arange(len(figures)), [len(rows) for rows in arrows])
         kinds, fillings, sizes = (np.array(column)[owner] for column in (kind, media, size))
         places = np.array(place, complex)[owner]
         return cls(owner, kinds, fillings, places, np.concatenate(arrows), sizes)
 
-    def take(self, which: Array | slice) -> Marks:
-        return Marks(*(column[which] for column in self))
+    def take(self, which: Array | slice) -> Features:
+        return Features(*(column[which] for column in self))
 
-    def moved(self, operation: Operation, media: Array) -> Marks:
+    def moved(self, operation: Operation, media: Array) -> Features:
         """The image under an operation that turns medium m into `media[m]`."""
         # A mirror would leave the outlines running clockwise.
         arrows = operation.rotate(self.arrows[:, ::-1] if operation.reflects else self.arrows)
