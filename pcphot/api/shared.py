@@ -72,4 +72,5 @@ def options_of(given: SolveOptions) -> Options:
 
 def sweep_of(crystal: Crystal, sweep: Sweep | None) -> Sweep:
     lattice = expect(crystal, Crystal, "crystal").lattice
-    return Sweep.along(lattice) if sweep is None else expect(sweep, Sweep, "sweep").on(lattice)
+    sweep = Sweep.along(lattice) if sweep is None else expect(sweep, Sweep, "sweep")
+    return sweep.for_crystal(crystal)

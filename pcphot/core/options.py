@@ -76,7 +76,7 @@ class Options:
 
     def for_crystal(self, crystal: Crystal) -> Options:
         """These options, with the crystal's own default if no tolerance was given."""
-        if isinstance(self.tolerance, _Default) and getattr(crystal, "slab", None) is not None:
+        if isinstance(self.tolerance, _Default) and crystal.slab is not None:
             return replace(self, tolerance=SLAB_TOLERANCE)
         return self
 

@@ -40,6 +40,8 @@ def symmetry_of(
     >>> found.name, np.round(found.center, 9).tolist()
     ('C4v', [-0.1, -0.2])
     """
+    if crystal.slab is not None or polarization == "hybrid":
+        polarization = None  # Such modes see every entry of the tensors.
     if not use:
         reciprocal = EquivalentMaterials(crystal.materials, polarization).reciprocal
         return Symmetry(crystal.lattice, reciprocal=reciprocal)

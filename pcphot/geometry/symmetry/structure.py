@@ -6,6 +6,8 @@ import sys
 from dataclasses import replace
 from itertools import dropwhile
 
+import numpy as np
+
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.shapes import Shape
 from pcphot.geometry.symmetry.cell import Cell
@@ -59,7 +61,12 @@ class Structure:
                 raise CannotTellError("no symmetry is sought in so many layers, or on a profile")
             figures, repeat = anchored(figures, self.cell)
         rest = [background] * (len(figures) - len(shapes))
-        indices = [index[shape.material] for shape in shapes]
+        # Shapes that fill different heights of a slab count as being of different media.
+        heights = {z: n for n, z in enumerate(dict.fromkeys([None, *(s.z for s in shapes)]))}
+        self._offsets = np.arange(len(heights)) * (max(media.index) + 1)
+        indices = [index[s.material] + int(self._offsets[heights[s.z]]) for s in shapes]
+        around = () if crystal.slab is None else crystal.slab.materials
+        self._endless = [background, *(index[material] for material in around)]
         # Two shapes of one graded material hide each other, as if their materials differed.
         paints = [-1 - n if _is_graded(s) else indices[n] for n, s in enumerate(shapes)]
         self._motif = Motif(
@@ -68,9 +75,10 @@ class Structure:
 
     def completed(self, linear: Operation) -> Operation | None:
         """A rotation or reflection with the translation that makes it a symmetry, if any does."""
-        images, background = self._media.images(linear, self._precision), self._media.index[0]
-        if images[background] != background:
+        images = self._media.images(linear, self._precision)
+        if (images[self._endless] != self._endless).any():
             return None
+        images = np.where(images < 0, -1, images + self._offsets[:, None]).ravel()
         if not all(profile.is_kept_by(linear) for profile in self._in_shapes):
             return None
         if self._bare and self._fixed:
