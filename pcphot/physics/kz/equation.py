@@ -1,0 +1,108 @@
+"""Maxwell's equations for E(x, y) exp(i kz z), as matrices on each cell.
+
+    T(E, W) = ∫ conj(curl W) · μ⁻¹ curl E − λ conj(W) · ε E,    λ = (2πf)².
+
+The unknowns are the part e of E in the plane, in edge elements, and u = Ez / i, in continuous ones.
+Then curl E = (i g_y, −i g_x, curl e) with g = ∇u − kz e, and real materials give real matrices.
+The fields (e, u) = (∇φ, kz φ) have no curl. They are the gradients, which solve T = 0 at f = 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.fem.hcurl.space import ALL, Cells, EdgeSpace
+from pcphot.fem.hcurl.values import PlaneValues
+from pcphot.materials.models import Material
+
+# The part of curl E in the plane is i × this × g.
+QUARTER_TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])
+
+
+class MaxwellWeights(NamedTuple):
+    """The 3 × 3 tensors of ∫ conj(curl W) · `stiffness` curl E + conj(W) · `mass` E.
+
+    The leading axes run over materials, cells or points. Neither tensor couples z to the plane.
+    """
+
+    stiffness: Array
+    mass: Array
+
+    @classmethod
+    def of(cls, materials: Sequence[Material], f: complex, slope: bool = False) -> MaxwellWeights:
+        """Those of T(f), or of dT/df, for each material. A conductor's are zero."""
+        epsilon, mu = np.array([material.at(f) for material in materials]).swapaxes(0, 1)
+        stiffness, mass = np.linalg.inv(mu), -LAMBDA_PER_F2 * f**2 * epsilon
+        if slope:
+            d_epsilon, d_mu = np.array([m.at(f, slope=True) for m in materials]).swapaxes(0, 1)
+            stiffness = -stiffness @ d_mu @ stiffness
+            mass = -LAMBDA_PER_F2 * f * (2 * epsilon + f * d_epsilon)
+        filled = np.array([not material.conductor for material in materials])[:, None, None]
+        return cls(stiffness * filled, mass * filled)
+
+    def at_points(self, space: EdgeSpace, cells: Cells = ALL) -> MaxwellWeights:
+        """From each material to each cell's points, (cells, η, ξ, 3, 3), with graded profiles."""
+        stiffness, mass = (part[space.material[cells], None, None] for part in self)
+        return MaxwellWeights(stiffness, mass * space.profile(cells)[..., None, None])
+
+    def stretched(self, jacobian: Array) -> MaxwellWeights:
+        """The weights that give the same equation in coordinates x̃, with ∂x̃/∂x shaped (…, 2, 2)."""
+        forward = np.zeros((*jacobian.shape[:-2], 3, 3), jacobian.dtype)
+        forward[..., :2, :2], forward[..., 2, 2] = jacobian, 1
+        back, volume = np.linalg.inv(forward), np.linalg.det(jacobian)[..., None, None]
+        return MaxwellWeights(
+            forward.swapaxes(-1, -2) @ self.stiffness @ forward / volume,
+            back @ self.mass @ back.swapaxes(-1, -2) * volume,
+        )
+
+
+class CellBlocks(NamedTuple):
+    """The cell matrices from which T follows at any kz, with G the gradient on one cell:
+
+        T = [[edge + kz² turned,   −kz turned G],
+             [−kz Gᵀ turned,        scalar     ]].
+    """
+
+    edge: Array
+    turned: Array
+    scalar: Array
+    gradient: Array
+
+    @classmethod
+    def of(cls, space: EdgeSpace, weights: MaxwellWeights, cells: Cells = ALL) -> CellBlocks:
+        """For `weights` at the points of these cells."""
+        stiffness, mass = (part if part.imag.any() else part.real for part in weights)
+        gradient = space.local_gradient
+        turned = space.vector_mass(QUARTER_TURN.T @ stiffness[..., :2, :2] @ QUARTER_TURN, cells)
+        edge = space.curl_curl(stiffness[..., 2, 2], cells)
+        scalar = space.scalar_mass(mass[..., 2, 2], cells)
+        return cls(
+            edge + space.vector_mass(mass[..., :2, :2], cells),
+            turned,
+            scalar + gradient.T @ turned @ gradient,
+            gradient,
+        )
+
+    def at(self, kz: complex) -> Array:
+        """T on each cell, for kz in radians per a."""
+        edge, turned, scalar, gradient = self
+        return np.block(
+            [
+                [edge + kz**2 * turned, -kz * (turned @ gradient)],
+                [-kz * (gradient.T @ turned), scalar],
+            ]
+        )
+
+
+def field_and_curl(values: PlaneValues, kz: complex | Array) -> tuple[Array, Array]:
+    """E and curl E with x, y and z along the first axis. `kz` may differ for each vector."""
+    g = values.gradient - kz * values.field
+    return (
+        np.concatenate([values.field, [1j * values.scalar]]),
+        np.array([1j * g[1], -1j * g[0], values.curl]),
+    )
