@@ -24,13 +24,13 @@ log = logging.getLogger(__name__)
 
 O_GRIDS = "O-grids"
 
-_FINEST, _FINEST_AT_METAL = 0.15, 0.03
+FINEST, FINEST_AT_METAL = 0.15, 0.03
 """Grading toward a narrow gap stops at this share of the radius. Gap plasmons reach further in."""
 
 MOST_FOLLOWED_SAMPLES = 128 * 128
 """Among shapes each sample costs four blocks, and the general mesher about a millisecond."""
 
-_SAMPLES_PER_BLOCK = 2
+SAMPLES_PER_BLOCK = 2
 """Blocks that do not follow the samples are at most this many samples long."""
 
 
@@ -54,13 +54,13 @@ def first_mesh(
     mesher, mesh = _drawn(crystal, guides, mirrored)
     sizes = np.full(len(crystal.materials), np.inf)
     for material, grid in grids.items():
-        sizes[material] = _SAMPLES_PER_BLOCK * sampled.sample_spacing(grid)
+        sizes[material] = SAMPLES_PER_BLOCK * sampled.sample_spacing(grid)
     return mesher, limit_sizes(mesh, sizes)
 
 
 def _drawn(crystal: Crystal, guides: list[Guide], mirrored: Collection[int]) -> tuple[str, Mesh]:
     lattice, drawing = crystal.lattice, Drawing(crystal, guides)
-    group, finest = Group(drawing.torus), _FINEST_AT_METAL if mirrored else _FINEST
+    group, finest = Group(drawing.torus), FINEST_AT_METAL if mirrored else FINEST
     if crystal.shapes and not guides:
         group = Group(drawing.torus, space_group(crystal, precision=0).operations)
         with _trying(O_GRIDS):

@@ -25,7 +25,7 @@ from pcphot.mesh.tiling.copies import tiled_mesh
 from pcphot.mesh.tiling.inclusions import Inclusions
 from pcphot.mesh.tiling.kinds import find_kinds
 from pcphot.mesh.tiling.polygons import Tiling
-from pcphot.mesh.tiling.power import power_tiling
+from pcphot.mesh.tiling.power import Tiler, power_tiling
 
 _LARGEST_ASPECT = 3.0
 """The blocks round a more slender ellipse would be too skewed."""
@@ -44,13 +44,18 @@ _POINT = 1e-3
 
 
 def ogrid_mesh(
-    lattice: Lattice, drawing: Drawing, group: Group, finest: float, mirrored: Collection[int] = ()
+    lattice: Lattice,
+    drawing: Drawing,
+    group: Group,
+    finest: float,
+    mirrored: Collection[int] = (),
+    tiler: Tiler = power_tiling,
 ) -> Mesh:
     """The mesh of circles and ellipses; raises `MeshError` where it would be a poor one.
 
     It has as much of the symmetry `group` as costs few blocks. Grading toward a narrow gap stops
     at `finest` times the radius. The boundaries of the materials `mirrored` get a ring of constant
-    thickness on each side.
+    thickness on each side. `tiler` divides the plane among the inclusions.
     """
     torus = drawing.torus
     ovals = [oval for figure in drawing.figures if (oval := figure.whole_oval) is not None]
@@ -62,7 +67,7 @@ def ogrid_mesh(
     if abs(minor).max() > torus.width:
         raise MeshError("a shape overlaps its own images")
     inclusions = Inclusions.concentric(drawing, abs(minor))
-    tiling = power_tiling(torus, inclusions.centers, inclusions.radii)
+    tiling = tiler(torus, inclusions.centers, inclusions.radii)
     point = np.full(len(tiling.sites) - len(inclusions), _POINT * inclusions.radii.min())
     major = np.append(major[inclusions.largest], point)
     minor = np.append(minor[inclusions.largest], 1j * point)

@@ -6,6 +6,7 @@ The cell of the disk (cᵢ, rᵢ) holds the points z where |z − cᵢ|² − r�
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from pcphot.mesh.planar.plane import Torus, components, place, ragged_range
 from pcphot.mesh.stitch import MeshError
 from pcphot.mesh.tiling.polygons import SAME_VERTEX, Tiling
 from pcphot.mesh.tiling.vacancies import Sites, vacancies
+
+Tiler = Callable[[Torus, Array, Array], Tiling]
+"""From the centres and radii of disks to tiles: one for each disk, and then any empty ones."""
 
 _VACANCY = 0.85
 """A hole in the pattern gets a site when it is this far from all, in neighbour distances."""

@@ -19,7 +19,7 @@ from pcphot.mesh.tiling.copies import tiled_mesh
 from pcphot.mesh.tiling.inclusions import FEWEST_TILES, Inclusions
 from pcphot.mesh.tiling.kinds import Kinds, find_kinds
 from pcphot.mesh.tiling.polygons import Tiling
-from pcphot.mesh.tiling.power import power_tiling
+from pcphot.mesh.tiling.power import Tiler, power_tiling
 from pcphot.mesh.unstructured.division import Division
 from pcphot.mesh.unstructured.general import TOLERANCES, symmetric_blocks
 
@@ -36,7 +36,9 @@ _POOREST_SINE = 0.1
 """If a tile has a worse block, the borders are in the way and the cell is meshed whole."""
 
 
-def tiles_mesh(lattice: Lattice, drawing: Drawing, group: Group, finest: float) -> Mesh:
+def tiles_mesh(
+    lattice: Lattice, drawing: Drawing, group: Group, finest: float, tiler: Tiler = power_tiling
+) -> Mesh:
     """Raises `MeshError` unless the shapes fall apart into tiles, of which many are alike.
 
     Each kind of tile first says where it would cut its border. Neighbours agree on those cuts, and
@@ -45,7 +47,7 @@ def tiles_mesh(lattice: Lattice, drawing: Drawing, group: Group, finest: float) 
     inclusions = Inclusions.overlapping(drawing)
     if len(inclusions) < FEWEST_TILES:
         raise MeshError("there are too few separate shapes for tiles")
-    tiling = power_tiling(drawing.torus, inclusions.centers, inclusions.radii)
+    tiling = tiler(drawing.torus, inclusions.centers, inclusions.radii)
     kinds = find_kinds(inclusions, tiling, group)
     if len(tiling.sites) < _LEAST_COPIES * len(kinds.originals):
         raise MeshError("the tiles do not repeat")
