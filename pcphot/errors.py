@@ -1,4 +1,7 @@
-"""The errors that pcphot raises on purpose."""
+"""The errors that pcphot raises on purpose, and the level at which it logs its notes."""
+
+NOTE = 25
+"""Between logging's INFO and WARNING: a command prints such a message, and Python does not."""
 
 
 class InputError(ValueError):

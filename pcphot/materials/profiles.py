@@ -19,6 +19,8 @@ from pcphot.values.formulas import Formula
 
 # Where a Python function is evaluated to tell it from another. They share no symmetry.
 _FINGERPRINT = 0.7 * np.sqrt(np.linspace(0, 1, 256)) * np.exp(2.4j * np.arange(256))
+# The share by which squared lengths may differ in one lattice, when √3/2 is typed as 0.866.
+_SAME_LATTICE = 1e-3
 
 
 def _sha256(values: Array) -> str:
@@ -91,12 +93,16 @@ class Grid:
 
     Entry (i, j) of the m × n `samples` lies at (i/m + origin₁) a₁ + (j/n + origin₂) a₂. `basis`
     has a₁ and a₂ as rows. A crystal fills it in, and it stays that cell's in a supercell.
+    `made_for` has the vectors of the cell that was sampled, if they are known.
     """
 
-    def __init__(self, samples: ArrayLike, origin: Point = (0.0, 0.0)) -> None:
+    def __init__(
+        self, samples: ArrayLike, origin: Point = (0.0, 0.0), made_for: Array | None = None
+    ) -> None:
         self.samples = _checked(samples)
         with within("origin"):
             self.origin = pair(origin)
+        self.made_for = None if made_for is None else tuple(map(pair, made_for))
         self.basis: Array | None = None
 
     def on(self, basis: Array) -> Grid:
@@ -105,7 +111,24 @@ class Grid:
             return self
         placed = copy.copy(self)
         placed.basis = np.array(basis, float)
+        if self.made_for is not None and not self._fits(placed.basis):
+            own, given = (np.round(v, 6) + 0.0 for v in (self.made_for, placed.basis))
+            raise InputError(
+                f"the grid was made for the lattice vectors {own.tolist()}, but the crystal has "
+                f"{given.tolist()}; give the grid's own as lattice.vectors"
+            )
         return placed
+
+    def _fits(self, basis: Array) -> bool:
+        """Whether this lattice is the sampled one, but for a rotation or a mirror.
+
+        Only the reciprocal vectors along which ε varies count, so layers fit a cell of any width.
+        """
+        varies = np.array(self.samples.shape) > 1
+        own, given = (np.linalg.inv(np.array(v, float)).T[varies] for v in (self.made_for, basis))
+        lengths = np.linalg.norm(own, axis=1)
+        mismatch = abs(own @ own.T - given @ given.T)
+        return bool((mismatch <= _SAME_LATTICE * np.outer(lengths, lengths)).all())
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
         """ε at points that count from the crystal's origin, whichever shape they lie in."""
@@ -138,7 +161,9 @@ class Grid:
         return self.samples.shape, self.origin, _sha256(self.samples)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Grid) and self._key == other._key
+        if not isinstance(other, Grid):
+            return False
+        return (self._key, self.made_for) == (other._key, other.made_for)
 
     def __hash__(self) -> int:
         return hash(self._key)

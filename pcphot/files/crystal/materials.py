@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 BUILT_IN = {"air": AIR, "vacuum": AIR, "pec": PEC}
 _SOURCES = ("file", "grid", "epsilon", "index", "n")
-_KEYS = (*_SOURCES, "poles", "unit", "real_part", "at", "mu", "angle")
+_KEYS = (*_SOURCES, "poles", "unit", "real_part", "at", "mu", "angle", "placement")
 
 
 class Materials:
@@ -89,6 +89,8 @@ class Materials:
             table.exclude(key, *_SOURCES[index + 1 :])
         table.exclude("file", "poles")
         table.exclude("grid", "poles", "unit")
+        if "placement" in table and "grid" not in table:
+            raise BadValueError("placement", "says where the samples of a grid lie, so needs grid")
         material = self._measured(name, table) if "file" in table else self._modelled(name, table)
         extras = table.present(
             mu=self._tensor_or_entry, angle=self._values.angle, real_part=boolean
@@ -120,7 +122,7 @@ class Materials:
         key = next((key for key in _SOURCES if key in table), None)
         if key is None:
             raise InputError("needs epsilon, index, file or grid")
-        given = table.need(key, self._grid if key == "grid" else self._permittivity)
+        given = self._grid(table) if key == "grid" else table.need(key, self._permittivity)
         if key in ("index", "n"):
             from pcphot.materials.spellings import squared
 
@@ -135,10 +137,11 @@ class Materials:
         except BadValueError as error:
             raise BadValueError(error.key.replace("epsilon", key, 1), error.problem) from None
 
-    def _grid(self, file: object) -> Any:
-        from pcphot.files.materials.grid import read_grid
+    def _grid(self, table: Table) -> Any:
+        from pcphot.files.materials.grid import placement_of, read_grid
 
-        return self._folder.read(file, read_grid)
+        placement = table.get("placement", placement_of)
+        return table.need("grid", lambda file: self._folder.read(file, read_grid, placement))
 
     def _permittivity(self, given: object) -> Any:
         values = self._values

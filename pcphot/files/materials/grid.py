@@ -2,41 +2,80 @@
 
 from __future__ import annotations
 
-import math
+import logging
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.errors import InputError
+from pcphot.errors import NOTE, InputError
+from pcphot.files.materials.grid_coordinates import refuse_coordinates
+from pcphot.files.materials.grid_hdf5 import is_hdf5, read_hdf5
 from pcphot.files.materials.grid_table import parse_grid
 from pcphot.files.text import naming, read_bytes, read_text
 from pcphot.materials.profiles import Grid
 from pcphot.values import limits
 
-_NUMPY, _HDF5, _ZIP = b"\x93NUMPY", b"\x89HDF\r\n\x1a\n", b"PK\x03\x04"
+log = logging.getLogger(__name__)
+
+_NUMPY, _ZIP, _MATLAB = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB"
+# Where an entry lies in its pixel, as a share of the pixel's width.
+_PLACEMENTS = {"nodes": 0.0, "pixels": 0.5}
 
 
-def read_grid(path: str | os.PathLike[str]) -> Grid:
-    """The samples in a .csv or .npy file, or in an epsilon .h5 file that MPB wrote.
+def read_grid(path: str | os.PathLike[str], placement: str | None = None) -> Grid:
+    """The samples in a .csv or .npy file, or in an HDF5 file such as MPB's epsilon.h5.
 
-    The result is the `epsilon` of a `Material`. Entry (i, j) of an m × n table lies at
-    (i/m) a₁ + (j/n) a₂. MPB's cell is centred, so its entries lie (a₁ + a₂)/2 before that.
+    Entry (i, j) of an m × n table lies at (i/m) a₁ + (j/n) a₂. An HDF5 file's cell is centred, as
+    MPB's is, so its entries lie (a₁ + a₂)/2 before that.
+
+    Args:
+        path: The file.
+        placement: "pixels" puts the entries half a step further on, at the pixels' centres, as
+            MPB's `epsilon-input-file` does. The default is "nodes". A table that seems to hold
+            coordinates is refused, unless one of the two is given.
+
+    Returns:
+        The `epsilon` of a `Material`.
     """
     path = Path(path)
+    within_pixel = 0.0 if placement is None else _PLACEMENTS[placement_of(placement)]
     with naming(path):
-        start, suffix = read_bytes(path, len(_HDF5)), path.suffix.casefold()
-        if start.startswith(_NUMPY):
-            return Grid(_plane(_from_numpy(path)))
-        if start == _HDF5:
-            return _centred(_plane(_from_hdf5(path)))
-        if suffix == ".npz" and start.startswith(_ZIP):
-            raise InputError("is an archive of arrays; save the one table with numpy.save")
-        if start and suffix in (".npy", ".h5", ".hdf5"):
-            raise InputError(f"is not a {'NumPy' if suffix == '.npy' else 'HDF5'} file")
-        return Grid(parse_grid(read_text(path)))
+        centred = is_hdf5(path)
+        samples, vectors = read_hdf5(path) if centred else (_from_other_file(path), None)
+        samples = _plane(samples)
+        if placement is None and vectors is None:
+            refuse_coordinates(samples)
+        shape = np.array(Grid(samples).samples.shape)
+    # In steps from the origin: where entry (0, 0) lies, and the whole steps of that.
+    first = (within_pixel - centred * shape / 2) * (shape > 1)
+    whole = np.ceil(first).astype(int) * centred
+    along_first, along_second = ((first - whole) / shape).tolist()
+    grid = Grid(np.roll(samples, whole, axis=(0, 1)), (along_first, along_second), vectors)
+    least, most = grid.samples.min(), grid.samples.max()
+    log.log(NOTE, "%s: %d x %d samples, from %.4g to %.4g", path.name, *shape, least, most)
+    return grid
+
+
+def placement_of(word: object) -> str:
+    """The name of a placement, in any letter case."""
+    if isinstance(word, str) and word.strip().casefold() in _PLACEMENTS:
+        return word.strip().casefold()
+    raise InputError('a placement is "nodes", or "pixels" for the centres of the pixels')
+
+
+def _from_other_file(path: Path) -> Array:
+    start, suffix = read_bytes(path, len(_NUMPY)), path.suffix.casefold()
+    if start == _NUMPY:
+        return _from_numpy(path)
+    if start == _MATLAB:
+        raise InputError("is an older kind of MAT-file; save it with -v7.3, or use writematrix")
+    if suffix == ".npz" and start.startswith(_ZIP):
+        raise InputError("is an archive of arrays; save the one table with numpy.save")
+    if start and suffix in (".npy", ".h5", ".hdf5"):
+        raise InputError(f"is not {'a NumPy' if suffix == '.npy' else 'an HDF5'} file")
+    return parse_grid(read_text(path))
 
 
 def _from_numpy(path: Path) -> Array:
@@ -46,48 +85,16 @@ def _from_numpy(path: Path) -> Array:
     except Exception as error:  # NumPy's header parser lets through whatever its own parts raise.
         raise InputError(f"is damaged, or holds no plain array of numbers ({error})") from None
     limits.at_most(mapped.size, limits.GRID_SAMPLES, "samples")
+    if mapped.dtype.kind not in "iufc":
+        raise InputError(f"the samples must be numbers, not of type {mapped.dtype.name}")
     return np.array(mapped)
-
-
-def _from_hdf5(path: Path) -> Array:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError("an HDF5 file needs h5py: pip install h5py") from None
-    try:
-        with h5py.File(path, "r") as file:
-            # Only the file's own datasets: a link could lead to any other file.
-            own = [n for n in file if isinstance(file.get(n, getlink=True), h5py.HardLink)]
-            return _epsilon({n: file[n] for n in own if isinstance(file[n], h5py.Dataset)})
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(f"is a damaged HDF5 file ({error})") from None
-
-
-def _epsilon(datasets: dict[str, Any]) -> Array:
-    """MPB's `data`, or the only dataset, which is what MPB itself would read."""
-    if "data" not in datasets and len(datasets) != 1:
-        held = ", ".join(sorted(datasets)[:8]) or "none"
-        raise InputError(f"has no dataset 'data', as MPB's epsilon files do; its own are: {held}")
-    data = datasets["data"] if "data" in datasets else next(iter(datasets.values()))
-    if data.is_virtual or data.external:
-        raise InputError("keeps its samples in other files; copy them into it")
-    limits.at_most(math.prod(data.shape or ()), limits.GRID_SAMPLES, "samples")
-    return np.asarray(data[()])
 
 
 def _plane(samples: Array) -> Array:
     """Without a third axis of one sample. A list of samples varies along a₁."""
+    size = " × ".join(map(str, samples.shape))
+    if not samples.size:
+        raise InputError(f"holds no samples: its array has the shape {size}")
     if samples.ndim == 3 and samples.shape[2] > 1:
-        size = " × ".join(map(str, samples.shape))
-        raise InputError(f"holds {size} samples, but crystals are two-dimensional; take one plane")
+        raise InputError(f"holds {size} samples, but a grid is two-dimensional; take one plane")
     return samples.reshape((*samples.shape, 1)[:2]) if samples.ndim in (1, 3) else samples
-
-
-def _centred(samples: Array) -> Grid:
-    """From samples that start at −(a₁ + a₂)/2. An odd number leaves none at the origin."""
-    m, n = Grid(samples).samples.shape
-    rolled = np.roll(samples, (-(m // 2), -(n // 2)), axis=(0, 1))
-    first, second = (-(size % 2) / (2 * size) if size > 1 else 0.0 for size in (m, n))
-    return Grid(rolled, (first, second))

@@ -25,6 +25,8 @@ def parse_grid(text: str) -> Array:
     if not lines:
         raise InputError("has no rows of numbers")
     delimiter = _delimiter(lines[0][1])
+    if delimiter == ",":
+        _refuse_decimal_commas(lines)
     rows = [(number, split_cells(line, delimiter)) for number, line in lines]
     limits.at_most(
         sum(len(row) - row.count("") for _, row in rows), 2 * limits.GRID_SAMPLES, "cells"
@@ -53,6 +55,21 @@ def _delimiter(line: str) -> str:
     if found := next((mark for mark in ";|\t" if mark in line.strip()), None):
         return "," if re.search(r",\t", line) else found
     return "," if "," in line and not re.search(r"\d +[-+\d]", line) else " "
+
+
+def _refuse_decimal_commas(lines: list[tuple[int, str]]) -> None:
+    """Where commas part the values and no point occurs, some commas may be decimal ones."""
+    unquoted = [(n, re.sub(rf'"[^"]*"|\s{COMMENT}.*', '""', line)) for n, line in lines]
+    if any("." in line for _, line in unquoted):
+        return
+    for number, line in unquoted:
+        # As in "1,5, 2,25", where only some commas have a space, or in "1,05".
+        mixed = re.search(r"\d,\d", line) and re.search(r"\d(\s+,\s*|,\s+)[-+\d]", line)
+        if mixed or re.search(r"\d,0\d", line):
+            raise InputError(
+                f"line {number}: {shown(line)} is ambiguous, since its commas may be decimal "
+                "ones; write decimal points, or put semicolons between the values"
+            )
 
 
 def _trimmed(rows: Rows) -> Rows:
