@@ -15,10 +15,11 @@ from pcphot.errors import InputError
 from pcphot.files.crystal.reader import read_crystal
 from pcphot.files.results.documents import Result
 from pcphot.files.results.store import check_result_path, write_result
+from pcphot.files.toml_table import printable
 from pcphot.geometry.crystal import Crystal
 from pcphot.plots.style import check_plot_path
 from pcphot.spectra.sweep import Sweep
-from pcphot.values.checks import BadValueError
+from pcphot.values.checks import BadValueError, shown
 
 FELL_SHORT = 3
 
@@ -36,13 +37,30 @@ def read_changes(words: Namespace, table: str = "bands") -> dict[str, object]:
         key, equals, text = (part.strip() for part in change.partition("="))
         if not equals:
             raise InputError(f"--set {change}: must be KEY=VALUE")
-        try:
-            changes[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            changes[key] = text
+        changes.pop(key, None)  # Changes apply in order, and a later one may be under a *.
+        changes[key] = _set_value(key, text)
     if getattr(words, "polarization", None):
         changes[f"{table}.polarization"] = words.polarization
     return changes
+
+
+def _set_value(key: str, text: str) -> object:
+    """A TOML value with nothing after it, or else the text itself, which needs no quotes."""
+
+    def parsed(toml: str) -> object:
+        try:
+            return tomllib.loads(toml)["value"]
+        except (ValueError, RecursionError):
+            return None
+
+    if (value := parsed(f"value = {text}")) is None:
+        return text
+    # A comment would swallow the closing bracket, and a further line would break the list.
+    if parsed(f"value = [{text}]") is None:
+        raise InputError(
+            f"--set {printable(key)}: {shown(text)} goes on after its value, with a # or a new line"
+        )
+    return value
 
 
 @contextmanager

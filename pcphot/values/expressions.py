@@ -10,6 +10,7 @@ import ast
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,18 +49,23 @@ _UNARY: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "degrees": (math.degrees, np.degrees),
     "radians": (math.radians, np.radians),
 }
-_BINARY: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "hypot": (math.hypot, np.hypot),
+OF_TWO: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "atan2": (math.atan2, np.arctan2),
+}
+# These take two arguments or more, a pair at a time.
+OF_MANY: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "hypot": (math.hypot, np.hypot),
     "min": (min, np.minimum),
     "max": (max, np.maximum),
 }
-_FUNCTIONS = _UNARY | _BINARY
+_FUNCTIONS = _UNARY | OF_MANY | OF_TWO
 _ALLOWED = "use numbers, parameters, + - * / ^, brackets and " + ", ".join(_FUNCTIONS)
 
 
 def parse(text: str) -> ast.expr | None:
     """The syntax tree of `text`, or None if it is no expression."""
+    if "#" in text:  # Python's parser would drop the rest.
+        raise InputError(f"{shown(text)} holds a #, and a value cannot have a comment")
     try:
         return ast.Constant(float(text))
     except ValueError:
@@ -138,13 +144,16 @@ def _combine(operator: ast.operator, left: Quantity, right: Quantity) -> Quantit
 def _call(name: str, arguments: list[Quantity]) -> Quantity:
     if name in _UNARY and len(arguments) != 1:
         raise InputError(f"{name} takes one argument")
-    if name in _BINARY and len(arguments) != 2:
-        raise InputError(f"{name} takes two arguments, with a comma and a space between them")
+    if name in OF_TWO and len(arguments) != 2:
+        raise InputError(f"{name} takes two arguments")
+    if name in OF_MANY and len(arguments) < 2:
+        raise InputError(f"{name} takes two arguments or more")
     if name in _TRIGONOMETRIC and arguments[0].kind == "angle":
         arguments = [Quantity(math.radians(arguments[0].value))]
     if any(argument.kind != "number" for argument in arguments):
         raise InputError(f"{name} takes a number without a unit")
-    return Quantity(_apply(_FUNCTIONS[name], *(argument.value for argument in arguments)))
+    function, values = partial(_apply, _FUNCTIONS[name]), [value for value, _ in arguments]
+    return Quantity(reduce(function, values) if name in OF_MANY else function(*values))
 
 
 def _apply(forms: tuple[Callable[..., Any], Callable[..., Any]], *values: Any) -> Any:

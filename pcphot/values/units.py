@@ -16,6 +16,7 @@ from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.values import limits
 from pcphot.values.checks import finite, one_of, shown, suggestion, two
+from pcphot.values.commas import with_decimal_points
 from pcphot.values.expressions import Quantity, evaluate, parse
 
 
@@ -100,7 +101,7 @@ def parse_quantity(given: object, names: Mapping[str, Quantity] | None = None) -
     if not isinstance(given, str):
         return Quantity(finite(given))
     limits.at_most(len(given), limits.EXPRESSION_CHARACTERS, "characters")
-    text = _with_decimal_points(plain(given))
+    text = with_decimal_points(plain(given))
     endings = [(text[: -len(s)], UNITS[u]) for s, u in SPELLINGS.items() if _ends(text, s)]
     for body, unit in [(text, None), *endings, (_with_inline_units(text, names or {}), None)]:
         if (tree := parse(body)) is None:
@@ -120,7 +121,7 @@ def parse_quantity(given: object, names: Mapping[str, Quantity] | None = None) -
 
 def parse_expression(text: str) -> ast.expr | None:
     """The tree of an expression in which numbers may carry units, as in "cos(30 deg)"."""
-    return parse(_with_inline_units(_with_decimal_points(plain(text)), {}))
+    return parse(_with_inline_units(with_decimal_points(plain(text)), {}))
 
 
 def _with_inline_units(text: str, names: Mapping[str, Quantity]) -> str:
@@ -139,14 +140,6 @@ def _ends(text: str, spelling: str) -> bool:
     """Whether `text` ends in this unit. The 1 of 1/cm must not be a number's last digit."""
     ending = " " + spelling if spelling[0].isdigit() else spelling
     return text[-len(ending) :].casefold() == ending
-
-
-def _with_decimal_points(text: str) -> str:
-    if found := re.search(r"(?<![\d.])([1-9]\d{0,2}),(\d{3})(?!\d)", text):
-        raise InputError(
-            f"{found[0]!r} is ambiguous; write {found[1]}{found[2]} or {found[1]}.{found[2]}"
-        )
-    return re.sub(r"(?<=\d),(?=\d)", ".", text)
 
 
 def parse_number(text: object, names: Mapping[str, Quantity] | None = None) -> float:

@@ -79,13 +79,23 @@ class Request:
 
     def mode(self, options: Options, iteration: Iteration) -> Mode:
         """With its history, its energies and its area. Collective."""
+        low = self.sweep.window[0] if self.sweep.window else 0
+        # With poles or a parity, "lowest" may mean the window's lowest. Then only the result tells.
+        picked = self.near, self.band, self.nth, self.sweep.parity
+        constant = not any(material.dispersive for material in self.crystal.materials)
+        foreseen = low > 0 and constant and all(choice is None for choice in picked)
+        if foreseen:
+            log.warning(
+                "this finds the lowest mode of all, even below the window; "
+                "--nth 1 (nth=1 in Python) gives the window's first mode"
+            )
         listed = self._listed(options)
         found = one_mode(*self._located_by(listed), options, iteration)
         # An iteration may end on any mixture of a multiple mode.
         field = listed or found.field
         field.error, field.velocity = found.error, found.velocity
         window = self.sweep.window
-        if window and self.near is None and found.frequency < window[0]:
+        if window and not foreseen and self.near is None and found.frequency < low:
             log.warning(
                 "this is mode %d counted from f = 0, and lies below the window; for the window's "
                 "own modes use --nth 1, 2 and so on (nth in Python), or --near %.4g",
