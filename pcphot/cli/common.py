@@ -121,6 +121,7 @@ def deliver(
     drawing: Callable[[str], None] | None = None,
 ) -> int:
     """Store the result first, so that nothing later can lose it. Returns the exit status."""
+    job.delivered = result
     try:
         if words.output:
             job.on_first(lambda: write_result(result, words.output))
