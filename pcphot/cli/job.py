@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from pcphot.engines.petsc.runtime import launched_ranks
-from pcphot.errors import InputError
+from pcphot.errors import NOTE, InputError
 
 # How long a rank that has failed waits to learn that all the others have too.
 SECONDS_TO_AGREE = 5.0
@@ -52,10 +52,10 @@ class Job:
 
     @contextmanager
     def logging(self, verbose: bool) -> Iterator[None]:
-        """Show pcphot's warnings as notes, each once, and if `verbose` its decisions too."""
+        """Show pcphot's notes and warnings, each once, and if `verbose` its decisions too."""
         logger, handler = logging.getLogger("pcphot"), _Notes(self)
         level = logger.level
-        logger.setLevel(logging.INFO if verbose else logging.WARNING)
+        logger.setLevel(logging.INFO if verbose else NOTE)
         logger.addHandler(handler)
         try:
             yield
@@ -126,7 +126,7 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if record.levelno < logging.WARNING:
+        if record.levelno < NOTE:
             self._job.note(f"[{self._job.seconds:.2f} s] {text}")
         elif text not in self._warned:
             self._warned.add(text)

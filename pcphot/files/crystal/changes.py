@@ -25,6 +25,8 @@ _RIVALS = {
     "window": ("count",),
     "k": ("path", "between"),
     "path": ("k",),
+    "repeat": ("extent",),
+    "extent": ("repeat",),
 }
 
 

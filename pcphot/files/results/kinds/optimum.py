@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.design.storage import *  # noqa: F403

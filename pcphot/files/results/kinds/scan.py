@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.scan.storage import *  # noqa: F403

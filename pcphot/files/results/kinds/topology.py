@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.topology.storage import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.scan.table import *  # noqa: F403

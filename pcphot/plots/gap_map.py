@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.scan.gap_map import *  # noqa: F403

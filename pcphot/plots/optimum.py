@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.design.picture import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.topology.picture import *  # noqa: F403
