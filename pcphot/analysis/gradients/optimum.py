@@ -1,0 +1,3 @@
+"""Moved."""
+
+from pcphot.studies.design.optimum import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from pcphot.studies.scan.result import *  # noqa: F403

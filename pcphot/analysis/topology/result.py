@@ -1,0 +1,3 @@
+"""Moved."""
+
+from pcphot.studies.topology.result import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from pcphot.studies.design.design import *  # noqa: F403
