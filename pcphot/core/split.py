@@ -56,9 +56,11 @@ class Split:
         definite: Whether T is of that kind.
         lossless: Whether T is Hermitian at real f.
         linear: Whether T is linear in λ, as it is without dispersion.
+        polarization: The field's name in messages.
     """
 
     definite = lossless = linear = True
+    polarization = "scalar"
 
     def coefficients(self, f: ArrayLike) -> Array:
         """cₜ(f), with the terms along the first axis."""

@@ -10,15 +10,16 @@ from typing import Any
 
 from pcphot.core.options import SLEPC_SOLVERS, SOLVERS, Options
 from pcphot.core.ranks import SERIAL, MpiRanks, Ranks
-from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.core.split import LAMBDA_PER_F2, Split
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.memory import TooLargeError, advice, bytes_available
 from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.direct.engine import DirectEngine
+from pcphot.engines.elements import ElementOperators
 from pcphot.engines.petsc import options as petsc_options
 from pcphot.engines.petsc import runtime
 from pcphot.errors import InputError
-from pcphot.physics.scalar.split import SplitForm
+from pcphot.fem.elements import Elements
 from pcphot.solvers.search.davidson import BlockArnoldi, BlockNewton, BlockPower, Davidson
 from pcphot.solvers.search.loop import Solver
 
@@ -28,11 +29,13 @@ log = logging.getLogger(__name__)
 # few unknowns lie inside the cells, past this many unknowns per degree.
 LARGEST_DIRECT_PER_DEGREE = 15_000
 LARGEST_DIRECT_BYTES = 2e9
+# A search on any element holds about so many complex matrices for each cell, factors included.
+DENSE_COPIES = 10
 # SLEPc's other shift-and-invert methods, which -eps_type runs in place of Krylov–Schur.
 EPS_TYPES = ("arnoldi", "subspace", "power")
 
 
-def fitting_solvers(split: SplitForm, top: float | None) -> list[str]:
+def fitting_solvers(split: Split, top: float | None) -> list[str]:
     """Those that can find every mode from the lowest up to f = `top`; None asks for one inside."""
     if not split.linearizable:
         return ["davidson", "newton", "nleigs"]
@@ -40,7 +43,7 @@ def fitting_solvers(split: SplitForm, top: float | None) -> list[str]:
     return [name for name in SOLVERS if extremal or name != "lobpcg"]
 
 
-def choose_solver(options: Options, split: SplitForm, top: float | None) -> str:
+def choose_solver(options: Options, split: Split, top: float | None) -> str:
     """The solver that will run. Those of EPS_TYPES are called "eps-arnoldi" and so on."""
     fitting = fitting_solvers(split, top)
     given = {}
@@ -165,6 +168,17 @@ class Engines:
 
     def discretise(self, plan: Plan, vectors: int) -> Discretisation:
         return self.choose(plan, vectors).discretise(plan.mesh, plan.degree, plan.level)
+
+    def on_elements(self, elements: Elements) -> ElementOperators:
+        """The operators of any element, on the run's engine. Raises MemoryError."""
+        cells, functions = elements.numbering.index.shape
+        needed = DENSE_COPIES * 16 * cells * functions**2
+        if needed > self.memory:
+            raise TooLargeError(
+                f"{elements.numbering.size:,} unknowns need about {needed / 1e9:,.1f} GB, "
+                f"and there are {self.memory / 1e9:,.1f} GB; loosen the tolerance"
+            )
+        return (self._petsc if self.needs_petsc else self._direct).on_elements(elements)
 
     @cached_property
     def memory(self) -> float:

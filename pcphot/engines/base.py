@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from pcphot.arrays import Array
 from pcphot.core.operators import Inverse, Operator, Work
 from pcphot.core.ranks import SERIAL, Ranks
+from pcphot.engines.elements import ElementOperators
+from pcphot.fem.elements import Elements
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
@@ -40,6 +42,10 @@ class Engine(ABC):
 
     @abstractmethod
     def discretise(self, mesh: Mesh, degree: int, level: int = 0) -> Discretisation: ...
+
+    @abstractmethod
+    def on_elements(self, elements: Elements) -> ElementOperators:
+        """The operators of any element. `discretise` has the faster ones of the scalar space."""
 
     @abstractmethod
     def gmres(

@@ -29,8 +29,8 @@ def settled_gaps(solver: BandSolver, polarization: str) -> list[Gap]:
     if is_single and solver.crystal.cell is not None:
         return []  # These are a cavity's resonances, and what lies between them is no gap.
     (gaps,) = gaps_over([_scope(solver, polarization)], solver, polarization)
-    is_definite = solver.spectra[polarization].setting.split.definite
-    if sweep.window and is_definite and not all(gap.resolved for gap in gaps):
+    is_numbered = solver.physics.modes_below(solver.spectra[polarization], 1.0) is not None
+    if sweep.window and is_numbered and not all(gap.resolved for gap in gaps):
         gaps = _from_wider_window(solver, polarization, sweep.window)
     # Away from G, the first band leaves room below it in any crystal.
     has_gamma = (abs(k - np.rint(k)).max(axis=1) < 1e-9).any()
@@ -62,13 +62,10 @@ def _scope(solver: BandSolver, polarization: str) -> Scope:
 
 def _from_wider_window(solver: BandSolver, polarization: str, window: Point) -> list[Gap]:
     """The gaps of a window so narrow that a band could skip it, from one that no band can."""
-    (low, high), setting = window, solver.spectra[polarization].setting
+    low, high = window
+    below = solver.physics.modes_below(solver.spectra[polarization], high) or 0
     reach = max(link.length for link in _scope(solver, polarization).links()) / 2
-    wider = (
-        (0.0, high)
-        if setting.modes_below(high) <= FEW_MODES
-        else (max(low - reach, 0), high + reach)
-    )
+    wider = (0.0, high) if below <= FEW_MODES else (max(low - reach, 0), high + reach)
     log.info("a band could skip the window, so its gaps are settled from f = %g to %g", *wider)
     other = solver.for_sweep(replace(solver.sweep, polarization=polarization, window=wider))
     (gaps,) = gaps_over([_scope(other, polarization)], other, polarization)
@@ -87,7 +84,8 @@ def _from_wider_window(solver: BandSolver, polarization: str, window: Point) -> 
 
 
 def _decay(solver: BandSolver, polarization: str) -> float | None:
-    return None if solver.spectra[polarization].setting.split.lossless else solver.sweep.decay_limit
+    is_real = solver.physics.has_real_frequencies(solver.spectra[polarization])
+    return None if is_real else solver.sweep.decay_limit
 
 
 def _sample(row: Row) -> Sample:

@@ -10,7 +10,6 @@ import numpy as np
 from pcphot.analysis.following.links import along_sweep
 from pcphot.analysis.guides import light_line
 from pcphot.arrays import Array
-from pcphot.drivers.bands.bulk import projected_bulk
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver
 from pcphot.spectra.results import Bands, Between
@@ -29,8 +28,7 @@ def with_guidance(
     guided = [np.ones(len(f), bool) for f in frequency]
     bulk, shortfalls = None, list[str]()
     if request.bulk:
-        setting = solver.spectra[polarization].setting
-        bulk, shortfalls = projected_bulk(setting, polarization, k.tolist(), sweep, top, options)
+        bulk, shortfalls = solver.physics.bulk(solver, polarization, k.tolist(), top)
         # A mode of the bulk and the edge that it lies on each have an error.
         guided = [
             _outside(*pair, 2 * options.tolerance) for pair in zip(frequency, bulk, strict=True)

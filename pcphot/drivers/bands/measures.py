@@ -21,11 +21,11 @@ COINCIDENT = 1e-10
 class Site(NamedTuple):
     """Where a solution belongs.
 
-    `k` is in fractions, as the sweep has it. `direction` is the Cartesian unit vector toward the
-    sweep's next wave vector, and at its last back to the one before.
+    `setting` is the equation's own. `k` is in fractions, as the sweep has it. `direction` is the
+    Cartesian unit vector toward the next wave vector, and at its last back to the one before.
     """
 
-    setting: Setting
+    setting: Any
     k: Point
     direction: Array
 

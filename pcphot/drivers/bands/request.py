@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pcphot.core.options import Options
-from pcphot.drivers.bands.measures import VELOCITY, Measure
+from pcphot.drivers.bands.measures import Measure
+from pcphot.drivers.equations import physics_of
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.sweep import Sweep
@@ -30,28 +31,22 @@ class Request:
         normalise(self, light_line=_index)
 
     def all_measures(self, crystal: Crystal, sweep: Sweep, options: Options) -> list[Measure]:
-        """Each is imported only when it is asked for, so that a plain sweep starts sooner."""
-        measures, colour = [*[VELOCITY] * bool(self.velocity), *self.measures], self.colour
+        """Those that the request needs. The equation refuses any that it does not have."""
+        colour = self.colour
         if colour is not None:
             with within("colour"):
                 names = ["parity", "position", *(material.name for material in crystal.materials)]
                 colour = one_of(colour, names, "colouring")
-        if self.labels or colour == "parity":
-            from pcphot.drivers.bands.labels import labels_measure
-
-            measures.append(labels_measure(crystal, sweep, options))
-        if colour not in (None, "parity"):
-            from pcphot.drivers.bands.energy import energy_measure, position_measure
-
-            by_position = colour == "position"
-            measures.append(
-                position_measure(crystal.lattice) if by_position else energy_measure(str(colour))
-            )
-        if self.branches:
-            from pcphot.drivers.bands.branches import fingerprint_measure
-
-            measures.append(fingerprint_measure(crystal.lattice))
-        return measures
+        wanted = {
+            "velocity": self.velocity,
+            "labels": self.labels or colour == "parity",
+            "position": colour == "position",
+            f"energy:{colour}": colour not in (None, "parity", "position"),
+            "branches": self.branches,
+        }
+        physics, options = physics_of(crystal, sweep), options.for_crystal(crystal)
+        own = [physics.measure(name, crystal, sweep, options) for name in wanted if wanted[name]]
+        return [*own[: bool(self.velocity)], *self.measures, *own[bool(self.velocity) :]]
 
 
 def _index(given: object) -> float | None:

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,22 +15,17 @@ import numpy as np
 from pcphot.analysis.gaps.openings import uncovered
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
-from pcphot.drivers.adaptivity.plan import first_plan
-from pcphot.drivers.bands.measures import Measure, Site, directions_along, implied_measures
+from pcphot.drivers.bands.measures import Measure, Site, directions_along
 from pcphot.drivers.bands.rows import bands_of, row_of
-from pcphot.drivers.parity import spectrum_of
+from pcphot.drivers.equations import physics_of
 from pcphot.drivers.sharing import Journal, Progress, Row, Workers
-from pcphot.drivers.spectrum import Spectrum
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.equivalence import class_keys
-from pcphot.geometry.symmetry import symmetry_of
 from pcphot.spectra.results import Bands, Run
 from pcphot.spectra.sweep import Sweep
 
 # Wave vectors far apart come first, to show the hardest cases and build the basis early.
 SPREAD_FIRST = 64
-# Adaptivity typically ends with this many times the unknowns that it starts from.
-GROWTH = 3
 
 # For each wave vector, a row for each piece of the window.
 Table = list[list[Row]]
@@ -59,16 +55,21 @@ class BandSolver:
     ) -> None:
         if any(measure.exact_outlines for measure in measures):
             options = replace(options, may_smooth=False)
+        options, self.physics = options.for_crystal(crystal), physics_of(crystal, sweep)
         self.crystal, self.sweep, self.options = crystal, sweep, options
         names, length = sweep.polarizations, length or len(sweep.k)
         self._length = length
-        self.workers = Workers(options, len(sweep.k) * len(names), self._unknowns)
+        self.workers = Workers(
+            options,
+            len(sweep.k) * len(names),
+            partial(self.physics.unknowns, crystal, sweep, options),
+        )
         self._started = self.workers.clock()
         share = min(length, -(-length * len(names) // self.workers.groups))
         how = options, self.workers.engines, share, any(m.exact_fields for m in measures)
-        self.spectra = {name: spectrum_of(crystal, sweep, name, *how) for name in names}
+        self.spectra = {name: self.physics.source(crystal, sweep, name, *how) for name in names}
         self.measures = {
-            name: [*measures, *implied_measures(spectrum.setting)]
+            name: [*measures, *self.physics.implied_measures(spectrum)]
             for name, spectrum in self.spectra.items()
         }
         self._known: dict[str, dict[tuple[int, int], list[Row]]] = {name: {} for name in names}
@@ -80,17 +81,9 @@ class BandSolver:
         other._solved = self._solved
         return other
 
-    def _unknowns(self) -> int:
-        probes = [
-            Spectrum(self.crystal, self.sweep, p, self.options) for p in self.sweep.polarizations
-        ]
-        sizes = [first_plan(goal, self.options).unknowns for s in probes for goal in s.pieces]
-        return max(sizes, default=0) * (1 if self.options.fixed else GROWTH)
-
     def equivalences(self, polarization: str) -> Array:
         """The integer matrices M for which the fractions k and k M have the same frequencies."""
-        use = self.options.symmetry and self.sweep.parity is None
-        return np.array(symmetry_of(self.crystal, self.options.tolerance, polarization, use).k_maps)
+        return self.physics.k_maps(self.crystal, self.sweep, polarization, self.options)
 
     def ranges(self, polarization: str) -> list[Point]:
         """The frequencies that each piece of the window covers. A count has one, without end."""
@@ -159,7 +152,11 @@ class BandSolver:
 
     def bands(self, polarization: str, table: Table) -> Bands:
         spectrum = self.spectra[polarization]
-        columns = ["frequency", "error", *["imag"] * (not spectrum.setting.split.lossless)]
+        columns = [
+            "frequency",
+            "error",
+            *["imag"] * (not self.physics.has_real_frequencies(spectrum)),
+        ]
         columns += [name for measure in self.measures[polarization] for name in measure.columns]
         columns = [name for name in columns if not name.startswith("_")]
         return bands_of(table, columns, spectrum.excluded)

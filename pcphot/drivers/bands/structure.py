@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from pcphot.analysis.gaps.scopes import SAMPLES_PER_PERIOD
 from pcphot.core.options import Options
-from pcphot.drivers.bands.gaps import settled_gaps
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver, Table
 from pcphot.drivers.setting import fit_errors
@@ -77,6 +76,6 @@ def _completed(
         rows = (row for table in tables.values() for pieces in table for row in pieces)
         top = max([FLOOR, *(f for row in rows for f in row["frequency"])])
         bands, shortfalls = with_guidance(bands, solver, polarization, request, top)
-    if request.gaps:
-        bands = replace(bands, gaps=tuple(settled_gaps(solver, polarization)))
+    if request.gaps and (gaps := solver.physics.gaps(solver, polarization)) is not None:
+        bands = replace(bands, gaps=tuple(gaps))
     return bands, shortfalls

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.fem.elements import times as times
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -21,13 +22,6 @@ PIVOT_SHARE = 0.01
 RELAXED, PANEL = 4, 4
 # Smaller matrices than this are decomposed faster in one batch than they are factored one by one.
 SMALLEST_PIVOTED = 8
-
-
-def times(matrices: Array, vectors: Array) -> Array:
-    """matrices @ vectors, at half the cost for real matrices and complex vectors."""
-    if matrices.dtype.kind == "c" or vectors.dtype.kind != "c":
-        return matrices @ vectors
-    return (matrices @ np.ascontiguousarray(vectors).view(float)).view(complex)
 
 
 def summation(index: Array, size: int) -> sparse.csc_array:

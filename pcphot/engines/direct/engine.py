@@ -18,7 +18,9 @@ from pcphot.engines.direct.condensed import (
     summation,
     times,
 )
+from pcphot.engines.direct.elements import DirectOperators
 from pcphot.fem.assembly import CellMatrices
+from pcphot.fem.elements import Elements
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
@@ -38,6 +40,9 @@ class DirectEngine(Engine):
 
     def discretise(self, mesh: Mesh, degree: int, level: int = 0) -> DirectDiscretisation:
         return DirectDiscretisation(self, Space(mesh, degree, level))
+
+    def on_elements(self, elements: Elements) -> DirectOperators:
+        return DirectOperators(self, elements)
 
     def gmres(
         self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float

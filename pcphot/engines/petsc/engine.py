@@ -12,11 +12,13 @@ from pcphot.arrays import Array
 from pcphot.core.operators import Operator
 from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.petsc import options, runtime, shells
+from pcphot.engines.petsc.elements import PetscOperators
 from pcphot.engines.petsc.failures import guarded
 from pcphot.engines.petsc.hierarchy import changes_sign
 from pcphot.engines.petsc.inverse import CheckedInverse, KspInverse
 from pcphot.engines.petsc.multigrid import Level, set_multigrid, set_up
 from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.fem.elements import Elements
 from pcphot.fem.form import Form
 from pcphot.fem.matrix_free.lines import load_compiler
 from pcphot.mesh.blocks import Mesh
@@ -47,6 +49,9 @@ class PetscEngine(Engine):
 
     def discretise(self, mesh: Mesh, degree: int, level: int = 0) -> PetscDiscretisation:
         return PetscDiscretisation(self, mesh, degree, level)
+
+    def on_elements(self, elements: Elements) -> PetscOperators:
+        return PetscOperators(self, elements)
 
     def shell(self, operator: Operator, size: int, name: str) -> PETSc.Mat:
         return shells.matrix(shells.OperatorShell(operator, name), size, size, self.ranks.comm)

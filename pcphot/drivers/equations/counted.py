@@ -1,0 +1,164 @@
+"""The counted modes of any `Equation`, to a tolerance, on either engine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array, Point
+from pcphot.core.accuracy import Attempt, NoFinerPlanError, to_tolerance
+from pcphot.core.ledger import Ledger
+from pcphot.core.options import Options
+from pcphot.drivers.choices import Engines, choose_solver, search_solver
+from pcphot.engines.elements import ElementOperators
+from pcphot.physics.equation import ElementModel, Equation
+from pcphot.solvers.counts.counting import Counter
+from pcphot.solvers.search.modes import FLOOR, Modes, relative_error
+from pcphot.solvers.search.slices import Start, find_in_slices
+from pcphot.solvers.solution import Eigenvectors, Solution
+
+# Two more degrees divide the error by ten or more, so the change overstates what remains.
+STEP = 2
+# The iteration's share of the tolerance. Its error also blurs the change between two degrees.
+ITERATION_SHARE = 0.05
+# The mesh may move a neighbour by this share of its distance from being wanted.
+NEIGHBOUR_SHARE = 0.3
+# No frequency is known better than this, and no residual's square falls below the other.
+LEAST_ERROR, LEAST_TOLERANCE = 1e-13, 1e-18
+# Two refinements that leave this share of the error have not found its cause.
+STALLED = 0.5
+
+
+class Found(NamedTuple):
+    model: ElementModel
+    modes: Modes
+
+
+class Degree(int):
+    def __str__(self) -> str:
+        return f"degree {int(self)}"
+
+
+class CountedModes:
+    """A `ModeSource` that raises the degree until the change from the last one is small enough.
+
+    Args:
+        equation: It holds the sweep, which says what is wanted.
+        options: The tolerance, the solver and the engine.
+        engines: Those of this rank's group; by default, of the whole job.
+        exact_fields: Whether the iteration must make fields as accurate as the frequencies.
+    """
+
+    reduced_cells = False
+
+    def __init__(
+        self,
+        equation: Equation,
+        options: Options,
+        engines: Engines | None = None,
+        exact_fields: bool = False,
+    ) -> None:
+        self.setting = self.equation = equation
+        self.excluded, self.shortfalls = equation.excluded, equation.shortfalls
+        self.options, self.engines = options, engines or Engines(options)
+        self.solvers = [choose_solver(options, equation.split, equation.top())]
+        self.degree = Degree(options.degree or equation.first_degree)
+        self._accuracy = ITERATION_SHARE * options.tolerance
+        if exact_fields:
+            # A vector's error is the square root of its frequency's.
+            self._accuracy = min(self._accuracy, max(options.tolerance**2, LEAST_TOLERANCE))
+        self._levels: dict[int, tuple[ElementOperators, Counter]] = {}
+
+    def at(self, k: Point, piece: int = 0) -> Solution:
+        """The modes at k, in fractions of the reciprocal vectors. Collective."""
+        folded = self.equation.lattice.fold(k)
+
+        def solve(degree: Degree, before: Attempt[Degree, Found] | None) -> tuple[Found, Ledger]:
+            return self._estimated(folded, piece, degree, before and before.answer)
+
+        last = to_tolerance(self.degree, solve, self._refined)
+        self.degree, (model, modes) = last.plan, last.answer
+        counted = modes[modes.counted]
+        return Solution(
+            folded,
+            counted.f,
+            last.ledger.total,
+            np.flatnonzero(counted.wanted)[: self.equation.sweep.count],
+            modes.failure or last.shortfall,
+            model.engine.name,
+            model.unknowns,
+            int(last.plan),
+            lambda: Eigenvectors(model, counted.vectors, counted.left),
+        )
+
+    def level(self, degree: int) -> tuple[ElementOperators, Counter]:
+        """The operators and the counter of a degree. Only the last two degrees are kept."""
+        if degree not in self._levels:
+            self._levels = {n: kept for n, kept in self._levels.items() if n >= degree - STEP}
+            operators = self.engines.on_elements(self.equation.elements(degree))
+            counter = self.equation.counter(operators, self.options.shortcuts)
+            self._levels[degree] = operators, counter
+        return self._levels[degree]
+
+    def search(self, k: Array, piece: int, degree: int, coarser: Found | None = None) -> Found:
+        """Every mode of the target at the Cartesian k, on the elements of one degree."""
+        operators, counter = self.level(degree)
+        model, solver = self.equation.model(operators, k), search_solver(self.solvers[0])
+        modes = find_in_slices(
+            lambda target: solver(model, target, self._accuracy, counter),
+            self.equation.target(k, piece),
+            coarser and _start(coarser, operators),
+        )
+        return Found(model, modes)
+
+    def _estimated(
+        self, k: Array, piece: int, degree: int, coarser: Found | None
+    ) -> tuple[Found, Ledger]:
+        found = self.search(k, piece, degree, coarser)
+        modes, tolerance = found.modes[found.modes.counted], self.options.tolerance
+        ledger = Ledger.of(
+            np.maximum(tolerance, NEIGHBOUR_SHARE * modes.distance),
+            iteration=modes.errors,
+            round_off=relative_error(modes.rounding, modes.f) + LEAST_ERROR,
+        )
+        if self.options.fixed:
+            return found, ledger
+        errors = self.equation.mesh_errors(found.model, modes)
+        if errors is None:
+            coarser = coarser or self.search(k, piece, degree - STEP, found)
+            errors = _changes(coarser.modes.f, modes.f)
+        return found, ledger.plus(mesh=errors)
+
+    def _refined(self, last: Attempt[Degree, Found], ledgers: Sequence[Ledger]) -> Degree:
+        if self.options.fixed or last.answer.modes.failure:
+            raise NoFinerPlanError("the iteration did not converge")
+        if len(ledgers) > 2 and ledgers[-1].excess > STALLED * ledgers[-3].excess:
+            raise NoFinerPlanError("raising the degree no longer lowers the error")
+        if last.plan + STEP > self.equation.highest_degree:
+            raise NoFinerPlanError(f"{last.plan} is the highest")
+        return Degree(last.plan + STEP)
+
+
+def _start(other: Found, operators: ElementOperators) -> Start | None:
+    """The modes of another degree as a start, if the two have the same cells."""
+    theirs, ours = other.model.discretisation, operators
+    shared = min(theirs.elements.degree, ours.elements.degree)
+    masks = [one.elements.numbering.order <= shared for one in (theirs, ours)]
+    if masks[0].sum() != masks[1].sum() or not len(other.modes.f):
+        return None
+    spanning = other.modes.spanning
+    vectors = np.zeros((ours.unknowns, spanning.shape[1]), complex)
+    vectors[masks[1]] = other.model.whole(spanning)[masks[0]]
+    return Start.of(other.modes, vectors[ours.layout.owned])
+
+
+def _changes(coarse: Array, fine: Array) -> Array:
+    """How far each fine mode lies from a coarse one of its own, relatively; 1 if it has none."""
+    from scipy.optimize import linear_sum_assignment
+
+    distances = abs(fine[:, None] - coarse) / np.maximum(abs(fine), FLOOR)[:, None]
+    changes, pairs = np.ones(len(fine)), linear_sum_assignment(distances**2)
+    changes[pairs[0]] = distances[pairs]
+    return changes
