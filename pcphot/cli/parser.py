@@ -41,6 +41,8 @@ def parse(arguments: Sequence[str], quiet: bool = False) -> argparse.Namespace:
     command = commands[words.command]
     known = [name for action in command._actions for name in action.option_strings]
     solves = "engine" in words
+    if "passed" in words:  # `scan` leaves the options that it does not know to its job.
+        words.passed, unknown = unknown, []
     unknown += [word for word in petsc if not solves or _is_misspelt(word, known)]
     if unknown:
         hint = "".join(f"; did you mean {name}?" for name in _meant(unknown[0], known)[:1])

@@ -4,7 +4,8 @@ import atexit
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -52,8 +53,23 @@ def launched_ranks() -> tuple[int, int]:
     return (rank, size) if size > 1 else (0, 1)
 
 
+_groups: list[Any] = []
+
+
+@contextmanager
+def as_world(communicator: Any) -> Iterator[None]:
+    """Let a group of ranks work as if it were the whole job, as on its share of a scan."""
+    _groups.append(communicator)
+    try:
+        yield
+    finally:
+        _groups.pop()
+
+
 def world() -> Any:
     """mpi4py's communicator of the whole job, or None if the job is this process alone."""
+    if _groups:
+        return _groups[-1]
     if (size := launched_ranks()[1]) == 1:
         return None
     try:
