@@ -1,18 +1,5 @@
-"""The quality factor of a decaying mode."""
+"""The quality factor, under its earlier name."""
 
-from __future__ import annotations
+from pcphot.spectra.quality import quality_factor
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from pcphot.arrays import Array
-
-
-def quality_factor(frequency: ArrayLike, imag: ArrayLike) -> Array:
-    """Q = Re f / (−2 Im f), which is infinite without loss and negative with gain.
-
-    >>> quality_factor([0.5, 0.5], [-0.0025, 0.0]).tolist()
-    [100.0, inf]
-    """
-    decay = -2 * np.asarray(imag, dtype=float)
-    return np.divide(frequency, decay, out=np.full(decay.shape, np.inf), where=decay != 0)
+__all__ = ["quality_factor"]

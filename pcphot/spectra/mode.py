@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pcphot.arrays import Point
 from pcphot.spectra.display import Pictured
-
-if TYPE_CHECKING:
-    from pcphot.spectra.results import Run
+from pcphot.spectra.run import Run
 
 
 def frequency_text(f: complex) -> str:
@@ -38,13 +36,14 @@ class OneMode:
 
     @property
     def quality(self) -> float:
-        """Q = Re f / (−2 Im f). Only absorption lowers it, as a supercell does not radiate."""
+        """Q = Re f / (−2 Im f). An endless 2D crystal loses only what it absorbs."""
         return self.frequency.real / (-2 * self.imag) if self.imag else math.inf
 
     def __repr__(self) -> str:
         parts = [self.polarization, f"k = ({self.k[0]:.4g}, {self.k[1]:.4g})"]
+        is_bound = bool(getattr(self, "quality_is_bound", False))
         parts.append(f"f = {frequency_text(self.f)}")
-        parts += [f"Q = {self.quality:.4g}"] if self.imag else []
+        parts += [f"Q {'=>'[is_bound]} {self.quality:.4g}"] if self.imag else []
         parts += [label] if (label := getattr(self, "label", None)) else []
         parts += [f"error {self.error:.0e}"] if math.isfinite(self.error) else []
         missed = "".join(f"\nFell short: {text}" for text in getattr(self, "shortfalls", ()))
@@ -77,6 +76,10 @@ class ModeResult(OneMode, Pictured):
         shortfalls: Why the result missed its tolerance, if it did.
         area: The mode area ∫ ε|E|² / max ε|E|² in units of a², where E has a maximum.
         energy: For "E", "H" and the "total", the share of that energy in each material.
+        kz: The wave vector along the rods in 2π/a, if one was given.
+        volume: In a slab, ∫ ε|E|² over the largest ε|E|² at z = 0, in a³.
+        peak_index: The refractive index where that largest value lies.
+        velocity_z, quality_is_bound, loss, far_field: As in `Bands`.
     """
 
     k: Point
@@ -95,3 +98,10 @@ class ModeResult(OneMode, Pictured):
     fit_errors: Mapping[str, float] = field(default_factory=dict)
     area: float | None = None
     energy: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    kz: float | None = None
+    volume: float | None = None
+    peak_index: float | None = None
+    velocity_z: float | None = None
+    quality_is_bound: bool | None = None
+    loss: Mapping[str, float] = field(default_factory=dict)
+    far_field: tuple[complex, complex] | None = None

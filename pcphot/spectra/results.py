@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 from pcphot.arrays import Array, Point
 from pcphot.geometry.lattice import Lattice
-from pcphot.spectra.columns import COLUMNS, Rows, column_of
+from pcphot.spectra.band_columns import COLUMNS, column_of
+from pcphot.spectra.columns import Column, Rows, series_of
 from pcphot.spectra.display import Pictured, counted, html_table
 from pcphot.spectra.gap import Gap
 from pcphot.spectra.mode import ModeResult, Step
+from pcphot.spectra.quality import quality_factor
+from pcphot.spectra.run import Run
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import spelled
 
@@ -19,25 +23,6 @@ __all__ = ["BandStructure", "Bands", "Between", "ModeResult", "Run", "Step"]
 
 # A notebook shows this many rows from each end of a table.
 SHOWN = 5
-
-
-@dataclass(frozen=True)
-class Run:
-    """How a result was computed. `seconds` runs from meshing to the last solve.
-
-    With `reduced_cells` the modes came from cells reduced once, and `solver` ran only where
-    those could not answer.
-    """
-
-    engine: str
-    solver: str
-    ranks: int
-    unknowns: int
-    seconds: float
-    tolerance: float
-    degree: int
-    discretisation_estimated: bool = True
-    reduced_cells: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +56,18 @@ class Bands:
             (ranges, 2).
         gaps: The gaps, if they were settled. `band_gaps` also gives the complete ones.
         between: The modes at further wave vectors, where following the branches needed them.
+        loss: The shares of the lost power that go "up", "down" or "sideways", or are "absorbed".
+        quality_is_bound: Whether Im f is too small to resolve. `imag` then holds the most that it
+            can be, and `quality` is a lower bound.
+        short: Whether the mode comes from a search that missed its tolerance or its count.
+        velocity_z: The group velocity along the rods, with a `kz`.
+        volume: The mode volume in a³.
+        far_field: The polarization of a resonance's wave in the upper half-space, as the complex
+            (Ex, Ey) of its zeroth order, with norm 1. It is NaN for a mode that has none.
     """
+
+    COLUMNS: ClassVar[tuple[Column, ...]] = COLUMNS
+    PER: ClassVar[str] = "mode"
 
     frequency: Sequence[Array]
     error: Sequence[Array]
@@ -94,10 +90,16 @@ class Bands:
     gaps: Sequence[Gap] | None = None
     between: Between | None = None
     loss_of_fit: Sequence[Array] | None = None
+    loss: Mapping[str, Sequence[Array]] | None = None
+    quality_is_bound: Sequence[Array] | None = None
+    short: Sequence[Array] | None = None
+    velocity_z: Sequence[Array] | None = None
+    volume: Sequence[Array] | None = None
+    far_field: Sequence[Array] | None = None
 
     def __post_init__(self) -> None:
         for column in COLUMNS:
-            rows = getattr(self, column.name)
+            rows = None if column.derived else getattr(self, column.name)
             if column.keyed and rows is not None:
                 object.__setattr__(self, column.name, {key: Rows(rows[key]) for key in rows})
             elif type(rows) is list:
@@ -118,15 +120,13 @@ class Bands:
     @property
     def columns(self) -> dict[str, Sequence[Array]]:
         """The quantities of each mode that are there, by names such as "gradient:radius"."""
-        found: dict[str, Sequence[Array]] = {}
-        for column in COLUMNS:
-            if (rows := getattr(self, column.name)) is None:
-                continue
-            if column.keyed:
-                found |= {f"{column.name}:{key}": rows[key] for key in rows}
-            else:
-                found[column.name] = rows
-        return found
+        stored = (one for one in series_of(Bands, self) if not one.column.derived)
+        return {":".join(one.path): one.of(self) for one in stored}
+
+    @cached_property
+    def quality(self) -> Sequence[Array] | None:
+        """Q = Re f / (−2 Im f), with loss."""
+        return None if self.imag is None else Rows(map(quality_factor, self.frequency, self.imag))
 
     def at(self, positions: Iterable[int]) -> Bands:
         """The modes at some of the wave vectors, by their positions."""

@@ -119,7 +119,7 @@ def test_a_name_is_no_formula_in_csv():
         (".json", lambda text: "[1]", "not a pcphot result"),
         (".json", lambda text: text[:300], "not valid JSON"),
         (".json", lambda text: text.replace('"format": 1', '"format": 2'), "newer pcphot"),
-        (".json", lambda text: text.replace("[0.4, 0.8]", "[0.4]"), "bands.TE.error[0]"),
+        (".json", lambda text: text.replace("[0.4, 0.8]", "[0.4]"), "bands.TE.imag[0]"),
         (".csv", lambda text: "a,b\n1,2\n", "no `record` column"),
         (".csv", lambda text: text[: text.rindex("TE,3")], "3 rows, not 4"),
         (".csv", lambda text: text[:-4], "line 5 has no column"),

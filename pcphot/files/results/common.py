@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 from pcphot.files.results.entry import Document, Entry
+from pcphot.files.results.records import read_record
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.results import Run
 
@@ -18,24 +18,14 @@ def verdict(result: Any) -> Document:
 
 def origin(result: Any) -> Document:
     """The keys for a result's `fit_errors`, `run` and `input`."""
-    return {"fit_errors": result.fit_errors, "run": asdict(result.run), "input": result.input}
+    return {"fit_errors": result.fit_errors, "run": result.run, "input": result.input}
 
 
 def read_origin(entry: Entry) -> dict[str, Any]:
     """The inverse of `verdict` and `origin`, as keywords for a result."""
     run, fits = entry.get("run"), entry.get("fit_errors", {}).table()
     return {
-        "run": Run(
-            run.get("engine").text(),
-            run.get("solver").text(),
-            run.get("ranks").integer(),
-            run.get("unknowns").integer(),
-            run.get("seconds").number(),
-            run.get("tolerance", None).number(math.nan),
-            run.get("degree", 0).integer(),
-            run.get("discretisation_estimated", True).flag(),
-            run.get("reduced_cells", False).flag(),
-        ),
+        "run": read_record(Run, run.with_defaults(tolerance=None, degree=0)),
         "shortfalls": tuple(text.text() for text in entry.get("shortfalls", []).items()),
         "input": entry.get("input", {}).of(dict, "a table"),
         "fit_errors": {name: error.number(math.inf) for name, error in fits.items()},
@@ -43,15 +33,8 @@ def read_origin(entry: Entry) -> dict[str, Any]:
 
 
 def read_lattice(entry: Entry) -> Lattice:
-    if not (lattice := entry.optional("lattice")):
-        return Lattice.square()
-    first, second = map(tuple, lattice.get("vectors").array((2, 2)).tolist())
-    constant = lattice.optional("constant")
-    return Lattice(
-        (first, second),
-        constant.number() if constant else None,
-        lattice.get("is_line", False).flag(),
-    )
+    stored = entry.optional("lattice")
+    return read_record(Lattice, stored) if stored else Lattice.square()
 
 
 def by_polarization(entry: Entry) -> dict[str, Entry]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,6 +52,8 @@ def _plain(value: Any) -> Any:
             return _plain(np.stack([array.real, array.imag], axis=-1))
         finite = np.isfinite(array)
         return (array if finite.all() else np.where(finite, array, np.array(None))).tolist()
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

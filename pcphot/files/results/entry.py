@@ -34,6 +34,10 @@ class Entry:
             raise entry.fault("is missing")
         return entry
 
+    def with_defaults(self, **defaults: Any) -> Entry:
+        """This table, with the values that its missing keys stand for."""
+        return Entry(defaults | self.of(dict, "a table"), self.place)
+
     def optional(self, key: str) -> Entry | None:
         entry = self.get(key, None)
         return None if entry.value is None else entry

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pcphot.analysis.quality import quality_factor
 from pcphot.analysis.scales import length_unit
 from pcphot.files.tables.notes import aligned, decimals, printable
-from pcphot.spectra.columns import Column, column_of
+from pcphot.spectra.band_columns import column_of
+from pcphot.spectra.columns import Column
+from pcphot.spectra.quality import quality_factor
 from pcphot.spectra.results import BandStructure
 from pcphot.values.units import from_frequency
 

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from pcphot.analysis.following.links import light_cone_k
-from pcphot.analysis.quality import quality_factor
 from pcphot.analysis.scales import constant_text, frequency_unit, length_unit
 from pcphot.files.tables import notes
 from pcphot.files.tables.gaps import gap_lines
 from pcphot.files.tables.notes import aligned, decimals, largest_error, paragraphs, printable
 from pcphot.files.tables.rows import mode_lines
+from pcphot.spectra.quality import quality_factor
 from pcphot.spectra.results import BandStructure, ModeResult
 from pcphot.values.units import from_frequency
 

@@ -10,10 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, to_rgba, to_rgba_array
 
 from pcphot.analysis.guides import guide_of
-from pcphot.analysis.quality import quality_factor
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.plots.style import COLOURS, PALETTE, plain
+from pcphot.spectra.quality import quality_factor
 from pcphot.spectra.results import Bands, BandStructure
 from pcphot.values.checks import one_of, within
 

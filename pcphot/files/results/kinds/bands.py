@@ -8,10 +8,10 @@ import numpy as np
 
 from pcphot.analysis.gaps.listing import Gap, band_gaps
 from pcphot.arrays import Point
-from pcphot.files.results.band_columns import bands_keys, read_bands
-from pcphot.files.results.band_csv import csv_rows, from_csv
+from pcphot.files.results.band_columns import bands_keys, csv_rows, from_csv, read_bands
 from pcphot.files.results.common import by_polarization, origin, read_lattice, read_origin, verdict
 from pcphot.files.results.entry import Document, Entry
+from pcphot.files.results.records import read_record
 from pcphot.spectra.results import Bands, BandStructure
 from pcphot.spectra.sweep import Sweep
 
@@ -22,7 +22,7 @@ def document(result: BandStructure) -> Document:
     sweep = result.sweep
     return {
         **verdict(result),
-        "lattice": asdict(result.lattice),
+        "lattice": result.lattice,
         "sweep": {
             "polarization": sweep.polarization,
             "count": sweep.count,
@@ -73,7 +73,7 @@ def read(entry: Entry) -> BandStructure:
             own = tuple(gap for gap in gaps if gap.polarization == name)
             bands[name] = replace(bands[name], gaps=own)
     stated = entry.optional("sweep")
-    sweep = _sweep(stated, k) if stated else _implied_sweep(k, bands)
+    sweep = read_record(Sweep, stated, k=k) if stated else _implied_sweep(k, bands)
     if (index := entry.optional("light_line")) and index.number() <= 0:
         raise index.fault("should be positive")
     light_line = index.number() if index else None
@@ -83,41 +83,10 @@ def read(entry: Entry) -> BandStructure:
 
 
 def _read_gap(entry: Entry) -> Gap:
-    numbers, low_k, high_k = map(entry.optional, ("bands", "low_k", "high_k"))
-    below = int(numbers.point()[0]) if numbers else None
-    low, high = entry.get("low").number(), entry.get("high").number()
-    if not 0 <= low < high:
+    gap = read_record(Gap, entry)
+    if not 0 <= gap.low < gap.high:
         raise entry.fault("should have 0 <= low < high")
-    return Gap(
-        entry.get("polarization").text(),
-        low,
-        high,
-        None if below is None else (below, below + 1),
-        entry.get("resolved").flag(),
-        entry.get("truncated").flag(),
-        entry.get("may_cross").flag(),
-        entry.get("scope").text(),
-        low_k.point() if low_k else None,
-        high_k.point() if high_k else None,
-    )
-
-
-def _sweep(entry: Entry, k: list[Point]) -> Sweep:
-    count, window, decay, parity = map(entry.optional, ("count", "window", "max_decay", "parity"))
-    labels = entry.get("labels", {})
-    if not set(labels.table()) <= set(map(str, range(len(k)))):
-        raise labels.fault("should be keyed by positions in k")
-    return Sweep(
-        k,
-        entry.get("polarization").text(),
-        count.integer() if count else None,
-        window.point() if window else None,
-        decay.number() if decay else None,
-        {int(position): label.text() for position, label in labels.table().items()},
-        parity.text() if parity else None,
-        entry.get("scope", "points").text(),
-        kz.number() if (kz := entry.optional("kz")) else None,
-    )
+    return gap
 
 
 def _implied_sweep(k: list[Point], bands: dict[str, Bands]) -> Sweep:

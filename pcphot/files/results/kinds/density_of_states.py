@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 
 from pcphot.analysis.zone.density import DensityOfStates
 from pcphot.files.results.common import by_polarization, origin, read_lattice, read_origin, verdict
@@ -14,7 +13,7 @@ from pcphot.files.results.entry import Document, Entry
 def document(result: DensityOfStates) -> Document:
     return {
         **verdict(result),
-        "lattice": asdict(result.lattice),
+        "lattice": result.lattice,
         "grid": result.grid,
         "edges": result.edges,
         "frequency": result.frequency,
