@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
 from pcphot.core.options import Iteration, whole_number
-from pcphot.drivers.mode.fields import Request, mode_fields
+from pcphot.drivers.mode.fields import WhichMode, mode_fields
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.sweep import Sweep
@@ -57,6 +57,8 @@ def mode(
     nth: int | None = None,
     window: Window | None = None,
     parity: str | None = None,
+    kz: float | None = None,
+    max_decay: float | str | None = None,
     iteration: Iteration | None = None,
     **options: Unpack[SolveOptions],
 ) -> Mode:
@@ -65,12 +67,14 @@ def mode(
     Args:
         crystal: What to solve.
         k: Fractions of the reciprocal vectors, or a named point such as "X".
-        polarization: "TM" or "TE".
+        polarization: "TM", "TE" or "hybrid".
         near: The mode nearest to this f, or to such as "1550 nm".
         band: The N-th mode from f = 0. Where poles leave that undefined, the N-th in `window`.
         nth: The N-th mode in `window`, as a cavity's are counted.
         window: Two values of f, or with units.
         parity: Count only the "even" or the "odd" modes.
+        kz: The wave vector along the rods, in 2π/a. The polarization is then "hybrid".
+        max_decay: The largest −Im f of the modes in `window`.
         iteration: The details of the solver's iteration.
         options: As for `bands`, such as `tolerance` and `solver`.
 
@@ -80,7 +84,7 @@ def mode(
     >>> round(found.frequency, 4), round(found.energy["E"]["alumina"], 2)
     (0.2747, 0.84)
     """
-    request = _request(crystal, k, polarization, window, parity, near, band, nth)
+    request = _request(crystal, k, polarization, window, parity, near, band, nth, kz, max_decay)
     return request.mode(options_of(options), _iteration(iteration))
 
 
@@ -116,9 +120,13 @@ def _request(
     near: float | str | None,
     band: int | None,
     nth: int | None,
-) -> Request:
+    kz: float | None = None,
+    max_decay: float | str | None = None,
+) -> WhichMode:
     count = 1 if window is None else None
-    sweep = sweep_of(crystal, Sweep([k], polarization, count, window, parity=parity))  # type: ignore[arg-type,list-item]
+    polarization = polarization if kz is None else "hybrid"
+    asked: dict[str, Any] = {"window": window, "max_decay": max_decay, "parity": parity, "kz": kz}
+    sweep = sweep_of(crystal, Sweep([k], polarization, count, **asked))  # type: ignore[list-item]
     if sweep.polarization == "both":
         raise InputError('polarization: one mode is either "TM" or "TE"')
     with within("near"):
@@ -127,4 +135,4 @@ def _request(
         band = whole_number(band, 1, BANDS)
     with within("nth"):
         nth = whole_number(nth, 1, BANDS)
-    return Request(crystal, sweep, f, band, nth)
+    return WhichMode(crystal, sweep, f, band, nth)

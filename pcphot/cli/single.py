@@ -18,7 +18,7 @@ from pcphot.cli.common import (
 )
 from pcphot.cli.job import Job
 from pcphot.core.options import Iteration, Options, whole_number
-from pcphot.drivers.mode.fields import Request
+from pcphot.drivers.mode.fields import WhichMode
 from pcphot.errors import InputError
 from pcphot.files.results.vtu import check_vtu_path, write_vtu
 from pcphot.files.tables import summaries
@@ -35,7 +35,7 @@ from pcphot.values.units import frequency_of, parse_number
 MOST_CELLS, FINEST_RESOLUTION = 1000, 10_000
 
 
-def _request(words: Namespace, job: Job) -> tuple[Request, Options, Iteration]:
+def _request(words: Namespace, job: Job) -> tuple[WhichMode, Options, Iteration]:
     crystal, sweep = read_problem(words)
     options = read_options(words, job)
     with as_options():
@@ -57,7 +57,7 @@ def _request(words: Namespace, job: Job) -> tuple[Request, Options, Iteration]:
         iteration = Iteration(
             steps, words.shift, words.residual, words.power_variant == "rayleigh", *newton
         )
-    return Request(crystal, sweep, near, band, nth), options, iteration
+    return WhichMode(crystal, sweep, near, band, nth), options, iteration
 
 
 def _starting_at(k: Point, sweep: Sweep) -> Sweep:
@@ -92,7 +92,8 @@ def mode(words: Namespace, job: Job) -> int:
     grid, panels = field_grid(words, request.crystal), None
     with as_options(), within("panels"):
         if words.panels is not None:
-            panels = panel_names(words.panels, request.sweep.polarizations[0])
+            scalar = request.sweep.polarizations[0] if request.crystal.slab is None else None
+            panels = panel_names(words.panels, scalar)
     check_outputs(words, job, vtu=check_vtu_path, history=check_plot_path)
     with about(words.file):
         found = request.mode(options, iteration)

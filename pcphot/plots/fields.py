@@ -36,7 +36,8 @@ def field_figure(
     grid_shape(fields.points)
     if panels is None:
         panels = default_panels(fields)[: None if ax is None else np.size(np.asarray(ax, object))]
-    shown = [panel_of(fields, name) for name in panel_names(panels, fields.polarization)]
+    scalar = None if fields.Ez.any() and fields.Hz.any() else fields.polarization
+    shown = [panel_of(fields, name) for name in panel_names(panels, scalar)]
     figure = _drawn(fields, shown, ax)
     if ax is None:
         (k1, k2), f = fields.k, frequency_text(complex(fields.frequency))

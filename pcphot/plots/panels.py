@@ -32,21 +32,26 @@ class Panel(NamedTuple):
     outline: str = "#7fd4ff"
 
 
-def panel_names(given: str | Sequence[str], polarization: str) -> list[str]:
-    """From a list, or from text with commas. Raises InputError for what cannot be drawn."""
+def panel_names(given: str | Sequence[str], polarization: str | None) -> list[str]:
+    """From a list, or from text with commas. Raises InputError for what cannot be drawn.
+
+    The `polarization` is None for a field that has all six components.
+    """
     listed = given.split(",") if isinstance(given, str) else items(given, "a list of panels")
     names = [one_of(name, PANELS, "panel") for name in listed]
     if not names:
         raise InputError(f"ask for at least one of the panels {', '.join(PANELS)}")
     there = ("Ez", "Hx", "Hy") if polarization == "TM" else ("Hz", "Ex", "Ey")
     for name in names:
-        if name in COMPONENTS and name not in there:
+        if polarization in ("TM", "TE") and name in COMPONENTS and name not in there:
             raise InputError(f"{name} is zero in {polarization}, which has {', '.join(there)}")
     return names
 
 
 def default_panels(fields: Fields) -> list[str]:
     """A standing wave has no phase to show, but a sign."""
+    if fields.polarization == "hybrid":
+        return list(COMPONENTS)
     u = fields.scalar
     standing = abs((u * u).sum()) >= STANDING * (abs(u) ** 2).sum()
     return (

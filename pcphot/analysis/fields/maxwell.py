@@ -23,6 +23,13 @@ _STATIC = 1e-30
 _CURL = np.array([[0, 1], [-1, 0]])
 
 
+def storing_tensors(materials: Sequence[Material], f: complex) -> Array:
+    """The Hermitian parts of ¼ d(ωε)/dω and ¼ d(ωμ)/dω, shaped (2, materials, 3, 3)."""
+    at = f or _STATIC
+    storing = np.array([np.add(m.at(at), at * np.array(m.at(at, slope=True))) for m in materials])
+    return np.asarray(storing + storing.conj().swapaxes(2, 3)).swapaxes(0, 1) / 8
+
+
 class Maxwell:
     """The materials of one polarization at the real or complex frequency `f`."""
 
@@ -31,8 +38,7 @@ class Maxwell:
         self._tm, at = polarization == "TM", f or _STATIC
         # Each is (ε or μ, materials, 3, 3).
         tensors = np.array([m.at(at) for m in materials]).swapaxes(0, 1)
-        storing = tensors + at * np.array([m.at(at, slope=True) for m in materials]).swapaxes(0, 1)
-        self._storing = (storing + storing.conj().swapaxes(2, 3)) / 8
+        self._storing = storing_tensors(materials, f)
         self._epsilon = epsilon_of(materials, at, "zz" if self._tm else "plane")
         factor = (1 if self._tm else -1) / (2j * np.pi * f) if f else 0
         self._from_gradient = factor * np.linalg.inv(tensors[int(self._tm), :, :2, :2]) @ _CURL

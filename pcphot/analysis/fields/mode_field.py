@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.analysis.fields.grids import Cells, grid_points
-from pcphot.analysis.fields.maxwell import Maxwell
-from pcphot.analysis.fields.peak import highest
-from pcphot.analysis.fields.permittivity import profile_at
-from pcphot.analysis.fields.sampling import Probe
 from pcphot.analysis.fields.values import Fields
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
-from pcphot.fem import basis
-from pcphot.fem.integrals import material_moments
-from pcphot.fem.space import Space
-from pcphot.physics.scalar.split import SplitForm
+from pcphot.materials.models import Material
+from pcphot.mesh.blocks import Mesh
 from pcphot.spectra.display import Pictured
 from pcphot.spectra.mode import OneMode
 from pcphot.values.checks import one_of
@@ -26,13 +23,13 @@ from pcphot.values.checks import one_of
 __all__ = ["Fields", "ModeField"]
 
 
-class ModeField(OneMode, Pictured):
+class ModeField(OneMode, Pictured, ABC):
     """One mode, with its field. Under MPI, every rank must make the same calls.
 
     Attributes:
         frequency: f, which is complex with loss. `imag` is Im f.
         k: The wave vector, as fractions of the reciprocal vectors.
-        polarization: "TM" or "TE".
+        polarization: "TM", "TE" or "hybrid".
         error: The estimated relative error of f.
         velocity: The group velocity in units of c, without loss.
         label: The Mulliken symbol, and `parity` ±1, if they were asked for and exist.
@@ -43,16 +40,33 @@ class ModeField(OneMode, Pictured):
     label: str | None = None
     parity: int | None = None
     shortfalls: tuple[str, ...] = ()
+    # How many coordinates a point may have.
+    _coordinates: tuple[int, ...] = (2,)
 
     def __init__(
-        self, space: Space, split: SplitForm, f: complex, k: Point, vector: Array, folded: Array
+        self, mesh: Mesh, materials: Sequence[Material], polarization: str, f: complex, k: Point
     ) -> None:
-        """`k` is in fractions, and `folded` is the Cartesian wave vector that `vector` has."""
-        self._space, self._vector, self._folded = space, vector[:, None], folded
-        self._materials, self.lattice = split.materials, space.mesh.lattice
-        self.k, self.polarization = k, split.polarization
+        self._mesh, self._materials, self.lattice = mesh, materials, mesh.lattice
+        self.k, self.polarization = k, polarization
         self.frequency, self.imag = f if f.imag else f.real, f.imag
-        self._maxwell = Maxwell(split.materials, split.polarization, f)
+
+    @abstractmethod
+    def _fields(self, points: Array) -> Fields:
+        """With unit energy in one cell."""
+
+    @abstractmethod
+    def _peak_fields(self) -> Fields | None:
+        """The fields at the one point where ε|E|² is largest, if there is such a point."""
+
+    @property
+    @abstractmethod
+    def _energies(self) -> Array:
+        """The electric and the magnetic energy in each material, before scaling."""
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What the equation adds to the result of `mode`, by the names of its attributes."""
+        return {}
 
     @property
     def field(self) -> ModeField:
@@ -65,11 +79,16 @@ class ModeField(OneMode, Pictured):
         return ((2 * np.pi * self.frequency) ** 2).real
 
     def at(self, points: ArrayLike) -> Fields:
-        """The fields at Cartesian points in units of a, shaped (..., 2), anywhere in the plane."""
+        """The fields at Cartesian points in units of a, shaped (..., 2), anywhere in the plane.
+
+        For a slab that is the plane z = 0, and points shaped (..., 3) may lie at any height.
+        """
         points = np.asarray(points, float)
-        if points.shape[-1:] != (2,) or not np.isfinite(points).all():
+        if not points.ndim or points.shape[-1] not in self._coordinates:
             raise InputError("points must be finite, and shaped (..., 2)")
-        return self._at(Probe(self._space.mesh, points.reshape(-1, 2)), points)
+        if not np.isfinite(points).all():
+            raise InputError("points must be finite")
+        return self._fields(points)
 
     def on_grid(self, cells: Cells = 1, resolution: int = 64) -> Fields:
         """The fields on `cells` cells around the origin, with `resolution` points per length a.
@@ -83,7 +102,7 @@ class ModeField(OneMode, Pictured):
         part = ("E", "H").index(one_of(of, ("E", "H"), "field")) if of else slice(None)
         energies = np.atleast_2d(self._energies[part]).sum(axis=0)
         shares: dict[str, float] = {}
-        for index in np.unique(self._space.mesh.material):
+        for index in np.union1d(self._shown, np.flatnonzero(energies)).tolist():
             name = self._materials[index].name
             shares[name] = shares.get(name, 0) + float(energies[index] / (energies.sum() or 1))
         return shares
@@ -110,46 +129,17 @@ class ModeField(OneMode, Pictured):
 
     @cached_property
     def _peak(self) -> tuple[float, float] | None:
-        if self._energies[0].sum() <= 0 or (self.polarization == "TE" and self._space.mesh.corners):
+        there = self._peak_fields() if self._energies[0].sum() > 0 else None
+        if there is None:
             return None
-        probe = highest(self._space.mesh, lambda probe: self._at(probe).electric_energy)
-        there = self._at(probe)
         assert there.electric_energy is not None and there.epsilon is not None
         return float(there.electric_energy[0]), float(np.sqrt(there.epsilon[0] + 0j).real)
 
-    @cached_property
-    def _energies(self) -> Array:
-        """The electric and the magnetic energy in each material, before scaling."""
-        u, count = self._vector, len(self._materials)
-        gradients, squares = material_moments(self._space, u, u, self._folded, count)
-        return self._maxwell.energies(gradients[..., 0], squares[:, 0])
+    @property
+    def _shown(self) -> Array:
+        """The materials that are listed even if they hold no energy."""
+        return self._mesh.material
 
     @property
     def _total(self) -> float:
         return float(abs(self._energies.sum()))
-
-    @cached_property
-    def _scaled(self) -> Array:
-        """The vector with unit energy, and the field real where it is largest."""
-        space = self._space
-        values = space.cell_values(self._vector)[..., 0]
-        peak = 0j
-        if values.size:
-            cell, j, i = np.unravel_index(abs(values).argmax(), values.shape)
-            where = space.map(basis.nodes(space.degree), np.array([cell]))[0][0, j, i]
-            peak = values[cell, j, i] * np.exp(1j * where @ self._folded)
-        peak = max(space.ranks.allgather(peak), key=abs)
-        return self._vector * (abs(peak) / peak / self._total**0.5)
-
-    def _at(self, probe: Probe, points: Array | None = None) -> Fields:
-        """`points` are the probe's, in the shape that the arrays are to have."""
-        scalar = probe.with_gradients(self._space, self._scaled, self._folded)[..., 0]
-        where, profile = (
-            probe.points if points is None else points,
-            profile_at(probe, self._materials),
-        )
-        return self._maxwell.fields(where, self.k, scalar, probe.material, profile)
-
-    def _repr_png_(self) -> bytes | None:  # type: ignore[override]
-        # Sampling is collective, and a notebook shows a value on one rank alone.
-        return super()._repr_png_() if self._space.ranks.size == 1 else None

@@ -70,7 +70,7 @@ class Fields(_AtPoints):
 
     @property
     def scalar(self) -> Array:
-        """Ez in TM, and Hz in TE."""
+        """Ez in TM, and otherwise Hz."""
         return self.Ez if self.polarization == "TM" else self.Hz
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pcphot.analysis.fields.mode_field import ModeField
+from pcphot.analysis.fields.scalar_field import ScalarField
 from pcphot.analysis.following.fingerprints import FieldSampler
 from pcphot.analysis.guides import centres_across, guide_of
 from pcphot.arrays import Array
@@ -37,7 +37,7 @@ def energy_measure(material: str) -> Measure:
     def compute(solution: Solution, site: Site) -> dict[str, list[float]]:
         problem, right, _ = solution.vectors
         fields = (
-            ModeField(problem.space, problem.split, complex(f), site.k, right[:, n], solution.k)
+            ScalarField(problem.space, problem.split, complex(f), site.k, right[:, n], solution.k)
             for n, f in zip(solution.wanted, solution.f[solution.wanted], strict=True)
         )
         return {name: [field.energy_shares().get(material, 0.0) for field in fields]}

@@ -12,6 +12,7 @@ from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
 
 if TYPE_CHECKING:
+    from pcphot.analysis.fields.mode_field import ModeField
     from pcphot.core.options import Options
     from pcphot.drivers.bands.measures import Measure
     from pcphot.drivers.bands.solver import BandSolver
@@ -44,9 +45,16 @@ class ModeSource(Protocol):
 
 
 class Physics(ABC):
-    """One kind of crystal, such as slabs. `name` completes "... is not available for"."""
+    """One kind of crystal, such as slabs.
+
+    Attributes:
+        name: It completes "... is not available for".
+        iterates_alone: Whether `mode` runs an iteration on its one mode, and records a history.
+            Otherwise it picks the mode from the list of all.
+    """
 
     name: str
+    iterates_alone = False
 
     @abstractmethod
     def source(
@@ -77,6 +85,10 @@ class Physics(ABC):
     def implied_measures(self, source: Any) -> list[Measure]:
         """The columns that every result of this source has."""
         return []
+
+    def fields(self, source: Any, solution: Solution, k: Point) -> list[ModeField]:
+        """The field of each wanted mode. `k` is in fractions."""
+        raise self.refusal("a mode's field")
 
     def unknowns(self, crystal: Crystal, sweep: Sweep, options: Options) -> int:
         """About the size of one solve. Ranks share a large one, and each takes small ones alone."""

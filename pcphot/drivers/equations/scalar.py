@@ -18,7 +18,9 @@ from pcphot.geometry.symmetry import symmetry_of
 from pcphot.spectra.sweep import Sweep
 
 if TYPE_CHECKING:
+    from pcphot.analysis.fields.mode_field import ModeField
     from pcphot.drivers.bands.solver import BandSolver
+    from pcphot.solvers.solution import Solution
 
 # Adaptivity typically ends with this many times the unknowns that it starts from.
 GROWTH = 3
@@ -26,6 +28,7 @@ GROWTH = 3
 
 class ScalarPhysics(Physics):
     name = "an endless crystal"
+    iterates_alone = True
 
     def source(self, crystal: Crystal, sweep: Sweep, *how: Any, **named: Any) -> ModeSource:
         return spectrum_of(crystal, sweep, *how, **named)  # type: ignore[return-value]
@@ -53,6 +56,16 @@ class ScalarPhysics(Physics):
 
     def implied_measures(self, source: Spectrum) -> list[Measure]:
         return implied_measures(source.setting)
+
+    def fields(self, source: Spectrum, solution: Solution, k: Point) -> list[ModeField]:
+        from pcphot.analysis.fields.scalar_field import ScalarField
+
+        (problem, right, _), f = solution.vectors, solution.f
+        f = f.real if problem.split.lossless else f
+        return [
+            ScalarField(problem.space, problem.split, complex(f[n]), k, right[:, n], solution.k)
+            for n in solution.wanted
+        ]
 
     def unknowns(self, crystal: Crystal, sweep: Sweep, options: Options) -> int:
         probes = [Spectrum(crystal, sweep, name, options) for name in sweep.polarizations]

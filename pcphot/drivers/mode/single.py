@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.fields.mode_field import ModeField
+from pcphot.analysis.fields.scalar_field import ScalarField
 from pcphot.analysis.perturbation import first_order_imag, group_velocities
 from pcphot.arrays import Array, Point
 from pcphot.core.options import SLEPC_SOLVERS, Iteration, Options
@@ -147,7 +147,7 @@ class ModeSearch:
             tuple(shortfalls),
             describe(self._crystal),
             fit_errors(self._crystal),
-            field=ModeField(space, split, f, self._k, last.vector, self._folded),
+            field=ScalarField(space, split, f, self._k, last.vector, self._folded),
         )
 
 
