@@ -15,6 +15,7 @@ from scipy import sparse
 
 from pcphot.arrays import Array
 from pcphot.engines.petsc.ranks import PetscRanks
+from pcphot.errors import ConvergenceError
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.space import Space
 
@@ -27,6 +28,10 @@ LARGEST_REPLICATED = 20_000
 ENTRIES_PER_BATCH = 1 << 19
 # MUMPS's extra room for the pivots that it delays, in per cent. Indefinite matrices delay many.
 MUMPS_EXTRA_ROOM = 60
+# When that was too little, it grows by this factor, at most so often.
+ROOM_GROWTH, MOST_RETRIES = 4, 4
+# MUMPS's INFOG(1) for too little workspace, and for memory that the system refused.
+MUMPS_WORKSPACE, MUMPS_MEMORY = (-8, -9, -14, -15, -17, -20), (-5, -7, -13, -19)
 
 
 def has_package(name: str) -> bool:
@@ -104,8 +109,7 @@ def set_direct_solver(ksp: PETSc.KSP, matrix: PETSc.Mat, spread: bool) -> None:
         pc.setType(PETSc.PC.Type.LU)
         pc.setFactorSolverType(package)
         if package == "mumps":
-            pc.setFactorSetUpSolverType()
-            pc.getFactorMatrix().setMumpsIcntl(14, MUMPS_EXTRA_ROOM)
+            _give_room(pc, MUMPS_EXTRA_ROOM)
         return
     if ranks > 1:
         pc.setType(PETSc.PC.Type.REDUNDANT)
@@ -113,6 +117,40 @@ def set_direct_solver(ksp: PETSc.KSP, matrix: PETSc.Mat, spread: bool) -> None:
         pc.setType(PETSc.PC.Type.LU)
         # PETSc's nested dissection fills in badly on a torus; minimum degree does not.
         pc.setFactorOrdering("amd" if has_package("suitesparse") else "qmd")
+
+
+def factor(ksp: PETSc.KSP) -> None:
+    """Set up a direct solver, and look at how that went: MUMPS raises nothing. Collective."""
+    pc = ksp.getPC()
+    for retries_left in range(MOST_RETRIES, -1, -1):
+        ksp.setUp()
+        if pc.getType() != PETSc.PC.Type.LU or pc.getFactorSolverType() != "mumps":
+            return
+        factors = pc.getFactorMatrix()
+        status, room = factors.getMumpsInfog(1), factors.getMumpsIcntl(14)
+        if status >= 0:
+            return
+        if status not in MUMPS_WORKSPACE or not retries_left:
+            break
+        room = ROOM_GROWTH * max(room, 1)
+        log.info("MUMPS lacked workspace, and tries again with %d%% more than it expects", room)
+        matrix, _ = ksp.getOperators()
+        del factors
+        ksp.reset()
+        ksp.setOperators(matrix)
+        # Only a new type makes PETSc forget the failure.
+        pc.setType(PETSc.PC.Type.NONE)
+        pc.setType(PETSc.PC.Type.LU)
+        pc.setFactorSolverType("mumps")
+        _give_room(pc, room)
+    if status in MUMPS_WORKSPACE + MUMPS_MEMORY:
+        raise MemoryError(f"MUMPS found no room for its factors (INFOG(1) = {status})")
+    raise ConvergenceError(f"MUMPS could not factor the coarsest level (INFOG(1) = {status})")
+
+
+def _give_room(pc: PETSc.PC, per_cent: int) -> None:
+    pc.setFactorSetUpSolverType()
+    pc.getFactorMatrix().setMumpsIcntl(14, per_cent)
 
 
 @cache

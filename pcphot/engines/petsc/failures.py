@@ -12,6 +12,8 @@ from pcphot.engines.petsc import options
 from pcphot.errors import ConvergenceError, InputError
 
 PETSC_ERR_MEM = 55
+# What pcphot's shells raise on purpose, or the system does inside them.
+OURS = (KeyboardInterrupt, MemoryError, ConvergenceError, InputError)
 
 
 @contextmanager
@@ -26,14 +28,18 @@ def guarded(solver: PETSc.Object) -> Iterator[None]:
     except BaseException as error:
         solver.incRef()
         if isinstance(error, PETSc.Error):
-            raise _translated(error) from error
+            translated = _translated(error)
+            raise translated from (None if translated.__traceback__ else error)
         raise
 
 
 def _translated(error: PETSc.Error) -> BaseException:
-    # An exception in a shell can come back wrapped, as the context of PETSc's error.
-    if isinstance(error.__context__, KeyboardInterrupt | MemoryError):
-        return error.__context__
+    # An exception in a shell can come back wrapped, as the cause or the context of PETSc's error.
+    inner: BaseException | None = error
+    while isinstance(inner, PETSc.Error):
+        inner = inner.__cause__ or inner.__context__
+    if inner is not None and (error.__cause__ or isinstance(inner, OURS)):
+        return inner
     if error.ierr == PETSC_ERR_MEM:
         return MemoryError()
     # PETSc's message follows its traceback.

@@ -125,6 +125,8 @@ def set_multigrid(
 def set_up(pc: PETSc.PC) -> None:
     """Factor the coarsest level and find the smoothers' intervals, keeping no more than those."""
     pc.setUp()
+    if pc.getType() == PETSc.PC.Type.MG:
+        factoring.factor(pc.getMGCoarseSolve())
     for n in range(1, pc.getMGLevels() if pc.getType() == PETSc.PC.Type.MG else 0):
         if (smoother := pc.getMGSmoother(n)).getType() == PETSc.KSP.Type.CHEBYSHEV:
             free_estimator(smoother)

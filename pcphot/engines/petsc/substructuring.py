@@ -50,7 +50,7 @@ class Substructured:
         self.ksp = PETSc.KSP().create(ranks.comm)
         matrix = factoring.as_aij(skeleton.rows(complements), ranks)
         factoring.set_direct_solver(self.ksp, matrix, spread=True)
-        self.ksp.setUp()
+        factoring.factor(self.ksp)
         self._right_side, self._solution = ranks.vector(size), ranks.vector(size)
 
     def __call__(self, right_side: Array) -> Array:
