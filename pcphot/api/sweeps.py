@@ -86,9 +86,3 @@ def zone_map(
     sweep, reciprocal = sweep_of(crystal, sweep), symmetry_of(crystal, use=False).reciprocal
     whole_zone = zone_sweep(crystal.lattice, sweep, grid, reciprocal)
     return ZoneMap(bands(crystal, whole_zone, gaps=False, **options))
-
-
-def __getattr__(name: str) -> object:
-    if name != "scan":
-        raise AttributeError(name)
-    return __import__("pcphot.studies.scan.api", fromlist=["scan"]).scan

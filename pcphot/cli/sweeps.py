@@ -41,13 +41,13 @@ def _solved(
         yield result
 
 
-def bands(words: Namespace, job: Job) -> int:
-    problem = read_problem(words)
+def bands_request(words: Namespace, problem: tuple[Crystal, Sweep]) -> Request:
+    """What the options of `bands` ask for."""
     measures: Sequence[Measure] = ()
     if words.gradient:
         measures = import_module("pcphot.studies.design.command").gradient_measures(words)
     with as_options():
-        request = Request(
+        return Request(
             velocity=words.velocity or words.group_index,
             labels=words.labels or _shows_parity(words, *problem),
             branches=words.branches or bool(words.plot),
@@ -56,7 +56,11 @@ def bands(words: Namespace, job: Job) -> int:
             colour=words.colour,
             measures=measures,
         )
-    with _solved(problem, words, job, request) as result:
+
+
+def bands(words: Namespace, job: Job) -> int:
+    problem = read_problem(words)
+    with _solved(problem, words, job, bands_request(words, problem)) as result:
         text = (summaries.mpb_lines if words.format == "mpb" else summaries.bands_table)(result)
 
         def drawing(path: str) -> None:
@@ -112,7 +116,7 @@ def dos(words: Namespace, job: Job) -> int:
 def contours(words: Namespace, job: Job) -> int:
     from pcphot.plots.contours import plot_contours
 
-    if not (words.plot or words.output):
+    if not (words.plot or words.output or "checkpoint" in words):  # A scan keeps the result.
         raise InputError("contours needs --plot or --output, since they cannot be printed")
     crystal, sweep = _over_the_zone(words)
     with as_options(), within("frequencies"):

@@ -2,48 +2,91 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Unpack, cast
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
 
+import pcphot
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
 from pcphot.api.sweeps import bands
 from pcphot.drivers.bands.request import Request
+from pcphot.files.results.checkpoint import Checkpoint
 from pcphot.geometry.crystal import Crystal
-from pcphot.spectra.sweep import Sweep
+from pcphot.geometry.describe import describe
+from pcphot.studies.offer import offer_for
+from pcphot.studies.scan.grid import ParameterGrid
 from pcphot.studies.scan.result import Scan
-from pcphot.studies.scan.solve import scanned
-from pcphot.values.checks import expect
+from pcphot.studies.scan.solve import Progress, Solved, common_lattice, scanned, solved_bands
+from pcphot.values.checks import expect, finite, within
 
 if TYPE_CHECKING:
-    pass
+    from pcphot.files.atomic import PathLike
 
 
 @on_one_thread
 def scan(
-    build: Callable[[float], tuple[Crystal, Sweep]],
-    values: Iterable[float],
+    build: Callable[..., tuple[Crystal, Any]],
+    values: Iterable[float] | Mapping[str, Iterable[float]],
     parameter: str = "parameter",
-    **options: Unpack[SolveOptions],
+    *,
+    job: Callable[..., Any] | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Callable[[float, int], None] | None = None,
+    **options: Any,
 ) -> Scan:
-    """Band structures over the values of a parameter, with their gaps.
+    """A job over the values of a parameter, or over the whole grid of several.
 
     Args:
-        build: Returns the crystal and the sweep for one value.
-        values: The values, in the order in which modes are to be followed.
-        parameter: The name for tables and pictures.
-        options: As for `bands`.
+        build: Takes a value of each parameter, in their order, and returns the job's two
+            arguments, such as a crystal and its sweep.
+        values: The values of one parameter, or a mapping from each parameter's name to its values.
+        parameter: The name of a single parameter, for tables and pictures.
+        job: A function such as `mode` or `topology`. By default it is the one that takes what
+            `build` returns: `bands` for a `Sweep`, `stack` for a `Stack`, and so on.
+        checkpoint: A file for finished points. Those already there are not solved again.
+        progress: Called with the number of points that are done, and their total.
+        options: The job's keywords. `groups` says how many groups of ranks share the points.
 
     Returns:
-        The scan. At a single wave vector, `branch` follows each mode's field through the values.
+        The scan. At a single wave vector, `branch` follows each mode's field through the grid.
 
     Example:
-        found = scan(lambda r: read_crystal("rods.toml", {"shapes.0.radius": r}), [0.1, 0.2], "r")
-        radius, gap = found.widest["TM"]
+        def rods(r, epsilon):
+            return read_crystal("rods.toml", {"r": r, "materials.rod.epsilon": epsilon})
+
+        found = scan(rods, {"r": [0.1, 0.2, 0.3], "epsilon": [6, 9, 12]})
+        (r, epsilon), gap = found.widest["TM"]
     """
-    values, given = list(values), cast("dict[str, Any]", dict(options))
-    built = [expect(build(value), tuple, "what `build` returns") for value in values]
-    problems = [(crystal, sweep_of(crystal, next(iter(rest), None))) for crystal, *rest in built]
-    if not problems or given.keys() - SolveOptions.__annotations__.keys():
-        # With keywords of `bands`, each value is a band structure of its own.
-        return Scan(parameter, values, [bands(*problem, **given) for problem in problems])
-    return Scan(parameter, values, scanned(problems, options_of(options), Request()))
+    named = values if isinstance(values, Mapping) else {parameter: values}
+    with within("values"):
+        axes = tuple(tuple(map(finite, axis)) for axis in named.values())
+    grid = ParameterGrid(tuple(named), axes)
+    problems = [expect(build(*point), tuple, "what `build` returns") for point in grid.points]
+    shared: Any = {name: options[name] for name in options if name in SolveOptions.__annotations__}
+    chosen, others = options_of(shared), {name: options[name] for name in options.keys() - shared}
+    offer = offer_for(problems[0][-1])
+    is_bands = job is bands or (job is None and offer is None)
+    if is_bands:
+        known = {field.name for field in fields(Request)}
+        options_of({name: others[name] for name in others.keys() - known})  # type: ignore[arg-type]
+        problems = [(c, sweep_of(c, next(iter(rest), None))) for c, *rest in problems]
+    elif job is None and offer:
+        job = getattr(pcphot, offer.name)
+    lattice = common_lattice(problems) if is_bands else None
+
+    def solve(n: int, show: Progress) -> Solved:
+        if job is None or is_bands:
+            return solved_bands(problems[n], chosen, Request(**others), lattice, show)
+        return Solved(job(*problems[n], **{k: options[k] for k in options.keys() - {"groups"}}))
+
+    journal = None
+    if checkpoint is not None:
+        asked = [[describe(crystal), *map(_plain, rest)] for crystal, *rest in problems]
+        flags = repr([getattr(job, "__name__", ""), sorted(options.items())])
+        journal = Checkpoint(checkpoint, [asked, flags, grid.axes], resume=True)
+    return scanned(grid, solve, chosen, progress, journal)
+
+
+def _plain(request: object) -> str:
+    """Its own `repr` may be a summary."""
+    return repr(vars(request))

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcphot.analysis.gaps.listing import band_gaps
-from pcphot.analysis.quality import quality_factor
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.results.kinds import kind_of
+from pcphot.spectra.quality import quality_factor
 from pcphot.studies.offer import Offer, offer_for
 
 

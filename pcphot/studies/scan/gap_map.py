@@ -1,4 +1,4 @@
-"""The picture of a scan: its gap map, and its modes against the parameter."""
+"""The picture of bands against one parameter: the gap map, and the modes."""
 
 from __future__ import annotations
 
@@ -8,13 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from pcphot.analysis.following.links import complete_spans
 from pcphot.analysis.gaps.listing import COMPLETE, Gap
 from pcphot.arrays import Point
 from pcphot.plots.axes import frequency_axis, legend_for
 from pcphot.plots.style import COLOURS, LINE_STYLES, MARKERS, Panels, new_figure, panels_on, plain
+from pcphot.studies.scan.quantities import Quantity, followed, quantities
 from pcphot.studies.scan.result import Scan
+
+# A legend of more modes than this would cover their lines.
+MOST_NAMED = 6
 
 _Island = list[tuple[float, Gap]]
 
@@ -24,12 +29,13 @@ def gap_map_figure(
 ) -> Figure:
     """The gaps over the parameter, with the modes if the scan follows them.
 
-    A new figure with gaps has the relative width of the widest below them.
+    Below them, a new figure has the relative width of the widest gap, or else the modes' Q.
     """
     has_gaps = any(gap.is_clear for gaps in scan.gaps for gap in gaps)
-    if ax is None and has_gaps:
+    lossy = [quantity for quantity in quantities(scan) if quantity.logarithmic]
+    if ax is None and (has_gaps or lossy):
         figure = new_figure(5.6, 5.2)
-        axes, below = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+        axes, below = figure.subplots(2, sharex=True, height_ratios=[3, 1 if has_gaps else 2])
     else:
         (figure, (axes,)), below = panels_on(ax, 1, (5.6, 4.2)), None
     handles = _draw_gaps(axes, below, scan)
@@ -40,21 +46,39 @@ def gap_map_figure(
     constants = {result.lattice.constant for result in scan.results}
     constant = constants.pop() if len(constants) == 1 else None
     frequency_axis(axes, limits or _default_limits(scan), constant, unit)
-    (below or axes).set_xlabel(plain(scan.parameter))
+    parameter_axis(below or axes, scan.parameter)
     (below or axes).margins(x=0.02)
     if below is not None:
-        below.set(ylabel="Widest (%)", ylim=(0, None))
+        if has_gaps:
+            below.set(ylabel="Widest (%)", ylim=(0, None))
+        else:
+            _draw_quality(below, scan, lossy)
         below.grid(color="0.9", linewidth=0.6)
         figure.align_ylabels()
     legend_for(axes, handles, inside=ax is not None)
     return figure
 
 
+def parameter_axis(axes: Axes, name: str) -> None:
+    """With so few ticks that labels of many digits stay apart."""
+    axes.set_xlabel(plain(name))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def _draw_quality(below: Axes, scan: Scan, lossy: list[Quantity]) -> None:
+    order = np.argsort(scan.values)
+    for quantity in lossy:
+        label = quantity.name.removeprefix("Q of ")
+        values = np.array(scan.values)[order], quantity.values[order]
+        below.plot(*values, "o-", linewidth=1.2, markersize=3, label=label)
+    below.set(ylabel="Q", yscale="log")
+    if 1 < len(lossy) <= MOST_NAMED:
+        below.legend(fontsize=8, framealpha=0.85)
+
+
 def _draw_modes(axes: Axes, scan: Scan, name: str) -> Artist:
-    branches = scan.branches(name)
-    table = np.full((len(branches), 1 + max(row.max(initial=0) for row in branches)), np.nan)
-    for row, numbers, result in zip(table, branches, scan.results, strict=True):
-        row[numbers] = result[name].frequency[scan.place]
+    table = followed(scan, name, "frequency")
+    table = table if table.size else np.full((len(table), 1), np.nan)
     order, (k1, k2) = np.argsort(scan.values), scan.results[0].sweep.k[scan.place]
     style = LINE_STYLES[name] if len(scan.results[0].bands) > 1 else "-"
     lines = axes.plot(

@@ -1,61 +1,112 @@
-"""Band structures over the values of a parameter."""
+"""A job at every point of a grid, shared among the ranks."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from pcphot.core.options import Options
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.structure import structure_and_rows
-from pcphot.drivers.sharing import Journal, Progress
+from pcphot.drivers.sharing import Journal, Row, Workers
+from pcphot.engines.petsc import runtime
+from pcphot.errors import ConvergenceError, InputError
+from pcphot.files.results.documents import from_document, to_document
 from pcphot.geometry.crystal import Crystal
-from pcphot.spectra.results import BandStructure
+from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.sweep import Sweep
+from pcphot.studies.scan.grid import ParameterGrid
+from pcphot.studies.scan.result import Scan
 
-# Modes that agree to this share of f, or to their errors, may be any mixtures of each other.
-DEGENERATE = 1e-5
+Progress = Callable[[Any, int], None]
+
+
+class Solved(NamedTuple):
+    """A job's `result`. To follow its modes, `fingerprints` has theirs by polarization."""
+
+    result: Any
+    fingerprints: Mapping[str, list[str]] = {}
 
 
 def scanned(
-    problems: Sequence[tuple[Crystal, Sweep]],
+    grid: ParameterGrid,
+    solve: Callable[[int, Progress], Solved],
+    options: Options,
+    progress: Progress | None = None,
+    journal: Journal | None = None,
+) -> Scan:
+    """Each group of ranks solves a run of the points by itself. Collective.
+
+    Args:
+        grid: The points.
+        solve: Takes a point's position in the grid, and a function that shows its own progress.
+        options: Their `groups` is the number of groups: by default, as many as can be kept busy.
+        progress: Is called with the points done, which may be a fraction, and their total.
+        journal: Keeps each finished point.
+    """
+    count = len(grid.points)
+    workers = Workers(
+        replace(options, groups=options.groups and min(options.groups, count)), count, lambda: 0
+    )
+    own: dict[int, Any] = {}
+    failures: list[Exception] = []
+
+    def work(tasks: Sequence[tuple[int]]) -> Iterator[tuple[tuple[int], Row]]:
+        def show(done: float, total: int) -> None:
+            if progress:
+                progress(len(own) + done / max(total, 1), len(tasks))
+
+        for (n,) in tasks:
+            try:
+                with runtime.as_world(workers.engines.communicator):
+                    result, fingerprints = solve(n, show)
+            except (InputError, ConvergenceError) as error:
+                # The other groups finish their points, which a resumed scan then has.
+                kind = InputError if isinstance(error, InputError) else ConvergenceError
+                failures.append(kind(f"at {grid.named(n)}: {error}"))
+                return
+            own[n] = result
+            yield (n,), {"result": to_document(result), "fingerprints": dict(fingerprints)}
+            if journal:
+                journal.flush()
+            show(0, 1)
+
+    rows = workers.share([(n,) for n in range(count)], work, None, journal)
+    for failure in (error for some in workers.ranks.allgather(failures) for error in some):
+        raise failure
+    results = [own[n] if n in own else from_document(rows[n,]["result"]) for n in range(count)]
+    fingerprints = [rows[n,]["fingerprints"] for n in range(count)]
+    if all(fingerprints):
+        from pcphot.studies.scan.following import with_branches
+
+        results = with_branches(results, fingerprints, grid)
+    return Scan.on(grid, results)
+
+
+def common_lattice(problems: Sequence[tuple[Crystal, Sweep]]) -> Lattice | None:
+    """That in which to compare the fields, if the modes can be followed: at one wave vector."""
+    alike = len({(len(sweep.k), sweep.polarization) for _, sweep in problems}) == 1
+    is_followed = len(problems) > 1 and alike and len(problems[0][1].k) == 1
+    return problems[0][0].lattice if is_followed else None
+
+
+def solved_bands(
+    problem: tuple[Crystal, Sweep],
     options: Options,
     request: Request,
-    progress: Progress | None = None,
-    journals: Sequence[Journal | None] | None = None,
-) -> list[BandStructure]:
-    """The band structure of each problem. Collective.
+    lattice: Lattice | None,
+    progress: Progress | None,
+    journal: Journal | None = None,
+) -> Solved:
+    """The band structure of one point, with its modes' fingerprints in the common `lattice`."""
+    options = replace(options, groups=None)
+    if lattice is None:
+        return Solved(structure_and_rows(*problem, options, request, progress, journal)[0])
+    from pcphot.drivers.bands.branches import FINGERPRINT, fingerprint_measure
+    from pcphot.drivers.bands.rows import joined
 
-    Where each has a single wave vector, `branch` follows the modes' fields from one to the next.
-    """
-    is_followed = len(problems) > 1 and len({(len(s.k), s.polarization) for _, s in problems}) == 1
-    is_followed &= len(problems[0][1].k) == 1
-    if is_followed:
-        from pcphot.drivers.bands.branches import fingerprint_measure, modes_of
-
-        # One set of points serves all, as fingerprints must, also if the lattice varies.
-        request = replace(request, measures=[fingerprint_measure(problems[0][0].lattice)])
-    results: list[BandStructure] = []
-    rows = []
-
-    def overall(done: int, total: int) -> None:
-        if progress:
-            progress(len(results) * total + done, len(problems) * total)
-
-    for problem, journal in zip(problems, journals or [None] * len(problems), strict=True):
-        result, tables = structure_and_rows(*problem, options, request, overall, journal)
-        results.append(result)
-        rows.append({name: modes_of(table[0]) for name, table in tables.items() if is_followed})
-    for name in rows[0]:
-        from pcphot.analysis.following.tracking import track
-
-        steps = [modes[name] for modes in rows]
-        top = max(step.frequency.max(initial=0.01) for step in steps)
-        tracked = track(
-            steps, [math.inf] * len(steps), top * max(DEGENERATE, 2 * options.tolerance)
-        )
-        for n, (result, modes) in enumerate(zip(results, tracked, strict=True)):
-            followed = replace(result[name], branch=[modes.branch])
-            results[n] = replace(result, bands={**result.bands, name: followed})
-    return results
+    measures = [*request.measures, fingerprint_measure(lattice)]
+    request = replace(request, measures=measures, branches=False)
+    result, tables = structure_and_rows(*problem, options, request, progress, journal)
+    return Solved(result, {name: joined(table[0], FINGERPRINT) for name, table in tables.items()})

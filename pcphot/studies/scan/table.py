@@ -1,40 +1,86 @@
-"""A scan as text: the gaps at each value, and the modes where it follows those."""
+"""A scan as text."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pcphot.analysis.quality import quality_factor
 from pcphot.analysis.scales import length_unit
+from pcphot.arrays import Array
 from pcphot.files.tables import notes
 from pcphot.files.tables.gaps import SCOPES, gap_cells, gap_header, gap_marks, scope_of
 from pcphot.files.tables.notes import aligned, decimals, printable
-from pcphot.studies.scan.result import Scan
+from pcphot.spectra.quality import quality_factor
+from pcphot.studies.scan.arrays import variables_of
+from pcphot.studies.scan.quantities import quantities
+from pcphot.studies.scan.result import Scan, solves_in
 from pcphot.values.units import from_frequency
+
+# A longer table is thinned, and a wider one cut. A result file has all.
+MOST_ROWS, MOST_COLUMNS = 200, 8
 
 
 def scan_table(scan: Scan) -> str:
-    """The modes if the scan follows them, the gaps at each value, then the widest of each kind."""
-    name, digits = printable(scan.parameter), decimals(scan.results[0].run)
+    """For bands the modes if the scan follows them, the gaps, and the widest of each kind.
+
+    With several parameters or another job, each point has one line.
+    """
+    solves = [solve for result in scan.results for solve in solves_in(result)]
+    runs, fits = [solve.run for solve in solves], dict[str, float]()
+    for solve in solves:
+        fits |= {key: max(error, fits.get(key, 0)) for key, error in solve.fit_errors.items()}
+    digits = decimals(runs[0])
     widest = [
-        f"Widest {kind} gap: {gap.relative_width:.2%} at {name} = {value:.6g}, "
+        f"Widest {kind} gap: {gap.relative_width:.2%} at "
+        f"{printable(scan.grid.describe(tuple(np.ravel(value))))}, "
         f"from f = {gap.low:.{digits}f} to {gap.high:.{digits}f}."
         for kind, (value, gap) in scan.widest.items()
     ]
-    runs, fits = [result.run for result in scan.results], dict[str, float]()
-    for result in scan.results:
-        fits |= {key: max(error, fits.get(key, 0)) for key, error in result.fit_errors.items()}
-    followed = scan.results[0].bands if scan.follows_modes else ()
-    return notes.paragraphs(
-        *(_mode_lines(scan, polarization) for polarization in followed),
-        _gap_lines(scan),
-        widest,
-        [
+    if scan.is_of_bands and not scan.axes[1:]:
+        followed = scan.results[0].bands if scan.follows_modes else ()
+        body = [*(_mode_lines(scan, polarization) for polarization in followed), _gap_lines(scan)]
+    else:
+        body = [_point_lines(scan, digits)]
+    if scan.is_of_bands:
+        remarks = [
             *dict.fromkeys(line for result in scan.results for line in notes.window_lines(result)),
             *notes.error_lines(notes.largest_error(scan.results), runs, fits),
-            *notes.shortfall_lines(scan.shortfalls),
-        ],
-    )
+        ]
+    else:
+        errors = variables_of(scan).get("error")
+        largest = (
+            f"Estimated error: at most {np.fmax.reduce(errors.data, None, initial=0):.1e}"
+            if errors
+            else ""
+        )
+        remarks = [f"{largest} (tolerance {runs[0].tolerance:g})."] * bool(errors)
+        remarks += notes.fit_lines(fits)
+    return notes.paragraphs(*body, widest, [*remarks, *notes.shortfall_lines(scan.shortfalls)])
+
+
+def _point_lines(scan: Scan, digits: int) -> list[str]:
+    """A spectrum is given by its range."""
+    found, count = quantities(scan), len(scan.points)
+    if not found:
+        return ["Nothing to list at any point; a result file has all that was found."]
+    shown, stride = found[:MOST_COLUMNS], -(-count // MOST_ROWS)
+    rows = [[printable(name) for name in (*scan.parameters, *(q.name for q in shown))]]
+    for n in range(0, count, stride):
+        cells = [_cell(quantity.values[n], digits) for quantity in shown]
+        rows.append([*(f"{x:.6g}" for x in scan.points[n]), *cells])
+    lines = aligned(rows)
+    if any(quantity.frequency is not None for quantity in shown):
+        lines.append("Each range is that over the frequencies.")
+    if stride > 1 or len(shown) < len(found):
+        part = f"{len(rows) - 1:,} of {count:,} points and {len(shown)} of {len(found)} quantities"
+        lines.append(f"Showing {part}; a result file has all.")
+    return lines
+
+
+def _cell(values: Array, digits: int) -> str:
+    if not len(known := np.ravel(values)[~np.isnan(np.ravel(values))]):
+        return "-"
+    ends = [known.min(), known.max()] if np.ndim(values) else known
+    return " to ".join(f"{x:z.{digits}g}" for x in ends)
 
 
 def _gap_lines(scan: Scan) -> list[str]:

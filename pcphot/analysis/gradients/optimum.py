@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.design.optimum import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.scan.result import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.topology.result import *  # noqa: F403

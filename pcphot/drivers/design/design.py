@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pcphot.studies.design.design import *  # noqa: F403
