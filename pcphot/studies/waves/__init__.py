@@ -1,1 +1,1 @@
-"""At given frequencies: complex wavenumbers, and the spectra of stacks."""
+"""Bloch waves and stacks of rows at given frequencies: `wavenumbers` and `stack`."""

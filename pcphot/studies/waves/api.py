@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Unpack
 
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of
 from pcphot.geometry.crystal import Crystal
+from pcphot.studies.frequencies.request import on_lattice
 from pcphot.studies.waves.checkpoint import wave_checkpoint
-from pcphot.studies.waves.fields import BlochWave, StackField, bloch_fields, lit_fields
-from pcphot.studies.waves.requests import Request, Stack, WaveSweep, on_lattice
+from pcphot.studies.waves.fields import BlochWave, StackField, lit_fields
+from pcphot.studies.waves.requests import Stack, WaveSweep
 from pcphot.studies.waves.results import ComplexBands, StackSpectrum
 from pcphot.studies.waves.stack import stack_spectrum
-from pcphot.studies.waves.wavenumbers import complex_bands
+from pcphot.studies.waves.wavenumbers import complex_bands, solver_for
 from pcphot.values.checks import expect
 
 if TYPE_CHECKING:
@@ -30,27 +31,24 @@ def wavenumbers(
 ) -> ComplexBands:
     """Every propagating and evanescent Bloch wave at each frequency of the sweep.
 
-    Parameters
-    ----------
-    checkpoint
-        A file for finished frequencies. Those already in it are not solved again.
-    progress
-        Is called with the number of solves done and their total.
-    options
-        `tolerance` is the absolute error allowed in t. `degree` and `refine` fix the mesh.
+    Args:
+        crystal: An endless crystal. Along z it may be an open device, such as a fibre.
+        sweep: The frequencies, and the line k = origin + t direction on which t is sought.
+        checkpoint: A file for finished frequencies. Those already in it are not solved again.
+        progress: Is called with the number of solves done and their total.
+        **options: `tolerance` is the absolute error allowed in t. `degree` and `refine` fix the
+            mesh.
 
-    Returns
-    -------
-    A result whose `shortfalls` are empty only if it is complete and accurate.
+    Returns:
+        A result whose `shortfalls` are empty only if it is complete and accurate.
 
-    Examples
-    --------
-    >>> from pcphot import Lattice, Material
-    >>> glass = Crystal(Lattice.square(), background=Material("glass", 2.25))
-    >>> wavenumbers(glass, WaveSweep(0.2, "TM"))["TM"].real[0].round(6).tolist()
-    [0.3, -0.3]
+    Example:
+        >>> from pcphot import Lattice, Material
+        >>> glass = Crystal(Lattice.square(), background=Material("glass", 2.25))
+        >>> wavenumbers(glass, WaveSweep(0.2, "TM"))["TM"].real[0].round(6).tolist()
+        [0.3, -0.3]
     """
-    sweep, chosen = _placed(crystal, sweep, WaveSweep, "sweep"), options_of(options)
+    sweep, chosen = _sweep_on(crystal, sweep), options_of(options)
     journal = wave_checkpoint(checkpoint, crystal, sweep, chosen, True) if checkpoint else None
     return complex_bands(crystal, sweep, chosen, progress, journal)
 
@@ -68,27 +66,26 @@ def stack(
 ) -> StackSpectrum:
     """The reflectance, transmittance and diffraction orders of some rows of the crystal.
 
-    Parameters
-    ----------
-    bands
-        Also find the endless crystal's bands, which the picture shows beside the spectrum.
-    resolve
-        Add frequencies where a resonance falls between the given ones. All are then sorted.
-    checkpoint, progress, options
-        As in `wavenumbers`. `tolerance` is the absolute error allowed in each share of the power.
+    Args:
+        crystal: An endless crystal, whose first lattice vector lies along x.
+        sample: The rows, the two outer materials and the incident wave.
+        bands: Also find the endless crystal's bands, which `plot(result, bands=True)` shows.
+        resolve: Add frequencies where a resonance falls between the given ones, sort them all,
+            and list the `resonances` of each polarization with their Q.
+        checkpoint: As in `wavenumbers`.
+        progress: As in `wavenumbers`.
+        **options: `tolerance` is the absolute error allowed in each share of the power.
 
-    Returns
-    -------
-    A result whose `shortfalls` are empty only if it is accurate.
+    Returns:
+        A result whose `shortfalls` are empty only if it is accurate.
 
-    Examples
-    --------
-    >>> from pcphot import Lattice, Material
-    >>> on_glass = Stack(0.2, rows=1, polarization="TM", exit=Material("glass", 2.25))
-    >>> stack(Crystal(Lattice.square()), on_glass)["TM"].reflectance.round(6).tolist()
-    [0.04]
+    Example:
+        >>> from pcphot import Lattice, Material
+        >>> on_glass = Stack(0.2, rows=1, polarization="TM", exit=Material("glass", 2.25))
+        >>> stack(Crystal(Lattice.square()), on_glass)["TM"].reflectance.round(6).tolist()
+        [0.04]
     """
-    sample, chosen = _placed(crystal, sample, Stack, "sample"), options_of(options)
+    sample, chosen = _stack_on(crystal, sample), options_of(options)
     journal = None
     if checkpoint:
         journal = wave_checkpoint(checkpoint, crystal, sample, chosen, True, bands)
@@ -105,7 +102,9 @@ def bloch_waves(
 
     Each has `t`, `at(points)` and `on_grid(cells, resolution)`. A shortfall is logged as a warning.
     """
-    return bloch_fields(crystal, _placed(crystal, sweep, WaveSweep, "sweep"), options_of(options))
+    sweep, chosen = _sweep_on(crystal, sweep), options_of(options).for_crystal(crystal)
+    solvers = (solver_for(crystal, sweep, name, chosen) for name in sweep.polarizations)
+    return [wave for solver in solvers for f in sweep.frequencies for wave in solver.fields(f)]
 
 
 @on_one_thread
@@ -116,8 +115,12 @@ def stack_fields(
 
     Each has `at(points)` and `on_grid(cells, resolution)`. A shortfall is logged as a warning.
     """
-    return lit_fields(crystal, _placed(crystal, sample, Stack, "sample"), options_of(options))
+    return lit_fields(crystal, _stack_on(crystal, sample), options_of(options))
 
 
-def _placed(crystal: Crystal, request: Request, kind: type[Request], name: str) -> Request:
-    return on_lattice(expect(request, kind, name), expect(crystal, Crystal, "crystal").lattice)
+def _sweep_on(crystal: Crystal, sweep: WaveSweep) -> WaveSweep:
+    return expect(sweep, WaveSweep, "sweep").for_crystal(expect(crystal, Crystal, "crystal"))
+
+
+def _stack_on(crystal: Crystal, sample: Stack) -> Stack:
+    return on_lattice(expect(sample, Stack, "sample"), expect(crystal, Crystal, "crystal").lattice)

@@ -20,6 +20,7 @@ def wave_checkpoint(
     bands: bool = False,
 ) -> Checkpoint:
     """Rows are filed under their polarization and frequency, so a resumed run may ask for more."""
+    options = options.for_crystal(crystal)
     accuracy = [options.tolerance, options.degree, options.refine]
     if isinstance(request, Stack):
         asked = [
@@ -32,4 +33,5 @@ def wave_checkpoint(
     else:
         line = [request.origin, request.direction, request.max_decay]
         asked = [describe(crystal), line, request.parity, options.symmetry]
+        asked += [request.index] if request.index else []
     return Checkpoint(path, [asked, accuracy], resume)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -13,17 +14,16 @@ from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.errors import ConvergenceError
 from pcphot.geometry.crystal import Crystal
-from pcphot.physics.scalar.rows.cascade import Slab, waves_in_rows
+from pcphot.physics.scalar.rows.cascade import Section, waves_in_rows
 from pcphot.physics.scalar.rows.rayleigh import HalfSpace
-from pcphot.physics.scalar.rows.row import Row
+from pcphot.physics.scalar.rows.row import Response
 from pcphot.physics.scalar.rows.sampling import RowProbe
+from pcphot.studies.frequencies.wave_field import WaveField, cell_counts
 from pcphot.studies.waves.illumination import Illumination
 from pcphot.studies.waves.media import Media
 from pcphot.studies.waves.powers import StackSolver
-from pcphot.studies.waves.requests import Stack, WaveSweep
+from pcphot.studies.waves.requests import Stack
 from pcphot.studies.waves.surfaces import EXIT, INCIDENT
-from pcphot.studies.waves.wave_field import WaveField, cell_counts
-from pcphot.studies.waves.wavenumbers import WaveSolver
 from pcphot.values import limits
 
 log = logging.getLogger(__name__)
@@ -47,13 +47,18 @@ class BlochWave(WaveField):
         f: float,
         t: complex,
         k: Array,
-        row: Row,
-        nodal: Array,
+        response: Response,
+        incoming: Array,
         steps: tuple[float, complex],
     ) -> None:
         super().__init__(media.materials, media.polarization.name, f, tuple(k.tolist()))
-        self.t, self._row, self._steps = t, row, steps
-        self._nodal = nodal[..., None] / nodal.flat[abs(nodal).argmax()]
+        self.t, self._row, self._steps = t, response.row, steps
+        self._response, self._incoming = response, incoming
+
+    @cached_property
+    def _nodal(self) -> Array:
+        nodal = self._response.fields(self._incoming)
+        return nodal / nodal.flat[abs(nodal).argmax()]
 
     def __repr__(self) -> str:
         return f"<{self.polarization} Bloch wave at f = {self.frequency:.6g}, t = {self.t:.6g}>"
@@ -75,12 +80,13 @@ class StackField(WaveField):
     def __init__(self, lit: Illumination, f: float, stack: Stack) -> None:
         media, turns = lit.meshes.media, float(lit.k[0] * lit.period / (2 * np.pi))
         super().__init__(media.materials, media.polarization.name, f, (turns, 0.0))
+        self.incident = 1.0
         self._lit, self._rows = lit, stack.rows
         scattered = lit.scatter(_ONLY)
         self._responses = [lit.response(row, 0) for row, _ in lit.layers]
         self._layer = np.repeat(np.arange(len(lit.layers)), [count for _, count in lit.layers])
-        slabs = [Slab.of(scattered.scattering[row][0]) for row, _ in lit.layers]
-        rows = [slabs[layer] for layer in self._layer]
+        sections = [Section.of(scattered.scattering[row][0]) for row, _ in lit.layers]
+        rows = [sections[layer] for layer in self._layer]
         self._incoming = waves_in_rows(rows, scattered.behind[0], scattered.waves[0][0])
         self._amplitudes = [side[0] for side in lit.on_faces(_ONLY, scattered, lit.series)]
         self._height = float(lit.meshes.vectors[1, 1])
@@ -135,25 +141,6 @@ def _plane_waves(waves: HalfSpace, amplitudes: Array, x: Array, y: Array) -> Arr
     return terms @ np.array([np.ones_like(k[0]), *(1j * k)]).T
 
 
-def bloch_fields(crystal: Crystal, sweep: WaveSweep, options: Options) -> list[BlochWave]:
-    """Every wave of the sweep, by polarization, frequency and its place in the table."""
-    found = []
-    for name in sweep.polarizations:
-        solver = WaveSolver(crystal, sweep, name, options)
-        for roots in solver.finder.at(np.array(sweep.frequencies)):
-            if isinstance(roots, str):
-                raise ConvergenceError(f"{name}: {roots}")
-            if roots.shortfall:
-                log.warning("the %s field at f = %.9g: %s", name, roots.f, roots.shortfall)
-            (columns, does), response = solver.described(roots), roots.response
-            for t, n in zip(columns["real"] + 1j * columns["imag"], columns["wave"], strict=True):
-                k = np.array(sweep.origin) + t * np.array(sweep.direction)
-                steps = response.phase, complex(roots.waves.turns[n])
-                how = response.row, does.fields[..., n], steps
-                found.append(BlochWave(solver.finder.media, roots.f, complex(t), k, *how))
-    return found
-
-
 def lit_fields(crystal: Crystal, stack: Stack, options: Options) -> list[StackField]:
     """The field for each polarization and, within it, each frequency."""
     limits.at_most(stack.rows, MOST_ROWS_WITH_FIELD, "rows with a field")
@@ -161,11 +148,11 @@ def lit_fields(crystal: Crystal, stack: Stack, options: Options) -> list[StackFi
     for name in stack.polarizations:
         solver = StackSolver(crystal, stack, name, options, bands=False)
         for f in np.array(stack.frequencies)[:, None]:
-            (settled,) = solver.at(f)
-            if settled.powers is None:
-                raise ConvergenceError(f"{name} at f = {f[0]:.9g}: {settled.shortfall}")
-            if settled.shortfall:
-                log.warning("the %s field at f = %.9g: %s", name, f[0], settled.shortfall)
-            lit = solver.illumination(settled.powers.row, f)
+            (answer,) = solver.at(f)
+            if answer.powers is None:
+                raise ConvergenceError(f"{name} at f = {f[0]:.9g}: {answer.shortfall}")
+            if answer.shortfall:
+                log.warning("the %s field at f = %.9g: %s", name, f[0], answer.shortfall)
+            lit = solver.illumination(answer.powers.row, f)
             found.append(StackField(lit, float(f[0]), stack))
     return found

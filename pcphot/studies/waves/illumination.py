@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.scalar.rows.cascade import Slab, illuminate
-from pcphot.physics.scalar.rows.rational import Interpolant, Piece
+from pcphot.physics.scalar.rows.cascade import Section, illuminate
 from pcphot.physics.scalar.rows.rayleigh import HalfSpace, Surface
 from pcphot.physics.scalar.rows.row import Response, Row
+from pcphot.studies.frequencies.interpolation import Barycentric, Interpolant
 from pcphot.studies.waves.media import Media, helmholtz, is_lossless
 from pcphot.studies.waves.requests import Stack
 from pcphot.studies.waves.surfaces import EXIT, INCIDENT, StackMeshes
@@ -26,7 +26,7 @@ ORDERS_PER_UNKNOWN = 0.75
 DECAY_PER_DEGREE = 1.5
 
 # A row keeps its interpolants while it lives, for the frequencies that are added later.
-_PIECES: WeakKeyDictionary[Row, dict[str, list[Piece]]] = WeakKeyDictionary()
+_PIECES: WeakKeyDictionary[Row, dict[str, list[Barycentric]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class Illumination:
     def scattering(self, row: Row, places: Array) -> Array:
         if row not in self._interpolants:
             self._interpolants[row] = self._interpolated(row, Response.scattering, "scattering")
-        return self._interpolants[row].at(places)
+        return np.array(self._interpolants[row].at(places))
 
     def half_space(self, which: int, places: Array, orders: Array) -> HalfSpace:
         """The waves that leave into the material `INCIDENT` or `EXIT`."""
@@ -131,12 +131,12 @@ class Illumination:
             behind = self._reflection(EXIT, places, transform)
         wave, amplitude = self.incident(places)
         load = -2j * self.period * wave.root * amplitude * transform[:, self.series[-1]].conj()
-        slabs = [Slab.of(scattering[row]).repeated(count) for row, count in self.layers]
-        if len(slabs) == 1:
-            waves = illuminate(slabs[0], before, behind, load[..., None])
+        sections = [Section.of(scattering[row]).repeated(count) for row, count in self.layers]
+        if len(sections) == 1:
+            waves = illuminate(sections[0], before, behind, load[..., None])
             return Scattered(scattering, behind, waves, None)
-        reflection, onward = slabs[-1].backed_by(behind)
-        front = slabs[0].then(slabs[1]) if len(slabs) == 3 else slabs[0]
+        reflection, onward = sections[-1].backed_by(behind)
+        front = sections[0].then(sections[1]) if len(sections) == 3 else sections[0]
         *lowest, _, entering = illuminate(front, before, reflection, load[..., None])
         returning, leaving = behind @ (onward @ entering), onward @ entering
         into_last = np.concatenate([entering, returning], axis=1)
@@ -159,7 +159,9 @@ class Illumination:
         returning, leaving = (np.linalg.norm(x, axis=(1, 2)) ** 2 for x in scattered.waves[2:])
         power = leaving - returning
         if (x := scattered.into_last) is not None:
-            power += (x.conj().swapaxes(1, 2) @ self._absorption.at(places) @ x)[:, 0, 0].real
+            power += (
+                x.conj().swapaxes(1, 2) @ np.array(self._absorption.at(places)) @ x
+            ).real.ravel()
         return power / (4 * self.row.admittance * self.period)
 
     @cached_property
@@ -184,7 +186,8 @@ class Illumination:
             return matrix(self.response(row, place))
 
         pieces = _PIECES.setdefault(row, {}).setdefault(name, [])
-        return Interpolant(self._f, exact, self.accuracy, pieces, seed=row.space.degree)
+        materials = self.meshes.media.numbers(self._f)
+        return Interpolant(self._f, exact, materials, self.accuracy, pieces, row.space.degree)
 
     def _open_orders(self) -> Array:
         """All that propagate on either side at any of the frequencies, and one more each way."""

@@ -14,6 +14,7 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.materials.models import AIR, Material
 from pcphot.mesh.build import build_mesh
 from pcphot.physics.scalar.polarization import POLARIZATIONS
+from pcphot.physics.scalar.scope import check_endless
 
 # Where ε passes through zero, a = 1/ε has a pole though the fields have a limit. A material whose
 # a is past 1 / DETUNING is taken at f (1 + DETUNING), which balances that change against round-off.
@@ -29,6 +30,7 @@ class Media:
     def __init__(
         self, crystal: Crystal, polarization: str, f: Array, outside: Sequence[Material] = ()
     ) -> None:
+        check_endless(crystal, polarization)
         mesh = build_mesh(crystal)
         # A material that other shapes cover whole must not bring its poles or its loss along.
         inside = [m if n in mesh.material else AIR for n, m in enumerate(crystal.materials)]
@@ -52,6 +54,10 @@ class Media:
         a, b = self._weights(f, slope=False)
         with np.errstate(invalid="ignore"):
             return a, (2 * np.pi * f[:, None]) ** 2 * b
+
+    def numbers(self, f: Array) -> Array:
+        """All that the materials contribute to a and c, in a row for each frequency."""
+        return np.hstack([part.reshape(len(f), -1) for part in self._weights(f, slope=False)])
 
     def slopes(self, f: Array) -> tuple[Array, Array]:
         """The derivatives of a and c by f."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.ranks import SERIAL
 from pcphot.drivers.adaptivity.corners import SMOOTHEST, least_exponent
 from pcphot.drivers.adaptivity.plan import (
     CRITICAL_EXPONENT,
@@ -19,6 +21,7 @@ from pcphot.drivers.adaptivity.plan import (
     MOST_LAYERS,
     WAVELENGTHS_PER_BLOCK,
 )
+from pcphot.drivers.memory import TooLargeError, bytes_available
 from pcphot.errors import InputError
 from pcphot.fem.graded import with_medium
 from pcphot.geometry.crystal import Crystal
@@ -31,10 +34,17 @@ from pcphot.physics.scalar.rows.ports import placed_corners, shortest_cut
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.studies.waves.media import Media
 
+log = logging.getLogger(__name__)
+
 # The digits that a degree gains away from the corners, and that their layers have to match.
 DIGITS_PER_DEGREE = 0.85
 # Exponents are rounded down to powers of this, so that neighbouring frequencies share a mesh.
 EXPONENT_STEP = 1.15
+# Past these, one frequency takes many minutes.
+MOST_UNKNOWNS, MOST_ON_FACE = 1_000_000, 4_000
+# The bytes at a solve's peak for each entry: of a distinct cell's matrix, of any cell's matrix
+# without its interior, and of a matrix on one face. Measured on guides and on metal gratings.
+CELL_BYTES, SKELETON_BYTES, FACE_BYTES = 64, 120, 900
 
 
 class Scales(NamedTuple):
@@ -45,11 +55,15 @@ class Scales(NamedTuple):
     mirrored: tuple[int, ...]
 
 
-class Recipe(NamedTuple):
-    """The field goes as r^α at each corner, with α in `exponents`."""
+class Grading(NamedTuple):
+    """How a mesh is graded. The field goes as r^α at each corner, with α in `exponents`.
+
+    `corner_text` is what to say if the worst corner stands in the way.
+    """
 
     scales: Scales
     exponents: tuple[float, ...]
+    corner_text: str
 
     @property
     def critical(self) -> bool:
@@ -72,9 +86,9 @@ class Recipe(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _extrapolation(recipe: Recipe, coarser: int, finer: int) -> float:
-    added = recipe.layers(finer) - recipe.layers(coarser)
-    alpha = np.maximum(recipe.exponents, CRITICAL_EXPONENT / 4)
+def _extrapolation(grading: Grading, coarser: int, finer: int) -> float:
+    added = grading.layers(finer) - grading.layers(coarser)
+    alpha = np.maximum(grading.exponents, CRITICAL_EXPONENT / 4)
     left = ((GRADING**added * (coarser / finer) ** 2) ** (2 * alpha)).max(initial=0)
     return float(max(1, left / max(1 - left, 1e-3)))
 
@@ -87,6 +101,7 @@ class Meshes:
     ) -> None:
         self.crystal, self.media, self.vectors, self._tallest = crystal, media, vectors, tallest
         self.ungraded = lru_cache(maxsize=4)(lambda s: with_medium(self.build(s), media.medium))
+        self.row_at = lru_cache(maxsize=4)(self._row_at)
         self._corners = lru_cache(maxsize=4)(lambda scales: self.corners(self.ungraded(scales)))
 
     def build(self, scales: Scales | None) -> Mesh:
@@ -105,8 +120,8 @@ class Meshes:
     def start(self, mesh: Mesh) -> float:
         return shortest_cut(mesh, self.vectors)
 
-    def recipes(self, f: Array) -> list[Recipe | str]:
-        """For each frequency its recipe, or why it has none."""
+    def gradings(self, f: Array) -> list[Grading | str]:
+        """For each frequency its grading, or why it has none."""
         a, c = self.media.at(f)
         finite = np.isfinite(c) & np.isfinite(a).all(axis=(2, 3)) & a.any(axis=(2, 3))
         edges, known = _longest_edges(self.ungraded(None), len(self.crystal.materials)), {}
@@ -116,30 +131,32 @@ class Meshes:
             sizes = np.where(sizes < edges, edges / _rounded_up(edges / sizes, 1.5), np.inf)
             skins = np.where(decays * edges > 4, 1 / _rounded_up(decays, 3.0), np.inf)
         metals = np.trace(a, axis1=2, axis2=3).real[:, : len(edges)] < 0
-        recipes: list[Recipe | str] = []
+        gradings: list[Grading | str] = []
         for n in range(len(f)):
             if not finite[n].all():
                 name = self.media.materials[int(finite[n].argmin())].name
-                recipes.append(f"{name} has a pole there")
+                gradings.append(f"{name} has a pole there")
                 continue
             mirrored = tuple(np.flatnonzero(metals[n]).tolist())
             scales = Scales(tuple(sizes[n].tolist()), tuple(skins[n].tolist()), mirrored)
             if (key := (scales, a[n].tobytes())) not in known:
-                known[key] = self._recipe(scales, a[n])
-            recipes.append(known[key])
-        return recipes
+                known[key] = self._grading(scales, a[n])
+            gradings.append(known[key])
+        return gradings
 
-    def wavelengths_per_edge(self, recipe: Recipe, f: Array) -> float:
+    def wavelengths_per_edge(self, grading: Grading, f: Array) -> float:
         waves = self._wavenumbers(*self.media.at(f))[0].max(axis=0)
-        edges = _longest_edges(self.ungraded(recipe.scales), len(waves))
+        edges = _longest_edges(self.ungraded(grading.scales), len(waves))
         return float((waves * edges).max() / (2 * np.pi))
 
-    def graded(self, recipe: Recipe, halvings: int, degree: int) -> Mesh:
-        mesh = self.ungraded(recipe.scales)
+    def graded(self, grading: Grading, halvings: int, degree: int) -> Mesh:
+        mesh = self.ungraded(grading.scales)
         for _ in range(halvings):
             mesh = bisect(mesh, np.ones(len(mesh), bool))
         layers: dict[int, int] = {}
-        for corner, count in zip(self._corners(recipe.scales), recipe.layers(degree), strict=True):
+        for corner, count in zip(
+            self._corners(grading.scales), grading.layers(degree), strict=True
+        ):
             layers[corner.vertex] = max(count, layers.get(corner.vertex, 0))
         return grade_corners(mesh, list(layers.values()), GRADING, vertices=list(layers))
 
@@ -147,12 +164,20 @@ class Meshes:
         media = self.media
         return Row(mesh, degree, self.vectors, self.start(mesh), media.admittance, media.isotropic)
 
-    def corner_text(self, recipe: Recipe) -> str:
-        corner = self._corners(recipe.scales)[int(np.argmin(recipe.exponents))]
-        position, basis = np.array(corner.position), self.crystal.lattice.basis
-        x, y = (position - np.rint(position @ np.linalg.inv(basis)) @ basis).round(9) + 0
-        how = "unbounded" if recipe.critical else "too singular"
-        return f"the field is {how} at the sharp corner at ({x:.4g}, {y:.4g}); round it or move it"
+    def _row_at(self, grading: Grading, halvings: int, degree: int) -> Row:
+        blocks = len(self.ungraded(grading.scales)) << 2 * halvings
+        _refuse_past(blocks * degree**2, MOST_UNKNOWNS, "in a row")
+        mesh = self.graded(grading, halvings, degree)
+        _refuse_past(len(mesh) * degree**2, MOST_UNKNOWNS, "in a row")
+        on_skeleton = SKELETON_BYTES * len(mesh) * (4 * degree) ** 2
+        check_memory(on_skeleton, degree)
+        row = self.row(mesh, degree)
+        _refuse_past(len(row.ports), MOST_ON_FACE, "between two rows")
+        in_cells = CELL_BYTES * (row.kind.max(initial=0) + 1) * (degree + 1) ** 4
+        check_memory(on_skeleton + in_cells + FACE_BYTES * len(row.ports) ** 2, degree)
+        sizes = len(mesh), degree, row.space.unknowns, len(row.ports)
+        log.info("a row of %d blocks at degree %d has %d unknowns, %d on a face", *sizes)
+        return row
 
     def _wavenumbers(self, a: Array, c: Array) -> tuple[Array, Array]:
         """The largest rates of oscillation and of decay, shaped (frequencies, materials)."""
@@ -162,12 +187,19 @@ class Meshes:
         waves = np.where(abs(k.imag) < EVANESCENT * k.real, k.real, 0)
         return waves.max(axis=0), abs(k.imag).max(axis=0)
 
-    def _recipe(self, scales: Scales, a: Array) -> Recipe | str:
+    def _grading(self, scales: Scales, a: Array) -> Grading | str:
         try:
             corners = self._corners(scales)
         except InputError as error:
             return str(error)
-        return Recipe(scales, tuple(self._exponent(corner, a) for corner in corners))
+        exponents = tuple(self._exponent(corner, a) for corner in corners)
+        if not corners:
+            return Grading(scales, (), "")
+        position, basis = np.array(corners[np.argmin(exponents)].position), self.vectors
+        x, y = (position - np.rint(position @ np.linalg.inv(basis)) @ basis).round(9) + 0
+        how = "unbounded" if min(exponents) < CRITICAL_EXPONENT else "too singular"
+        text = f"the field is {how} at the sharp corner at ({x:.4g}, {y:.4g}); round it or move it"
+        return Grading(scales, exponents, text)
 
     def _exponent(self, corner: Corner, a: Array) -> float:
         materials, angles = zip(*corner.sectors, strict=True)
@@ -180,6 +212,18 @@ class Meshes:
         if alpha < 0.8:
             return float(1 / _rounded_up(1 / max(alpha, 1e-3), EXPONENT_STEP))
         return 1 - float(_rounded_up(max(1 - alpha, 1e-3), 1.5))
+
+
+def check_memory(needed: float, degree: int) -> None:
+    """Raise `TooLargeError` if this process may not have so many bytes."""
+    if needed > (available := bytes_available(SERIAL)):
+        sizes = f"{needed / 1e9:.2g} GB, and this process may use {available / 1e9:.2g} GB"
+        raise TooLargeError(f"degree {degree} would take about {sizes}")
+
+
+def _refuse_past(unknowns: int, limit: int, where: str) -> None:
+    if unknowns > limit:
+        raise TooLargeError(f"{unknowns:,} unknowns {where} are more than the limit of {limit:,}")
 
 
 def _rounded_up(values: Array | float, base: float) -> Array:

@@ -6,6 +6,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +15,15 @@ from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.rows.bloch import bloch_turns
-from pcphot.physics.scalar.rows.rational import FEWEST_FREQUENCIES
 from pcphot.physics.scalar.rows.row import Row
+from pcphot.studies.frequencies.interpolation import FEWEST_FREQUENCIES
+from pcphot.studies.frequencies.sweep import Report
 from pcphot.studies.waves.illumination import Illumination, Scattered, check_incident
-from pcphot.studies.waves.ladder import STEP, Ladder, Level, alike
 from pcphot.studies.waves.media import Media, is_lossless
-from pcphot.studies.waves.meshes import Recipe
+from pcphot.studies.waves.meshes import Grading
+from pcphot.studies.waves.refinement import STEP, Level, converged, first_level, runs_of
 from pcphot.studies.waves.requests import Stack
 from pcphot.studies.waves.surfaces import EXIT, INCIDENT, StackMeshes, stack_vectors
-from pcphot.studies.waves.sweep import Report
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +59,8 @@ class Powers(NamedTuple):
     """One frequency on one discretisation.
 
     `scaled` holds each order's amplitude times the root of its admittance over the incident one.
-    `floor` is the error that refinement cannot show, and `at_anomaly` the part of it that a
-    Rayleigh anomaly causes.
+    `round_off` and `interpolation` are errors that refinement may not show, and `at_anomaly` is the
+    part of the first that a Rayleigh anomaly causes.
     """
 
     row: Row
@@ -67,12 +68,13 @@ class Powers(NamedTuple):
     transmittance: float
     sides: tuple[Side, Side]
     scaled: Array
-    floor: float
+    round_off: float
+    interpolation: float
     at_anomaly: float
     bands: Array | None
 
 
-class Settled(NamedTuple):
+class StackAnswer(NamedTuple):
     """Without `powers` nothing could be solved."""
 
     place: int
@@ -93,64 +95,65 @@ class StackSolver:
         media = Media(crystal, polarization, f, (stack.incident, stack.exit))
         check_incident(stack, media, f)
         self.meshes = StackMeshes(crystal, media, stack.offset)
-        per_row = options.tolerance / stack.rows
-        self._ladder = Ladder(self.meshes, options, -math.log10(per_row))
         # Where a run was interpolated, frequencies that are added later start from its level.
-        self._starts: dict[Recipe, Level] = {}
+        self._starts: dict[Grading, Level] = {}
 
-    def at(self, f: Array, report: Report = lambda _: None) -> Iterator[Settled]:
+    def at(self, f: Array, report: Report = lambda _: None) -> Iterator[StackAnswer]:
         """Every one of the ascending frequencies, in any order."""
-        for recipe, run in alike(self.meshes, f, LONGEST_RUN):
-            if isinstance(recipe, str):
-                yield from (Settled(place, None, math.nan, recipe) for place in run)
+        for grading, run in runs_of(self.meshes.gradings(f), LONGEST_RUN):
+            if isinstance(grading, str):
+                yield from (StackAnswer(n, None, math.nan, grading) for n in run.tolist())
             else:
-                yield from self._settled(recipe, f, run, report)
+                yield from self._answers(grading, f, run, report)
 
     def illumination(self, row: Row, f: Array) -> Illumination:
         return Illumination(self.meshes, row, self._stack, f, 0, lambda: None)
 
-    def _accuracy(self, recipe: Recipe, row: Row) -> float:
-        """Each step up the ladder interpolates more closely, so that the change shows it."""
-        if recipe not in self._starts:
+    def _accuracy(self, grading: Grading, row: Row) -> float:
+        """Each finer level interpolates more closely, so that the change shows it."""
+        if grading not in self._starts or not self._options.shortcuts:
             return 0
         per_row = self._options.tolerance / self._stack.rows
-        steps = max(row.space.degree - self._starts[recipe].degree, 0) / STEP
+        steps = max(row.space.degree - self._starts[grading].degree, 0) / STEP
         accuracy = max(per_row / RESONANT_GAIN / CLOSER_PER_STEP**steps, BEST_INTERPOLATION)
         return accuracy if accuracy < per_row / 10 else 0
 
-    def _settled(
-        self, recipe: Recipe, f: Array, run: list[int], report: Report
-    ) -> Iterator[Settled]:
+    def _answers(
+        self, grading: Grading, f: Array, run: Array, report: Report
+    ) -> Iterator[StackAnswer]:
         solves = itertools.count()
         usual = min(2 * len(run), USUAL_SOLVES) * (3 if self.meshes.depth else 1)
 
         def tick() -> None:
             report(-len(run) * math.expm1(-1.5 * next(solves) / usual))
 
-        def solve(row: Row, places: list[int]) -> list[Powers]:
-            log.info("%d frequencies at degree %d", len(places), row.space.degree)
-            accuracy = self._accuracy(recipe, row)
-            lit = Illumination(self.meshes, row, self._stack, f[places], accuracy, tick)
+        def solve(some: Array, level: Level, places: list[int]) -> list[Powers]:
+            log.info("%d frequencies at degree %d", len(places), level.degree)
+            row, own = self.meshes.row_at(grading, *level), f[some[places]]
+            accuracy = self._accuracy(grading, row)
+            lit = Illumination(self.meshes, row, self._stack, own, accuracy, tick)
             batches = -(-len(places) * len(row.ports) ** 2 // ENTRIES_PER_BATCH)
             parts = np.array_split(np.arange(len(places)), min(batches, len(places)))
-            return [one for part in parts for one in self._powers(lit, part, f[places][part])]
+            return [one for part in parts for one in self._powers(lit, part, own[part])]
 
+        options, digits = self._options, -math.log10(self._options.tolerance / self._stack.rows)
+        start = partial(first_level, self.meshes, grading, options=options, digits=digits)
         # Interpolation costs the same for few frequencies as for many, so they all start alike.
-        if len(run) >= FEWEST_FREQUENCIES and recipe not in self._starts:
-            self._starts[recipe] = self._ladder.first_level(recipe, f[run])
-        common = self._starts.get(recipe)
-        starts = {place: common or self._ladder.first_level(recipe, f[[place]]) for place in run}
-        for outcome in self._ladder.climb(recipe, starts, solve, _change):
-            if outcome.answers is None:
-                yield Settled(
-                    outcome.place, None, math.nan, f"nothing was solved: {outcome.obstacle}"
-                )
+        if len(run) >= FEWEST_FREQUENCIES and grading not in self._starts:
+            self._starts[grading] = start(f[run])
+        starts = [self._starts.get(grading) or start(f[[n]]) for n in run]
+        for level, places in runs_of(starts, len(run)):
+            some = run[places]
+            found = converged(level, len(some), grading, options, partial(solve, some), _errors)
+            if isinstance(found, str):
+                yield from (StackAnswer(n, None, math.nan, found) for n in some.tolist())
                 continue
-            fine, obstacle = outcome.answers[1], outcome.obstacle
-            if obstacle and fine.at_anomaly > self._options.tolerance / 2:
-                obstacle = "at a Rayleigh anomaly the result has only half the digits of f"
-            shortfall = obstacle and f"the tolerance was not reached: {obstacle}"
-            yield Settled(outcome.place, fine, _change(*outcome.answers, outcome.factor), shortfall)
+            for n, estimate in zip(some.tolist(), found, strict=True):
+                obstacle = estimate.obstacle
+                if obstacle and estimate.answer.at_anomaly > options.tolerance / 2:
+                    obstacle = "at a Rayleigh anomaly the result has only half the digits of f"
+                shortfall = obstacle and f"the tolerance was not reached: {obstacle}"
+                yield StackAnswer(n, estimate.answer, estimate.error, shortfall)
 
     def _powers(self, lit: Illumination, places: Array, f: Array) -> Iterator[Powers]:
         scattered, orders = lit.scatter(places), lit.open_orders
@@ -172,14 +175,14 @@ class StackSolver:
             # An absorbing exit takes power from the evanescent orders too.
             transmittance = lit.power_into_exit(places, scattered) / incoming[:, 0]
         floor = lossless.all(axis=1) * abs(1 - reflectance - transmittance) + at_anomaly
-        floor += (ROUND_OFF_PER_ROW + lit.accuracy) * self._stack.rows
-        floor += self.meshes.media.detuning_error(f)
+        floor += ROUND_OFF_PER_ROW * self._stack.rows + self.meshes.media.detuning_error(f)
         both = np.stack(scaled, axis=1)
         bands = self._band_turns(lit, places, scattered) if self._bands else [None] * len(places)
         numbers = np.transpose([reflectance, transmittance, floor, at_anomaly]).tolist()
         for n, (r, t, least, anomalous) in enumerate(numbers):
             below, above = (Side(orders, *(column[n] for column in side)) for side in sides)
-            yield Powers(lit.row, r, t, (below, above), both[n], least, anomalous, bands[n])
+            errors = least, lit.accuracy * self._stack.rows, anomalous
+            yield Powers(lit.row, r, t, (below, above), both[n], *errors, bands[n])
 
     def _band_turns(self, lit: Illumination, places: Array, scattered: Scattered) -> list[Array]:
         row, known = lit.row, scattered.scattering
@@ -189,10 +192,11 @@ class StackSolver:
         return [t - np.rint(t.real) for t in (t[abs(t.imag) < DECAY_SHOWN] for t in turns)]
 
 
-def _change(coarse: Powers, fine: Powers, factor: float) -> float:
+def _errors(coarse: Powers, fine: Powers, factor: float) -> dict[str, float]:
     """A share is the sum of squares of amplitudes below 1, so it moves by twice as much at most."""
     shorter, longer = sorted((coarse.scaled, fine.scaled), key=np.size)
     extra = (longer.shape[1] - shorter.shape[1]) // 2
     difference = longer[:, extra : extra + shorter.shape[1]] - shorter
     moved = 2 * math.sqrt(np.vdot(difference, difference).real)
-    return factor * max(moved, abs(fine.transmittance - coarse.transmittance)) + fine.floor
+    mesh = factor * max(moved, abs(fine.transmittance - coarse.transmittance))
+    return {"mesh": mesh, "round_off": fine.round_off, "reduction": fine.interpolation}

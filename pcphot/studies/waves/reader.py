@@ -6,16 +6,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from pcphot.errors import InputError
 from pcphot.files.crystal.reader import Context, CrystalFile
-from pcphot.files.numbers import Values
-from pcphot.files.toml_table import Table, each
+from pcphot.files.toml_table import Table
 from pcphot.geometry.crystal import Crystal
-from pcphot.studies.waves.requests import MOST_FREQUENCIES, Stack, WaveSweep, on_lattice
-from pcphot.values import limits
-from pcphot.values.checks import BadValueError
+from pcphot.studies.frequencies.request import on_lattice, read_frequencies
+from pcphot.studies.waves.requests import Stack, WaveSweep
 
 Changes = Mapping[str, object] | None
 
@@ -27,7 +22,7 @@ def read_wavenumbers(
 
     `changes` overrides values by dotted key, as in `read_crystal`. Measured data are interpolated.
     """
-    return CrystalFile(path, changes).at_real_frequencies("wavenumbers", _wave_sweep)
+    return CrystalFile(path, changes).at_real_frequencies("wavenumbers", wave_sweep_in)
 
 
 def read_stack(path: str | os.PathLike[str], changes: Changes = None) -> tuple[Crystal, Stack]:
@@ -35,24 +30,25 @@ def read_stack(path: str | os.PathLike[str], changes: Changes = None) -> tuple[C
 
     `changes` overrides values by dotted key, as in `read_crystal`. Measured data are interpolated.
     """
-    return CrystalFile(path, changes).at_real_frequencies("stack", _stack)
+    return CrystalFile(path, changes).at_real_frequencies("stack", stack_in)
 
 
-def _wave_sweep(given: object, context: Context) -> WaveSweep:
+def wave_sweep_in(given: object, context: Context) -> WaveSweep:
     values = context.values
     optional = {
         "polarization": _as_given,
         "origin": values.numbers,
-        "direction": values.numbers,
+        "direction": lambda given: given if isinstance(given, str) else values.numbers(given),
         "max_decay": values.number,
         "parity": _as_given,
+        "index": values.numbers,
     }
     table = Table(given, ("frequencies", *optional))
-    f = table.need("frequencies", lambda given: _frequencies(given, values))
-    return on_lattice(WaveSweep(f, **table.present(**optional)), context.crystal.lattice)
+    f = table.need("frequencies", lambda given: read_frequencies(given, values))
+    return WaveSweep(f, **table.present(**optional)).for_crystal(context.crystal)
 
 
-def _stack(given: object, context: Context) -> Stack:
+def stack_in(given: object, context: Context) -> Stack:
     values = context.values
     optional = {
         "polarization": _as_given,
@@ -62,7 +58,7 @@ def _stack(given: object, context: Context) -> Stack:
         "offset": values.length,
     }
     table = Table(given, ("frequencies", "rows", *optional))
-    f = table.need("frequencies", lambda given: _frequencies(given, values))
+    f = table.need("frequencies", lambda given: read_frequencies(given, values))
     # The file may have an air of its own.
     keywords: dict[str, Any] = dict.fromkeys(("incident", "exit"), context.material("air"))
     stack = Stack(f, table.need("rows", values.integer), **keywords | table.present(**optional))
@@ -71,26 +67,3 @@ def _stack(given: object, context: Context) -> Stack:
 
 def _as_given(given: object) -> object:
     return given
-
-
-def _frequencies(given: object, values: Values) -> list[float]:
-    """A list, a lone value, or a range. A range of wavelengths is even in the wavelength."""
-    if not isinstance(given, Mapping):
-        return (
-            each(given, values.frequency) if isinstance(given, list) else [values.frequency(given)]
-        )
-    table = Table(given, ("from", "to", "count"))
-    first, last = ends = [table.need(key, values.frequency) for key in ("from", "to")]
-    kinds = {table.need(key, values.kind) for key in ("from", "to")}
-    if "number" in kinds and len(kinds) > 1:
-        raise InputError("give a unit at both ends, or at neither")
-    for key, end in zip(("from", "to"), ends, strict=True):
-        if end <= 0:
-            raise BadValueError(key, "must be positive")
-    count = table.need("count", values.integer)
-    limits.at_most(count, MOST_FREQUENCIES, "frequencies")
-    if count < 1 + (first != last):
-        raise BadValueError("count", "must be at least 2, for both ends")
-    if kinds == {"length"}:
-        return [first, *(1 / np.linspace(1 / first, 1 / last, count)[1:-1]).tolist(), last][:count]
-    return np.linspace(first, last, count).tolist()

@@ -13,28 +13,44 @@ from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import Run
+from pcphot.spectra.spellings import polarization_of
+from pcphot.studies.frequencies.resonances import Resonances, Samples
 from pcphot.studies.waves.requests import WaveSweep
 
 DECIBELS_PER_NEPER = 20 / math.log(10)
+# In m/s, and in s/m².
+LIGHT_SPEED, PS_PER_NM_KM = 299_792_458.0, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """One polarization: for each frequency an array over its waves, the least decaying first.
+    """One polarization: for each frequency an array over its waves.
 
-    `real` and `imag` are the parts of t, and `error` estimates |t − exact|. `flow` is 1 or −1 for
-    power that flows along `direction` or against it, and 0 for none. `flow_angle` is the direction
-    of the mean Poynting vector in degrees from +x, or NaN. `group_index` is c d(Re k)/dω along
-    `direction`. `parity` is 1 or −1, where a mirror contains the line of k.
+    In the plane the least decaying wave comes first, and along z that of the largest index.
+
+    Attributes:
+        real: Re t.
+        imag: Im t.
+        error: Estimates |t − exact|.
+        flow: 1 or −1 for power that flows along `direction` or against it, and 0 for none.
+        flow_angle: The direction of the mean Poynting vector in degrees from +x, or NaN.
+        group_index: c d(Re k)/dω along `direction`.
+        parity: 1 or −1, where a mirror contains the line of k.
+        index: Along z, the effective index Re kz / f.
+        gvd: Along z, d `group_index` / df.
+        label: Along z, the name of the wave's symmetry.
     """
 
     real: Sequence[Array]
     imag: Sequence[Array]
     error: Sequence[Array]
-    flow: Sequence[Array]
-    flow_angle: Sequence[Array]
-    group_index: Sequence[Array]
+    flow: Sequence[Array] | None = None
+    flow_angle: Sequence[Array] | None = None
+    group_index: Sequence[Array] | None = None
     parity: Sequence[Array] | None = None
+    index: Sequence[Array] | None = None
+    gvd: Sequence[Array] | None = None
+    label: Sequence[Array] | None = None
 
     @property
     def t(self) -> list[Array]:
@@ -57,7 +73,7 @@ class ComplexBands(Pictured):
     fit_errors: Mapping[str, float] = field(default_factory=dict)
 
     def __getitem__(self, polarization: str) -> Waves:
-        return self.waves[polarization.upper()]
+        return self.waves[polarization_of(polarization)]
 
     def __repr__(self) -> str:
         return f"<ComplexBands: {_summary(self.waves, self.frequency, self.shortfalls)}>"
@@ -68,7 +84,9 @@ class ComplexBands(Pictured):
 
     def decay_length(self, polarization: str) -> list[Array]:
         """The distance along `direction` over which each amplitude changes by e, in units of a."""
-        length = np.linalg.norm(np.array(self.sweep.direction) @ self.lattice.reciprocal)
+        length = 2 * np.pi
+        if not self.sweep.along_z:
+            length = float(np.linalg.norm(np.array(self.sweep.steps) @ self.lattice.reciprocal))
         with np.errstate(divide="ignore"):
             return [1 / (length * abs(imag)) for imag in self[polarization].imag]
 
@@ -76,6 +94,14 @@ class ComplexBands(Pictured):
         """In dB per metre where the lattice has a constant, and otherwise in dB per a."""
         unit = self.lattice.constant or 1.0
         return [DECIBELS_PER_NEPER / (unit * x) for x in self.decay_length(polarization)]
+
+    def dispersion(self, polarization: str) -> list[Array] | None:
+        """D = (1/c) d `group_index` / dλ in ps/(nm km); None without `gvd` or a constant."""
+        gvd, constant = self[polarization].gvd, self.lattice.constant
+        if gvd is None or constant is None:
+            return None
+        per_gvd = -(self.frequency**2) / (constant * LIGHT_SPEED) / PS_PER_NM_KM
+        return [factor * values for factor, values in zip(per_gvd, gvd, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +125,7 @@ class Shares:
 
     `error` estimates the absolute error of each share. `bands`, where asked for, holds for each
     frequency the complex k_y h/2π of the endless crystal's slowly decaying waves with the same kₓ.
+    `resonances` are those that `resolve` found, and `gradient` holds derivatives by key and share.
     """
 
     reflectance: Array
@@ -107,10 +134,22 @@ class Shares:
     reflected: Orders
     transmitted: Orders
     bands: Sequence[Array] | None = None
+    resonances: Resonances | None = None
+    gradient: Mapping[str, Mapping[str, Array]] | None = None
 
     @property
     def absorptance(self) -> Array:
         return 1 - self.reflectance - self.transmittance
+
+    @property
+    def samples(self) -> Samples:
+        """The specular amplitudes and the shares, in which resonances are sought."""
+        specular = [
+            [x[n == 0].sum() for n, x in zip(side.order, side.amplitude, strict=True)]
+            for side in (self.reflected, self.transmitted)
+        ]
+        shares = np.transpose([self.reflectance, self.transmittance])
+        return Samples(np.transpose(specular), shares, self.error)
 
 
 @dataclass(frozen=True)

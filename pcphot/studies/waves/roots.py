@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,13 +14,11 @@ from pcphot.core.options import Options
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.physics.scalar.rows.bloch import BlochWaves, bloch_waves
-from pcphot.physics.scalar.rows.row import Response, Row
-from pcphot.studies.waves.ladder import LOWEST_DEGREE, STEP, Ladder
+from pcphot.physics.scalar.rows.row import Response
 from pcphot.studies.waves.media import Media, helmholtz
-from pcphot.studies.waves.meshes import Meshes, Recipe
+from pcphot.studies.waves.meshes import Grading, Meshes
+from pcphot.studies.waves.refinement import ROUND_OFF_OR_LIMITS, STEP, Level, converged, first_level
 from pcphot.studies.waves.requests import WaveSweep
-
-log = logging.getLogger(__name__)
 
 # Roots this far beyond `max_decay` are followed too, since their errors may bring them inside.
 MARGIN = 0.1
@@ -33,6 +31,8 @@ SHARED_ERROR = 0.03
 NOISE = 1e-10
 # Two roots this close may be those of a band edge.
 NEAR_AN_EDGE = 1e-3
+# An error below this share of the tolerance shows that two degrees fewer would have done.
+AMPLE = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,63 +72,58 @@ class RootFinder:
         self, crystal: Crystal, sweep: WaveSweep, polarization: str, options: Options
     ) -> None:
         lattice, self._options = crystal.lattice, options
-        self.multiple = math.gcd(*sweep.direction)
+        self.multiple = math.gcd(*sweep.steps)
         self._max_decay = sweep.max_decay * self.multiple
-        vectors = row_vectors(lattice, sweep.direction)
+        vectors = row_vectors(lattice, sweep.steps)
         turns = vectors @ (np.array(sweep.origin) % 1 @ lattice.reciprocal) / (2 * np.pi)
         self._phase, self.offset = 2 * np.pi * (turns[0] - round(turns[0])), float(turns[1])
         self.media = Media(crystal, polarization, np.array(sweep.frequencies))
-        meshes = Meshes(crystal, self.media, vectors, DECAY_PER_BLOCK / (self._max_decay + MARGIN))
-        self._ladder = Ladder(meshes, options, -math.log10(options.tolerance) + self._max_decay)
-        self._lead = 0
+        tallest = DECAY_PER_BLOCK / (self._max_decay + MARGIN)
+        self._meshes = Meshes(crystal, self.media, vectors, tallest)
+        self._digits, self._ahead = -math.log10(options.tolerance) + self._max_decay, 0
 
     def at(self, f: Array) -> Iterator[Roots | str]:
         """The roots at each frequency, or why there are none."""
-        for x, recipe in zip(f.tolist(), self._ladder.meshes.recipes(f), strict=True):
-            yield recipe if isinstance(recipe, str) else self._roots(x, recipe)
+        for x, grading in zip(f.tolist(), self._meshes.gradings(f), strict=True):
+            yield grading if isinstance(grading, str) else self._roots(x, grading)
 
-    def _roots(self, f: float, recipe: Recipe) -> Roots | str:
-        (a,), (c,) = self.media.at(np.array([f]))
-        form, tolerance = helmholtz(a, c), self._options.tolerance
-        floor = float(self.media.detuning_error(np.array([f]))[0])
+    def _roots(self, f: float, grading: Grading) -> Roots | str:
+        at, options = np.array([f]), self._options
+        form = helmholtz(*(values[0] for values in self.media.at(at)))
+        floor = float(self.media.detuning_error(at)[0])
 
-        def solve(row: Row, places: list[int]) -> list[Candidates]:
-            response = Response(row, form, self._phase)
+        def solve(level: Level, _: list[int]) -> list[Candidates]:
+            response = Response(row := self._meshes.row_at(grading, *level), form, self._phase)
             waves = bloch_waves(response.scattering(), row.shut, self._max_decay + MARGIN)
             return [Candidates(response, waves)]
 
-        def change(coarse: Candidates, fine: Candidates, factor: float) -> float:
+        def compare(coarse: Candidates, fine: Candidates, factor: float) -> dict[str, float]:
             errors, wanted, counted = self._compared(coarse.waves, fine.waves, factor)
-            worst = errors[wanted].max(initial=0) + floor if counted else 1.0
-            degree = fine.response.row.space.degree
-            log.info("f = %.6g: %d waves at degree %d, within %.0e", f, sum(wanted), degree, worst)
-            return worst
+            return {"mesh": errors[wanted].max(initial=0) if counted else 1.0, "round_off": floor}
 
-        first = self._ladder.first_level(recipe, np.array([f]))
-        start = first
-        if first.degree >= LOWEST_DEGREE:
-            lowest = min(first.degree, self._ladder.lowest(recipe))
-            start = first._replace(degree=max(first.degree + self._lead, lowest))
-        (outcome,) = self._ladder.climb(recipe, {0: start}, solve, change)
-        if outcome.answers is None:
-            return f"nothing was solved: {outcome.obstacle}"
-        coarse, fine = outcome.answers
-        errors, wanted, counted = self._compared(coarse.waves, fine.waves, outcome.factor)
+        start = partial(first_level, self._meshes, grading, at, options, self._digits)
+        found = converged(start(self._ahead), 1, grading, options, solve, compare)
+        if isinstance(found, str):
+            return found
+        fine, obstacle = found[0].answer, found[0].obstacle
+        if (coarse := found[0].coarser) is None:
+            waves = fine.waves.take(abs(fine.waves.turns.imag) <= self._max_decay + NOISE)
+            unknown = np.full(len(waves.turns), np.inf)
+            return Roots(f, fine.response, waves, unknown, f"nothing is confirmed: {obstacle}")
+        errors, wanted, counted = self._compared(coarse.waves, fine.waves, found[0].factor)
         waves, errors = fine.waves.take(wanted), errors[wanted]
         largest = errors.max(initial=0)
-        errors = np.maximum(errors, SHARED_ERROR * min(largest, tolerance)) + floor
-        if not (self._options.fixed or outcome.obstacle):
+        errors = np.maximum(errors, SHARED_ERROR * min(largest, options.tolerance)) + floor
+        if not (options.fixed or obstacle):
             # The next frequency starts where this one would have done best to.
-            spare = int(largest < 3e-3 * tolerance) * STEP
-            lead = coarse.response.row.space.degree - spare - first.degree
-            self._lead = int(np.clip(lead, -2 * STEP, STEP))
+            spare = int(largest < AMPLE * options.tolerance) * STEP
+            ahead = coarse.response.row.space.degree - spare - start().degree
+            self._ahead = int(np.clip(ahead, -2 * STEP, STEP))
         shortfall = None
         if not counted:
-            shortfall = (
-                f"the count of waves is not confirmed: {outcome.obstacle or 'raise --degree'}"
-            )
-        elif outcome.obstacle:
-            shortfall = f"the tolerance was not reached: {_cause(waves, errors, outcome.obstacle)}"
+            shortfall = f"the count of waves is not confirmed: {obstacle or 'raise --degree'}"
+        elif obstacle:
+            shortfall = f"the tolerance was not reached: {_cause(waves, errors, obstacle)}"
         return Roots(f, fine.response, waves, errors, shortfall)
 
     def _compared(
@@ -160,7 +155,7 @@ def separation(first: Array, second: Array) -> Array:
 
 def _cause(waves: BlochWaves, errors: Array, obstacle: str) -> str:
     worst = int(errors.argmax()) if len(errors) else None
-    if worst is not None and obstacle.startswith("round-off"):
+    if worst is not None and obstacle == ROUND_OFF_OR_LIMITS:
         near = separation(waves.turns, waves.turns[worst]) < NEAR_AN_EDGE
         if near.sum() > 1 and np.linalg.norm(waves.left[worst]) > 1 / NEAR_AN_EDGE:
             return "two waves meet at a band edge, where t has only half the digits of f"

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,11 @@ from pcphot.drivers.setting import fit_errors
 from pcphot.drivers.sharing import Journal, Progress, Row
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.studies.waves.powers import Settled, Side, StackSolver
+from pcphot.studies.frequencies.resonances import resolving_frequencies, resonances_of
+from pcphot.studies.frequencies.sweep import FrequencySweep, Report
+from pcphot.studies.waves.powers import Side, StackAnswer, StackSolver
 from pcphot.studies.waves.requests import Stack
-from pcphot.studies.waves.resonances import frequencies_to_add
 from pcphot.studies.waves.results import Orders, Sample, Shares, StackSpectrum
-from pcphot.studies.waves.sweep import FrequencySweep, Report
-
-log = logging.getLogger(__name__)
-
-# Each round at least halves the spacing around a resonance, and mostly lands on it at once.
-MOST_ROUNDS = 12
-MOST_ADDED = 20_000
 
 
 def stack_spectrum(
@@ -38,26 +32,24 @@ def stack_spectrum(
     progress: Progress | None = None,
     journal: Journal | None = None,
 ) -> StackSpectrum:
+    """What `pcphot.stack` returns, for a stack whose frequencies are numbers. Collective."""
     names = stack.polarizations
     solvers = {name: StackSolver(crystal, stack, name, options, bands) for name in names}
 
     def solve(name: str, f: Array, report: Report) -> Iterator[tuple[int, Row]]:
-        return ((settled.place, _row(settled)) for settled in solvers[name].at(f, report))
+        return ((answer.place, _row(answer)) for answer in solvers[name].at(f, report))
 
     shared = FrequencySweep(options, solve, progress, journal)
-    f = sorted(set(stack.frequencies)) if resolve else list(stack.frequencies)
-    for round_ in range(MOST_ROUNDS + 1):
-        shares = {name: _shares(rows, bands) for name, rows in shared.rows(names, f).items()}
-        more = frequencies_to_add(np.array(f), list(shares.values())).tolist() if resolve else []
-        if not more:
-            break
-        if round_ == MOST_ROUNDS or len(f) + len(more) > len(stack.frequencies) + MOST_ADDED:
-            log.warning(
-                "%d frequencies still leave resonances unresolved; narrow the range", len(f)
-            )
-            break
-        log.info("adding %d frequencies to the %d", len(more), len(f))
-        f = sorted({*f, *more})
+
+    def shares_at(f: Sequence[float]) -> dict[str, Shares]:
+        return {name: _shares(rows, bands) for name, rows in shared.rows(names, f).items()}
+
+    f = list(stack.frequencies)
+    if resolve:
+        f = resolving_frequencies(f, lambda f: [one.samples for one in shares_at(f).values()])
+    shares = shares_at(f)
+    for name, one in shares.items() if resolve else ():
+        shares[name] = replace(one, resonances=resonances_of(np.array(f), one.samples))
     sample = Sample(stack.rows, stack.angle, stack.incident.name, stack.exit.name, stack.offset)
     details = shared.run(), shared.shortfalls(), describe_stack(crystal, stack), fit_errors(crystal)
     return StackSpectrum(crystal.lattice, sample, np.array(f), shares, *details)
@@ -72,9 +64,9 @@ def describe_stack(crystal: Crystal, stack: Stack) -> dict[str, Any]:
     return describe(crystal) | outer
 
 
-def _row(settled: Settled) -> Row:
-    row: Row = {"error": settled.error, "shortfall": settled.shortfall}
-    if (powers := settled.powers) is None:
+def _row(answer: StackAnswer) -> Row:
+    row: Row = {"error": answer.error, "shortfall": answer.shortfall}
+    if (powers := answer.powers) is None:
         nothing = {"shares": [math.nan] * 2, "sides": [[[]] * 5] * 2, "bands": [[], []]}
         return row | nothing | {"unknowns": 0, "degree": 0}
     if powers.bands is not None:

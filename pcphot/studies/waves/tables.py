@@ -3,54 +3,82 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from pcphot.analysis.scales import length_unit
 from pcphot.arrays import Array
-from pcphot.files.tables.notes import aligned, counted, decimals, printable, run_line
-from pcphot.studies.waves.resonances import missed_resonances
+from pcphot.files.tables.notes import aligned, counted, decimals, printable
+from pcphot.studies.frequencies.tables import (
+    closing_lines,
+    frequency_cells,
+    missed_lines,
+    resonance_lines,
+    short_marks,
+)
 from pcphot.studies.waves.results import ComplexBands, StackSpectrum
-from pcphot.values.units import UNITS, from_frequency
+from pcphot.values.units import UNITS
 
 
 def wavenumbers_table(result: ComplexBands) -> str:
     """What `pcphot wavenumbers` prints: a line for each wave."""
-    sweep, digits, constant = result.sweep, decimals(result.run), result.lattice.constant
-    (x, y), (m, n) = sweep.origin, sweep.direction
+    sweep, (x, y) = result.sweep, result.sweep.origin
     which = f"{sweep.parity} waves" if sweep.parity else "waves"
-    line = f"k = ({x:g}, {y:g}) + t ({m}, {n}) with |Im t| <= {sweep.max_decay:g}"
-    # Loss is quoted per a length that is thousands of periods, as it is in practice.
-    per = "a" if constant is None else "cm" if constant < 1e-4 else "m"
-    short = "a" if constant is None else length_unit(constant)
-    in_short = 1 if constant is None else constant / UNITS[short].value
+    line = f"k = ({x:g}, {y:g}) + t {sweep.direction} with |Im t| <= {sweep.max_decay:g}"
+    if sweep.along_z:
+        line = f"k = ({x:g}, {y:g}) along z, with |Im kz| <= {sweep.max_decay:g}"
+        line += " and an index from {:g} to {:g}".format(*sweep.index) if sweep.index else ""
+    header, places = frequency_cells(result.frequency, result.lattice.constant)
     lines = []
     for name, waves in result.waves.items():
-        header, places = _frequency_cells(result.frequency, constant)
-        rows = [[*header, "wave", "Re t", "Im t", "error", "flow", "angle", "group index"]]
-        rows[0] += [f"decay ({short})", f"dB/{per}", *["parity"] * (waves.parity is not None)]
-        lengths, losses = result.decay_length(name), result.attenuation(name)
-        for i, place in enumerate(places):
-            for j, t in enumerate(waves.real[i] + 1j * waves.imag[i]):
-                flow, angle = waves.flow[i][j], waves.flow_angle[i][j]
-                cells = [*(place if j == 0 else [""] * len(place)), str(j + 1)]
-                cells += [
-                    f"{t.real:.{digits}f}",
-                    f"{t.imag:.{digits}f}",
-                    f"{waves.error[i][j]:.0e}",
-                ]
-                cells += [" +-"[flow], "" if math.isnan(angle) else f"{round(angle, 1) + 0:.1f}"]
-                cells.append(f"{waves.group_index[i][j]:.5g}" if flow else "")
-                loss = losses[i][j] * (0.01 if per == "cm" else 1)
-                cells += [f"{lengths[i][j] * in_short:.4g}", f"{loss:.4g}"] if t.imag else ["", ""]
-                parity = [] if waves.parity is None else [("", "even", "odd")[waves.parity[i][j]]]
-                rows.append(cells + parity)
-            if not len(waves.real[i]):
-                rows.append([*place, "none"])
+        columns = _wave_columns(result, name)
+        rows = [[*header, "wave", *columns]]
+        cells = zip(*columns.values(), strict=True)
+        for place, count in zip(places, map(len, waves.real), strict=True):
+            for n in range(count):
+                rows.append([*([""] * len(place) if n else place), str(n + 1), *next(cells)])
+            rows += [[*place, "none"]] * (not count)
         lines += [f"{name} {which} at {line}", *aligned(rows), ""]
     errors = [row for waves in result.waves.values() for row in waves.error]
-    lines.append("Power flows along (+) or against (-) the direction, at the angle from +x.")
-    return "\n".join([*lines, _error_line(np.concatenate(errors), result), run_line(result.run)])
+    if any(waves.flow_angle for waves in result.waves.values()):
+        lines.append("Power flows along (+) or against (-) the direction, at the angle from +x.")
+    return "\n".join([*lines, *closing_lines(np.concatenate(errors), result.run)])
+
+
+def _wave_columns(result: ComplexBands, name: str) -> dict[str, list[str]]:
+    """The cells of all frequencies' waves, under each heading that the result has values for."""
+    waves, constant, along_z = result[name], result.lattice.constant, result.sweep.along_z
+    columns: dict[str, list[str]] = {}
+
+    def add(heading: str, rows: Sequence[Array] | None, text: str | Callable[[Any], str]) -> None:
+        if rows is not None:
+            write = text if callable(text) else lambda x: format(x, text) * math.isfinite(x)
+            columns[heading] = list(map(write, np.concatenate(rows).tolist()))
+
+    fixed, symbol = f".{decimals(result.run)}f", "kz" if along_z else "t"
+    add(f"Re {symbol}", waves.real, fixed)
+    add(f"Im {symbol}", waves.imag, (lambda x: f"{x:.3e}" if x else "0") if along_z else fixed)
+    add("error", waves.error, lambda x: f"{x:.0e}")
+    add("index", waves.index, fixed)
+    add("flow", waves.flow, " +-".__getitem__)
+    add("angle", waves.flow_angle, lambda x: "" if math.isnan(x) else f"{round(x, 1) + 0:.1f}")
+    add("group index", waves.group_index, ".6g" if along_z else ".5g")
+    for n in np.flatnonzero(np.concatenate(waves.flow) == 0) if waves.flow else ():
+        columns["group index"][n] = ""
+    add("ps/(nm km)", result.dispersion(name), ".5g")
+    if not along_z:
+        unit = "a" if constant is None else length_unit(constant)
+        scale = 1 if constant is None else constant / UNITS[unit].value
+        add(f"decay ({unit})", [scale * x for x in result.decay_length(name)], ".4g")
+    # Loss is quoted per a length that is thousands of periods, as it is in practice.
+    per = "a" if constant is None else "cm" if constant < 1e-4 and not along_z else "m"
+    losses = [x * (0.01 if per == "cm" else 1) for x in result.attenuation(name)]
+    add(f"dB/{per}", losses, lambda x: f"{x:.4g}" if x else "")
+    add("parity", waves.parity, ("", "even", "odd").__getitem__)
+    add("label", waves.label, printable)
+    return columns
 
 
 def stack_table(result: StackSpectrum, orders: bool = False) -> str:
@@ -58,29 +86,28 @@ def stack_table(result: StackSpectrum, orders: bool = False) -> str:
     sample, digits = result.sample, decimals(result.run)
     media = f"from {sample.incident} at {sample.angle:g} degrees into {sample.exit}"
     offset = f", offset {sample.offset:g}" if sample.offset else ""
-    header, places = _frequency_cells(result.frequency, result.lattice.constant)
+    header, places = frequency_cells(result.frequency, result.lattice.constant)
     rows = [[*header, *(f"{name} {key}" for name in result.shares for key in "RTA")]]
     columns = [
         np.round(column, digits) + 0
         for shares in result.shares.values()
         for column in (shares.reflectance, shares.transmittance, shares.absorptance)
     ]
-    for place, values in zip(places, np.transpose(columns).tolist(), strict=True):
-        rows.append([*place, *(f"{value:.{digits}f}" for value in values)])
+    errors = np.max([shares.error for shares in result.shares.values()], axis=0)
+    marks = short_marks(errors, result)
+    for place, values, mark in zip(places, np.transpose(columns).tolist(), marks, strict=True):
+        rows.append([*place, *(f"{value:.{digits}f}" for value in values), mark])
     lines = [printable(f"{counted(sample.rows, 'row')}{offset}, lit {media}"), *aligned(rows), ""]
-    for name in result.shares if orders else ():
-        lines += [f"{name} diffraction orders", *_order_lines(result, name), ""]
     for name, shares in result.shares.items():
-        if len(poles := missed_resonances(result.frequency, shares)):
-            where = f"{counted(len(poles), 'resonance')} between the frequencies"
-            lines.append(f"{name} seems to have {where}, first at f = {poles[0].real:.6g}; "
-                         "--resolve adds more.")  # fmt: skip
-    errors = np.concatenate([shares.error for shares in result.shares.values()])
-    return "\n".join([*lines, _error_line(errors, result), run_line(result.run)])
+        lines += [f"{name} diffraction orders", *_order_lines(result, name), ""] if orders else []
+        lines += resonance_lines(name, shares.resonances, result.lattice.constant)
+    for name, shares in result.shares.items():
+        lines += missed_lines(name, result.frequency, shares.samples)
+    return "\n".join([*lines, *closing_lines(errors, result.run)])
 
 
 def _order_lines(result: StackSpectrum, name: str) -> list[str]:
-    header, places = _frequency_cells(result.frequency, result.lattice.constant)
+    header, places = frequency_cells(result.frequency, result.lattice.constant)
     rows, digits = [[*header, "side", "order", "angle", "power", "amplitude"]], decimals(result.run)
     for i, place in enumerate(places):
         for side, orders in (("R", result[name].reflected), ("T", result[name].transmitted)):
@@ -90,20 +117,3 @@ def _order_lines(result: StackSpectrum, name: str) -> list[str]:
                 rows.append([*place, side, str(n), f"{angle:.2f}", *numbers])
                 place = [""] * len(place)
     return aligned(rows)
-
-
-def _frequency_cells(f: Array, constant: float | None) -> tuple[list[str], list[list[str]]]:
-    """The header and the cells for f and its wavelength, with the digits that tell them apart."""
-    closest = (np.diff(np.unique(f)) / f.max()).min(initial=1)
-    more = max(0, math.ceil(-math.log10(closest)) - 4, math.ceil(-math.log10(f.min())) - 2)
-    cells = [[f"{x:.{6 + more}f}"] for x in f.tolist()]
-    if constant is None:
-        return ["f"], cells
-    unit = length_unit(constant)
-    lengths = from_frequency(f, unit, constant).tolist()
-    return ["f", unit], [[*c, f"{x:#.{6 + more}g}"] for c, x in zip(cells, lengths, strict=True)]
-
-
-def _error_line(errors: Array, result: ComplexBands | StackSpectrum) -> str:
-    worst = errors[~np.isnan(errors)].max(initial=0)
-    return f"Estimated absolute error: at most {worst:.1e} (tolerance {result.run.tolerance:g})."

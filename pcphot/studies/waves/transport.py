@@ -25,19 +25,21 @@ DEGENERATE = 30
 # A flux below this share of the field's own scale is taken for none. Fields are only as accurate
 # as the square root of the errors of their wavenumbers.
 NO_FLOW = 1e-3
+# Fields are formed for so many nodal values at a time, since a wide cell has many waves.
+VALUES_AT_ONCE = 300_000
 # Where in each block a field is compared with its mirror image: off its lines of symmetry.
 MIRROR_SAMPLES = np.array([[0.31, 0.27], [0.73, 0.62]])
 
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """For each wave: its nodal values, d turns/df, its parity or 0, and the power that it carries.
+    """For each wave: what enters its row, d turns/df, its parity or 0, and its flow of power.
 
     `flux` crosses the cut, for incoming waves of unit length. `poynting` is Cartesian, and 0 for a
     wave without flow.
     """
 
-    fields: Array
+    incoming: Array
     slope: Array
     parity: Array
     flux: Array
@@ -49,14 +51,17 @@ def transport(roots: Roots, media: Media, mirror: Operation | None) -> Transport
     row, count = response.row, len(waves.turns)
     if not count:
         none = np.zeros(0)
-        return Transport(np.zeros((0, 0, 0)), none, none, none, np.zeros((0, 2)))
-    fields = response.fields(waves.incoming)
+        return Transport(waves.incoming, none, none, none, np.zeros((0, 2)))
     (by_f,), (c_by_f,) = media.slopes(f)
-    slopes = waves.left @ response.change(helmholtz(by_f, c_by_f), fields)
-    images = None
-    if mirror is not None:
-        probes = _mirror_probes(row, mirror)
-        images = [probe.of_bloch_waves(fields, response.phase, waves.turns) for probe in probes]
+    probes = () if mirror is None else _mirror_probes(row, mirror)
+    batches = min(count, 1 + count * row.space.unknowns // VALUES_AT_ONCE)
+    parts, changes, seen = np.array_split(np.arange(count), batches), [], []
+    for part in parts:
+        fields = response.fields(waves.incoming[:, part])
+        changes.append(response.change(helmholtz(by_f, c_by_f), fields))
+        seen.append([p.of_bloch_waves(fields, response.phase, waves.turns[part]) for p in probes])
+    slopes = waves.left @ np.hstack(changes)
+    images = [np.concatenate(image, axis=-1) for image in zip(*seen, strict=True)]
     mixing, slope, parity = np.eye(count, dtype=complex), slopes.diagonal().copy(), np.zeros(count)
     for group in _degenerate(waves.turns, roots.errors):
         block = np.ix_(group, group)
@@ -70,15 +75,15 @@ def transport(roots: Roots, media: Media, mirror: Operation | None) -> Transport
         dual = np.linalg.pinv(vectors)
         slope[group] = np.diagonal(dual @ slopes[block] @ vectors)
         parity[group] = np.sign(np.diagonal(dual @ reflection @ vectors).real)
-    fields, incoming = fields @ mixing, waves.incoming @ mixing
+    incoming = waves.incoming @ mixing
     incoming /= np.linalg.norm(incoming, axis=0)
     # What leaves by the front is what enters by the back, one row earlier.
     entering, by_back = (np.linalg.norm(half, axis=0) for half in np.split(incoming, 2))
     leaving = by_back * np.exp(2 * np.pi * waves.turns.imag)
     flux = (entering**2 - leaving**2) / (entering**2 + leaving**2)
-    return Transport(
-        fields, slope, parity, flux, _poynting(row, media.at(f)[0][0], fields, waves.turns)
-    )
+    a = media.at(f)[0][0]
+    poynting = [_poynting(row, a, response.fields(incoming[:, n]), waves.turns[n]) for n in parts]
+    return Transport(incoming, slope, parity, flux, np.vstack(poynting))
 
 
 def _degenerate(turns: Array, errors: Array) -> list[Array]:

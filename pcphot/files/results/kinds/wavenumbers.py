@@ -25,6 +25,8 @@ _NULLS = {
 
 def document(result: ComplexBands) -> Document:
     sweep = asdict(result.sweep)
+    if not result.sweep.along_z:
+        del sweep["index"]
     unit = "m" if result.lattice.constant else "a"
     waves = {
         name: {key: value for key, value in vars(waves).items() if value is not None}

@@ -19,8 +19,8 @@ ROWS_PER_BLOCK, FEWEST_BLOCKS = 16, 8
 NEGLIGIBLE = 1e-14
 
 
-class Slab(NamedTuple):
-    """The blocks of a scattering matrix: two reflections and two transmissions."""
+class Section(NamedTuple):
+    """Some rows, as their scattering matrix's two reflections and two transmissions."""
 
     at_front: Array
     backward: Array
@@ -28,53 +28,53 @@ class Slab(NamedTuple):
     at_back: Array
 
     @classmethod
-    def of(cls, scattering: Array) -> Slab:
+    def of(cls, scattering: Array) -> Section:
         halves = np.split(scattering, 2, axis=-2)
         return cls(*(block for half in halves for block in np.split(half, 2, axis=-1)))
 
-    def reversed(self) -> Slab:
-        return Slab(*self[::-1])
+    def reversed(self) -> Section:
+        return Section(*self[::-1])
 
-    def then(self, other: Slab) -> Slab:
-        """This slab with `other` behind it."""
+    def then(self, other: Section) -> Section:
+        """This section with `other` behind it."""
         sources = np.concatenate([self.forward, self.at_back @ other.backward], axis=-1)
         onward = _bounced(self.at_back @ other.at_front, sources)
         through, returning = other.forward @ onward, other.at_front @ onward
         n = self.forward.shape[-1]
         returning[..., n:] += other.backward
         out = self.backward @ returning
-        return Slab(
+        return Section(
             self.at_front + out[..., :n],
             out[..., n:],
             through[..., :n],
             other.at_back + through[..., n:],
         )
 
-    def repeated(self, count: int) -> Slab:
+    def repeated(self, count: int) -> Section:
         blocks, rest = divmod(count, ROWS_PER_BLOCK)
         if blocks < FEWEST_BLOCKS:
             return self._doubled(count)
         whole = self._doubled(ROWS_PER_BLOCK)._through_slow_waves(blocks)
         return whole.then(self._doubled(rest)) if rest else whole
 
-    def _doubled(self, count: int) -> Slab:
+    def _doubled(self, count: int) -> Section:
         if count == 1:
             return self
         half = self._doubled(count // 2)
         return half.then(half).then(self) if count % 2 else half.then(half)
 
-    def _through_slow_waves(self, count: int) -> Slab:
-        """A thick slab transmits few waves. From its middle to the next is a small slab."""
+    def _through_slow_waves(self, count: int) -> Section:
+        """A thick section transmits few waves. From its middle to the next is a small section."""
         forward, backward = _low_rank(self.forward), _low_rank(self.backward)
         if forward is None or backward is None:
             return self._doubled(count)
         (out_back, in_front), (out_front, in_back) = forward, backward
         nothing = np.zeros((in_back.shape[-2], in_front.shape[-2]))
-        link = Slab(nothing, in_back, out_back, self.at_back).then(
-            Slab(self.at_front, out_front, in_front, nothing.T)
+        link = Section(nothing, in_back, out_back, self.at_back).then(
+            Section(self.at_front, out_front, in_front, nothing.T)
         )
         links = link._doubled(count - 1)
-        return Slab(
+        return Section(
             self.at_front + out_front @ links.at_front @ in_front,
             out_front @ links.backward @ in_back,
             out_back @ links.forward @ in_front,
@@ -87,19 +87,19 @@ class Slab(NamedTuple):
         return self.at_front + self.backward @ (reflection @ onward), onward
 
 
-def illuminate(slab: Slab, before: Array, behind: Array, load: Array) -> tuple[Array, ...]:
+def illuminate(section: Section, before: Array, behind: Array, load: Array) -> tuple[Array, ...]:
     """The waves that enter and leave at the front, then those at the back, as columns.
 
     `before` and `behind` are the reflections of the two half-spaces. A `load` on the front face
     adds itself to the waves that leave that face in both directions.
     """
-    reflection, onward = slab.backed_by(behind)
+    reflection, onward = section.backed_by(behind)
     entering = _bounced(before @ reflection, before @ load + load)
     leaving = onward @ entering
     return entering, reflection @ entering, behind @ leaving, leaving
 
 
-def waves_in_rows(rows: Sequence[Slab], behind: Array, entering: Array) -> Array:
+def waves_in_rows(rows: Sequence[Section], behind: Array, entering: Array) -> Array:
     """The waves that enter each row by its two faces, as one column for each row."""
     steps, columns = [], []
     for row in reversed(rows):
@@ -128,7 +128,7 @@ def _low_rank(matrices: Array) -> tuple[Array, Array] | None:
 
 
 def _bounced(round_trip: Array, waves: Array) -> Array:
-    """(1 − round_trip)⁻¹ waves: the sum over all reflections between two slabs."""
+    """(1 − round_trip)⁻¹ waves: the sum over all reflections between two sections."""
     loop = np.eye(round_trip.shape[-1]) - round_trip
     # A point between two perfect conductors is reflected by both, and nothing reaches it.
     diagonal = np.einsum("...ii->...i", loop)

@@ -1,4 +1,4 @@
-"""What both sweeps over frequency share: ranks, the journal, and the record of the run."""
+"""A sweep over frequency: its ranks, its checkpoint, and the record of the run."""
 
 from __future__ import annotations
 
@@ -29,10 +29,23 @@ Task = tuple[str, float]
 
 
 class FrequencySweep:
-    """Solves batches of frequencies, each rank a run of them by itself. Calls are collective."""
+    """Solves batches of frequencies, each rank a run of them by itself. Calls are collective.
+
+    Args:
+        options: The tolerance is recorded. A choice of engine or solver gets a warning.
+        solve: Yields the rows of some frequencies, in a form that JSON can hold.
+        progress: Is called with the number of rows done and their total.
+        journal: Keeps the finished rows, so that a stopped run can go on.
+        method: The solver's name in the record of the run.
+    """
 
     def __init__(
-        self, options: Options, solve: Solve, progress: Progress | None, journal: Journal | None
+        self,
+        options: Options,
+        solve: Solve,
+        progress: Progress | None,
+        journal: Journal | None,
+        method: str = "scattering",
     ) -> None:
         if options.engine == "petsc" or options.solver != "auto" or options.petsc:
             log.warning(
@@ -40,7 +53,7 @@ class FrequencySweep:
             )
         self._options = replace(options, engine="direct", solver="auto", groups=None, petsc=())
         self._workers = Workers(self._options, 1, lambda: 0)
-        self._solve, self._progress = solve, progress
+        self._solve, self._progress, self._method = solve, progress, method
         self._journal = _ReadOnce(journal) if journal else None
         self._rows: dict[Task, Row] = {}
         self._started = self._workers.clock()
@@ -76,7 +89,7 @@ class FrequencySweep:
         unknowns, degree = max((row["unknowns"], row["degree"]) for row in self._rows.values())
         seconds, ranks = self._workers.clock() - self._started, self._workers.ranks.size
         return Run(
-            "direct", "scattering", ranks, unknowns, seconds, self._options.tolerance, degree
+            "direct", self._method, ranks, unknowns, seconds, self._options.tolerance, degree
         )
 
     def shortfalls(self) -> tuple[str, ...]:

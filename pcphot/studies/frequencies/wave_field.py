@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,12 @@ POINTS_PER_PASS = 4000
 
 
 class WaveField(ABC):
-    """A field at the real `frequency`. Its kinds say what the scalar field is at each point."""
+    """A field at the real `frequency`. Its kinds say what the scalar field is at each point.
+
+    `incident` is the amplitude of Ez or Hz in the wave that excites it, if one does.
+    """
+
+    incident: float | None = None
 
     def __init__(
         self, materials: Sequence[Material], polarization: str, f: float, k: Point
@@ -40,7 +46,8 @@ class WaveField(ABC):
         flat = points.reshape(-1, 2)
         passes = map(self._scalar, np.array_split(flat, 1 + len(flat) // POINTS_PER_PASS))
         values, material, profile = map(np.concatenate, zip(*passes, strict=True))
-        return self._maxwell.fields(points, self.k, values.T, material, profile)
+        fields = self._maxwell.fields(points, self.k, values.T, material, profile)
+        return replace(fields, incident=self.incident)
 
 
 def cell_counts(cells: int | tuple[int, int]) -> Array:

@@ -1,0 +1,1 @@
+"""What the studies at given frequencies share: the sweep, its resonances and its picture."""
