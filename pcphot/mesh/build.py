@@ -12,6 +12,7 @@ import numpy as np
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.choice import O_GRIDS, first_mesh
+from pcphot.mesh.planar.drawing import Guide
 from pcphot.mesh.refine.layers import grade_skin, mirror_layers
 from pcphot.mesh.refine.sizes import limit_sizes
 
@@ -24,14 +25,14 @@ def build_mesh(
     skins: Sequence[float] | None = None,
     *,
     mirrored: Collection[int] = (),
-    cut: float | Sequence[float] | None = None,
+    cut: float | Sequence[float | Guide] | None = None,
 ) -> Mesh:
     """The mesh of a crystal, not yet graded toward its corners.
 
     `sizes[m]` is the longest edge allowed in material m, and `skins[m]` the field's decay length
     in it; either may be infinite. The boundaries of the materials `mirrored` get a layer of equal
     thickness on both sides. With a `cut`, edges run all along the line through (0, `cut`) that is
-    parallel to a₁, or along several such lines; an imported mesh stays as it is.
+    parallel to a₁, or along several such lines and `Guide`s; an imported mesh stays as it is.
 
     >>> from pcphot.geometry.lattice import Lattice
     >>> from pcphot.materials.models import Material
@@ -42,7 +43,7 @@ def build_mesh(
     limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
     if not (limits > 0).all():
         raise ValueError("sizes must be positive")
-    cuts = () if cut is None else tuple(np.ravel(cut).tolist())
+    cuts = () if cut is None else tuple(cut) if isinstance(cut, Sequence) else (float(cut),)
     coarsest, has_collars = _coarsest(crystal, tuple(mirrored), cuts)
     mesh = ungraded = limit_sizes(coarsest, limits)
     for material, skin in enumerate(() if skins is None else skins):
@@ -54,7 +55,7 @@ def build_mesh(
 
 @lru_cache(maxsize=3)  # One run asks for several sizes.
 def _coarsest(
-    crystal: Crystal, mirrored: tuple[int, ...], cuts: tuple[float, ...]
+    crystal: Crystal, mirrored: tuple[int, ...], cuts: tuple[float | Guide, ...]
 ) -> tuple[Mesh, bool]:
     """The mesh, and whether it has its mirrored layers already."""
     mesher, mesh = first_mesh(crystal, mirrored, cuts)

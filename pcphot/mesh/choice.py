@@ -35,7 +35,7 @@ SAMPLES_PER_BLOCK = 2
 
 
 def first_mesh(
-    crystal: Crystal, mirrored: Collection[int], cuts: Sequence[float]
+    crystal: Crystal, mirrored: Collection[int], cuts: Sequence[float | Guide]
 ) -> tuple[str, Mesh]:
     """The name of the mesher, and the coarsest mesh. The arguments are those of `build_mesh`."""
     lattice, grids = crystal.lattice, sampled.grids(crystal)
@@ -44,9 +44,12 @@ def first_mesh(
         from pcphot.mesh.imported import imported_mesh
 
         return "imported mesh", imported_mesh(crystal, crystal.mesh)
-    if grids and not crystal.shapes and (mesh := sampled.sample_mesh(lattice, grids[0], cuts)):
+    heights = [cut for cut in cuts if not isinstance(cut, Guide)]
+    only_samples = grids and not crystal.shapes and len(heights) == len(cuts)
+    if only_samples and (mesh := sampled.sample_mesh(lattice, grids[0], heights)):
         return "grid of samples", mesh
-    guides = [Guide(1j * y, complex(*lattice.vectors[0])) for y in cuts]
+    along = complex(*lattice.vectors[0])
+    guides = [cut if isinstance(cut, Guide) else Guide(1j * cut, along) for cut in cuts]
     if 0 < sum(sampled.sample_count(lattice, g) for g in grids.values()) <= MOST_FOLLOWED_SAMPLES:
         lines = [line for m, g in grids.items() for line in sampled.sample_lines(lattice, g, m)]
         with _trying("edges along the samples"):

@@ -2,29 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
-from pcphot.analysis.scales import length_unit
 from pcphot.arrays import Array
+from pcphot.files.tables.declared import frequency_cells
 from pcphot.files.tables.notes import aligned, counted, run_line
 from pcphot.spectra.results import Run
 from pcphot.studies.frequencies.resonances import Resonances, Samples, missed_resonances
-from pcphot.values.units import from_frequency
-
-
-def frequency_cells(f: Array, constant: float | None) -> tuple[list[str], list[list[str]]]:
-    """The header and the cells for f and its wavelength, with the digits that tell them apart."""
-    closest = (np.diff(np.unique(f)) / f.max()).min(initial=1)
-    more = max(0, math.ceil(-math.log10(closest)) - 4, math.ceil(-math.log10(f.min())) - 2)
-    cells = [[f"{x:.{6 + more}f}"] for x in f.tolist()]
-    if constant is None:
-        return ["f"], cells
-    unit = length_unit(constant)
-    lengths = from_frequency(f, unit, constant).tolist()
-    return ["f", unit], [[*c, f"{x:#.{6 + more}g}"] for c, x in zip(cells, lengths, strict=True)]
 
 
 def resonance_lines(name: str, found: Resonances | None, constant: float | None) -> list[str]:

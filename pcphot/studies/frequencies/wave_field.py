@@ -47,7 +47,7 @@ class WaveField(ABC):
         passes = map(self._scalar, np.array_split(flat, 1 + len(flat) // POINTS_PER_PASS))
         values, material, profile = map(np.concatenate, zip(*passes, strict=True))
         fields = self._maxwell.fields(points, self.k, values.T, material, profile)
-        return replace(fields, incident=self.incident)
+        return fields if self.incident is None else replace(fields, incident=self.incident)
 
 
 def cell_counts(cells: int | tuple[int, int]) -> Array:

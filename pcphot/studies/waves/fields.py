@@ -80,7 +80,6 @@ class StackField(WaveField):
     def __init__(self, lit: Illumination, f: float, stack: Stack) -> None:
         media, turns = lit.meshes.media, float(lit.k[0] * lit.period / (2 * np.pi))
         super().__init__(media.materials, media.polarization.name, f, (turns, 0.0))
-        self.incident = 1.0
         self._lit, self._rows = lit, stack.rows
         scattered = lit.scatter(_ONLY)
         self._responses = [lit.response(row, 0) for row, _ in lit.layers]

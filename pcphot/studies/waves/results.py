@@ -11,6 +11,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice
+from pcphot.spectra.columns import Column
 from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import Run
 from pcphot.spectra.spellings import polarization_of
@@ -52,6 +53,16 @@ class Waves:
     gvd: Sequence[Array] | None = None
     label: Sequence[Array] | None = None
 
+    PER = "wave"
+    COLUMNS = (
+        *(Column("real"), Column("imag"), Column("error", math.inf), Column("flow", int)),
+        *(Column("flow_angle"), Column("group_index"), Column("parity", int)),
+        *(Column("index"), Column("gvd"), Column("label", str)),
+        # These need the lattice, so they are methods of the whole result.
+        *(Column(key, derived=True) for key in ("decay_length", "db_per_m", "db_per_a")),
+        Column("dispersion", derived=True),
+    )
+
     @property
     def t(self) -> list[Array]:
         return [real + 1j * imag for real, imag in zip(self.real, self.imag, strict=True)]
@@ -63,6 +74,8 @@ class ComplexBands(Pictured):
 
     `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
     """
+
+    PART = Waves
 
     lattice: Lattice
     sweep: WaveSweep
@@ -136,6 +149,13 @@ class Shares:
     bands: Sequence[Array] | None = None
     resonances: Resonances | None = None
     gradient: Mapping[str, Mapping[str, Array]] | None = None
+
+    COLUMNS = (
+        Column("reflectance", headings=("R",)),
+        Column("transmittance", headings=("T",)),
+        Column("absorptance", headings=("A",), derived=True),
+        Column("error"),
+    )
 
     @property
     def absorptance(self) -> Array:

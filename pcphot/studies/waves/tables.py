@@ -10,15 +10,16 @@ import numpy as np
 
 from pcphot.analysis.scales import length_unit
 from pcphot.arrays import Array
+from pcphot.files.tables.declared import cell_text, frequency_cells
 from pcphot.files.tables.notes import aligned, counted, decimals, printable
+from pcphot.spectra.columns import series_of
 from pcphot.studies.frequencies.tables import (
     closing_lines,
-    frequency_cells,
     missed_lines,
     resonance_lines,
     short_marks,
 )
-from pcphot.studies.waves.results import ComplexBands, StackSpectrum
+from pcphot.studies.waves.results import ComplexBands, Shares, StackSpectrum
 from pcphot.values.units import UNITS
 
 
@@ -87,16 +88,15 @@ def stack_table(result: StackSpectrum, orders: bool = False) -> str:
     media = f"from {sample.incident} at {sample.angle:g} degrees into {sample.exit}"
     offset = f", offset {sample.offset:g}" if sample.offset else ""
     header, places = frequency_cells(result.frequency, result.lattice.constant)
-    rows = [[*header, *(f"{name} {key}" for name in result.shares for key in "RTA")]]
     columns = [
-        np.round(column, digits) + 0
-        for shares in result.shares.values()
-        for column in (shares.reflectance, shares.transmittance, shares.absorptance)
+        [f"{name} {one.headings[0]}", *(cell_text(one.column, x, digits) for x in one.of(shares))]
+        for name, shares in result.shares.items()
+        for one in series_of(Shares, shares)
+        if one.headings
     ]
     errors = np.max([shares.error for shares in result.shares.values()], axis=0)
-    marks = short_marks(errors, result)
-    for place, values, mark in zip(places, np.transpose(columns).tolist(), marks, strict=True):
-        rows.append([*place, *(f"{value:.{digits}f}" for value in values), mark])
+    cells = zip([header, *places], *columns, ["", *short_marks(errors, result)], strict=True)
+    rows = [[*place, *values] for place, *values in cells]
     lines = [printable(f"{counted(sample.rows, 'row')}{offset}, lit {media}"), *aligned(rows), ""]
     for name, shares in result.shares.items():
         lines += [f"{name} diffraction orders", *_order_lines(result, name), ""] if orders else []

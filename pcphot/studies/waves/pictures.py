@@ -1,4 +1,4 @@
-"""The complex band diagram, and a stack's spectrum."""
+"""The complex band diagram, the dispersion of a fibre, and the spectrum of a stack."""
 
 from __future__ import annotations
 
