@@ -62,7 +62,9 @@ def default_panels(fields: Fields) -> list[str]:
 
 
 def panel_of(fields: Fields, name: str) -> Panel:
-    """Fields are scaled to a largest modulus of 1. A vector's components share that scale."""
+    """A mode is scaled to a largest modulus of 1. A vector's components share that scale."""
+    if fields.incident is not None and name in ("modulus", "real", "E", "H", *COMPONENTS):
+        return _over_incident(fields, name, fields.incident)
     scalar = "Ez" if fields.polarization == "TM" else "Hz"
     if name == "modulus":
         return Panel(_scaled(abs(fields.scalar)), f"$|{scalar[0]}_z|$")
@@ -84,6 +86,21 @@ def panel_of(fields: Fields, name: str) -> Panel:
     electric = fields.electric_energy
     density = electric if name == "electric" else fields.energy_density - electric
     return Panel(_scaled(density), f"{name.capitalize()} energy density")
+
+
+def _over_incident(fields: Fields, name: str, incident: float) -> Panel:
+    """In units of the incident wave, so that an enhancement can be read off."""
+    scalar = "Ez" if fields.polarization == "TM" else "Hz"
+    unit = f"{scalar[0]}_0"
+    if name in ("E", "H", "modulus"):
+        field = scalar[0] if name == "modulus" else name
+        values = np.linalg.norm(getattr(fields, field), axis=-1) / incident
+        title = f"$|{field}{'_z' * (name == 'modulus')}| / {unit}$"
+        return Panel(values, title, high=values.max() or 1.0)
+    field, axis = list(scalar if name == "real" else name)
+    values = getattr(fields, field + axis).real / incident
+    peak = abs(values).max() or 1.0
+    return Panel(values, f"Re ${field}_{axis} / {unit}$", "RdBu_r", -peak, peak, "0.15")
 
 
 def epsilon_panel(epsilon: Array) -> Panel:

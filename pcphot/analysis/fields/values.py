@@ -51,6 +51,8 @@ class Fields(_AtPoints):
         epsilon: ε at that f, complex with loss and NaN in a conductor. Of a tensor it is zz in
             TM, and the mean of xx and yy in TE.
         electric_energy: The first of the two terms of `energy_density`.
+        incident: For a field that a wave excites, that wave's amplitude. It is the unit of the
+            pictures, which otherwise scale a field to a peak of 1.
     """
 
     points: Array
@@ -64,6 +66,7 @@ class Fields(_AtPoints):
     k: Point
     epsilon: Array | None = None
     electric_energy: Array | None = None
+    incident: float | None = None
 
     Ex, Ey, Ez = (_component("E", axis) for axis in range(3))
     Hx, Hy, Hz = (_component("H", axis) for axis in range(3))
