@@ -4,6 +4,7 @@ from pcphot.analysis.fields.permittivity import permittivity as permittivity
 from pcphot.analysis.gaps.listing import Gap as Gap
 from pcphot.analysis.gaps.listing import band_gaps as band_gaps
 from pcphot.analysis.quality import quality_factor as quality_factor
+from pcphot.analysis.slow_light import flat_bands as flat_bands
 from pcphot.analysis.zone.contours import equal_frequency_contours as equal_frequency_contours
 from pcphot.analysis.zone.density import DensityOfStates as DensityOfStates
 from pcphot.analysis.zone.density import density_of_states as density_of_states

@@ -26,9 +26,10 @@ class Request:
     colour: str | None = None
     gaps: bool = True
     measures: Sequence[Measure] = ()
+    group_index: bool = False
 
     def __post_init__(self) -> None:
-        normalise(self, light_line=_index)
+        normalise(self, light_line=_index, velocity=lambda given: given or self.group_index)
 
     def all_measures(self, crystal: Crystal, sweep: Sweep, options: Options) -> list[Measure]:
         """Those that the request needs. The equation refuses any that it does not have."""

@@ -70,6 +70,10 @@ def _completed(
         bands = followed_bands(solver, polarization, table)
     else:
         bands = solver.bands(polarization, table)
+    if request.group_index:
+        from pcphot.drivers.group_index import with_group_index
+
+        bands = with_group_index(bands, solver, polarization)
     if request.bulk or request.light_line is not None:
         from pcphot.drivers.bands.guided import with_guidance
 
