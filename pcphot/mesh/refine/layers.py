@@ -62,6 +62,18 @@ def mirror_layers(mesh: Mesh, materials: Collection[int]) -> Mesh:
     return _cut(mesh, edge, at_end, thickness[vertex] / depth)
 
 
+def line_interfaces(mesh: Mesh, thickness: float, largest_share: float) -> Mesh:
+    """Add a layer on both sides of every interface, of at most that share of any block's depth."""
+    materials = np.unique(mesh.material).tolist()
+    if len(materials) == 1:
+        return mesh
+    mesh = _separated(mesh, materials)
+    edge, at_end, vertex, depth = _spokes(mesh, _boundary(mesh, materials))
+    least = np.full(mesh.vertex_count, thickness)
+    np.minimum.at(least, vertex, largest_share * depth)
+    return _cut(mesh, edge, at_end, least[vertex] / depth)
+
+
 def _boundary(mesh: Mesh, materials: Collection[int]) -> Array:
     sides = mesh.edge_materials
     return np.isin(sides, list(materials)).any(axis=1) & (sides[:, 0] != sides[:, 1])

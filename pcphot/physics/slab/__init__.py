@@ -1,0 +1,1 @@
+"""Maxwell's equations in a patterned slab between two half-spaces."""

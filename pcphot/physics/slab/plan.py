@@ -1,0 +1,128 @@
+"""A slab's discretisation: a grid with its degrees, and how to improve it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.core.accuracy import NoFinerPlanError
+from pcphot.mesh.blocks import Mesh
+from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.grid import Grid, grid_of
+from pcphot.physics.slab.line import LinePlane
+from pcphot.physics.slab.plane import CurvedPlane
+from pcphot.physics.slab.space import SlabSpace
+from pcphot.physics.slab.structure import SlabStructure
+from pcphot.physics.slab.tails import Tails
+
+LOWEST_DEGREE, HIGHEST_DEGREE = 2, 12
+# A cell starts with one more degree for this many radians of the wave across it.
+PHASE_PER_DEGREE = 2.0
+# The tolerance that needs no layer toward the rims, and what each layer divides it by.
+UNGRADED_TOLERANCE, GAIN_PER_LAYER = 5e-4, 10.0
+# Past this, the thinnest cells are so thin that round-off outweighs what they gain.
+DEEPEST = 8
+# A refinement aims at this share of what is allowed, so that one is usually enough.
+AIM = 0.8
+# The most degrees that one refinement adds to a row, since a rate is only known nearby.
+MOST_ADDED = 3
+# Rims get another layer, not more degrees, once they alone use this share of what is allowed.
+RIM_SHARE = 1.0
+# The most that an order holds of a mode's energy where it leaves the slab, over the error that
+# its truncation may cause. It only sets the first plan: the ledger has the true error.
+ORDER_SHARE = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class SlabPlan:
+    """All that fixes a discretisation.
+
+    Attributes:
+        grid: The cells.
+        degrees: One for each of the grid's rows, and then one for each interval along z.
+        reach: An order is kept if it decays by less than exp(−reach) across its buffer.
+    """
+
+    grid: Grid
+    degrees: Array
+    reach: float
+
+    @classmethod
+    def first(
+        cls, structure: SlabStructure, tolerance: float, degree: int | None = None, level: int = 0
+    ) -> SlabPlan:
+        """A plan that resolves the waves roughly, or one of a given degree throughout."""
+        layers = np.log(UNGRADED_TOLERANCE / tolerance) / np.log(GAIN_PER_LAYER)
+        grid = grid_of(structure, int(np.clip(np.ceil(layers), 0, DEEPEST)), level)
+        reach = max(np.log(ORDER_SHARE / tolerance) / 2 - 1, 2)
+        return cls(grid, np.full(len(grid.phases), degree) if degree else _resolving(grid), reach)
+
+    def space(self, ky: float = 0.0) -> SlabSpace:
+        """The elements. Only those of the line lattice depend on ky, in radians per a."""
+        grid, structure = self.grid, self.grid.structure
+        degrees = self.degrees[grid.rows]
+        plane = (
+            CurvedPlane(grid.mesh, degrees)
+            if isinstance(grid.mesh, Mesh)
+            else LinePlane(grid.mesh, degrees, ky)
+        )
+        column = Column(grid.faces, self.degrees[grid.row_count :])
+        return SlabSpace(plane, column, structure.materials, grid.filling, structure.walls)
+
+    @property
+    def unknowns(self) -> int:
+        return int(3 * self._plane_size(self.degrees) * self.degrees[self.grid.row_count :].sum())
+
+    def _plane_size(self, degrees: Array) -> int:
+        return int(degrees[self.grid.rows].prod(axis=1).sum())
+
+    def raised(self, steps: int = 1) -> SlabPlan:
+        """The same cells with every degree changed."""
+        return replace(self, degrees=(self.degrees + steps).clip(1))
+
+    def refined(self, tails: Tails, allowed: Array, level: int = 0) -> SlabPlan:
+        """A plan on which each of the `tails`' errors should be within what is `allowed`.
+
+        Raises:
+            NoFinerPlanError: If degrees and layers are at their limits.
+        """
+        rough, smooth = tails.singular / allowed, tails.smooth / allowed
+        if rough.sum(axis=0).max() > RIM_SHARE and self.grid.depth < DEEPEST:
+            return self._deeper(level)
+        degrees, rates = self.degrees.copy(), tails.rates
+        count = self.grid.row_count
+        while (totals := (rough + smooth).sum(axis=0)).max() > AIM:
+            algebraic = ((degrees / (degrees + 1)) ** 3)[:, None]
+            gains = (rough * (1 - algebraic) + smooth * (1 - rates))[:, totals > AIM].max(axis=1)
+            open_ = (degrees < HIGHEST_DEGREE) & (degrees < self.degrees + MOST_ADDED)
+            # The share by which each choice adds to the unknowns.
+            own = degrees[self.grid.rows]
+            costs = np.bincount(self.grid.rows.ravel(), (own.prod(1)[:, None] / own).ravel())
+            costs = np.append(costs / self._plane_size(degrees), 0 * degrees[count:] + 1 / degrees[count:].sum())
+            best = int(np.argmax(gains / costs * open_))
+            if not open_[best] or gains[best] < 0.01 * AIM:
+                break
+            degrees[best] += 1
+            rough[best] *= algebraic[best]
+            smooth[best] *= rates[best]
+        if np.array_equal(degrees, self.degrees):
+            raise NoFinerPlanError(f"{HIGHEST_DEGREE} is the highest degree")
+        return replace(self, degrees=degrees)
+
+    def _deeper(self, level: int) -> SlabPlan:
+        grid = grid_of(self.grid.structure, self.grid.depth + 1, level)
+        return replace(self, grid=grid, degrees=np.maximum(_resolving(grid), self.degrees.min()))
+
+    def __str__(self) -> str:
+        cells, intervals = self.grid.filling.shape
+        rows, column = np.split(self.degrees, [self.grid.row_count])
+        return (
+            f"{cells} cells of degree {rows.min()} to {rows.max()} × {intervals} intervals of "
+            f"degree {column.min()} to {column.max()}, with {self.grid.depth} layers at the rims"
+        )
+
+
+def _resolving(grid: Grid) -> Array:
+    return LOWEST_DEGREE + (grid.phases / PHASE_PER_DEGREE).astype(int)

@@ -1,0 +1,95 @@
+"""A slab's closed problem around one real frequency, factored once for every wave vector."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.physics.slab.form import maxwell_weights
+from pcphot.physics.slab.model import SlabModel, SlabOperators
+from pcphot.solvers.response.search import Search
+from pcphot.solvers.response.subspace import Shifted
+
+# The materials' change over the range is sampled at this many frequencies. A part of it below
+# this share is round-off.
+_SAMPLES, _NEGLIGIBLE = 24, 1e-12
+
+
+class Shift:
+    """T₀(f) = P + Σₜ δₜ(f) Bₜ for `low` ≤ Re f ≤ `high`, with P = T₀ at their middle.
+
+    There is one term without dispersion, and about one more for each dispersive material.
+
+    Args:
+        operators: The discretisation.
+        low: The lowest frequency.
+        high: The highest.
+        frequencies: Where to sample the materials, if they are known only at some real f.
+    """
+
+    def __init__(
+        self, operators: SlabOperators, low: float, high: float, frequencies: Array | None = None
+    ) -> None:
+        self.operators, self.low, self.high = operators, low, high
+        self.f = float(np.sqrt((low**2 + high**2) / 2))
+        materials = operators.space.materials
+        used = np.unique(operators.space.filling)
+        self._mass, self._stiffness = (operators.energy(self.f, p) for p in ((0, 1), (1, 0)))
+        self._at_shift = maxwell_weights(materials, self.f)
+        self.is_linear = not any(materials[m].dispersive for m in used)
+        sizes = (self._stiffness.weights - self._mass.weights)[used]
+        self.is_definite = self.is_linear and np.allclose(sizes, self._at_shift[used], 1e-12, 1e-13)
+        if self.is_linear:
+            weights = -self._at_shift * np.array([0, 1])[:, None, None]
+            self._terms = [self._mass if self.is_definite else operators.form(weights)]
+            return
+        f = np.linspace(low, high, _SAMPLES) if frequencies is None else frequencies
+        self._scale = np.zeros((len(materials), 2, 1, 1))
+        self._scale[used] = 1 / abs(self._at_shift[used]).max(axis=(-1, -2), keepdims=True)
+        _, values, axes = np.linalg.svd(self._differences(f), full_matrices=False)
+        self._axes = axes[values > _NEGLIGIBLE * values[0]]
+        terms = self._axes.reshape(-1, *self._at_shift.shape)
+        terms = terms * (abs(terms) > 1e-15) / np.where(self._scale > 0, self._scale, np.inf)
+        self._terms = [operators.form(term) for term in terms]
+
+    def _differences(self, f: Array) -> Array:
+        weights = maxwell_weights(self.operators.space.materials, f)
+        return np.asarray(((weights - self._at_shift) * self._scale).reshape(*np.shape(f), -1))
+
+    def changes(self, f: Array) -> Array:
+        """δₜ(f), with the terms along a last axis."""
+        if self.is_linear:
+            return np.asarray(1 - (np.asarray(f, complex)[..., None] / self.f) ** 2)
+        return np.asarray(self._differences(f) @ self._axes.conj().T)
+
+    @cached_property
+    def _inverter(self):
+        return self.operators.inverter(self.operators.closed(self.f))
+
+    @cached_property
+    def _inertias(self):
+        return [self.operators.inertia(self.operators.closed(f)) for f in (self.low, self.high)]
+
+    def search(self, model: SlabModel, counted: bool = True) -> Search:
+        """The search at a model's wave vector. `counted` adds inertia, where that applies."""
+        k, space = model.k, model.space
+        inverse, mass = self._inverter(k), self._mass.at(k)
+        terms = [mass if term is self._mass else term.at(k) for term in self._terms]
+        generator = np.random.default_rng(0)
+
+        def solve(sources: Array) -> Array:
+            return inverse.solve(sources, 1e-10)
+
+        def probes(count: int) -> Array:
+            noise = space.admissible(generator.standard_normal((space.size, 2 * count)).view(complex))
+            # The curl takes out the gradients, which would drown the modes.
+            return solve(self._stiffness.at(k)(solve(mass(noise)))) if count else noise
+
+        count = None
+        if counted and self.is_definite:
+            below, above = (inertia(k) for inertia in self._inertias)
+            count = self.low, self.high, above - below
+        problem = Shifted(solve, terms, self.changes, mass, self.is_definite)
+        return Search(problem, model.channels, probes, count)

@@ -1,0 +1,257 @@
+"""Every mode of T = T₀(f) + U D(f) Uᴴ in a box of frequencies, on the physical sheet.
+
+1. A subspace grows until it holds T₀⁻¹ of U and of random sources all round the box. A mode of T₀
+   that it missed would leave a residual as large as its share in those sources. Where T₀ is
+   Hermitian, inertia confirms the number of its modes too.
+2. The argument principle counts the reduced problem's modes in each strip between cut-offs, and
+   all are found.
+3. The subspace grows by their residuals, until each is accurate.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcphot.arrays import Array
+from pcphot.solvers.response.reduced import Null, Reduced
+from pcphot.solvers.response.roots import RootsLostError, Strip, roots_in
+from pcphot.solvers.response.subspace import Shifted, Subspace
+
+log = logging.getLogger(__name__)
+
+# The residual that is left of each source: with inertia to confirm the count, and without.
+CONFIRMED_RESIDUAL, UNCONFIRMED_RESIDUAL = 3e-2, 1e-3
+# Random sources. A subspace holds only as many modes of one frequency, so a cluster gets more.
+PROBES = 3
+# Modes within this share of the box's width are a cluster, and within this share of |f| one mode.
+CLUSTER, COINCIDENT = 1e-2, 1e-10
+# The box reaches at least this share of its width above and below the real axis.
+LEAST_HEIGHT = 0.1
+MOST_STEPS, MOST_ROUNDS = 80, 6
+# Cut-offs that agree to this share of f differ by round-off.
+SAME_CUT_OFF = 1e-12
+
+
+class Coupling(Protocol):
+    """The channels: U, and D as a fraction."""
+
+    def __len__(self) -> int: ...
+
+    def sources(self, strengths: Array) -> Array: ...
+
+    def amplitudes(self, vectors: Array) -> Array: ...
+
+    def is_open(self, f: float) -> Array: ...
+
+    def fractions(self, f: ArrayLike, is_open: Array) -> tuple[Array, Array]: ...
+
+    def cut_offs(self, low: float, high: float) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Box:
+    """`low` < Re f < `high` and −Im f < `depth`."""
+
+    low: float
+    high: float
+    depth: float
+
+    @property
+    def height(self) -> float:
+        return max(self.depth, LEAST_HEIGHT * (self.high - self.low))
+
+
+class Resonances(NamedTuple):
+    """Modes by rising Re f.
+
+    Attributes:
+        f: Their frequencies.
+        right: Their vectors, of unit mass.
+        left: The solutions of Tᴴ y = 0, if the closed problem is definite.
+        is_open: For each, the channels that it may radiate into.
+        residuals: |P⁻¹ T x| for each.
+        failure: Why they may be incomplete, if they may.
+    """
+
+    f: Array
+    right: Array
+    left: Array | None
+    is_open: Array
+    residuals: Array
+    failure: str | None = None
+
+
+class Search:
+    """The search at one wave vector and one shift.
+
+    Args:
+        problem: The closed problem.
+        coupling: The channels.
+        probes: Returns so many random columns P⁻¹ b, with each mode's share in them of like size.
+        closed_count: For a definite problem, a range of real f and the number of modes of T₀ in it.
+    """
+
+    def __init__(
+        self,
+        problem: Shifted,
+        coupling: Coupling,
+        probes: Callable[[int], Array],
+        closed_count: tuple[float, float, int] | None = None,
+    ) -> None:
+        self.problem, self.coupling, self._probes, self._count = problem, coupling, probes, closed_count
+        driven = problem.solve(coupling.sources(np.eye(len(coupling)))) if len(coupling) else probes(0)
+        self.subspace = Subspace(problem, len(driven))
+        self._driven = self.subspace.include(driven)
+        self._sources = np.eye(self.subspace.count)
+        self._seen, self.probe_count = np.zeros((len(coupling), 0)), 0
+
+    def reduced(self) -> Reduced:
+        """The problem on the subspace as it is now."""
+        new = np.eye(self.subspace.count)[:, self._seen.shape[1] :]
+        if new.size:
+            self._seen = np.hstack([self._seen, self.coupling.amplitudes(self.subspace.vectors(new))])
+        return Reduced(self.subspace, self._driven, self._seen)
+
+    def add_probes(self, count: int) -> None:
+        new = np.linalg.qr(self.subspace.include(self._probes(count)))[0]
+        self._sources = np.hstack([self.subspace.padded(self._sources), new])
+        self.probe_count += count
+
+    def cover(self, f: Array, residual: float) -> bool:
+        """Grows the subspace until no source leaves more than a residual at any f."""
+        for _ in range(MOST_STEPS):
+            residuals = np.hstack(list(self.subspace.residuals(f, self._sources)))
+            lengths = np.linalg.norm(residuals, axis=0)
+            if lengths.max(initial=0) <= residual:
+                return True
+            large = lengths > residual
+            if not self.subspace.expand(residuals[:, large] / lengths[large], 0.3):
+                break
+        return False
+
+    def modes(self, box: Box, wanted_residual: Callable[[complex], float]) -> Resonances:
+        """All modes in a box, each with at most the residual that is wanted at its frequency."""
+        strips, failure = self._strips(box), self._complete(box)
+        for _ in range(MOST_ROUNDS):
+            reduced = self.reduced()
+            try:
+                roots = [(f, n, s) for strip, s in strips for f, n in self._roots(reduced, strip, s)]
+            except RootsLostError as error:
+                roots, failure = [], str(error)
+            nulls = [self._null(reduced, *root) for root in roots]
+            f = np.array([f for f, n, _ in roots for _ in range(n)], complex)
+            if not self._count and (more := _largest_cluster(f, box) + 1 - self.probe_count) > 0:
+                self.add_probes(more + 1)
+                failure = self._complete(box)
+            elif not self._polish(roots, nulls, wanted_residual):
+                break
+        else:
+            failure = failure or "the modes did not settle"
+        subspace, order = self.subspace, np.argsort(f.real, kind="stable")
+        log.debug("%d modes from %d vectors and %d channels", len(f), subspace.count, len(self.coupling))
+
+        def columns(parts: list[Array]) -> Array:
+            return np.hstack([np.zeros((subspace.count, 0)), *map(subspace.padded, parts)])[:, order]
+
+        lefts = [null.left for null in nulls if null.left is not None]
+        sheets = np.array([s for _, n, s in roots for _ in range(n)], bool)
+        return Resonances(
+            f[order],
+            subspace.vectors(columns([null.right for null in nulls])),
+            subspace.vectors(columns(lefts)) if self.problem.is_definite else None,
+            sheets.reshape(len(f), len(self.coupling))[order],
+            np.linalg.norm(columns([null.residuals for null in nulls]), axis=0),
+            failure,
+        )
+
+    def _complete(self, box: Box) -> str | None:
+        """Makes the subspace hold every mode of the closed problem, or says why it does not."""
+        low, high = self._count[:2] if self._count else (box.low, box.high)
+        points = np.linspace(low, high, 2 + int((high - low) / (1.5 * box.height)))
+        if self.problem.is_definite:
+            f = points + 1j * box.height
+        else:
+            middle = np.array([low, high]) - 0.5j * box.depth
+            f = np.concatenate([points + 1j * box.height, points - 1j * box.depth, middle])
+        residual = CONFIRMED_RESIDUAL if self._count else UNCONFIRMED_RESIDUAL
+        if not self.probe_count:
+            self.add_probes(PROBES)
+        for attempt in range(2 * MOST_ROUNDS):
+            if not self.cover(f, residual):
+                return "the search did not converge"
+            if not self._count:
+                return None
+            ritz = self.reduced().ritz
+            ends = self.problem.changes(np.array([low, high]))[:, 0].real
+            found = int(((1 + ends[0] * ritz) * (1 + ends[1] * ritz) < 0).sum())
+            if found == self._count[2]:
+                return None
+            log.debug("%d of %d closed modes", found, self._count[2])
+            if attempt % 2:
+                self.add_probes(max(self._count[2] - found, 1))
+            else:
+                residual /= 5
+        return f"inertia counts {self._count[2]} modes between walls, but {found} were found"
+
+    def _strips(self, box: Box) -> list[tuple[Strip, Array]]:
+        """The strips between cut-offs, each with its open channels."""
+        cut_offs = self.coupling.cut_offs(box.low, box.high)
+        before = self.coupling.is_open(0.98 * box.low)
+        inside = np.sort_complex(cut_offs[(cut_offs.real > box.low) & (cut_offs.real < box.high)])
+        ends, strips = [complex(box.low), *inside.tolist(), complex(box.high)], []
+        for start, end in pairwise(ends):
+            if end.real - start.real > SAME_CUT_OFF * end.real:
+                is_open = before ^ (cut_offs.real < (start.real + end.real) / 2)
+                strips.append((Strip(start, end, -box.depth, box.height), is_open))
+        return strips
+
+    def _roots(self, reduced: Reduced, strip: Strip, is_open: Array) -> list[tuple[complex, int]]:
+        """The distinct roots in a strip, each with its multiplicity."""
+
+        def logarithm(f: Array) -> Array:
+            return reduced.log_determinant(f, *self.coupling.fractions(f, is_open))
+
+        f, distinct = roots_in(logarithm, strip), []
+        while len(f):
+            same = abs(f - f[0]) <= COINCIDENT * abs(f[0])
+            distinct.append((complex(f[same].mean()), int(same.sum())))
+            f = f[~same]
+        return distinct
+
+    def _null(self, reduced: Reduced, f: complex, count: int, is_open: Array) -> Null:
+        return reduced.null(f, *self.coupling.fractions(f, is_open), count)
+
+    def _polish(
+        self,
+        roots: list[tuple[complex, int, Array]],
+        nulls: list[Null],
+        wanted_residual: Callable[[complex], float],
+    ) -> bool:
+        """Grows the subspace by the modes' residuals at fixed f. Returns whether it had to."""
+        wanted, grew = [wanted_residual(f) for f, _, _ in roots], False
+        for _ in range(MOST_STEPS):
+            # Once it has begun it aims lower, so that the roots may move a little.
+            aim = 0.5 if grew else 1.0
+            excess = [null.residuals / (aim * w) for null, w in zip(nulls, wanted, strict=True)]
+            short = [n for n, part in enumerate(excess) if np.linalg.norm(part, axis=0).max() > 1]
+            if not short:
+                break
+            residuals = np.hstack([excess[n] for n in short])
+            if not self.subspace.expand(residuals / np.linalg.norm(residuals, axis=0), 0.05):
+                break
+            reduced, grew = self.reduced(), True
+            roots, wanted = [roots[n] for n in short], [wanted[n] for n in short]
+            nulls = [self._null(reduced, *root) for root in roots]
+        return grew
+
+
+def _largest_cluster(f: Array, box: Box) -> int:
+    near = abs(f[:, None] - f) < CLUSTER * (box.high - box.low) / max(len(f) / 10, 1)
+    return int(near.sum(axis=1).max(initial=0))
