@@ -1,0 +1,1 @@
+"""Shapes from a layer of a GDS file."""

@@ -1,0 +1,1 @@
+"""A crystal as a mask, in a GDS file."""
