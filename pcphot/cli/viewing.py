@@ -12,10 +12,9 @@ from pcphot.files import examples
 from pcphot.files.atomic import write_text
 from pcphot.files.materials.report import report_materials
 from pcphot.files.results.store import read_result
-from pcphot.files.tables.notes import aligned
-from pcphot.mesh.build import build_mesh
+from pcphot.files.tables.notes import aligned, counted
 from pcphot.plots import draw
-from pcphot.plots.crystal import plot_crystal
+from pcphot.plots.crystal import mesh_to_show, plot_crystal
 from pcphot.plots.material import plot_materials
 from pcphot.plots.style import check_plot_path, save_figure
 from pcphot.spectra.results import BandStructure
@@ -28,9 +27,12 @@ def show(words: Namespace, job: Job) -> int:
     path = words.plot or f"{Path(words.file).stem}-crystal.png"
     job.on_first(lambda: check_plot_path(path))
     with about(words.file):
-        mesh = build_mesh(crystal)
+        mesh = mesh_to_show(crystal)
     job.on_first(lambda: plot_crystal(crystal, mesh, sweep, path))
-    job.say(f"Drew {path}: {len(mesh):,} blocks, {len(mesh.corners):,} material corners.")
+    if mesh is None:
+        job.say(f"Drew {path}: an open device of {counted(len(crystal.shapes), 'shape')}.")
+    else:
+        job.say(f"Drew {path}: {len(mesh):,} blocks, {len(mesh.corners):,} material corners.")
     return 0
 
 

@@ -38,6 +38,7 @@ def frequency_axis(
 
 def legend_for(axes: Axes, handles: Sequence[Artist], inside: bool) -> None:
     """A legend `inside` the axes, when the figure is the user's own, or else below them."""
+    handles = list({handle.get_label(): handle for handle in handles}.values())
     if not inside:
         legend_below(axes, handles)
     elif handles:

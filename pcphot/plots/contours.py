@@ -67,6 +67,8 @@ def contour_figure(
         axes.fill(*zone.T, fill=False, edgecolor="0.3", linewidth=0.9, zorder=3)
         axes.set(aspect="equal", title=name, xlabel="$k_x a/2π$", ylabel="$k_y a/2π$")
         _draw_levels(axes, zone_map, ranges, levels, unit)
+        if zone_map.result.radiates:
+            axes.set_title(f"{name}, where the grid can follow a band")
     return figure
 
 
@@ -112,6 +114,6 @@ def _default_levels(
     if limits and limits[0] < high and low < limits[1]:
         low, high = max(low, limits[0]), min(high, limits[1])
     elif zone_map.result.sweep.window is None:
-        high = min(high, max(row[0] for row in zone_map.result[name].frequency))
+        high = min(high, max(row[0] for row in zone_map.result[name].frequency if len(row)))
     ticks = np.asarray(MaxNLocator(10).tick_values(low, high)).tolist()
     return [f for f in ticks if low < f < high] or [float(low + high) / 2]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,20 +12,23 @@ from pcphot.arrays import Array
 from pcphot.files.atomic import PathLike
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
+from pcphot.geometry.layering import cut_at, layering_of
 from pcphot.geometry.zone import brillouin_zone, named_points
-from pcphot.materials.models import AIR
+from pcphot.materials.models import AIR, Material
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.planar.plane import Torus, as_pairs
 from pcphot.plots.medium import label_of, own_fill, shade_profiles
 from pcphot.plots.style import PALETTE, Panels, finished, panels_on, plain, save_figure
-from pcphot.spectra.sweep import Sweep
+from pcphot.spectra.sweep import Sweep, lattice_of_paths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FILLS = ("#8FBFDD", "#F0B27F", "#8CD3BF", "#E3BBD3", "#F3DC8C", "#B9B3E0", "#BDBDBD", "#C9A58B")
+# In inches, by the number of panels.
+_SIZES = {1: (5.6, 5.6), 2: (10.0, 4.6), 3: (12.0, 4.6), 4: (9.0, 8.4)}
 _MOST_LABELS = 12
 _MOST_VECTOR_BLOCKS = 5000
 
@@ -31,54 +36,90 @@ _MOST_VECTOR_BLOCKS = 5000
 def show(
     crystal: Crystal, path: PathLike | None = None, sweep: Sweep | None = None, *, ax: Panels = None
 ) -> Figure:
-    """Draw the crystal, its coarsest mesh and its zone; on a single `ax`, the crystal alone."""
-    sweep = sweep and sweep.on(crystal.lattice)
-    return finished(crystal_figure(crystal, build_mesh(crystal), sweep, ax), path)
+    """Draw the crystal, its coarsest mesh and its zone, and a section through a slab.
+
+    Args:
+        crystal: An open device is drawn without a mesh or a zone.
+        path: A .png, .svg or .pdf file to save the figure in.
+        sweep: Its wave vectors are drawn in the zone.
+        ax: Matplotlib axes to draw on. A single one gets the crystal alone.
+    """
+    sweep = sweep and sweep.on(lattice_of_paths(crystal))
+    return finished(crystal_figure(crystal, mesh_to_show(crystal), sweep, ax), path)
 
 
-def plot_crystal(crystal: Crystal, mesh: Mesh, sweep: Sweep | None, path: PathLike) -> None:
+def mesh_to_show(crystal: Crystal) -> Mesh | None:
+    """The coarsest mesh of the plane. That of an open device depends on the frequency."""
+    if crystal.open:
+        return None
+    return build_mesh(layering_of(crystal).plane if crystal.slab else crystal)
+
+
+def plot_crystal(crystal: Crystal, mesh: Mesh | None, sweep: Sweep | None, path: PathLike) -> None:
     """Save the crystal, its mesh, and the Brillouin zone with the sweep's wave vectors."""
     save_figure(crystal_figure(crystal, mesh, sweep), path)
 
 
 def crystal_figure(
-    crystal: Crystal, mesh: Mesh, sweep: Sweep | None = None, ax: Panels = None
+    crystal: Crystal, mesh: Mesh | None, sweep: Sweep | None = None, ax: Panels = None
 ) -> Figure:
     """The figure that `plot_crystal` saves."""
     from matplotlib.patches import Patch
 
-    alone = ax is not None and np.ndim(np.asarray(ax, object)) == 0
-    figure, (pattern, *others) = panels_on(ax, 1 if alone else 3, (12.0, 4.6))
-    used = np.unique(mesh.material).tolist()
-    colours = _colours(crystal, used)
-    cell = _cell(crystal.lattice)
-    outlines = _outlines(mesh)
-    # A cell of few inclusions needs its neighbours to show the pattern.
-    _draw_blocks(pattern, mesh, outlines, colours, cell, 1.0 if len(mesh) < 500 else 0.25, False)
-    shade_profiles(pattern, crystal, mesh)
-    _draw_vectors(pattern, crystal.lattice, cell)
-    pattern.set_title("Crystal")
-    if others:
-        blocks, zone = others
-        _draw_blocks(blocks, mesh, outlines, colours, cell, 0.08, True)
-        _draw_zone(zone, crystal.lattice, sweep)
-        blocks.set_title(f"Mesh: {len(mesh):,} block{'s' * (len(mesh) > 1)}")
-    shown = used[:_MOST_LABELS]
-    (figure if ax is None else pattern).legend(
-        [Patch(facecolor=colours[index], edgecolor="0.3") for index in shown],
-        [label_of(crystal.materials[index]) for index in shown],
+    from pcphot.plots.layout import draw_device, draw_section
+
+    names = ["plan", *["section"] * bool(crystal.slab), *["mesh", "zone"] * (mesh is not None)]
+    names = names[:1] if ax is not None and np.ndim(np.asarray(ax, object)) == 0 else names
+    rows = 2 if len(names) == 4 else 1
+    figure, places = panels_on(ax, len(names), _SIZES[len(names)], rows)
+    panels = dict(zip(names, places, strict=True))
+    plan, colours = panels["plan"], _colours(crystal, mesh)
+    z, regions = _most_patterned(crystal)
+    if mesh is None:
+        draw_device(plan, cut_at(crystal, z) if crystal.slab else crystal, colours)
+    else:
+        fills = np.array([colours.get(material, "#FFFFFF") for material in regions])
+        drawing = mesh, _outlines(mesh), fills, _cell(crystal.lattice)
+        # A cell of few inclusions needs its neighbours to show the pattern.
+        _draw_blocks(plan, *drawing, 1.0 if len(mesh) < 500 else 0.25, False)
+        shade_profiles(plan, crystal, mesh)
+        _draw_vectors(plan, crystal.lattice, drawing[-1])
+        if "mesh" in panels:
+            _draw_blocks(panels["mesh"], *drawing, 0.08, True)
+            panels["mesh"].set_title(f"Mesh: {len(mesh):,} block{'s' * (len(mesh) > 1)}")
+            _draw_zone(panels["zone"], crystal.lattice, sweep)
+    if "section" in panels:
+        draw_section(panels["section"], plan, crystal, colours)
+    title = {False: "Crystal", True: "Open device", "y": "Guide, open along y"}[crystal.open]
+    plan.set_title(title + f" at z = {z:z.3g}" * crystal.is_etched)
+    shown = list(colours)[:_MOST_LABELS]
+    (figure if ax is None else plan).legend(
+        [Patch(facecolor=colours[material], edgecolor="0.3") for material in shown],
+        [label_of(material) for material in shown],
         loc="outside lower center" if ax is None else "lower right",
-        ncols=4 if ax is None else 1,
+        ncols=1 if ax is not None else 4 if len(names) > 1 else 2,
         frameon=ax is not None,
     )
     return figure
 
 
-def _colours(crystal: Crystal, used: list[int]) -> Array:
-    colours = np.full(len(crystal.materials), "#FFFFFF")
-    for turn, index in enumerate(i for i in used if crystal.materials[i] != AIR):
-        colours[index] = own_fill(crystal.materials[index]) or _FILLS[turn % len(_FILLS)]
-    return colours
+def _most_patterned(crystal: Crystal) -> tuple[float, Sequence[Material]]:
+    """The height at which to draw the plan, and the material of each region of the mesh there."""
+    if crystal.slab is None:
+        return 0.0, crystal.materials
+    layering = layering_of(crystal)
+    layers = list(zip(*layering.regions, strict=True))
+    n = max(layering.patterned[::-1], key=lambda n: sum(m != layers[n][0] for m in layers[n]))
+    return float(layering.faces[n : n + 2].mean()), layers[n]
+
+
+def _colours(crystal: Crystal, mesh: Mesh | None) -> dict[Material, str]:
+    """Those of the materials that show."""
+    used = list(crystal.materials)
+    if mesh is not None and crystal.slab is None:
+        used = [used[index] for index in np.unique(mesh.material)]
+    fills = cycle(_FILLS)
+    return {m: "#FFFFFF" if m == AIR else own_fill(m) or next(fills) for m in used}
 
 
 def _cell(lattice: Lattice) -> Array:
@@ -143,7 +184,7 @@ def _draw_vectors(axes: Axes, lattice: Lattice, cell: Array) -> None:
     if not np.allclose(as_pairs(cell[[1, 3]] - cell[0]), lattice.basis):
         return
     start = (cell[0].real, cell[0].imag)
-    for name, tip in (("a₁", cell[1]), ("a₂", cell[3])):
+    for name, tip in (("a₁", cell[1]), ("a₂", cell[3]))[: 1 if lattice.is_line else 2]:
         arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (tip.real, tip.imag), start, arrowprops=arrow)
         _name(axes, name, tip, tip)
@@ -152,7 +193,11 @@ def _draw_vectors(axes: Axes, lattice: Lattice, cell: Array) -> None:
 def _draw_zone(axes: Axes, lattice: Lattice, sweep: Sweep | None) -> None:
     to_plane = lattice.reciprocal @ np.array([1, 1j]) / (2 * np.pi)
     zone = brillouin_zone(lattice) / (2 * np.pi)
-    axes.fill(*zone.T, facecolor="0.95", edgecolor="0.3")
+    if lattice.is_line:  # It has no end along ky.
+        edge = abs(to_plane[0]) / 2
+        axes.axvspan(-edge, edge, facecolor="0.95", edgecolor="0.3")
+    else:
+        axes.fill(*zone.T, facecolor="0.95", edgecolor="0.3")
     if sweep is None:
         names = {name: complex(k @ to_plane) for name, k in named_points(lattice).items()}
     else:

@@ -24,9 +24,9 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-COLOURS = {"TM": PALETTE[0], "TE": PALETTE[1], "complete": "#E6B800"}
-LINE_STYLES: dict[str, LineStyleType] = {"TM": "-", "TE": (0, (4, 1.2))}
-MARKERS = {"TM": "o", "TE": "^"}
+COLOURS = {"TM": PALETTE[0], "TE": PALETTE[1], "hybrid": PALETTE[2], "complete": "#E6B800"}
+LINE_STYLES: dict[str, LineStyleType] = {"TM": "-", "TE": (0, (4, 1.2)), "hybrid": "-"}
+MARKERS = {"TM": "o", "TE": "^", "hybrid": "o"}
 FREQUENCY_LABEL = "Frequency ωa/2πc"
 
 # The formats, and the dates to leave out so that the same picture gives the same file.

@@ -15,6 +15,8 @@ COLUMNS = (
     Column("error", math.inf),
     Column("short", False),
     Column("velocity", math.nan, ("vx/c", "vy/c"), "z.5f", ("velocity_x", "velocity_y")),
+    Column("group_index", math.inf, ("n_g",), ".5g"),
+    Column("gvd", math.nan, ("d n_g/df",), "z.4g"),
     Column("velocity_z", math.nan, ("vz/c",), "z.5f"),
     # In CSV, `label` is the wave vector's name.
     Column("label", "", ("label",), "s", ("symmetry",)),

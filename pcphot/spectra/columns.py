@@ -59,6 +59,8 @@ class Column:
     def array(self, values: Iterable[Any]) -> Array:
         """A list of values, of which any may be None."""
         filled = [np.full(self.shape, self.blank) if value is None else value for value in values]
+        if self.dtype is complex:  # Plain data has [re, im] for each.
+            filled = [x if np.shape(x) == self.shape else np.dot(x, [1, 1j]) for x in filled]
         return np.array(filled, self.dtype).reshape(-1, *self.shape)
 
     def plain(self, values: Sequence[Any] | Array) -> Any:

@@ -60,6 +60,8 @@ class Bands:
         quality_is_bound: Whether Im f is too small to resolve. `imag` then holds the most that it
             can be, and `quality` is a lower bound.
         short: Whether the mode comes from a search that missed its tolerance or its count.
+        group_index: c/|v| along the path.
+        gvd: d `group_index` / df.
         velocity_z: The group velocity along the rods, with a `kz`.
         volume: The mode volume in a³.
         far_field: The polarization of a resonance's wave in the upper half-space, as the complex
@@ -93,6 +95,8 @@ class Bands:
     loss: Mapping[str, Sequence[Array]] | None = None
     quality_is_bound: Sequence[Array] | None = None
     short: Sequence[Array] | None = None
+    group_index: Sequence[Array] | None = None
+    gvd: Sequence[Array] | None = None
     velocity_z: Sequence[Array] | None = None
     volume: Sequence[Array] | None = None
     far_field: Sequence[Array] | None = None
@@ -170,7 +174,8 @@ class BandStructure(Pictured):
 
     `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
     `input` is the crystal as plain data, and `fit_errors` gives each fitted material's error.
-    `light_line` is the index of the cladding that was asked for. `result["TM"]` is its `Bands`.
+    `light_line` is the index of the cladding: that around a slab, or one that was asked for.
+    `result["TM"]` is that polarization's `Bands`.
     """
 
     lattice: Lattice
@@ -184,6 +189,16 @@ class BandStructure(Pictured):
 
     def __getitem__(self, polarization: str) -> Bands:
         return self.bands[spelled(polarization, self.bands) or polarization]
+
+    @property
+    def open(self) -> bool | str:
+        """As for the crystal: False, True or "y"."""
+        return "y" if self.input.get("open") == "y" else bool(self.input.get("open"))
+
+    @property
+    def radiates(self) -> bool:
+        """Whether the crystal is a slab or is open."""
+        return "slab" in self.input or bool(self.open)
 
     def __repr__(self) -> str:
         state = counted(len(self.shortfalls), "shortfall") if self.shortfalls else "converged"

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from pcphot.values.checks import (
     two,
     within,
 )
+
+if TYPE_CHECKING:
+    from pcphot.spectra.results import BandStructure
 
 DEFAULT_COUNT = 8
 DEFAULT_BETWEEN = 19
@@ -194,7 +198,7 @@ class Sweep:
         return f"Sweep({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
-def lattice_of_paths(crystal: Crystal) -> Lattice:
+def lattice_of_paths(crystal: Crystal | BandStructure) -> Lattice:
     """The lattice that names a crystal's wave vectors. An open guide has only G and X."""
     if crystal.open != "y":
         return crystal.lattice

@@ -38,11 +38,9 @@ def with_between(bands: Bands) -> tuple[Array, Bands]:
     if bands.between is None:
         return places, bands
     more = bands.between.bands
-    columns = {
-        name: [*rows, *more.columns[name]]
-        for name, rows in bands.columns.items()
-        if name in more.columns
-    }
+    ours, theirs = bands.columns, more.columns
+    blank = [[None] * len(row) for row in more.frequency]
+    columns = {name: [*rows, *theirs.get(name, blank)] for name, rows in ours.items()}
     bulk = [*bands.bulk, *more.bulk] if bands.bulk and more.bulk else None
     places = np.concatenate([places, bands.between.place])
     order = np.argsort(places)

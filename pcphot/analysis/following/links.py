@@ -16,6 +16,7 @@ import numpy as np
 
 from pcphot.arrays import Array, Point
 from pcphot.spectra.results import BandStructure
+from pcphot.spectra.sweep import lattice_of_paths
 
 # In fractions of a reciprocal vector. Over a longer step between listed points, no line is drawn.
 LONGEST_STEP = 0.2
@@ -54,7 +55,7 @@ def complete_spans(result: BandStructure, polarization: str) -> list[Span]:
 def light_cone_k(result: BandStructure) -> Array:
     """The Cartesian wave vectors over 2π, in which units no band has a slope above 1."""
     fractions = np.asarray(result.sweep.k, dtype=float).reshape(-1, 2)
-    return fractions @ result.lattice.reciprocal / (2 * np.pi)
+    return fractions @ lattice_of_paths(result).reciprocal / (2 * np.pi)
 
 
 def along_sweep(k: Sequence[Point], places: Sequence[float] | Array) -> Array:

@@ -38,13 +38,18 @@ def band_gaps(result: BandStructure) -> Gaps:
     """The gaps of each polarization, then the complete ones.
 
     `bands` settles them by solving, and each says over which `scope` it holds. Those of a result
-    that has none recorded are judged from its rows alone.
+    that has none recorded are judged from its rows alone. A slab's gaps are the ranges without a
+    mode below the light line.
 
         gap = band_gaps(bands(crystal))[0]
         gap.low, gap.high, gap.relative_width, gap.low_k
     """
     parts = expect(result, BandStructure, "result").bands.values()
     settled = [bands.gaps for bands in parts if bands.gaps is not None]
+    if len(settled) < len(parts) and result.radiates and result.light_line:
+        from pcphot.analysis.gaps.guided import guided_gaps
+
+        return Gaps(guided_gaps(result, result.light_line))
     if len(settled) < len(parts):
         from pcphot.analysis.gaps.sampled import sampled_gaps
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pcphot.analysis.zone.zone_map import ZoneMap
+from pcphot.analysis.zone.zone_map import ZoneMap, check_zone
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import Run
-from pcphot.values.checks import expect
+from pcphot.values.checks import expect, spelled
 
 MAX_BINS = 100_000
 
@@ -42,7 +42,7 @@ class DensityOfStates(Pictured):
         return (self.edges[:-1] + self.edges[1:]) / 2
 
     def __getitem__(self, polarization: str) -> Array:
-        return self.density[polarization.upper()]
+        return self.density[spelled(polarization, self.density) or polarization]
 
     def __repr__(self) -> str:
         bins = f"{len(self.edges) - 1} bins from f = {self.edges[0]:.4g} to {self.edges[-1]:.4g}"
@@ -68,6 +68,7 @@ def density_of_states(zone_map: ZoneMap, bins: int = 200) -> DensityOfStates:
     if not 1 <= bins <= MAX_BINS:
         raise InputError(f"the density of states needs 1 to {MAX_BINS} bins, not {bins}")
     result = expect(zone_map, ZoneMap, "zone_map").result
+    check_zone(result, for_states=True)
     ranges = {name: zone_map.facets(name) for name in result.bands}
     ends = [f for found in ranges.values() for facets in found for f in (facets.low, facets.high)]
     if not ends:

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.analysis.following.links import Span, complete_spans, likeliest_offset
-from pcphot.arrays import Array
+from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice, reduced_basis
 from pcphot.spectra.display import Pictured, counted
 from pcphot.spectra.results import BandStructure
@@ -25,6 +26,17 @@ _STEP_MARGIN = 1.01
 _RIGHT_ANGLE = 1e-12
 
 
+def check_zone(crystal: Crystal | BandStructure, for_states: bool = False) -> None:
+    """Refuse a crystal that has no zone, or `for_states` one whose states cannot be counted."""
+    if crystal.open:
+        raise InputError("an open device (supercell.open) has no two-dimensional Brillouin zone")
+    if for_states and crystal.radiates:
+        raise InputError(
+            "a slab has a continuum of states above the light line, so it has no density of "
+            "states per cell; `emission` gives the local one"
+        )
+
+
 def zone_sweep(lattice: Lattice, sweep: Sweep, n: int, reciprocal: bool = True) -> Sweep:
     """`sweep` on an n × n grid over the zone. If `reciprocal`, one of k and −k is enough.
 
@@ -35,6 +47,8 @@ def zone_sweep(lattice: Lattice, sweep: Sweep, n: int, reciprocal: bool = True) 
     """
     if not 2 <= n <= MAX_GRID:
         raise InputError(f"the zone's grid needs 2 to {MAX_GRID} points a side, not {n}")
+    if lattice.is_line:
+        raise InputError("the line lattice has no period along y, so its zone has no end")
     side = range(n // 2, n // 2 - n, -1)
     if reciprocal:
         steps = [(i, j) for j in range(n // 2 + 1) for i in side if i >= 0 or 2 * j % n != 0]
@@ -116,16 +130,30 @@ class ZoneMap(Pictured):
         if polarization not in self.result.bands:
             raise InputError(f"this result has no {polarization} bands")
         corners = self.rows[tuple(np.moveaxis(self.triangles % self.n, -1, 0))]
+        step = float(np.linalg.norm([*self.basis, self.basis.sum(axis=0)], axis=1).max()) / self.n
+        bands, window = self.result[polarization], self.result.sweep.window
+        if self.result.radiates:
+            return [_slab_facets(bands.frequency, window, corners, _STEP_MARGIN * step)]
         spans = complete_spans(self.result, polarization)
-        if self.result.sweep.window is None and not self.result[polarization].excluded:
-            rows = self.result[polarization].frequency
-            count = min(map(len, rows))
-            frequency = np.array([row[:count] for row in rows])[corners].transpose(0, 2, 1)
+        if window is None and not bands.excluded:
+            count = min(map(len, bands.frequency))
+            table = np.array([row[:count] for row in bands.frequency])
+            frequency = table[corners].transpose(0, 2, 1)
             triangle = np.repeat(np.arange(len(corners)), count)
             return [Facets(s.low, s.high, triangle, frequency.reshape(-1, 3)) for s in spans]
-        reach = float(np.linalg.norm([*self.basis, self.basis.sum(axis=0)], axis=1).max()) / self.n
-        found = [_window_facets(span, corners, _STEP_MARGIN * reach) for span in spans]
+        found = [_window_facets(span, corners, _STEP_MARGIN * step) for span in spans]
         return [facets for facets in found if facets.low < facets.high]
+
+
+def _slab_facets(
+    rows: Sequence[Array], window: Point | None, corners: Array, reach: float
+) -> Facets:
+    """A slab's bands end at the light line, or where they leak too much. That leaves holes."""
+    low, high = window or (0.0, float(np.concatenate([[0], *rows]).max()))
+    span = Span(low, high, [np.asarray(row).tolist() for row in rows], numbered=window is None)
+    found = _window_facets(span, corners, reach)
+    is_one_band = np.ptp(found.frequency, axis=1) <= reach
+    return Facets(low, high, found.triangle[is_one_band], found.frequency[is_one_band])
 
 
 def _short_basis(lattice: Lattice) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from pcphot.analysis.scales import length_unit
 from pcphot.arrays import Array
 from pcphot.files.tables import notes
 from pcphot.spectra.columns import Column, Series, entry_names, series_of
-from pcphot.spectra.tabulated import Tabulated
 from pcphot.values.units import from_frequency
+
+if TYPE_CHECKING:
+    from pcphot.spectra.tabulated import Tabulated
 
 
 def declared_table(

@@ -11,6 +11,7 @@ from pcphot.files.tables.notes import aligned, decimals
 from pcphot.geometry.zone import named_points
 from pcphot.spectra.gap import settled_scope
 from pcphot.spectra.results import BandStructure
+from pcphot.spectra.sweep import lattice_of_paths
 from pcphot.values.units import from_frequency
 
 MAX_GAPS = 30
@@ -28,17 +29,20 @@ def gap_lines(result: BandStructure) -> list[str]:
     if len(set(result.sweep.k)) < 2:
         return []
     gaps, constant = [gap for gap in band_gaps(result) if gap.is_clear], result.lattice.constant
-    scope = scope_of(result)
+    scope, where = scope_of(result), SCOPES[scope_of(result)]
+    if result.radiates and result.light_line:
+        where = f"below the light line, {where}"
     if not gaps:
-        return [f"No gaps {SCOPES[scope]}."]
+        return [f"No gaps {where}."]
     widest = sorted(gaps, key=lambda gap: -gap.relative_width)[:MAX_GAPS]
     listed = [gap for gap in gaps if gap in widest]
-    names = {k: name for name, k in named_points(result.lattice).items()}
-    rows = [[*gap_header(constant), "", *["from, at", "to, at"] * bool(scope)]]
+    names = {k: name for name, k in named_points(lattice_of_paths(result)).items()}
+    has_places = bool(scope) or any(gap.low_k or gap.high_k for gap in listed)
+    rows = [[*gap_header(constant), "", *["from, at", "to, at"] * has_places]]
     for gap in listed:
-        places = [_place(k, names) for k in (gap.low_k, gap.high_k)] if scope else []
+        places = [_place(k, names) for k in (gap.low_k, gap.high_k)] if has_places else []
         rows.append([*gap_cells(gap, decimals(result.run), constant), *places])
-    lines = [f"Gaps {SCOPES[scope]}", *aligned(rows, left=[0]), *gap_marks(listed)]
+    lines = [f"Gaps {where}", *aligned(rows, left=[0]), *gap_marks(listed)]
     if len(listed) < len(gaps):
         lines.append(f"Showing the widest {len(listed)} of {len(gaps)}; a JSON result has all.")
     return lines

@@ -66,9 +66,11 @@ def fit_lines(fit_errors: Mapping[str, float]) -> list[str]:
     ]
 
 
-def fit_marks(result: BandStructure) -> list[str]:
-    """What the marks for a fit's own modes mean, if any mode has one."""
+def mark_lines(result: BandStructure) -> list[str]:
+    """What the marks on modes mean, for those that some mode has."""
     meanings = {
+        "short": "! is from a search that fell short, and may be inaccurate or false.",
+        "quality_is_bound": "Some Im f are too small to resolve. Their Q is a lower bound (>).",
         "of_fit": "Of the fit: a mode of a pole of the fit, which moves with the fitted window.",
         "loss_of_fit": "Q of the fit: the data have another loss there, or none.",
     }
@@ -101,8 +103,10 @@ def guidance_lines(result: BandStructure) -> list[str]:
     """What makes a mode guided."""
     has_bulk = any(bands.bulk is not None for bands in result.bands.values())
     conditions = ["outside the projected bulk"] * has_bulk
+    if not any(bands.guided for bands in result.bands.values()):
+        return []
     if result.light_line is not None:
-        conditions.append(f"below the light line of index {result.light_line:g}")
+        conditions.append(f"below the light line of index {result.light_line:.4g}")
     return [f"Guided: {' and '.join(conditions)}."] if conditions else []
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from pcphot.files.tables import notes
 from pcphot.files.tables.gaps import gap_lines
 from pcphot.files.tables.notes import aligned, decimals, largest_error, paragraphs, printable
 from pcphot.files.tables.rows import mode_lines
+from pcphot.files.tables.slow_light import flat_band_lines
+from pcphot.spectra.polarization import ellipse_of
 from pcphot.spectra.quality import quality_factor
 from pcphot.spectra.results import BandStructure, ModeResult
-from pcphot.values.units import from_frequency
+from pcphot.values.units import UNITS, from_frequency
 
 MAX_STEPS = 40
 
@@ -28,14 +31,16 @@ def bands_table(result: BandStructure) -> str:
         unit = frequency_unit(constant)
         at_one = float(from_frequency(1.0, unit, constant))
         units += f", with {constant_text(constant)}: f = 1 is {at_one:.6g} {unit}"
+    which = f"{parity} modes{_at_kz(result.sweep.kz)}"
     return paragraphs(
-        *([f"{name}{parity} modes, {units}", *mode_lines(result, name)] for name in result.bands),
+        *([f"{name}{which}, {units}", *mode_lines(result, name)] for name in result.bands),
         gap_lines(result),
+        flat_band_lines(result),
         [
             *notes.window_lines(result),
             *notes.guidance_lines(result),
             *notes.error_lines(largest_error([result]), [result.run], result.fit_errors),
-            *notes.fit_marks(result),
+            *notes.mark_lines(result),
             notes.run_line(result.run),
             *notes.shortfall_lines(result.shortfalls),
         ],
@@ -88,27 +93,37 @@ def mpb_lines(result: BandStructure) -> str:
     """MPB's `tmfreqs:` and `tefreqs:` lines, and its `tmvelocity:` lines if there are velocities.
 
     They hold Re f. A window's shorter rows are filled with nan, so that all have one length.
+    As in MPB, a slab's tags are `zeven` and `zodd`, and hybrid modes have none.
     """
     form = f".{max(decimals(result.run) + 1, 6)}g"
-    magnitudes = np.linalg.norm(light_cone_k(result), axis=1).tolist()
+    kz = result.sweep.kz or 0
+    magnitudes = np.hypot(np.linalg.norm(light_cone_k(result), axis=1), kz).tolist()
+    tags = {"TE": "zeven", "TM": "zodd"} if "slab" in result.input else {"TE": "te", "TM": "tm"}
     lines = []
     for name, bands in result.bands.items():
-        tag, count = name.lower(), max(map(len, bands.frequency))
-        header = [f"{tag} band {n + 1}" for n in range(count)]
+        tag, count = tags.get(name, ""), max(map(len, bands.frequency))
+        header = [f"{tag} band {n + 1}".strip() for n in range(count)]
         lines.append(", ".join([f"{tag}freqs:, k index, k1, k2, k3, kmag/2pi", *header]))
         for i, (k1, k2) in enumerate(result.sweep.k):
             row = np.asarray(bands.frequency[i]).tolist()
             cells = [format(f, form) for f in row + [math.nan] * (count - len(row))]
-            place = f"{tag}freqs:, {i + 1}, {k1 + 0.0:g}, {k2 + 0.0:g}, 0, {magnitudes[i]:g}"
+            place = f"{tag}freqs:, {i + 1}, {k1 + 0.0:g}, {k2 + 0.0:g}, {kz:g}, {magnitudes[i]:g}"
             lines.append(", ".join([place, *cells]))
             if bands.velocity is not None:
-                vectors = [f"#({x:{form}} {y:{form}} 0.0)" for x, y in bands.velocity[i]]
+                along_z = [format(z, form) for z in bands.velocity_z[i]] if bands.velocity_z else []
+                pairs = zip_longest(bands.velocity[i], along_z, fillvalue="0.0")
+                vectors = [f"#({v[0]:{form}} {v[1]:{form}} {z})" for v, z in pairs]
                 lines.append(", ".join([f"{tag}velocity:, {i + 1}", *vectors]))
     return "\n".join(lines)
 
 
 def _mode_heading(mode: ModeResult) -> str:
-    return f"{printable(mode.polarization)} mode at k = ({mode.k[0]:g}, {mode.k[1]:g})"
+    where = f" at k = ({mode.k[0]:g}, {mode.k[1]:g})" * (mode.input.get("open") is not True)
+    return f"{printable(mode.polarization)} mode{where}{_at_kz(mode.kz)}"
+
+
+def _at_kz(kz: float | None) -> str:
+    return "" if kz is None else f" with kz = {kz:g}"
 
 
 def _mode_facts(mode: ModeResult) -> list[list[str]]:
@@ -121,12 +136,34 @@ def _mode_facts(mode: ModeResult) -> list[list[str]]:
     facts.append(["eigenvalue", f"{mode.eigenvalue:.{digits + 1}f}"])
     for imag, suffix in ((mode.imag, ""), (mode.imag_first_order, " (1st order)")):
         if imag:
-            facts.append(["Im f" + suffix, f"{imag:.6e}"])
-            facts.append(["Q" + suffix, f"{float(quality_factor(mode.frequency, imag)):.6g}"])
+            bound = "> " * bool(mode.quality_is_bound and not suffix)
+            facts.append(["Im f" + suffix, f"{bound}{imag:.6e}"])
+            facts.append(
+                ["Q" + suffix, f"{bound}{float(quality_factor(mode.frequency, imag)):.6g}"]
+            )
     if mode.velocity is not None:
-        vx, vy = (round(v, 6) + 0.0 for v in mode.velocity)
-        facts.append(["group velocity", f"({vx:.6f}, {vy:.6f}) c"])
+        parts = [*mode.velocity, *([] if mode.velocity_z is None else [mode.velocity_z])]
+        facts.append(["group velocity", f"({', '.join(f'{v:z.6f}' for v in parts)}) c"])
+    if mode.loss:
+        shares = (f"{share:.1%} {printable(way)}" for way, share in mode.loss.items())
+        facts.append(["loss", ", ".join(shares)])
+    if mode.far_field is not None:
+        angle, ellipticity = ellipse_of(mode.far_field)
+        facts.append(["far field", f"{angle:z.1f} degrees from x, ellipticity {ellipticity:z.3f}"])
+    if mode.volume is not None:
+        facts.append(["mode volume", _volume_text(mode, mode.volume)])
     return [*facts, ["applications", f"{mode.applications:,}"]]
+
+
+def _volume_text(mode: ModeResult, volume: float) -> str:
+    ways = [f"{volume:.4g} a^3"]
+    if (constant := _recorded_constant(mode)) is not None:
+        unit = length_unit(constant).replace("nm", "um")
+        ways.append(f"{volume * (constant / UNITS[unit].value) ** 3:.4g} {unit}^3")
+    if (index := mode.peak_index) and index >= 1:  # In a metal, λ/n means nothing.
+        in_waves = volume * (index * mode.frequency) ** 3
+        ways.append(f"{in_waves:.4g} (wavelength/n)^3 with n = {index:.4g}")
+    return " = ".join(ways)
 
 
 def _recorded_constant(mode: ModeResult) -> float | None:

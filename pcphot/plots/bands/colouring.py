@@ -17,12 +17,14 @@ from pcphot.spectra.quality import quality_factor
 from pcphot.spectra.results import Bands, BandStructure
 from pcphot.values.checks import one_of, within
 
-GREY = "0.55"
+GREY, LOSSLESS = "0.55", "black"
 PARITY_COLOURS = {"even": PALETTE[0], "odd": PALETTE[1]}
 # Modes less confined than the first of these are grey, and those above the second fully coloured.
 CONFINED = 0.4, 0.75
 # The supercell repeats, so its two sides have one colour.
 _ACROSS = LinearSegmentedColormap.from_list("across", [PALETTE[n] for n in (1, 2, 0, 3, 1)])
+# It darkens toward high Q, and so runs into the black of the modes that lose nothing.
+_RADIATING = LinearSegmentedColormap.from_list("Q", ["#F2B701", "#E8601C", "#B8256B", "#3B3BB3"])
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,14 @@ def colouring(result: BandStructure, colour: str | None) -> Colouring:
     offered += ["position"] * (
         parts[0].position is not None and guide_of(result.lattice, 1) is not None
     )
-    offered += ["quality"] * any(loss(bands) is not None for bands in parts)
+    losses = [imag for imag in map(loss, parts) if imag is not None]
+    is_lossy = any(imag.any() for imag in losses) if result.radiates else bool(losses)
+    offered += ["quality"] * is_lossy
     has_parity = any(np.concatenate(bands.parity).any() for bands in parts if bands.parity)
     # Along a path that turns, each part has its own mirror, and TM and TE need their colours.
     is_plain = len(parts) == 1 and result.sweep.parity is None and len(result.sweep.labels) <= 2
     offered += ["parity", "polarization"] if has_parity and is_plain else ["polarization"]
-    offered += ["parity"] * (parts[0].parity is not None)
+    offered += ["quality"] * bool(losses) + ["parity"] * (parts[0].parity is not None)
     with within("colour"):
         try:
             name = (
@@ -123,14 +127,22 @@ def _quality(result: BandStructure) -> Colouring:
     # The few modes that barely touch the lossy material would take up most of the scale.
     low, high = (finite.min(), np.quantile(finite, 0.98)) if len(finite) else (1.0, 1.0)
     low, high = low / 1.2, max(high * 1.2, 10 * low)
-    scale = ScalarMappable(LogNorm(low, high), "viridis")
+    scale = ScalarMappable(LogNorm(low, high), _RADIATING if result.radiates else "viridis")
     is_estimate = any(bands.imag_first_order is not None for bands in result.bands.values())
+
+    def colours(_: str, bands: Bands) -> Array:
+        rgba = scale.to_rgba(np.nan_to_num(quality(bands), nan=high).clip(low, high)).reshape(-1, 4)
+        rgba[np.isinf(quality(bands)) & result.radiates] = to_rgba(LOSSLESS)
+        return rgba
+
+    has_lossless = result.radiates and np.isinf(every).any()
     return Colouring(
         "quality",
-        lambda _, bands: scale.to_rgba(
-            np.nan_to_num(quality(bands), nan=high).clip(low, high)
-        ).reshape(-1, 4),
+        colours,
+        keys={"Q = ∞": LOSSLESS} if has_lossless else {},
         scale=scale,
         label="Quality factor" + ", to first order" * is_estimate,
-        extend="max" if (every > high).any() else "neither",
+        extend="max"
+        if (every[np.isfinite(every) | (not result.radiates)] > high).any()
+        else "neither",
     )

@@ -18,6 +18,8 @@ from pcphot.arrays import Array, Point
 from pcphot.plots.axes import frequency_axis, legend_for
 from pcphot.plots.bands.colouring import GREY, Colouring, colouring
 from pcphot.plots.bands.group_index import draw_group_index
+from pcphot.plots.bands.marks import draw_marks
+from pcphot.plots.bands.resonances import resonance_figure
 from pcphot.plots.bands.shading import shade
 from pcphot.plots.bands.wave_vector_axis import FEW_POINTS, wave_vector_axis
 from pcphot.plots.style import COLOURS, LINE_STYLES, MARKERS, Panels, panels_on, plain
@@ -37,11 +39,13 @@ def band_figure(
     colour: str | None = None,
     group_index: bool | None = None,
 ) -> Figure:
-    """The band diagram, in a new figure or on `ax`.
+    """The band diagram, in a new figure or on `ax`. An open device has Q against f in its place.
 
     `group_index` adds a panel for it, which by default a guide with velocities has.
     """
     colours, limits = colouring(result, colour), limits or _default_limits(result)
+    if result.open is True:
+        return resonance_figure(result, unit, limits, ax)
     if group_index is None:
         is_guide = all(bands.velocity and bands.guided for bands in result.bands.values())
         group_index = is_guide and ax is None
@@ -102,15 +106,18 @@ def _draw(
         axes.scatter(along[dotted], f[dotted], c=rgba[dotted], **look)
     if of_fit.any():
         axes.plot(along[of_fit], f[of_fit], "x", color=GREY, markersize=3, markeredgewidth=0.6)
+    marks, title = draw_marks(axes, along, f, bands), f"{name} {result.sweep.parity or ''}".strip()
+    if result.sweep.kz is not None:
+        title += f", $k_z a/2π$ = {result.sweep.kz:g}"
     if len(result.bands) == 1 and colours.name != "polarization":
-        axes.set_title(f"{name} {result.sweep.parity or ''}".strip(), fontsize=10, loc="left")
-        return []
+        axes.set_title(title, fontsize=10, loc="left")
+        return marks
     has_lines = any(len(curve.modes) > 1 for curve in found)
     key = Line2D([], [], linestyle=style if has_lines else "none", markersize=4)
     key.set_color(COLOURS[name] if colours.name == "polarization" else "0.3")
     key.set(marker=MARKERS[name] if has_dots or not has_lines else "")
-    key.set_label(f"{name} {result.sweep.parity or ''}".strip())
-    return [key]
+    key.set_label(title)
+    return [key, *marks]
 
 
 def _draw_curve(

@@ -14,16 +14,20 @@ from pcphot.analysis.following.curves import POINTS, with_between
 from pcphot.analysis.following.links import along_sweep
 from pcphot.analysis.gaps.listing import COMPLETE, band_gaps
 from pcphot.analysis.gaps.openings import uncovered
-from pcphot.analysis.guides import light_line
+from pcphot.analysis.light_cone import light_line
 from pcphot.arrays import Array, Point
 from pcphot.plots.style import COLOURS
 from pcphot.spectra.results import BandStructure
 
 BULK_COLOUR = "#C4C9CF"
 LIGHT_COLOUR = "#E6B800"
-_GAP_TEXT = {"TM": (0.015, "left"), "TE": (0.985, "right"), COMPLETE: (0.5, "center")}
+_GAP_TEXT = {"TM": (0.015, "left"), "TE": (0.985, "right")}
+# Where light can leave, the cone is grey, so that it does not compete with the colours of Q.
+_RADIATION_COLOUR = "0.9"
 # A gap's width is written into it if it takes up this share of the picture's height.
 _ROOM_FOR_TEXT = 0.035
+# Under a light cone, it also needs this share of the picture's width.
+_WIDTH_FOR_TEXT = 0.15
 # What is shaded on either side of a single wave vector.
 _AROUND_ONE = np.array([-0.25, 0.25])
 
@@ -33,11 +37,11 @@ def shade(axes: Axes, x: Array, result: BandStructure, limits: Point) -> list[Ar
     keys = [key for name in result.bands for key in _bulk(axes, x, result, name, limits)]
     # Beside the bulk, the supercell's own gaps only mark the space between guided bands.
     if all(bands.bulk is None for bands in result.bands.values()) and len(set(result.sweep.k)) > 1:
-        keys = _gaps(axes, result, limits)
+        keys = _gaps(axes, x, result, limits)
     return keys + _light_cone(axes, x, result, limits) + _strips(axes, result)
 
 
-def _gaps(axes: Axes, result: BandStructure, limits: Point) -> list[Artist]:
+def _gaps(axes: Axes, x: Array, result: BandStructure, limits: Point) -> list[Artist]:
     keys: dict[str, Artist] = {}
     for gap in band_gaps(result):
         low, high, name = max(gap.low, limits[0]), min(gap.high, limits[1]), gap.polarization
@@ -50,7 +54,14 @@ def _gaps(axes: Axes, result: BandStructure, limits: Point) -> list[Artist]:
         label = f"{name} gap" + ", whole zone" * (gap.scope == "zone")
         keys[name] = Patch(color=COLOURS[name], alpha=alpha, linewidth=0, label=label)
         if high - low > _ROOM_FOR_TEXT * (limits[1] - limits[0]) and gap.low > 0:
-            place, side = _GAP_TEXT[name]
+            place, side = _GAP_TEXT.get(name, (0.5, "center"))
+            if result.radiates and result.light_line:
+                lines = light_line(result, result.sweep.k, result.light_line)
+                left, right = axes.get_xlim()
+                clear = (x[lines >= min((low + high) / 2, lines.max())] - left) / (right - left)
+                if np.ptp(clear) < _WIDTH_FOR_TEXT:
+                    continue
+                place, side = float(np.median(clear)), "center"
             text = f"{name} {'≥ ' * gap.truncated}{gap.relative_width:.1%}"
             written = axes.text(place, (low + high) / 2, text, ha=side, va="center_baseline")
             written.set(transform=axes.get_yaxis_transform(), fontsize=8, zorder=5)
@@ -134,16 +145,18 @@ def _light_cone(axes: Axes, x: Array, result: BandStructure, limits: Point) -> l
     if (index := result.light_line) is None:
         return []
     places = np.union1d(range(len(x)), np.linspace(0, len(x) - 1, POINTS))
-    line = light_line(result.lattice, along_sweep(result.sweep.k, places), index)
+    line = light_line(result, along_sweep(result.sweep.k, places), index, result.sweep.kz)
     if line.min() >= limits[1]:
         return []
     along = np.interp(places, range(len(x)), x)
     if not np.ptp(along):
         along, line = along[0] + _AROUND_ONE, line[[0, 0]]
     style: dict[str, Any] = {"facecolor": LIGHT_COLOUR, "alpha": 0.16, "linewidth": 0}
+    if result.radiates:  # It hides the gaps, which hold only below it.
+        style |= {"facecolor": _RADIATION_COLOUR, "alpha": 1}
     axes.fill_between(along, line, np.maximum(line, limits[1]), zorder=0.55, **style)
     axes.plot(along, line, color="black", linewidth=0.9, linestyle=(0, (5, 2)), zorder=2)
-    return [Patch(label=f"light cone, n = {index:g}", **style)]
+    return [Patch(label=f"light cone, n = {index:.4g}", **style)]
 
 
 def _strips(axes: Axes, result: BandStructure) -> list[Artist]:

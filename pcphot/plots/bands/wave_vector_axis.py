@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pcphot.analysis.following.links import light_cone_k, straight_runs
-from pcphot.analysis.guides import guide_of
+from pcphot.analysis.guides import Guide, guide_of
 from pcphot.arrays import Array
 from pcphot.plots.style import plain
 from pcphot.spectra.results import BandStructure
@@ -25,7 +25,7 @@ def wave_vector_axis(axes: Axes, result: BandStructure, has_dots: bool) -> Array
     names = {i: _POINT_NAMES.get(name, plain(name)) for i, name in result.sweep.labels.items()}
     x = np.cumsum([0.0, *np.linalg.norm(np.diff(cartesian, axis=0), axis=1)])
     if straight_runs(cartesian) == [(0, len(k) - 1)]:
-        x, guide = _numbered(axes, result, x), guide_of(result.lattice)
+        x, guide = _numbered(axes, result, x), _guide(result)
         if not guide and (named := {i: name for i, name in names.items() if name[:1].isalpha()}):
             axes.secondary_xaxis("top").set_ticks(x[list(named)], list(named.values()))
     else:
@@ -44,8 +44,14 @@ def wave_vector_axis(axes: Axes, result: BandStructure, has_dots: bool) -> Array
     return x
 
 
+def _guide(result: BandStructure) -> Guide | None:
+    if result.open:
+        return Guide(np.array([1.0, 0]), np.array([0, 1.0]), result.lattice.vectors[0][0], np.inf)
+    return guide_of(result.lattice)
+
+
 def _numbered(axes: Axes, result: BandStructure, distance: Array) -> Array:
-    k, guide = np.asarray(result.sweep.k), guide_of(result.lattice)
+    k, guide = np.asarray(result.sweep.k), _guide(result)
     if guide is not None:
         along = light_cone_k(result) @ guide.along
         if np.ptp(along) > 0.5 * distance[-1]:
@@ -53,7 +59,7 @@ def _numbered(axes: Axes, result: BandStructure, distance: Array) -> Array:
             return along
     for varied, fixed in ((0, 1), (1, 0)):
         if not np.ptp(k[:, fixed]):
-            names = "k₁", "k₂"
+            names = ("$k_x a/2π$", "$k_y a/2π$") if result.lattice.is_line else ("k₁", "k₂")
             axes.set_xlabel(f"Wave vector {names[varied]}, at {names[fixed]} = {k[0, fixed]:g}")
             return k[:, varied]
     axes.set_xlabel(f"Distance from k = ({k[0, 0]:.3g}, {k[0, 1]:.3g}), in units of 2π/a")

@@ -63,13 +63,8 @@ class Kind:
 
 KINDS = (
     Kind("bands", "BandStructure", "bands.diagram:band_figure"),
-    Kind("scan", "Scan", "gap_map:gap_map_figure", "scan"),
     Kind("zone_map", "ZoneMap", "contours:contour_figure"),
     Kind("density_of_states", "DensityOfStates", "density:density_figure"),
-    Kind("wavenumbers", "ComplexBands", "waves:complex_band_figure"),
-    Kind("stack", "StackSpectrum", "waves:stack_figure"),
-    Kind("topology", "Topology", "picture:topology_figure", "topology"),
-    Kind("optimum", "Optimum", "picture:optimum_figure", "design"),
     Kind("mode", "ModeResult", "convergence:convergence_figure"),
     Kind("comparison", "Mapping", "convergence:convergence_figure"),
 )

@@ -39,8 +39,22 @@ def document(result: BandStructure) -> Document:
         "excluded": _union([strip for bands in result.bands.values() for strip in bands.excluded]),
         "gaps": [gap_keys(gap) for gap in band_gaps(result)],
         "gaps_settled": all(bands.gaps is not None for bands in result.bands.values()),
+        **_flat_band_keys(result),
         **({} if result.light_line is None else {"light_line": result.light_line}),
         **origin(result),
+    }
+
+
+def _flat_band_keys(result: BandStructure) -> Document:
+    if all(bands.group_index is None for bands in result.bands.values()):
+        return {}
+    from pcphot.analysis.slow_light import flat_bands
+
+    return {
+        "flat_bands": [
+            {**asdict(flat), "relative_width": flat.relative_width, "product": flat.product}
+            for flat in flat_bands(result)
+        ]
     }
 
 

@@ -1,0 +1,1 @@
+"""Maps of a slab's resonances over k: their Q, and the polarization of the light that leaves."""

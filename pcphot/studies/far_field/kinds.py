@@ -1,0 +1,5 @@
+"""The kind of result that this study stores."""
+
+from pcphot.files.results.kinds import Kind
+
+KINDS = (Kind("far_field_map", "FarFieldMap", "picture:far_field_figure", "far_field"),)
