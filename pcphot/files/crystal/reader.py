@@ -17,6 +17,7 @@ from pcphot.files.crystal.lattice import read_lattice
 from pcphot.files.crystal.materials import Materials, words_in
 from pcphot.files.crystal.shapes import read_shapes, shape_readers
 from pcphot.files.crystal.slab import read_slab
+from pcphot.files.masks.entries import has_masks, refuse_positions, with_masks
 from pcphot.files.numbers import Values, read_parameters
 from pcphot.files.text import Folder, beside, naming, read_text
 from pcphot.files.toml_table import Table, parse_toml, printable
@@ -165,8 +166,16 @@ class CrystalFile:
             mesh = table.need("mesh", lambda name: _mesh(self._folder, name, materials))
             background = background or next(iter(mesh.regions.values()))
             return Crystal(lattice, (), background, mesh, slab=slab)
-        shapes = table.get("shapes", lambda given: read_shapes(given, readers)) or []
-        cell = Crystal(lattice, shapes, background or readers["material"]("air"), slab=slab)
+        background = background or readers["material"]("air")
+        if table.get("shapes", has_masks):
+            table.get("supercell", refuse_positions)
+            bare = Crystal(lattice, (), background, slab=slab)
+            cell = table.need(
+                "shapes", lambda given: with_masks(given, readers, bare, self._folder)
+            )
+        else:
+            shapes = table.get("shapes", lambda given: read_shapes(given, readers)) or []
+            cell = Crystal(lattice, shapes, background, slab=slab)
         if "supercell" not in table:
             return cell
         from pcphot.files.crystal.supercell import read_supercell

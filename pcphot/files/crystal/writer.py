@@ -14,7 +14,7 @@ from tomlkit.exceptions import TOMLKitError
 from pcphot.files.atomic import PathLike, write_text
 from pcphot.files.crystal.reader import CrystalFile
 from pcphot.files.text import beside, read_text
-from pcphot.files.toml_table import key_name, parse_toml
+from pcphot.files.toml_table import each, key_name, parse_toml
 
 
 def write_crystal_file(file: CrystalFile, path: PathLike) -> None:
@@ -51,7 +51,8 @@ def _relocate(document: dict[str, Any], source: Path, target: Path) -> None:
     if source.resolve() == target.resolve():
         return
     materials: Any = next((v for key, v in document.items() if key_name(key) == "materials"), {})
-    for table in (document, *materials.values()):
+    shapes: Any = next((v for key, v in document.items() if key_name(key) == "shapes"), [])
+    for table in (document, *materials.values(), *each(shapes, lambda entry: entry)):
         for key in [key for key in table if key_name(key) in ("mesh", "file", "grid")]:
             if not Path(table[key]).is_absolute():
                 found = beside(source, table[key]).resolve()
