@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 from petsc4py import PETSc
 
 from pcphot.arrays import Array
-from pcphot.core.operators import Operator
+from pcphot.core.operators import Inverse, Operator
 from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.petsc import options, runtime, shells
 from pcphot.engines.petsc.elements import PetscOperators
@@ -25,6 +25,8 @@ from pcphot.mesh.blocks import Mesh
 
 # Multigrid needs tens of iterations at most, so a solve that takes this many will never end.
 MOST_ITERATIONS = 300
+# An indefinite operator has some outlying eigenvalues, which a restart would have to find again.
+RESTART = 100
 # One V-cycle can amplify the error of an indefinite form, so its preconditioner is a rough solve.
 ROUGH_RTOL = 0.1
 # Surface plasmons have large errors with small residuals.
@@ -59,13 +61,20 @@ class PetscEngine(Engine):
     def gmres(
         self, operator: Operator, preconditioner: Operator, right_side: Array, rtol: float
     ) -> Array:
-        def configure(ksp: PETSc.KSP) -> None:
-            ksp.setOperators(self.shell(operator, len(right_side), "projected operator"))
-            ksp.setType(PETSc.KSP.Type.FGMRES)
-            ksp.setFromOptions()
-            shells.set_preconditioner(ksp, preconditioner, "projected multigrid")
+        inverse = self.krylov(operator, preconditioner, len(right_side), "projected multigrid")
+        return inverse.solve(right_side, rtol)
 
-        return self.inverse_of(configure).solve(right_side, rtol)
+    def krylov(self, operator: Operator, preconditioner: Operator, size: int, name: str) -> Inverse:
+        """FGMRES for any operator, of which this rank has `size` rows. `name` is for -ksp_view."""
+
+        def configure(ksp: PETSc.KSP) -> None:
+            ksp.setOperators(self.shell(operator, size, "matrix-free operator"))
+            ksp.setType(PETSc.KSP.Type.FGMRES)
+            ksp.setGMRESRestart(RESTART)
+            ksp.setFromOptions()
+            shells.set_preconditioner(ksp, preconditioner, name)
+
+        return self.inverse_of(configure)
 
     def inverse_of(
         self,
