@@ -67,7 +67,7 @@ def projected_bulk(
     starts = [(turn + n) * along for turn in turns for n in range(repeats)]
     lines = [[tuple(start + end * across) for end in (-0.5, 0, 0.5)] for start in starts]
 
-    of_cell = Sweep([(0, 0)], polarization, window=window, max_decay=sweep.decay_limit)
+    of_cell = Sweep([(0, 0)], polarization, window=window, max_decay=sweep.decay_limit, kz=sweep.kz)
     periods = abs(across @ cell.lattice.reciprocal @ reduced_basis(cell.lattice.basis).T).max() / (
         2 * np.pi
     )

@@ -67,7 +67,11 @@ class Davidson(Solver):
     def seed(self, subspace: Subspace, missing: int) -> None:
         problem, probes = self.problem, self.target.probes
         if isinstance(self.target, Lowest):
-            inverses, block = [self.energy], missing + SPARE_SEEDS
+            floor = self.target.floor
+            inverses, block = (
+                [self._inverse(floor) if floor else self.energy],
+                missing + SPARE_SEEDS,
+            )
         else:
             low, high = probes[0], probes[-1]
             needed = max(SHIFTS_PER_WIDTH * (1 - low / high), missing / MODES_PER_SHIFT)
@@ -88,6 +92,8 @@ class Davidson(Solver):
 
     def corrections(self, subspace: Subspace, residuals: Residuals) -> Array:
         if isinstance(self.target, Lowest):
+            if self.target.floor:
+                return self._invert(self._inverse(self.target.floor), residuals.right)
             return self._below(residuals)
         f = residuals.f.real
         self._corrections += 1
