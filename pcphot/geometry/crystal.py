@@ -27,10 +27,10 @@ SAME_HEIGHT = 1e-9
 
 @dataclass(frozen=True, repr=False)
 class Crystal(Summarised):
-    """Shapes repeat with the lattice, and a later shape covers an earlier one.
+    """A pattern of materials: shapes on a background, which repeat with a lattice.
 
-    A `mesh` of one cell takes the place of the shapes. A crystal that a `Supercell` made keeps its
-    unedited `cell`, from which the bulk bands come.
+    A later shape covers an earlier one. A `mesh` of one cell takes the place of the shapes. A
+    crystal that a `Supercell` made keeps its unedited `cell`, from which the bulk bands come.
 
     Args:
         lattice: The lattice, whose vectors set the unit of length a.
@@ -41,10 +41,11 @@ class Crystal(Summarised):
         open: True if the shapes stand alone in an endless background, or "y" if they repeat only
             along x. `Supercell` sets it.
 
-    >>> from pcphot import Circle
-    >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("alumina", 8.9))])
-    >>> [material.name for material in rods.materials]
-    ['air', 'alumina']
+    Example:
+        >>> from pcphot import Circle
+        >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("alumina", 8.9))])
+        >>> [material.name for material in rods.materials]
+        ['air', 'alumina']
     """
 
     lattice: Lattice

@@ -36,8 +36,9 @@ class Lattice:
         constant: a in metres, or given as such as "420 nm". Frequencies with units need it.
         is_line: Whether the crystal is uniform along y, as `Lattice.line` makes it.
 
-    >>> Lattice.rectangular(1, "630 nm", constant="420 nm").area
-    1.5
+    Example:
+        >>> Lattice.rectangular(1, "630 nm", constant="420 nm").area
+        1.5
     """
 
     vectors: tuple[Point, Point]

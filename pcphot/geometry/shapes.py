@@ -28,9 +28,16 @@ _BOX = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2
 
 @dataclass(frozen=True)
 class Circle(Shape):
-    """A disk of `radius` about `center`.
+    """A disk.
 
-    >>> rod = Circle((0, 0), 0.2, Material("alumina", 8.9))
+    Args:
+        center: Its middle, in units of a.
+        radius: In units of a.
+        material: What fills it.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
+
+    Example:
+        >>> rod = Circle((0, 0), 0.2, Material("alumina", 8.9))
     """
 
     center: Point
@@ -46,9 +53,17 @@ class Circle(Shape):
 
 @dataclass(frozen=True)
 class Ellipse(Shape):
-    """An ellipse with the semi-axes `radii`. `angle` is the direction of the first.
+    """An ellipse.
 
-    >>> rod = Ellipse((0, 0), (0.3, 0.1), Material("alumina", 8.9), angle=30)
+    Args:
+        center: Its middle, in units of a.
+        radii: The two semi-axes.
+        material: What fills it.
+        angle: The direction of the first semi-axis, in degrees.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
+
+    Example:
+        >>> rod = Ellipse((0, 0), (0.3, 0.1), Material("alumina", 8.9), angle=30)
     """
 
     center: Point
@@ -68,11 +83,18 @@ class Ellipse(Shape):
 
 @dataclass(frozen=True)
 class Rectangle(Shape):
-    """A rectangle with the sides `size`. `angle` is the direction of the first.
+    """A rectangle.
 
-    `rounding` is the radius of the arc that replaces each corner.
+    Args:
+        center: Its middle, in units of a.
+        size: The lengths of its two sides.
+        material: What fills it.
+        angle: The direction of the first side, in degrees.
+        rounding: The radius of the arc that replaces each corner.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
 
-    >>> slot = Rectangle((0, 0), (0.6, 0.2), Material("silica", 2.1), rounding=0.1)
+    Example:
+        >>> slot = Rectangle((0, 0), (0.6, 0.2), Material("silica", 2.1), rounding=0.1)
     """
 
     center: Point
@@ -91,11 +113,19 @@ class Rectangle(Shape):
 
 @dataclass(frozen=True)
 class RegularPolygon(Shape):
-    """`sides` equal sides. The vertices lie at `radius` from `center`, the first at `angle`.
+    """A polygon with equal sides and angles.
 
-    `rounding` is the radius of the arc that replaces each corner.
+    Args:
+        center: Its middle, in units of a.
+        sides: How many it has.
+        radius: The distance from the middle to a vertex.
+        material: What fills it.
+        angle: The direction of the first vertex, in degrees.
+        rounding: The radius of the arc that replaces each corner.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
 
-    >>> hole = RegularPolygon((0, 0), 3, 0.35, Material("silica", 2.1), angle=90, rounding=0.05)
+    Example:
+        >>> hole = RegularPolygon((0, 0), 3, 0.35, Material("silica", 2.1), angle=90, rounding=0.05)
     """
 
     center: Point
@@ -169,13 +199,19 @@ class _Traced(Shape, in_files=False):
 
 @dataclass(frozen=True)
 class Polygon(_Traced):
-    """The `vertices` may run either way round. One that repeats its neighbour is dropped.
+    """A polygon that does not cross itself.
 
-    They are turned about (0, 0) by `angle`, and then moved by `center`. `rounding` is the radius
-    of the arc that replaces each corner.
+    Args:
+        vertices: They may run either way round. One that repeats its neighbour is dropped.
+        material: What fills it.
+        center: Moves the points, after they are turned.
+        angle: Turns the points about (0, 0), in degrees.
+        rounding: The radius of the arc that replaces each corner.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
 
-    >>> corners = [(-0.2, -0.1), (0.2, -0.1), (0, 0.25)]
-    >>> hole = Polygon(corners, Material("silica", 2.1), center=(0.5, 0), rounding=0.02)
+    Example:
+        >>> corners = [(-0.2, -0.1), (0.2, -0.1), (0, 0.25)]
+        >>> hole = Polygon(corners, Material("silica", 2.1), center=(0.5, 0), rounding=0.02)
     """
 
     vertices: Sequence[Point]
@@ -199,12 +235,19 @@ class Polygon(_Traced):
 
 @dataclass(frozen=True)
 class Spline(_Traced):
-    """The smooth closed curve through `points`, which may run either way round.
+    """The smooth closed curve through some points.
 
-    They are turned about (0, 0) by `angle`, and then moved by `center`. The curve has two circular
-    arcs between each two points, and its tangent is continuous.
+    It has two circular arcs between each two points, and its tangent is continuous.
 
-    >>> egg = Spline([(0.35, 0), (0, 0.2), (-0.2, 0), (0, -0.2)], Material("alumina", 8.9))
+    Args:
+        points: They may run either way round.
+        material: What fills it.
+        center: Moves the points, after they are turned.
+        angle: Turns the points about (0, 0), in degrees.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
+
+    Example:
+        >>> egg = Spline([(0.35, 0), (0, 0.2), (-0.2, 0), (0, -0.2)], Material("alumina", 8.9))
     """
 
     points: Sequence[Point]
@@ -225,9 +268,17 @@ class Spline(_Traced):
 
 @dataclass(frozen=True)
 class Layer(Shape):
-    """An endless strip through `center`. It runs at `angle`, which must be a lattice direction.
+    """An endless strip in the plane.
 
-    >>> vein = Layer((0, 0), 0.2, Material("silicon", 12), angle=90)
+    Args:
+        center: A point on its middle line.
+        thickness: Its width in the plane, in units of a.
+        material: What fills it.
+        angle: The direction in which it runs, in degrees. It must be one of the lattice's.
+        z: In a slab, the heights (low, high) that it fills. By default, all.
+
+    Example:
+        >>> vein = Layer((0, 0), 0.2, Material("silicon", 12), angle=90)
     """
 
     center: Point

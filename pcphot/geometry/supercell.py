@@ -45,11 +45,12 @@ class Supercell:
             (0, 0). The device has the cells whose origins lie in it. With `open="y"`, the width is
             the period.
 
-    >>> from pcphot.materials.models import Material
-    >>> from pcphot.geometry.shapes import Circle
-    >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("rod", 8.9))])
-    >>> len(Supercell(rods, (7, 5)).remove(("-1..1", 0)).crystal.shapes)
-    32
+    Example:
+        >>> from pcphot.materials.models import Material
+        >>> from pcphot.geometry.shapes import Circle
+        >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("rod", 8.9))])
+        >>> len(Supercell(rods, (7, 5)).remove(("-1..1", 0)).crystal.shapes)
+        32
     """
 
     def __init__(
@@ -107,7 +108,12 @@ class Supercell:
         return replace(cell, lattice=self.lattice, shapes=shapes, cell=cell, open=self._open)
 
     def remove(self, cells: Cells, shape: int | None = None) -> Supercell:
-        """Leave out the shapes of some cells."""
+        """A supercell without the shapes of some cells.
+
+        Args:
+            cells: A cell (i, j), or a list of them. An index may be a range such as "-1..1", or "*".
+            shape: A position in the cell's shapes. By default, all of them.
+        """
         edited = self._twin()
         for index, site in self._selected(cells, shape):
             del edited._copies[index][site]
@@ -116,9 +122,14 @@ class Supercell:
     def change(
         self, cells: Cells, shape: int | None = None, shift: Point = (0.0, 0.0), **values: Any
     ) -> Supercell:
-        """Give the shapes of some cells new `values`, such as `radius`, and move them by `shift`.
+        """A supercell in which the shapes of some cells are changed.
 
-        A new `center` or new `vertices` count from each cell's own origin.
+        Args:
+            cells: As for `remove`.
+            shape: A position in the cell's shapes. By default, all of them.
+            shift: Moves them, in units of a.
+            values: New fields, such as `radius` or `z`. A `center` or `vertices` count from each
+                cell's own origin.
         """
         with within("shift"):
             shift = checks.position(shift)
@@ -131,7 +142,12 @@ class Supercell:
         return edited
 
     def add(self, shape: Shape, cells: Cells = (0, 0)) -> Supercell:
-        """Draw `shape` on top, once in each of `cells` and counting from that cell's origin."""
+        """A supercell with one more shape on top.
+
+        Args:
+            shape: Its position counts from each cell's own origin.
+            cells: Those that get a copy, as for `remove`.
+        """
         if not isinstance(shape, Shape):
             raise BadValueError("shape", f"must be a shape, not {shown(shape)}")
         edited = self._twin()

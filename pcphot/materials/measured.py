@@ -72,9 +72,12 @@ class Measured:
         constant = known_constant(constant)
         shortest, longest = constant / high, constant / low if low else np.inf
         self.require(shortest, longest, constant)
-        from pcphot.materials.fitting.pole_fit import Samples, fit_poles  # Only a fit needs SciPy.
+        from pcphot.materials.fitting.pole_fit import (
+            FitSamples,
+            fit_poles,
+        )  # Only a fit needs SciPy.
 
-        samples = Samples(*self.samples(window, constant))
+        samples = FitSamples(*self.samples(window, constant))
         material = fit_poles(samples, decay)
         fit = Fit(self.source, *window, samples.error(material), Interpolated(self, constant))
         return replace(material, name=name, fit=fit)

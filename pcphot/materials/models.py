@@ -30,34 +30,25 @@ Varying = str | Callable[[Any, Any], Any] | ArrayLike | Profile
 class Material:
     """What fills a shape or the background.
 
-    Parameters
-    ----------
-    name
-        For tables, pictures and messages.
-    epsilon
-        The relative permittivity: a real or complex number; a `Tensor`, or a dict of its entries;
-        a function ε(x, y) or an expression in x and y, for a graded material; or an m × n array
-        of samples over the cell. Graded and sampled ε are real and positive.
-    poles
-        `Lorentz` and `PolePair` terms that are added to a number `epsilon`.
-    real_part
-        Keep only Re ε on the real axis, which gives real bands.
-    index
-        The refractive index n + ik, in place of `epsilon` and in any of its forms.
-    mu
-        The relative permeability: a number, a scalar `Material` whose ε(f) it is, or a tensor.
-    angle
-        Turns both tensors about z, anticlockwise, in degrees.
+    Args:
+        name: For tables, pictures and messages.
+        epsilon: The relative permittivity: a real or complex number; a `Tensor`, or a dict of its
+            entries; a function ε(x, y) or an expression in x and y, for a graded material; or an
+            m × n array of samples over the cell. Graded and sampled ε are real and positive.
+        poles: `Lorentz` and `PolePair` terms that are added to a number `epsilon`.
+        real_part: Keep only Re ε on the real axis, which gives real bands.
+        index: The refractive index n + ik, in place of `epsilon` and in any of its forms.
+        mu: The relative permeability: a number, a scalar `Material` whose ε(f) it is, or a tensor.
+        angle: Turns both tensors about z, anticlockwise, in degrees.
 
-    Examples
-    --------
-    >>> metal = Material("metal", 1.0, [Lorentz(strength=1.0)])
-    >>> float(metal.permittivity(0.5).real)
-    -3.0
-    >>> Material("glass", index=1.5)
-    Material(name='glass', epsilon=(2.25+0j))
-    >>> nematic = Material("nematic", Tensor(2.96, 2.31, 2.31), angle=25)
-    >>> lens = Material("lens", lambda x, y: 12 - 80 * (x**2 + y**2))
+    Example:
+        >>> metal = Material("metal", 1.0, [Lorentz(strength=1.0)])
+        >>> float(metal.permittivity(0.5).real)
+        -3.0
+        >>> Material("glass", index=1.5)
+        Material(name='glass', epsilon=(2.25+0j))
+        >>> nematic = Material("nematic", Tensor(2.96, 2.31, 2.31), angle=25)
+        >>> lens = Material("lens", lambda x, y: 12 - 80 * (x**2 + y**2))
     """
 
     name: str

@@ -172,10 +172,15 @@ class Between:
 class BandStructure(Pictured):
     """The bands of each polarization along a sweep.
 
-    `shortfalls` says why the result missed its tolerance or is incomplete; it is empty otherwise.
-    `input` is the crystal as plain data, and `fit_errors` gives each fitted material's error.
-    `light_line` is the index of the cladding: that around a slab, or one that was asked for.
-    `result["TM"]` is that polarization's `Bands`.
+    Attributes:
+        lattice: The crystal's.
+        sweep: The wave vectors, and which modes were wanted.
+        bands: The `Bands` of "TM", "TE" or "hybrid". `result["TM"]` gives one.
+        run: How the result was computed.
+        shortfalls: Why it missed its tolerance or is incomplete. Otherwise this is empty.
+        input: The crystal as plain data.
+        fit_errors: Each fitted material's error.
+        light_line: The index of the cladding: that around a slab, or one that was asked for.
     """
 
     lattice: Lattice

@@ -7,10 +7,19 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Run:
-    """How a result was computed. `seconds` runs from meshing to the last solve.
+    """How a result was computed.
 
-    With `reduced_cells` the modes came from cells reduced once, and `solver` ran only where
-    those could not answer.
+    Attributes:
+        engine: "direct" or "petsc".
+        solver: The iteration's name.
+        ranks: The number of MPI processes.
+        unknowns: Those of the largest problem that was solved.
+        seconds: The time from meshing to the last solve.
+        tolerance: The error that was allowed.
+        degree: That of the elements in the largest problem.
+        discretisation_estimated: False if the user fixed the degree.
+        reduced_cells: Whether the modes came from cells that were reduced once. Then `solver` ran
+            only where those could not answer.
     """
 
     engine: str

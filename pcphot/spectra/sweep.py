@@ -57,8 +57,9 @@ class Sweep:
         scope: What the wave vectors stand for: the whole "zone", a "path", or only these "points".
         kz: The wave vector along the rods, in 2π/a. With it, even at 0, the modes are hybrid.
 
-    >>> Sweep(["X"], "TE", window=("1 um", "2 um")).on(Lattice.square("1 um"))
-    Sweep(k=((0.5, 0.0),), polarization='TE', window=(0.5, 1.0), labels={0: 'X'})
+    Example:
+        >>> Sweep(["X"], "TE", window=("1 um", "2 um")).on(Lattice.square("1 um"))
+        Sweep(k=((0.5, 0.0),), polarization='TE', window=(0.5, 1.0), labels={0: 'X'})
     """
 
     k: Sequence[Point]
@@ -99,13 +100,23 @@ class Sweep:
         parity: str | None = None,
         kz: float | None = None,
     ) -> Sweep:
-        """A path through named or explicit points, with `between` more between each pair.
+        """A path of straight lines through the zone.
 
-        The defaults are the lattice's own path and, without a window, the lowest 8 modes.
+        Args:
+            lattice: Gives the named points their meaning.
+            path: Named or explicit points, or such as "G-X-M". By default, the lattice's own path.
+            between: How many wave vectors to put between each pair of points.
+            polarization: As for a `Sweep`, like the remaining arguments.
+            count: How many of the lowest modes. Without a window, the default is 8.
+            window: The lowest and the highest Re f.
+            max_decay: The largest −Im f in a window.
+            parity: "even" or "odd".
+            kz: The wave vector along the rods, in 2π/a.
 
-        >>> sweep = Sweep.along(Lattice.square(), "G-X", between=1)
-        >>> sweep.k, sweep.labels
-        (((0.0, 0.0), (0.25, 0.0), (0.5, 0.0)), {0: 'G', 2: 'X'})
+        Example:
+            >>> sweep = Sweep.along(Lattice.square(), "G-X", between=1)
+            >>> sweep.k, sweep.labels
+            (((0.0, 0.0), (0.25, 0.0), (0.5, 0.0)), {0: 'G', 2: 'X'})
         """
         expect(lattice, Lattice, "lattice")
         with within("path"):

@@ -49,7 +49,9 @@ def _gaps(result: BandStructure, name: str, lines: Array) -> Iterator[Gap]:
     lasts = [row[-1] for row in bands.frequency if len(row) == sweep.count]
     bottom, top = sweep.window or (0.0, min(lasts, default=math.inf))
     top = min(top, float(lines.max()))
-    legs = (_Leg(result, name, lines, *ends) for ends in straight_runs(light_cone_k(result)))
+    legs = (
+        _GuidedBands(result, name, lines, *ends) for ends in straight_runs(light_cone_k(result))
+    )
     stretches = [one for leg in legs for one in leg.stretches()]
     covered = [*(one[:2] for one in stretches), *bands.excluded]
     error = np.concatenate([[0], *bands.error]).max()
@@ -72,7 +74,7 @@ def _gaps(result: BandStructure, name: str, lines: Array) -> Iterator[Gap]:
         )
 
 
-class _Leg:
+class _GuidedBands:
     """The guided bands along one straight part of a path, from row `first` to row `last`."""
 
     def __init__(

@@ -37,10 +37,14 @@ class Gaps(list[Gap]):
 def band_gaps(result: BandStructure) -> Gaps:
     """The gaps of each polarization, then the complete ones.
 
-    `bands` settles them by solving, and each says over which `scope` it holds. Those of a result
-    that has none recorded are judged from its rows alone. A slab's gaps are the ranges without a
-    mode below the light line.
+    `bands` finds their edges by solving between the wave vectors, and each says over which `scope`
+    it holds. Those of a result that has none recorded are judged from its rows alone. A slab's gaps
+    are the ranges without a mode below the light line.
 
+    Args:
+        result: A band structure.
+
+    Example:
         gap = band_gaps(bands(crystal))[0]
         gap.low, gap.high, gap.relative_width, gap.low_k
     """

@@ -26,7 +26,7 @@ _ROUND_OFF = 1e-10
 
 
 @dataclass(frozen=True)
-class _Edge:
+class _GapEdge:
     """One side of a gap, and how far in it may move: by its error, and along each link."""
 
     frequency: float
@@ -46,8 +46,8 @@ class _Links:
 
 @dataclass(frozen=True)
 class _Opening:
-    low: _Edge
-    high: _Edge
+    low: _GapEdge
+    high: _GapEdge
     bands: tuple[int, int] | None
     may_cross: bool
 
@@ -95,7 +95,7 @@ def _openings(result: BandStructure, polarization: str, links: _Links) -> Iterat
     k = np.asarray(result.sweep.k)
     has_gamma = (abs(k - np.rint(k)).max(axis=1) < 1e-9).any()
 
-    def edge(limit: float, chosen: Array, inward: int) -> _Edge:
+    def edge(limit: float, chosen: Array, inward: int) -> _GapEdge:
         """From the chosen modes, the nearest to the gap at each wave vector; `limit` if none."""
         band, worst = np.full((2, len(k)), inward * limit)
         np.maximum.at(band, row[chosen], inward * frequency[chosen])
@@ -105,7 +105,7 @@ def _openings(result: BandStructure, polarization: str, links: _Links) -> Iterat
         if chosen.any():
             between = _peaks_between(band, links) + 3 * (with_error - peak)
         is_band = bool(chosen.any()) or limit <= 0
-        return _Edge(inward * peak, inward * with_error, inward * between, is_band)
+        return _GapEdge(inward * peak, inward * with_error, inward * between, is_band)
 
     for span in complete_spans(result, polarization):
         # With `count`, the last band is known above the span too.
@@ -172,11 +172,11 @@ def _peaks_between(band: Array, links: _Links) -> Array:
 
 
 def _overlap(one: _Opening, other: _Opening) -> _Opening:
-    def inner(a: _Edge, b: _Edge, inward: int) -> _Edge:
+    def inner(a: _GapEdge, b: _GapEdge, inward: int) -> _GapEdge:
         pick, pick_each = (max, np.maximum) if inward > 0 else (min, np.minimum)
         nearer = pick(a, b, key=lambda edge: edge.frequency)
         bounds = pick(a.with_error, b.with_error), pick_each(a.between_samples, b.between_samples)
-        return _Edge(nearer.frequency, *bounds, nearer.is_band)
+        return _GapEdge(nearer.frequency, *bounds, nearer.is_band)
 
     low, high = inner(one.low, other.low, +1), inner(one.high, other.high, -1)
     return _Opening(low, high, None, one.may_cross or other.may_cross)

@@ -18,7 +18,7 @@ def plain_msh(content: bytes) -> bytes:
         return content
     version, binary, size = header[1], header[2] == b"1", "Q" if header[3] == b"8" else "I"
 
-    def rewritten(old: bytes, new: bytes, rewrite: Callable[[_Numbers], None]) -> bytes:
+    def rewritten(old: bytes, new: bytes, rewrite: Callable[[_SectionNumbers], None]) -> bytes:
         before, found, rest = content.partition(b"\n$" + old + b"\n")
         if not found:
             return content
@@ -26,7 +26,7 @@ def plain_msh(content: bytes) -> bytes:
         count = b""
         if version.startswith(b"2"):  # Here the count is text even in a binary file.
             count, body = re.split(b"(?<=\n)", body, maxsplit=1)
-        rewrite(numbers := _Numbers(body, binary, size))
+        rewrite(numbers := _SectionNumbers(body, binary, size))
         return b"".join([before, b"\n$", new, b"\n", count, *numbers.kept, b"\n$End", new, after])
 
     if version.startswith(b"2"):
@@ -37,7 +37,7 @@ def plain_msh(content: bytes) -> bytes:
     return content
 
 
-class _Numbers:
+class _SectionNumbers:
     """The numbers of a section, in text or binary. Layouts are those of `struct`; N is a size."""
 
     def __init__(self, body: bytes, binary: bool, size: str) -> None:
@@ -74,14 +74,14 @@ class _Numbers:
         return kind * int(count)
 
 
-def _nodes_2(numbers: _Numbers) -> None:
+def _nodes_2(numbers: _SectionNumbers) -> None:
     while numbers:
         numbers.copy("iddd")
         dimension, _ = numbers.read("ii")
         numbers.read("d" * int(dimension % 3))
 
 
-def _entities_4(numbers: _Numbers) -> None:
+def _entities_4(numbers: _SectionNumbers) -> None:
     for dimension, count in enumerate(numbers.copy("NNNN")):
         for _ in range(int(count)):
             numbers.copy("i" + "d" * (6 if dimension else 3))
@@ -91,7 +91,7 @@ def _entities_4(numbers: _Numbers) -> None:
                 numbers.copy(numbers.several("i", *numbers.copy("N")))
 
 
-def _nodes_4(numbers: _Numbers) -> None:
+def _nodes_4(numbers: _SectionNumbers) -> None:
     for _ in range(int(numbers.copy("NNNN")[0])):
         dimension, entity, parametric, count = numbers.read("iiiN")
         numbers.write("iiiN", [dimension, entity, 0, count])

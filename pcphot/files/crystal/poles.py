@@ -15,7 +15,7 @@ from pcphot.values.checks import BadValueError
 
 
 @dataclass(frozen=True)
-class _Numbers:
+class _PoleNumbers:
     """Reads a pole's numbers into f. They are scaled first: in rad/s they are past the limits."""
 
     values: Values
@@ -46,16 +46,16 @@ class _Phonon:
     damping: float
 
 
-def _lorentz(table: Table, read: _Numbers) -> Lorentz:
+def _lorentz(table: Table, read: _PoleNumbers) -> Lorentz:
     rates = table.present(resonance=read.rate, damping=read.width)
     return Lorentz(table.need("strength", read.square), **rates)
 
 
-def _pole_pair(table: Table, read: _Numbers) -> PolePair:
+def _pole_pair(table: Table, read: _PoleNumbers) -> PolePair:
     return PolePair(*(table.need(key, read.complex_rate) for key in ("pole", "residue")))
 
 
-def _phonon(table: Table, read: _Numbers) -> _Phonon:
+def _phonon(table: Table, read: _PoleNumbers) -> _Phonon:
     to, lo = (table.need(key, read.rate) for key in ("to", "lo"))
     if not 0 <= to < lo:
         raise BadValueError("lo", "must be a higher frequency than to, which must not be negative")
@@ -65,7 +65,7 @@ def _phonon(table: Table, read: _Numbers) -> _Phonon:
 
 
 # Each model's keys and its reader. An entry is of the model that has the most of its keys.
-_MODELS: dict[tuple[str, ...], Callable[[Table, _Numbers], Term | _Phonon]] = {
+_MODELS: dict[tuple[str, ...], Callable[[Table, _PoleNumbers], Term | _Phonon]] = {
     ("strength", "resonance", "damping"): _lorentz,
     ("pole", "residue"): _pole_pair,
     ("to", "lo", "damping"): _phonon,
@@ -84,14 +84,14 @@ def read_poles(given: object, values: Values, unit: float, epsilon: complex) -> 
     """The terms in f. Their numbers are in a unit that equals f = `unit`, and ε(∞) is `epsilon`."""
     if isinstance(given, list):
         limits.at_most(len(given), limits.POLES, "poles")
-    poles = each(given, lambda entry: _pole(entry, _Numbers(values, unit)))
+    poles = each(given, lambda entry: _pole(entry, _PoleNumbers(values, unit)))
     phonons = [pole for pole in poles if isinstance(pole, _Phonon)]
     return [
         _as_term(pole, phonons, epsilon) if isinstance(pole, _Phonon) else pole for pole in poles
     ]
 
 
-def _pole(given: object, read: _Numbers) -> Term | _Phonon:
+def _pole(given: object, read: _PoleNumbers) -> Term | _Phonon:
     known = dict.fromkeys(key for keys in _MODELS for key in keys)
     table = Table(given, known)
     keys = max(_MODELS, key=lambda keys: sum(key in table for key in keys))

@@ -21,7 +21,12 @@ def check_result_path(path: PathLike) -> None:
 
 
 def write_result(result: Result, path: PathLike) -> None:
-    """Write any result atomically, with its format, pcphot's version and its input."""
+    """Write any result, with its format, pcphot's version and its input.
+
+    Args:
+        result: What a solver returned.
+        path: A .json or .csv file. It is written whole or not at all.
+    """
     write_text(path, result_text(result, _suffix(path)))
 
 
@@ -32,7 +37,14 @@ def result_text(result: Result, suffix: str = ".json") -> str:
 
 
 def read_result(path: PathLike) -> Result:
-    """The result in a file of `write_result`. Raises InputError, naming the file, on any other."""
+    """The result that `write_result` or a command's `--output` stored.
+
+    Args:
+        path: A .json or .csv file.
+
+    Raises:
+        InputError: On any other file or a damaged one, naming the file and the fault.
+    """
     try:
         text = _read_text(Path(path))
         return from_document(from_csv(text) if _is_csv(path) else json.loads(text))

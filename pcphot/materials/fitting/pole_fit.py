@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pcphot.arrays import Array
-from pcphot.materials.fitting.pole_terms import KeepOut, Term, passive_residues, trial_terms
+from pcphot.materials.fitting.pole_terms import FitTerm, KeepOut, passive_residues, trial_terms
 from pcphot.materials.models import Material
 from pcphot.materials.scalar import relative_error
 
@@ -37,7 +37,7 @@ _IDLE = 1.05  # A term is dropped if the misfit grows by less than this without 
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class FitSamples:
     """ε at rising frequencies. Those in `used` span the range in use; the rest steady the fit."""
 
     f: Array
@@ -50,7 +50,7 @@ class Samples:
         return float(relative_error(material.permittivity(f), epsilon).max())
 
 
-def fit_poles(samples: Samples, max_decay: float) -> Material:
+def fit_poles(samples: FitSamples, max_decay: float) -> Material:
     """The fit. Its poles avoid the range in use down to −Im f = `max_decay`, with a margin.
 
     Only where the data hold a resonance that this would blur do the poles come closer.
@@ -69,20 +69,22 @@ def _rounded(values: Array) -> Array:
 
 @lru_cache(maxsize=64)  # A parameter scan asks for the same fit at every step.
 def _fit(f: bytes, epsilon: bytes, span: tuple[int, int], max_decay: float) -> Material:
-    samples = Samples(np.frombuffer(f, complex).real, np.frombuffer(epsilon, complex), slice(*span))
-    away = _Search(samples, max_decay).run()
+    samples = FitSamples(
+        np.frombuffer(f, complex).real, np.frombuffer(epsilon, complex), slice(*span)
+    )
+    away = _GreedyFit(samples, max_decay).run()
     error = samples.error(away)
     if gains := [gain for least, gain in _WORTH_ENTERING if error > least]:
-        near = _Search(samples, None).run()
+        near = _GreedyFit(samples, None).run()
         if samples.error(near) * min(gains) < error:
             return near
     return away
 
 
-class _Search:
+class _GreedyFit:
     """The greedy search. Without `max_decay`, poles keep only the samples' spacing away."""
 
-    def __init__(self, samples: Samples, max_decay: float | None) -> None:
+    def __init__(self, samples: FitSamples, max_decay: float | None) -> None:
         self.samples, self.ridge = samples, 0.0
         size = np.maximum(abs(samples.epsilon), 1)
         loss = samples.epsilon.imag / size
@@ -112,7 +114,7 @@ class _Search:
         best, best_misfit = self._constant()
         target = _GOOD_ENOUGH_LOSSLESS if self.lossless else _GOOD_ENOUGH
         values = len(self.f) * (1 if self.lossless else 2)
-        terms: list[Term] = []
+        terms: list[FitTerm] = []
         stalls = 0
         for _ in range(MOST_TERMS):
             if stalls == _MOST_STALLS or self.samples.error(best) <= target:
@@ -138,15 +140,15 @@ class _Search:
         epsilon = complex(real, imag) or 1
         return Material("fit", epsilon), float(np.linalg.norm(self._split(self.epsilon - epsilon)))
 
-    def _starts(self, terms: list[Term]) -> list[list[Term]]:
+    def _starts(self, terms: list[FitTerm]) -> list[list[FitTerm]]:
         """`terms` with one more: the best trial of each kind."""
         kinds = trial_terms(terms, self.keep_out, self.lossless, self.epsilon[0].real < 0)
         return [min(([*terms, new] for new in kind), key=self._misfit) for kind in kinds]
 
-    def _refined(self, terms: list[Term]) -> tuple[float, list[Term]]:
+    def _refined(self, terms: list[FitTerm]) -> tuple[float, list[FitTerm]]:
         ends = np.cumsum([len(term.position) for term in terms])[:-1]
 
-        def placed(position: Array) -> list[Term]:
+        def placed(position: Array) -> list[FitTerm]:
             parts = np.split(position, ends)
             return [replace(term, position=part) for term, part in zip(terms, parts, strict=True)]
 
@@ -164,7 +166,7 @@ class _Search:
         )
         return float(np.linalg.norm(result.fun[: len(self.weights)])) * scale, placed(result.x)
 
-    def _needed(self, terms: list[Term], misfit: float) -> list[Term]:
+    def _needed(self, terms: list[FitTerm], misfit: float) -> list[FitTerm]:
         """`terms` without those that later ones have made idle."""
         for term in list(terms):
             rest = [other for other in terms if other is not term]
@@ -172,20 +174,20 @@ class _Search:
                 terms = rest
         return terms
 
-    def _misfit(self, terms: list[Term]) -> float:
+    def _misfit(self, terms: list[FitTerm]) -> float:
         return float(np.linalg.norm(self._solve(terms)[1]))
 
     def _split(self, values: Array) -> Array:
         """Weighted real parts above weighted imaginary parts."""
         return np.asarray((np.concatenate([values.real, values.imag]).T * self.weights).T)
 
-    def _solve(self, terms: list[Term], strict: bool = False) -> tuple[Array | None, Array]:
+    def _solve(self, terms: list[FitTerm], strict: bool = False) -> tuple[Array | None, Array]:
         """The coefficients of (1, the terms' columns) in ε − 1, and the residual."""
         columns = [np.ones((len(self.f), 1)), *(term.columns(self.f) for term in terms)]
         matrix, target = self._split(np.hstack(columns)), self._split(self.epsilon - 1)
         return passive_residues(matrix, target, terms, self.ridge, strict)
 
-    def _material(self, terms: list[Term]) -> Material | None:
+    def _material(self, terms: list[FitTerm]) -> Material | None:
         coefficients, _ = self._solve(terms, strict=True)
         if coefficients is None:
             return None

@@ -41,7 +41,7 @@ class KeepOut:
 
 
 @dataclass(frozen=True, eq=False)
-class Term(ABC):
+class FitTerm(ABC):
     position: Array
     keep_out: KeepOut
     width: ClassVar[int] = 1  # The number of its real coefficients.
@@ -64,7 +64,7 @@ class Term(ABC):
         """The term as part of a material."""
 
 
-class Undamped(Term):
+class Undamped(FitTerm):
     """A lossless resonance, which stays on its side of the range."""
 
     @property
@@ -79,7 +79,7 @@ class Undamped(Term):
         return Lorentz(max(float(coefficients[0]), 0.0), math.exp(self.position[0]))
 
 
-class Drude(Term):
+class Drude(FitTerm):
     """Free carriers. Their poles lie on the imaginary axis, away from any window."""
 
     @property
@@ -93,7 +93,7 @@ class Drude(Term):
         return Lorentz(max(float(coefficients[0]), 0.0), 0.0, math.exp(self.position[0]))
 
 
-class Pair(Term):
+class Pair(FitTerm):
     """A damped resonance with a complex residue, which lets it take an absorption edge's shape."""
 
     width = 2
@@ -118,14 +118,14 @@ class Pair(Term):
 
 
 def trial_terms(
-    present: Sequence[Term], keep_out: KeepOut, lossless: bool, metal: bool
-) -> list[list[Term]]:
+    present: Sequence[FitTerm], keep_out: KeepOut, lossless: bool, metal: bool
+) -> list[list[FitTerm]]:
     """Starting points for one more term, by kind. A metal begins with its free carriers."""
     low, high = keep_out.low, keep_out.high
     above, below = high * np.array([1.1, 1.5, 2.5, 5]), low * np.array([0.25, 0.5, 0.8])
     if lossless:
         return [[Undamped(np.log([x]), keep_out) for x in side] for side in (above, below)]
-    kinds: list[list[Term]] = [
+    kinds: list[list[FitTerm]] = [
         [Pair(np.log([x, x * share]), keep_out) for x in places for share in (0.03, 0.3)]
         for places in (np.geomspace(low, high, 10), [*above, *below])
     ]
@@ -135,7 +135,7 @@ def trial_terms(
 
 
 def passive_residues(
-    matrix: Array, target: Array, terms: Sequence[Term], ridge: float, strict: bool
+    matrix: Array, target: Array, terms: Sequence[FitTerm], ridge: float, strict: bool
 ) -> tuple[Array | None, Array]:
     """The c with the least |matrix c − target| for which ε is passive, and the residual.
 
@@ -171,20 +171,20 @@ def passive_residues(
     return None, -target
 
 
-def _grid(terms: Sequence[Term], fine: bool) -> Array:
+def _grid(terms: Sequence[FitTerm], fine: bool) -> Array:
     """Frequencies over many decades, and closer together round each pole."""
     places = [term.place for term in terms if isinstance(term, Pair)]
     f = np.concatenate([_DECADES[fine], *(p.real + p.imag * _ANGLES[fine] for p in places)])
     return np.sort(f[f > 0])
 
 
-def _loss_rows(terms: Sequence[Term], scale: Array, f: Array) -> Array:
+def _loss_rows(terms: Sequence[FitTerm], scale: Array, f: Array) -> Array:
     """Unit rows whose products with the scaled coefficients have the sign of Im ε at `f`."""
     rows = np.hstack([np.zeros((len(f), 1)), *(term.columns(f).imag for term in terms)]) * scale
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
-def _gain_rows(terms: Sequence[Term], scale: Array, solution: Array) -> Array:
+def _gain_rows(terms: Sequence[FitTerm], scale: Array, solution: Array) -> Array:
     """The loss rows at those local minima of Im ε that are not safely positive."""
     f = _grid(terms, fine=True)
     for _ in range(3):  # Each pass looks closer round the minima of the last.
