@@ -19,6 +19,7 @@ from pcphot.drivers.mode.result import Mode as Mode
 from pcphot.errors import ConvergenceError as ConvergenceError
 from pcphot.errors import InputError as InputError
 from pcphot.files.crystal.reader import read_crystal as read_crystal
+from pcphot.files.masks.reader import read_gds as read_gds
 from pcphot.files.materials.grid import read_grid as read_grid
 from pcphot.files.materials.reader import read_material as read_material
 from pcphot.files.materials.report import report_materials as report_materials
@@ -60,6 +61,7 @@ from pcphot.studies.design.api import optimize as optimize
 from pcphot.studies.design.api import read_design as read_design
 from pcphot.studies.design.design import Design as Design
 from pcphot.studies.design.optimum import Optimum as Optimum
+from pcphot.studies.layout.api import write_gds as write_gds
 from pcphot.studies.scan.api import scan as scan
 from pcphot.studies.scan.arrays import to_xarray as to_xarray
 from pcphot.studies.scan.result import Scan as Scan
