@@ -3,7 +3,6 @@ from pcphot.analysis.fields.mode_field import ModeField as ModeField
 from pcphot.analysis.fields.permittivity import permittivity as permittivity
 from pcphot.analysis.gaps.listing import Gap as Gap
 from pcphot.analysis.gaps.listing import band_gaps as band_gaps
-from pcphot.analysis.quality import quality_factor as quality_factor
 from pcphot.analysis.slow_light import flat_bands as flat_bands
 from pcphot.analysis.zone.contours import equal_frequency_contours as equal_frequency_contours
 from pcphot.analysis.zone.density import DensityOfStates as DensityOfStates
@@ -51,6 +50,7 @@ from pcphot.plots.crystal import show as show
 from pcphot.plots.draw import figure as figure
 from pcphot.plots.draw import plot as plot
 from pcphot.plots.material import plot_materials as plot_materials
+from pcphot.spectra.quality import quality_factor as quality_factor
 from pcphot.spectra.results import Bands as Bands
 from pcphot.spectra.results import BandStructure as BandStructure
 from pcphot.spectra.results import ModeResult as ModeResult
@@ -61,6 +61,7 @@ from pcphot.studies.design.api import optimize as optimize
 from pcphot.studies.design.api import read_design as read_design
 from pcphot.studies.design.design import Design as Design
 from pcphot.studies.design.optimum import Optimum as Optimum
+from pcphot.studies.far_field.api import far_field_map as far_field_map
 from pcphot.studies.layout.api import write_gds as write_gds
 from pcphot.studies.scan.api import scan as scan
 from pcphot.studies.scan.arrays import to_xarray as to_xarray

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.geometry.lattice import Lattice, reduced_basis
@@ -31,23 +30,12 @@ def guide_of(lattice: Lattice, least_aspect: float = LEAST_ASPECT) -> Guide | No
     """
     short = reduced_basis(lattice.basis)[0]
     period = float(np.linalg.norm(short))
-    if lattice.area < least_aspect * period**2:
+    if lattice.is_line or lattice.area < least_aspect * period**2:
         return None
     along = short / period
     across = np.array([-along[1], along[0]])
     along, across = (v * np.sign(v[abs(v).argmax()]) for v in (along, across))
     return Guide(along, across, period, float(abs(reduced_basis(lattice.basis)[1] @ across)))
-
-
-def light_line(lattice: Lattice, k: ArrayLike, index: float) -> Array:
-    """The least f at which a medium of this index has a wave that the fractions `k` couple to.
-
-    Across a guide the cell repeats only to close it off, so there the part along it counts alone.
-    """
-    if (guide := guide_of(lattice)) is None:
-        return np.linalg.norm(lattice.fold(k), axis=-1) / (2 * np.pi * index)
-    turns = np.asarray(k) @ lattice.reciprocal @ guide.along * guide.period / (2 * np.pi)
-    return abs(turns - np.rint(turns)) / (guide.period * index)
 
 
 def centres_across(guide: Guide, points: Array, densities: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.analysis.following.links import along_sweep
-from pcphot.analysis.guides import light_line
+from pcphot.analysis.light_cone import light_line
 from pcphot.arrays import Array
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver
@@ -34,7 +34,7 @@ def with_guidance(
             _outside(*pair, 2 * options.tolerance) for pair in zip(frequency, bulk, strict=True)
         ]
     if request.light_line is not None:
-        lines = light_line(solver.crystal.lattice, k, request.light_line)
+        lines = light_line(solver.crystal, k, request.light_line, sweep.kz)
         guided = [kept & (f < line) for kept, f, line in zip(guided, frequency, lines, strict=True)]
 
     def marked(some: Bands, rows: slice) -> Bands:

@@ -56,4 +56,8 @@ def bands_of(
     rows = [row for pieces in table for row in pieces]
     there = [name for name in columns if not rows or any(row.get(name) is not None for row in rows)]
     values = {name: [joined(pieces, name) for pieces in table] for name in there}
+    if any(row["shortfall"] for row in rows):
+        values["short"] = [
+            [bool(row["shortfall"]) for row in pieces for _ in row["frequency"]] for pieces in table
+        ]
     return Bands.from_columns(values, excluded=tuple(excluded))

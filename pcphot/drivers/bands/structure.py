@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pcphot.analysis.gaps.scopes import SAMPLES_PER_PERIOD
+from pcphot.analysis.light_cone import cladding_index
 from pcphot.core.options import Options
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.solver import BandSolver, Table
@@ -42,6 +43,9 @@ def structure_and_rows(
         from pcphot.drivers.bands.bulk import guide_in
 
         guide_in(crystal)  # refuses any other crystal before the work
+    cladding = request.light_line or cladding_index(crystal, sweep)
+    if request.bulk:
+        request = replace(request, light_line=cladding)
     is_refined = request.gaps and sweep.scope != "points" and len(sweep.k) > 1
     length = max(len(sweep.k), SAMPLES_PER_PERIOD * is_refined)
     solver = BandSolver(
@@ -53,9 +57,7 @@ def structure_and_rows(
         bands[name], shortfalls = _completed(solver, name, tables, request)
         of_bulk += shortfalls
     details = (*solver.shortfalls(), *of_bulk), describe(crystal), fit_errors(crystal)
-    result = BandStructure(
-        crystal.lattice, sweep, bands, solver.run(), *details, request.light_line
-    )
+    result = BandStructure(crystal.lattice, sweep, bands, solver.run(), *details, cladding)
     return result, tables
 
 

@@ -1,5 +1,0 @@
-"""The quality factor, under its earlier name."""
-
-from pcphot.spectra.quality import quality_factor
-
-__all__ = ["quality_factor"]
