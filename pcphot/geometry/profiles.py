@@ -53,7 +53,9 @@ def placed_shape(shape: Shape, lattice: Lattice) -> Shape:
         along = np.array(lattice.direction(shape.angle)) @ lattice.basis
         across = shape.thickness * np.array([-along[1], along[0]]) / np.linalg.norm(along)
         _check_period(material, _SCATTER @ np.array([along, across]), along)
-    return shape if material is shape.material else replace(shape, material=material)
+    if material is shape.material:
+        return shape
+    return replace(shape, material=material)  # type: ignore[call-arg]
 
 
 def placed_regions(mesh: ImportedMesh | None, lattice: Lattice) -> ImportedMesh | None:

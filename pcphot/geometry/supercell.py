@@ -111,7 +111,7 @@ class Supercell:
         """A supercell without the shapes of some cells.
 
         Args:
-            cells: A cell (i, j), or a list of them. An index may be a range such as "-1..1", or "*".
+            cells: A cell (i, j), or a list of them. An index may be a range like "-1..1", or "*".
             shape: A position in the cell's shapes. By default, all of them.
         """
         edited = self._twin()
@@ -208,7 +208,8 @@ class Supercell:
         steps = self._steps(asked)
         stays = (steps[:, 1] == 0) & ((steps[:, 0] == 0) | (self._open == "y"))
         there = set(map(tuple, self._all.tolist()))
-        found = [c for c in (asked - steps @ self._matrix)[stays].tolist() if tuple(c) in there]
+        wrapped: Array = asked - steps @ self._matrix
+        found = [c for c in wrapped[stays].tolist() if tuple(c) in there]
         if not found:
             (left, bottom), (right, top) = self._all.min(axis=0), self._all.max(axis=0)
             raise InputError(
@@ -235,7 +236,7 @@ class Supercell:
 
     def _centred(self, cells: Array) -> Array:
         """The distinct cells, each as its image nearest to the origin."""
-        images = cells - self._steps(cells) @ self._matrix
+        images: Array = cells - self._steps(cells) @ self._matrix
         return np.array(sorted(set(map(tuple, images.tolist()))))
 
     def _steps(self, cells: Array) -> Array:

@@ -65,7 +65,7 @@ class Column:
 
     def plain(self, values: Sequence[Any] | Array) -> Any:
         """The inverse of `array`. Numbers stay an array, whose blanks are not finite."""
-        array = np.asarray(values, self.dtype)
+        array: Array = np.asarray(values, self.dtype)
         if self.dtype not in (int, str):
             return array
         blank = np.zeros(array.shape, bool) if self.blank is self.dtype else array == self.blank

@@ -92,7 +92,7 @@ class _GuidedBands:
             for n, f in enumerate(self._guided[i].tolist() if i + step in self._places else ()):
                 end, share = self._onward(i, n, step), 1.0
                 if end is None:
-                    lines = self._lines[[i, i + step]]
+                    lines = self._lines[i], self._lines[i + step]
                     end, share = _exit(f, self._change(i, n, step), *lines, self._window)
                 (low, at_low), (high, at_high) = sorted([(f, i), (end, i + step * share)])
                 yield _Stretch(low, high, at_low, at_high)

@@ -44,7 +44,7 @@ def _repeated(table: Table, cell: Crystal, values: Values) -> Supercell:
 
     table.exclude("repeat", "extent")
     size = {"extent": values.point} if "extent" in table else {"repeat": repeat}
-    keywords = {key: table.need(key, read) for key, read in size.items()}
+    keywords: dict[str, Any] = {key: table.need(key, read) for key, read in size.items()}
     return Supercell(cell, **keywords, **table.present(open=lambda given: given))
 
 

@@ -27,10 +27,16 @@ def bands_checkpoint(
     path: PathLike, crystal: Crystal, sweep: Sweep, options: Options, velocity: bool, resume: bool
 ) -> Checkpoint:
     """The checkpoint of a band structure. What names the problem is part of the file's format."""
-    wanted = [sweep.k, sweep.polarization, sweep.count, sweep.window, sweep.decay_limit]
+    wanted: list[object] = [
+        sweep.k,
+        sweep.polarization,
+        sweep.count,
+        sweep.window,
+        sweep.decay_limit,
+    ]
     wanted += [sweep.parity] if sweep.parity else []
     wanted += [] if sweep.kz is None else [{"kz": sweep.kz}]
-    accuracy = [options.tolerance, options.degree, options.refine, velocity]
+    accuracy: list[object] = [options.tolerance, options.degree, options.refine, velocity]
     accuracy += [] if options.shortcuts else ["no shortcuts"]
     return Checkpoint(path, [describe(crystal), wanted, accuracy], resume)
 

@@ -32,7 +32,7 @@ def column_lines(
         The lines, and the names of the entries that run across: [count, names] for each run of
         rows that have the same ones.
     """
-    series, per = list(series_of(declared, keys)), getattr(declared, "PER", None)
+    series, per = list(series_of(declared, keys)), getattr(declared, "PER", "")
     lines, across = [], []
     for row, place in enumerate(places):
         names = entry_names(series, keys, row)
@@ -60,7 +60,7 @@ def columns_from(
         rows: The lines of each row, in any order.
         across: As `column_lines` returned it.
     """
-    per, keys = getattr(declared, "PER", None), Document()
+    per, keys = getattr(declared, "PER", ""), Document()
     names = [names for count, names in across for _ in range(min(count, len(rows)))]
     if per:
         rows = [[line for line in lines if line.text(per)] for lines in rows]
@@ -77,7 +77,7 @@ def columns_from(
     return keys
 
 
-def _headers(one: Series, names: Names, per: str | None) -> Any:
+def _headers(one: Series, names: Names, per: str) -> Any:
     """The headers of one line's cells, in nested lists of the shape that their values have."""
     column = one.column
 

@@ -84,4 +84,5 @@ def _row(one: Series, entry: Entry, lengths: dict[str, int]) -> Array:
 
 
 def _is_a(kind: type, cell: Any) -> bool:
-    return type(cell) is kind and not (kind is int and abs(cell) >= 2**63)
+    is_too_large = isinstance(cell, int) and abs(cell) >= 2**63
+    return type(cell) is kind and not is_too_large
