@@ -17,7 +17,7 @@ from pcphot.arrays import Array
 from pcphot.core.operators import Operator
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.materials.models import Material
-from pcphot.physics.slab.space import SlabSpace, Stratum
+from pcphot.physics.slab.space import SlabSpace
 
 # ẑ × q, for q in the plane.
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -70,6 +70,10 @@ class SlabForm:
         self.space, self.weights = space, weights if np.imag(weights).any() else np.real(weights)
 
     @property
+    def adjoint(self) -> SlabForm:
+        return SlabForm(self.space, self.weights.conj().swapaxes(-1, -2))
+
+    @property
     def is_hermitian(self) -> bool:
         return self._equals(self.weights.conj().swapaxes(-1, -2))
 
@@ -116,7 +120,9 @@ class SlabForm:
                     )
                     for spread, part, z in zip(spreads, given, own, strict=True)
                 ]
-                products = self.on_cells(stratum, matrices, *on_cells)
+                column = stratum.column
+                in_z = column.mass, column.derivative, column.norms
+                products = self.on_cells(matrices, *in_z, *on_cells)
                 for gather, product, part, z in zip(gathers, products, wanted, own, strict=True):
                     summed = gather @ product.reshape(gather.shape[1], -1)
                     part[:, z] += summed.reshape(len(part), -1, columns.shape[1])
@@ -125,17 +131,25 @@ class SlabForm:
         return apply
 
     def on_cells(
-        self, stratum: Stratum, matrices: PlaneMatrices, tangential: Array, normal: Array
+        self,
+        matrices: PlaneMatrices,
+        mass: Array,
+        derivative: Array,
+        norms: Array,
+        tangential: Array,
+        normal: Array,
     ) -> tuple[Array, Array]:
-        """The form's action on coefficients that are shaped (cells, functions, z, vectors)."""
-        column, gradient = stratum.column, self.space.plane.local_gradient
-        norms = column.norms[:, None]
-        first = along_z(column.mass, in_plane(matrices.tangential, tangential))
+        """The form's action on coefficients that are shaped (cells, functions, z, vectors).
+
+        `mass`, `derivative` and `norms` are those of a `Column`.
+        """
+        gradient, norms = self.space.plane.local_gradient, norms[:, None]
+        first = along_z(mass, in_plane(matrices.tangential, tangential))
         second = in_plane(matrices.normal, normal) * norms
         if matrices.shear is not None:
-            shear = along_z(column.derivative, tangential) - in_plane(gradient, normal)
+            shear = along_z(derivative, tangential) - in_plane(gradient, normal)
             shear = in_plane(matrices.shear, shear) * norms
-            first += along_z(column.derivative.T, shear)
+            first += along_z(derivative.T, shear)
             second -= in_plane(gradient.T, shear)
         return first, second
 
@@ -150,7 +164,9 @@ class SlabForm:
         e, phi = np.divmod(element.free[:first], len(mass))
         v, psi = np.divmod(element.free[first:] - split, len(norms))
 
-        def product(plane: Array, z: Array, rows: tuple[Array, ...], columns: tuple[Array, ...]) -> Array:
+        def product(
+            plane: Array, z: Array, rows: tuple[Array, ...], columns: tuple[Array, ...]
+        ) -> Array:
             return plane[rows[0]].take(columns[0], 1) * z[rows[1]].take(columns[1], 1)
 
         t, n = (e, phi), (v, psi)
@@ -171,7 +187,9 @@ class SlabForm:
             for interval in stratum.intervals:
                 own = self.space.column.part(interval, interval + 1)
                 slopes = own.norms[:, None] * own.derivative
-                found.append((matrices, (own.mass, own.derivative.T @ slopes, -slopes, np.diag(own.norms))))
+                found.append(
+                    (matrices, (own.mass, own.derivative.T @ slopes, -slopes, np.diag(own.norms)))
+                )
         return found
 
 

@@ -54,6 +54,8 @@ class Grid:
         phases: For each row and then each interval, the most radians of a wave across it.
         singular: Whether the field is singular across a cell and interval, for each direction in
             the plane and then for z.
+        largest_wavenumber: 2πf Re n in the densest material.
+        thinnest: The least extent of any cell or interval.
     """
 
     structure: SlabStructure
@@ -64,6 +66,8 @@ class Grid:
     rows: Array
     phases: Array
     singular: Array
+    largest_wavenumber: float
+    thinnest: float
 
     @property
     def row_count(self) -> int:
@@ -82,7 +86,9 @@ def grid_of(structure: SlabStructure, depth: int, level: int = 0, mesh: Mesh | N
         lengths, rows = np.diff(cells)[:, None], np.arange(len(regions))[:, None]
         sizes = np.stack([lengths[:, 0], regions + 1.0], axis=1)
         beside = ((regions != np.roll(regions, 1)) | (regions != np.roll(regions, -1)))[:, None]
-        return _completed(structure, depth, level, cells, regions, lengths, _alike(sizes)[rows], beside)
+        return _completed(
+            structure, depth, level, cells, regions, lengths, _alike(sizes)[rows], beside
+        )
     mesh = _graded(structure, depth, mesh)
     mesh = split_rows(mesh, np.full(mesh.edge_count, 2**level))
     row = components(mesh.edge_count, mesh.edges[:, ::2].ravel(), mesh.edges[:, 1::2].ravel())
@@ -124,7 +130,8 @@ def _completed(
     in_plane = np.zeros(rows.max() + 1)
     np.maximum.at(in_plane, rows, lengths * waves[filling].max(axis=1)[:, None])
     phases = np.append(in_plane, np.diff(faces) * waves[filling].max(axis=0))
-    return Grid(structure, depth, mesh, faces, filling, rows, phases, singular)
+    extremes = float(waves[filling].max()), float(min(lengths.min(), np.diff(faces).min()))
+    return Grid(structure, depth, mesh, faces, filling, rows, phases, singular, *extremes)
 
 
 def _largest_wavenumbers(structure: SlabStructure, mesh: Mesh | Array) -> Array:
@@ -139,7 +146,10 @@ def _largest_wavenumbers(structure: SlabStructure, mesh: Mesh | Array) -> Array:
 
 def _distances(structure: SlabStructure, depth: int, regions: Array | slice = slice(None)) -> Array:
     """Where the cuts lie from a rim. Beside a metal they go on to its skin."""
-    outermost, decay = OUTERMOST * structure.period, structure.wavenumbers[1][structure.filling[regions]].max()
+    outermost, decay = (
+        OUTERMOST * structure.period,
+        structure.wavenumbers[1][structure.filling[regions]].max(),
+    )
     skins = outermost * decay / THINNEST_SKINS
     for_skin = int(np.ceil(np.log(skins) / np.log(1 / RATIO))) if skins > 1 else 0
     return outermost * RATIO ** np.arange(max(depth, for_skin) + 1)
@@ -167,14 +177,18 @@ def _line_ends(structure: SlabStructure, depth: int) -> Array:
     middles = (sides + np.append(sides[1:], sides[0] + period)) / 2
     regions = Drawing(plane).paint(middles + 0j).material
     changes = regions != np.roll(regions, 1)
-    walls, regions = (sides[changes], regions[changes]) if changes.any() else (sides[:1], regions[:1])
+    walls, regions = (
+        (sides[changes], regions[changes]) if changes.any() else (sides[:1], regions[:1])
+    )
     ends = np.append(walls, walls[0] + period)
     waves = structure.wavenumbers[0][structure.filling[regions]].max(axis=1)
     graded = _cut_toward(ends, ends if changes.any() else ends[:0], _distances(structure, depth))
     return _limited(graded, ends, waves)
 
 
-def _heights(structure: SlabStructure, filling: Array, waves: Array, rims: Array, depth: int) -> Array:
+def _heights(
+    structure: SlabStructure, filling: Array, waves: Array, rims: Array, depth: int
+) -> Array:
     faces = _cut_toward(structure.faces, rims, _distances(structure, depth))
     # In a metal the field decays from each face, whether that is patterned or not.
     decays = structure.wavenumbers[1][filling].max(axis=0)
@@ -182,7 +196,9 @@ def _heights(structure: SlabStructure, filling: Array, waves: Array, rims: Array
         if (skins := (high - low) * decay / THINNEST_SKINS) > 1:
             steps = np.arange(np.ceil(np.log2(skins) / 2))
             own = faces[(faces >= low) & (faces <= high)]
-            lit = np.setdiff1d([low, high], [structure.faces[-(h.side > 0)] for h in structure.half_spaces])
+            lit = np.setdiff1d(
+                [low, high], [structure.faces[-(h.side > 0)] for h in structure.half_spaces]
+            )
             faces = np.union1d(faces, _cut_toward(own, lit, THINNEST_SKINS / decay * 4**steps))
     return _limited(faces, structure.faces, waves[filling].max(axis=0))
 

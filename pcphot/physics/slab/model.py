@@ -8,6 +8,7 @@ low rank. Modes solve T x = 0, and a current j gives T x = iω ∫ v̄ · j.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -18,15 +19,21 @@ from pcphot.arrays import Array
 from pcphot.core.operators import Inverse, Operator
 from pcphot.engines.direct.frontal import Frontal, MatrixKind
 from pcphot.engines.direct.periodic import BlochInverse, OpenedCell
+from pcphot.geometry.symmetry import Operation
 from pcphot.physics.slab.form import SlabForm, maxwell_slopes, maxwell_weights
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.tails import Tails, tails_of
+from pcphot.physics.slab.values import fields_at
 
 # The orders that decay by up to this much more than the kept ones give the truncation's error.
 WATCHED_DECAY = 1.5
-# dD/df is a difference over this share of the distance to the channel's cut-off.
+# The slope of κ² is a central difference over this share of f.
 _STEP = 1e-4
+# Symmetry is read off the field at this many points, and one more for each cell.
+_SPREAD_POINTS = 120
+# Steps that spread points most evenly through a cube: powers of the root of x⁴ = x + 1.
+_SPREAD_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 
 class SlabOperators:
@@ -37,7 +44,7 @@ class SlabOperators:
         ky: On the line lattice, the wave vector along the lines in radians per a.
     """
 
-    engine = "direct"
+    engine, can_count = "direct", True
 
     def __init__(self, plan: SlabPlan, ky: float = 0.0) -> None:
         self.plan, self.ky, self.structure = plan, ky, plan.grid.structure
@@ -56,6 +63,17 @@ class SlabOperators:
         values, vectors = np.linalg.eigh(weights.conj().swapaxes(-1, -2) @ weights)
         sizes = vectors * np.sqrt(values)[..., None, :] @ vectors.conj().swapaxes(-1, -2)
         return self.form(sizes * np.array(parts)[:, None, None])
+
+    @cached_property
+    def energy_at_middle(self) -> tuple[SlabForm, SlabForm]:
+        """The stiffness and the mass of `energy`, at the structure's middle frequency."""
+        f = self.structure.frequencies[len(self.structure.frequencies) // 2]
+        return self.energy(f, (1, 0)), self.energy(f, (0, 1))
+
+    @cached_property
+    def mass_slope(self) -> SlabForm:
+        """dT₀/df over f, if no material is dispersive."""
+        return self.form(maxwell_slopes(self.space.materials, 1.0))
 
     @cached_property
     def cell(self) -> OpenedCell:
@@ -97,7 +115,9 @@ class SlabModel:
 
     def _channels(self, least: float, most: float) -> Channels:
         lattice, halves = self.structure.crystal.lattice, self.structure.half_spaces
-        return Channels.within(self.space, lattice, self.k, halves, self._frequencies, (least, most))
+        return Channels.within(
+            self.space, lattice, self.k, halves, self._frequencies, (least, most)
+        )
 
     def operator(self, f: complex, is_open: Array | None = None) -> Operator:
         """T(f) for columns, by default on the sheet that is reached straight from Re f."""
@@ -120,22 +140,42 @@ class SlabModel:
         currents = np.linalg.solve(np.diag(denominator) + seen[:, :count], given)
         return np.asarray(closed[:, count:] + closed[:, :count] @ currents)
 
-    def slope(self, f: complex, is_open: Array) -> Operator:
-        """dT/df for columns."""
-        channels = self.channels
-        closed = self.operators.form(maxwell_slopes(self.space.materials, f)).at(self.k)
-        step = _STEP * abs(f) * np.array([-1, 1])
-        (before, after), factors = channels.squares(f + step)
+    def slopes(self, f: Array, is_open: Array, vectors: Array) -> Array:
+        """dT/df times each column, at its own frequency and with its own row of open channels."""
+        channels, materials = self.channels, self.space.materials
+        if self.structure.is_dispersive:
+            forms = (self.operators.form(maxwell_slopes(materials, one)) for one in f)
+            closed = np.hstack([form.at(self.k)(vectors[:, [n]]) for n, form in enumerate(forms)])
+        else:
+            closed = self.operators.mass_slope.at(self.k)(vectors) * f
+        step = _STEP * abs(f)[:, None]
+        (before, after), factors = channels.squares(f + np.array([[-1], [1]]) * step.T)
         squares, factor = channels.squares(f)
         # D is its factor times κ for s, and over κ for p.
         by_kappa = np.where(channels.is_p, -0.5, 0.5) * (after - before) / squares
-        rates = (by_kappa + (factors[1] - factors[0]) / factor) / (2 * step[1])
-        slopes = (rates * channels.admittances(f, is_open))[:, None]
-        return lambda x: closed(x) + channels.sources(slopes * channels.amplitudes(x))
+        rates = (by_kappa + (factors[1] - factors[0]) / factor) / (2 * step)
+        slopes = rates * channels.admittances(f, is_open)
+        return np.asarray(closed + channels.sources(slopes.T * channels.amplitudes(vectors)))
 
-    def tails(self, f: complex, vectors: Array) -> Tails:
-        """The energy of each column that the elements miss. It bounds the error of xᴴ T x."""
-        return tails_of(self.plan.grid, self.operators.energy(f), self.k, vectors)
+    def shifted(self, step: Array) -> SlabModel:
+        """The model at k + `step`, with the same unknowns and the same orders."""
+        other, operators, channels = copy.copy(self), self.operators, self.channels
+        if step[1] and self.structure.crystal.lattice.is_line:
+            operators = SlabOperators(self.plan, operators.ky + step[1])
+        other.operators, other.space, other.k = operators, operators.space, self.k + step
+        halves = channels.half_spaces
+        orders = [channels.q[channels.half == n][::2] + step for n in range(len(halves))]
+        other.channels = Channels(other.space, other.k, halves, orders)
+        return other
+
+    def tails(self, f: Array, right: Array, left: Array | None = None) -> Tails:
+        """What the elements miss of the energy of each column, at its own real frequency.
+
+        That bounds the error of yᴴ T x.
+        """
+        middle = self.structure.frequencies[len(self.structure.frequencies) // 2]
+        forms = self.operators.energy_at_middle
+        return tails_of(self.plan.grid, forms, (f / middle) ** 2, self.k, right, left)
 
     def truncation(self, f: Array, vectors: Array) -> Array:
         """The error of xᴴ T x from the orders that are left out, for each column at its own f.
@@ -145,3 +185,35 @@ class SlabModel:
         watched = self._channels(self.plan.reach, self.plan.reach + WATCHED_DECAY)
         D = watched.admittances(f, np.zeros(len(watched), bool))
         return np.asarray((abs(D.T) * abs(watched.amplitudes(vectors)) ** 2).sum(axis=0) / 2)
+
+    def samples(self, vectors: Array, points: Array) -> Array:
+        """One component of √ε E at each point (m, 2), at heights spread through the layers.
+
+        On average these keep the inner products of the columns.
+        """
+        n, z = np.arange(len(points)), self._heights(len(points))
+        field = fields_at(self.space, self.k, vectors, points, z)[0]
+        filling = self.space.filling[
+            self.space.plane.cells_at(points), self.space.column.interval_of(z)
+        ]
+        return np.asarray(field[n % 3, n] * self.structure.wavenumbers[0][filling, None])
+
+    def moved(self, vectors: Array, operation: Operation) -> Array:
+        """R⁻¹ E(g r) at fixed points that are spread through the layers, for each column."""
+        n = np.arange(1, 1 + _SPREAD_POINTS + len(self.space.plane) // 4)[:, None]
+        points = (n * _SPREAD_STEPS[:2] % 1 - 0.5) @ self.structure.crystal.lattice.basis
+        images = points @ operation.matrix.T + operation.translation
+        field = fields_at(self.space, self.k, vectors, images, self._heights(len(n)))[0]
+        field[:2] = np.tensordot(operation.matrix.T, field[:2], 1)
+        return np.concatenate(field)
+
+    def images(self, vectors: Array, operation: Operation) -> Array:
+        """`moved`, with the sign that makes it how Hz transforms; in TM, how Ez does."""
+        is_axial = operation.reflects and self.structure.parity >= 0
+        return self.moved(vectors, operation) * (-1 if is_axial else 1)
+
+    def _heights(self, count: int) -> Array:
+        slab, faces = self.structure.crystal.slab, self.structure.faces
+        assert slab is not None
+        low = max(slab.bottom, faces[0])
+        return np.asarray(low + (slab.top - low) * (np.arange(1, count + 1) * _SPREAD_STEPS[2] % 1))

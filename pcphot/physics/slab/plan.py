@@ -100,7 +100,9 @@ class SlabPlan:
             # The share by which each choice adds to the unknowns.
             own = degrees[self.grid.rows]
             costs = np.bincount(self.grid.rows.ravel(), (own.prod(1)[:, None] / own).ravel())
-            costs = np.append(costs / self._plane_size(degrees), 0 * degrees[count:] + 1 / degrees[count:].sum())
+            costs = np.append(
+                costs / self._plane_size(degrees), 0 * degrees[count:] + 1 / degrees[count:].sum()
+            )
             best = int(np.argmax(gains / costs * open_))
             if not open_[best] or gains[best] < 0.01 * AIM:
                 break

@@ -88,7 +88,9 @@ class Channels:
         for number, half in enumerate(self.half_spaces):
             slopes, waves, epsilon, mu = (part[..., None] for part in _constants(half, f))
             own, p = self.half == number, self.is_p[self.half == number]
-            squares[..., own] = np.where(p, slopes[1], slopes[0]) * (self.q[own] ** 2).sum(1) - waves
+            squares[..., own] = (
+                np.where(p, slopes[1], slopes[0]) * (self.q[own] ** 2).sum(1) - waves
+            )
             factors[..., own] = np.where(p, -LAMBDA_PER_F2 * f[..., None] ** 2 * epsilon, 1 / mu)
         return squares, factors
 

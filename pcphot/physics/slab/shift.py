@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.slab.form import maxwell_weights
+from pcphot.core.operators import Inverse, Operator
+from pcphot.physics.slab.form import SlabForm, maxwell_weights
 from pcphot.physics.slab.model import SlabModel, SlabOperators
 from pcphot.solvers.response.search import Search
 from pcphot.solvers.response.subspace import Shifted
@@ -15,6 +17,8 @@ from pcphot.solvers.response.subspace import Shifted
 # The materials' change over the range is sampled at this many frequencies. A part of it below
 # this share is round-off.
 _SAMPLES, _NEGLIGIBLE = 24, 1e-12
+# What an iterative inverse may leave.
+INNER_RESIDUAL = 1e-9
 
 
 class Shift:
@@ -65,25 +69,32 @@ class Shift:
         return np.asarray(self._differences(f) @ self._axes.conj().T)
 
     @cached_property
-    def _inverter(self):
-        return self.operators.inverter(self.operators.closed(self.f))
+    def _inverter(self) -> Callable[[Array], Inverse]:
+        return self.operators.inverter(self.operators.form(self._at_shift))
 
     @cached_property
-    def _inertias(self):
+    def _inertias(self) -> list[Callable[[Array], int]]:
         return [self.operators.inertia(self.operators.closed(f)) for f in (self.low, self.high)]
+
+    @cached_property
+    def _adjoints(self) -> tuple[Callable[[Array], Inverse], list[SlabForm]]:
+        at_shift = self.operators.form(self._at_shift)
+        inverter = (
+            self._inverter if at_shift.is_hermitian else self.operators.inverter(at_shift.adjoint)
+        )
+        return inverter, [term.adjoint for term in self._terms]
 
     def search(self, model: SlabModel, counted: bool = True) -> Search:
         """The search at a model's wave vector. `counted` adds inertia, where that applies."""
         k, space = model.k, model.space
-        inverse, mass = self._inverter(k), self._mass.at(k)
+        solve, mass = _exactly(self._inverter(k)), self._mass.at(k)
         terms = [mass if term is self._mass else term.at(k) for term in self._terms]
         generator = np.random.default_rng(0)
 
-        def solve(sources: Array) -> Array:
-            return inverse.solve(sources, 1e-10)
-
         def probes(count: int) -> Array:
-            noise = space.admissible(generator.standard_normal((space.size, 2 * count)).view(complex))
+            noise = space.admissible(
+                generator.standard_normal((space.size, 2 * count)).view(complex)
+            )
             # The curl takes out the gradients, which would drown the modes.
             return solve(self._stiffness.at(k)(solve(mass(noise)))) if count else noise
 
@@ -93,3 +104,17 @@ class Shift:
             count = self.low, self.high, above - below
         problem = Shifted(solve, terms, self.changes, mass, self.is_definite)
         return Search(problem, model.channels, probes, count)
+
+    def adjoint(self, k: Array) -> Shifted:
+        """T₀(f̄)ᴴ, whose modes are the left vectors."""
+        inverter, terms = self._adjoints
+        return Shifted(
+            _exactly(inverter(k)),
+            [term.at(k) for term in terms],
+            lambda f: self.changes(np.conj(f)).conj(),
+            self._mass.at(k),
+        )
+
+
+def _exactly(inverse: Inverse) -> Operator:
+    return lambda sources: inverse.solve(sources, INNER_RESIDUAL)

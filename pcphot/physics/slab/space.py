@@ -131,7 +131,9 @@ class SlabSpace:
             for numbering, part, end in zip(
                 (plane.edges, plane.scalars), numbers, (stop + 1, stop), strict=True
             ):
-                index = np.where(numbering.index[..., None] < 0, -1, part[numbering.index, start:end, 0])
+                index = np.where(
+                    numbering.index[..., None] < 0, -1, part[numbering.index, start:end, 0]
+                )
                 repeated = (np.repeat(a, end - start, 1) for a in (numbering.shift, numbering.sign))
                 pieces.append((index.reshape(len(plane), -1), *repeated))
             index, shifts, signs = (np.hstack(pair) for pair in zip(*pieces, strict=True))

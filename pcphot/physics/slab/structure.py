@@ -58,6 +58,7 @@ class SlabStructure:
         self.crystal, self.frequencies = crystal, np.asarray(frequencies, float)
         layering = layering_of(crystal)
         self.plane, self.materials = layering.plane, crystal.materials
+        self.polarization = polarization
         self.parity = {"TE": 1, "TM": -1}.get(polarization, 0)
         self.period = min((crystal.cell or crystal).lattice.area ** 0.5, _longest_pitch(crystal))
         number = {material: n for n, material in enumerate(self.materials)}
@@ -78,6 +79,20 @@ class SlabStructure:
         self.faces, self.filling = np.array(faces), np.array(columns)
         lower = self.parity < 0 if self.parity else layering.below.conductor
         self.walls = lower, layering.above.conductor
+
+    @cached_property
+    def shown(self) -> list[Material]:
+        """The materials that hold a field."""
+        used = (self.materials[n] for n in np.unique(self.filling))
+        return [material for material in used if not material.conductor]
+
+    @property
+    def is_lossless(self) -> bool:
+        return all(material.lossless for material in self.shown)
+
+    @property
+    def is_dispersive(self) -> bool:
+        return any(material.dispersive for material in self.shown)
 
     @cached_property
     def wavenumbers(self) -> Array:

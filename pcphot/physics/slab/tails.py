@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.slab.form import SlabForm, along_z, in_plane
+from pcphot.physics.slab.form import SlabForm
 from pcphot.physics.slab.grid import Grid
+from pcphot.physics.slab.space import SlabSpace
 
 # Beside a rim the series falls no faster than this, since the rim lies a quarter of a cell away.
 # Elsewhere the bound guards against a degree that is small by chance.
@@ -29,83 +30,107 @@ class Tails(NamedTuple):
         smooth: Those of the cells where the field is smooth.
         singular: Those of the cells at rims and corners.
         rates: By how much one more degree would lower the smooth part.
+        leaking: The part that is out of phase between a mode and its left vector. Only that
+            changes Im f, so beside a bound state in the continuum it is far smaller.
     """
 
     smooth: Array
     singular: Array
     rates: Array
+    leaking: Array
 
     @property
     def total(self) -> Array:
         return np.asarray((self.smooth + self.singular).sum(axis=0))
 
     def scaled(self, factors: Array) -> Tails:
-        """With each field's energies multiplied by its factor."""
-        return Tails(self.smooth * factors, self.singular * factors, self.rates)
+        """With each field's energies multiplied by its complex factor."""
+        sizes = abs(factors)
+        return Tails(self.smooth * sizes, self.singular * sizes, self.rates, self.leaking * factors)
 
 
-def tails_of(grid: Grid, energy: SlabForm, k: Array, vectors: Array) -> Tails:
-    """The missing part of the positive form `energy`, for each column of unknowns."""
-    space, plane, column = energy.space, energy.space.plane, energy.space.column
-    tangential, normal = (
-        (numbering.spread(k) @ part.reshape(len(part), -1)).reshape(len(plane), -1, *part.shape[1:])
-        for numbering, part in zip((plane.edges, plane.scalars), space.parts(vectors), strict=True)
-    )
-    directions = plane.degrees.shape[1]
-    top, second = np.zeros((2, *grid.singular.shape, vectors.shape[1]))
-    for below, energies in enumerate((top, second)):
-        for d in range(directions):
+def tails_of(
+    grid: Grid,
+    forms: tuple[SlabForm, SlabForm],
+    factors: Array,
+    k: Array,
+    right: Array,
+    left: Array | None,
+) -> Tails:
+    """The missing part of a positive stiffness + `factors` × mass, for each column of `right`."""
+    space, energy = forms[0].space, (*forms, factors)
+    plane, column = space.plane, space.column
+    x, y = _on_cells(space, k, right), None if left is None else _on_cells(space, k, left)
+    top, second, mixed = np.zeros((3, *grid.singular.shape, right.shape[1]), complex)
+    for d in range(plane.degrees.shape[1]):
+        for below, energies in enumerate((top, second)):
             degree = plane.degrees[:, d, None] - below
-            masks = (
-                (orders[d] == degree)[..., None, None]
-                for orders in (plane.edge_orders, plane.scalar_orders)
-            )
-            energies[:, :, d] = _energies(energy, tangential * next(masks), normal * next(masks))
-        energies[:, :, -1] = _energies(energy, tangential, normal, below)
+            masks = [
+                (o[d] == degree)[..., None, None] for o in (plane.edge_orders, plane.scalar_orders)
+            ]
+            parts = [part * mask for part, mask in zip(x, masks, strict=True)]
+            others = [] if y is None or below else [[p * m for p, m in zip(y, masks, strict=True)]]
+            energies[:, :, d], *rest = _energies(energy, parts, others)
+            if rest:
+                mixed[:, :, d] = rest[0]
+    top[:, :, -1], *rest = _energies(energy, x, [] if y is None else [y], 0)
+    second[:, :, -1] = _energies(energy, x, [], 1)[0]
+    if rest:
+        mixed[:, :, -1] = rest[0]
     degrees = np.empty(grid.singular.shape)
     degrees[..., :-1], degrees[..., -1] = plane.degrees[:, None], column.degrees
     owners = np.empty(grid.singular.shape, int)
     owners[..., :-1], owners[..., -1] = grid.rows[:, None], grid.row_count + np.arange(len(column))
 
-    rates = (top / np.maximum(second, np.finfo(float).tiny)).clip(FASTEST_RATE, SLOWEST_RATE)
-    singular = grid.singular[..., None]
-    parts = (
-        SMOOTH_FACTOR * top * rates * ~singular,
-        SINGULAR_FACTOR * top * degrees[..., None] * singular,
-        SMOOTH_FACTOR * top * rates**2 * ~singular,
-    )
-    sums = np.zeros((3, len(grid.phases), vectors.shape[1]))
-    for total, part in zip(sums, parts, strict=True):
-        np.add.at(total, owners, part)
-    return Tails(sums[0], sums[1], sums[2] / np.maximum(sums[0], np.finfo(float).tiny))
+    def by_row(values: Array) -> Array:
+        sums = np.zeros((len(grid.phases), right.shape[1]), values.dtype)
+        np.add.at(sums, owners, values)
+        return sums
+
+    top, singular, tiny = top.real, grid.singular[..., None], np.finfo(float).tiny
+    smooth, rough = by_row(top * ~singular), SINGULAR_FACTOR * degrees[..., None] * singular
+    rates = (smooth / by_row(second.real * ~singular).clip(tiny)).clip(FASTEST_RATE, SLOWEST_RATE)
+    leaking = SMOOTH_FACTOR * rates * by_row(mixed * ~singular) + by_row(mixed * rough)
+    return Tails(SMOOTH_FACTOR * smooth * rates, by_row(top * rough), rates, leaking)
 
 
-def _energies(form: SlabForm, tangential: Array, normal: Array, below: int | None = None) -> Array:
-    """The form's value on each cell and interval, shaped (cells, intervals, fields).
+def _on_cells(space: SlabSpace, k: Array, vectors: Array) -> list[Array]:
+    plane, parts = space.plane, space.parts(np.ascontiguousarray(vectors))
+    return [
+        (numbering.spread(k) @ part.reshape(len(part), -1)).reshape(len(plane), -1, *part.shape[1:])
+        for numbering, part in zip((plane.edges, plane.scalars), parts, strict=True)
+    ]
 
-    With `below`, it is that of the functions of z whose degree lies so far below the highest.
+
+def _energies(
+    energy: tuple[SlabForm, SlabForm, Array],
+    field: list[Array],
+    others: list[list[Array]],
+    below: int | None = None,
+) -> Array:
+    """The form of a field with itself and with others, shaped (…, cells, intervals, columns).
+
+    With `below`, only the functions of z count whose degree lies so far below the highest.
     """
-    space, found = form.space, []
-    for stratum, matrices in zip(space.strata, form.matrices, strict=True):
+    (form, mass, factors), space, found = energy, energy[0].space, []
+    for stratum, matrices, masses in zip(space.strata, form.matrices, mass.matrices, strict=True):
         for interval in stratum.intervals:
             column = space.column.part(interval, interval + 1)
             start, degree = space.column.starts[interval], column.size
-            own = tangential[:, :, start : start + degree + 1], normal[:, :, start : start + degree]
-            mass, derivative = column.mass, column.derivative
+            phi, psi = np.arange(degree + 1), np.arange(degree)
             if below is not None:
                 order = degree - below
-                phi, psi = [order - 1] if order > 1 else [0, degree], [max(order - 1, 0)]
-                own = own[0][:, :, phi], own[1][:, :, psi]
-                mass, derivative = mass[np.ix_(phi, phi)], derivative[np.ix_(psi, phi)]
-            total = _dot(along_z(mass, own[0]), in_plane(matrices.tangential, own[0]))
-            broken = _dot(own[1], in_plane(matrices.normal, own[1]))
-            if matrices.shear is not None:
-                shear = along_z(derivative, own[0]) - in_plane(space.plane.local_gradient, own[1])
-                broken += _dot(shear, in_plane(matrices.shear, shear))
-            found.append(total + broken / column.lengths[0])
-    return np.stack(found, axis=1)
+                phi, psi = phi[[order - 1] if order > 1 else [0, -1]], psi[[max(order - 1, 0)]]
+            own = [(e.take(start + phi, 2), z.take(start + psi, 2)) for e, z in (field, *others)]
+            matrices_in_z = column.mass[np.ix_(phi, phi)], column.derivative[np.ix_(psi, phi)]
+            parts = (
+                form.on_cells(m, *matrices_in_z, column.norms[psi], *own[0])
+                for m in (matrices, masses)
+            )
+            images = [curl + factors * plain for curl, plain in zip(*parts, strict=True)]
+            found.append([sum(map(_dot, pair, images)) for pair in own])
+    return np.moveaxis(np.array(found), 0, 2)
 
 
 def _dot(left: Array, right: Array) -> Array:
-    products = np.einsum("cfzv,cfzv->cv", np.ascontiguousarray(left).view(float), right.view(float))
-    return np.asarray(products[:, ::2] + products[:, 1::2])
+    return np.asarray(np.einsum("cfzv,cfzv->cv", left.conj(), right))

@@ -49,7 +49,10 @@ class Reduced:
             self.ritz, axes = np.linalg.eigh((self._within[0] + self._within[0].conj().T) / 2)
             self._within, self._images = np.diag(self.ritz)[None], self._images @ axes
             self._in, self._span = axes.conj().T @ self._in, self._span @ axes
-            self._out, self._direct = self._in.conj().T[None], (self._direct + self._direct.conj().T) / 2
+            self._out, self._direct = (
+                self._in.conj().T[None],
+                (self._direct + self._direct.conj().T) / 2,
+            )
 
     def response(self, f: Array) -> tuple[Array, Array]:
         """The logarithm of det T₀ / det P, and R, at each of some frequencies."""
@@ -86,7 +89,10 @@ class Reduced:
         matrix = np.block(
             [
                 [np.eye(len(within)) + within, -self._in],
-                [-numerator[:, None] * out, np.diag(denominator) + numerator[:, None] * self._direct],
+                [
+                    -numerator[:, None] * out,
+                    np.diag(denominator) + numerator[:, None] * self._direct,
+                ],
             ]
         )
         return matrix, np.hstack([-images, self._driven])

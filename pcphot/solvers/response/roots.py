@@ -85,11 +85,15 @@ def _in_box(logarithm: Logarithm, strip: Strip, low: complex, high: complex, dep
         halves = (low, complex(high.real, cut)), (complex(low.real, cut), high)
     found = np.concatenate([_in_box(logarithm, strip, *half, depth + 1) for half in halves])
     if len(found) != count:
-        raise RootsLostError(f"{count} modes were counted near f = {low.real:.6g}, {len(found)} found")
+        raise RootsLostError(
+            f"{count} modes were counted near f = {low.real:.6g}, {len(found)} found"
+        )
     return found
 
 
-def _contour(logarithm: Logarithm, strip: Strip, low: complex, high: complex) -> tuple[Array, Array]:
+def _contour(
+    logarithm: Logarithm, strip: Strip, low: complex, high: complex
+) -> tuple[Array, Array]:
     """The middles of short steps round a box, and the change of log g over each."""
     left, right = (
         complex(x, np.clip(branch.imag, low.imag, high.imag))
@@ -125,7 +129,9 @@ def _contour(logarithm: Logarithm, strip: Strip, low: complex, high: complex) ->
             steps.append((change * sense[piece])[done])
         if done.all():
             break
-        piece, t, width, first, middle, last = (a[~done] for a in (piece, t, width, first, middle, last))
+        piece, t, width, first, middle, last = (
+            a[~done] for a in (piece, t, width, first, middle, last)
+        )
         piece, t, width = np.tile(piece, 2), np.append(t, t + width), np.tile(width, 2)
         first, last = np.append(first, middle), np.append(middle, last)
     return np.concatenate(points), np.concatenate(steps)

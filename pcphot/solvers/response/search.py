@@ -14,7 +14,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,12 @@ MOST_STEPS, MOST_ROUNDS = 80, 6
 SAME_CUT_OFF = 1e-12
 
 
+# The residual that is wanted of a mode, given its frequency and its open channels.
+Wanted = Callable[[complex, Array], float]
+# A frequency, how many modes have it, and their open channels.
+Root = tuple[complex, int, Array]
+
+
 class Coupling(Protocol):
     """The channels: U, and D as a fraction."""
 
@@ -55,13 +61,32 @@ class Coupling(Protocol):
     def cut_offs(self, low: float, high: float) -> Array: ...
 
 
+class Adjoint:
+    """The channels of T(f̄)ᴴ."""
+
+    def __init__(self, coupling: Coupling) -> None:
+        self._coupling, self.sources, self.amplitudes = (
+            coupling,
+            coupling.sources,
+            coupling.amplitudes,
+        )
+
+    def __len__(self) -> int:
+        return len(self._coupling)
+
+    def fractions(self, f: ArrayLike, is_open: Array) -> tuple[Array, Array]:
+        numerator, denominator = self._coupling.fractions(np.conj(f), is_open)
+        return numerator.conj(), denominator.conj()
+
+
 @dataclass(frozen=True)
 class Box:
-    """`low` < Re f < `high` and −Im f < `depth`."""
+    """`low` < Re f < `high` and −Im f < `depth`. With `guided`, only where no channel is open."""
 
     low: float
     high: float
     depth: float
+    guided: bool = False
 
     @property
     def height(self) -> float:
@@ -101,12 +126,19 @@ class Search:
     def __init__(
         self,
         problem: Shifted,
-        coupling: Coupling,
+        coupling: Any,
         probes: Callable[[int], Array],
         closed_count: tuple[float, float, int] | None = None,
     ) -> None:
-        self.problem, self.coupling, self._probes, self._count = problem, coupling, probes, closed_count
-        driven = problem.solve(coupling.sources(np.eye(len(coupling)))) if len(coupling) else probes(0)
+        self.problem, self.coupling, self._probes, self._count = (
+            problem,
+            coupling,
+            probes,
+            closed_count,
+        )
+        driven = (
+            problem.solve(coupling.sources(np.eye(len(coupling)))) if len(coupling) else probes(0)
+        )
         self.subspace = Subspace(problem, len(driven))
         self._driven = self.subspace.include(driven)
         self._sources = np.eye(self.subspace.count)
@@ -116,7 +148,9 @@ class Search:
         """The problem on the subspace as it is now."""
         new = np.eye(self.subspace.count)[:, self._seen.shape[1] :]
         if new.size:
-            self._seen = np.hstack([self._seen, self.coupling.amplitudes(self.subspace.vectors(new))])
+            self._seen = np.hstack(
+                [self._seen, self.coupling.amplitudes(self.subspace.vectors(new))]
+            )
         return Reduced(self.subspace, self._driven, self._seen)
 
     def add_probes(self, count: int) -> None:
@@ -136,13 +170,16 @@ class Search:
                 break
         return False
 
-    def modes(self, box: Box, wanted_residual: Callable[[complex], float]) -> Resonances:
+    def modes(self, box: Box, wanted_residual: Wanted) -> Resonances:
         """All modes in a box, each with at most the residual that is wanted at its frequency."""
-        strips, failure = self._strips(box), self._complete(box)
+        strips = self._strips(box)
+        failure = self._complete(box)
         for _ in range(MOST_ROUNDS):
             reduced = self.reduced()
             try:
-                roots = [(f, n, s) for strip, s in strips for f, n in self._roots(reduced, strip, s)]
+                roots = [
+                    (f, n, s) for strip, s in strips for f, n in self._roots(reduced, strip, s)
+                ]
             except RootsLostError as error:
                 roots, failure = [], str(error)
             nulls = [self._null(reduced, *root) for root in roots]
@@ -154,11 +191,15 @@ class Search:
                 break
         else:
             failure = failure or "the modes did not settle"
-        subspace, order = self.subspace, np.argsort(f.real, kind="stable")
-        log.debug("%d modes from %d vectors and %d channels", len(f), subspace.count, len(self.coupling))
+        subspace, order = self.subspace, np.argsort(f, kind="stable")
+        log.debug(
+            "%d modes from %d vectors and %d channels", len(f), subspace.count, len(self.coupling)
+        )
 
         def columns(parts: list[Array]) -> Array:
-            return np.hstack([np.zeros((subspace.count, 0)), *map(subspace.padded, parts)])[:, order]
+            return np.hstack([np.zeros((subspace.count, 0)), *map(subspace.padded, parts)])[
+                :, order
+            ]
 
         lefts = [null.left for null in nulls if null.left is not None]
         sheets = np.array([s for _, n, s in roots for _ in range(n)], bool)
@@ -170,6 +211,23 @@ class Search:
             np.linalg.norm(columns([null.residuals for null in nulls]), axis=0),
             failure,
         )
+
+    def left_vectors(self, modes: Resonances, wanted_residual: Wanted) -> Array:
+        """The modes of this problem that are the left vectors of its adjoint's `modes`."""
+        starts = self.subspace.include(self.problem.solve(self.problem.mass(modes.right)))
+        self._sources = np.hstack([self.subspace.padded(self._sources), np.linalg.qr(starts)[0]])
+        self.cover(modes.f.conj() + 1j * CLUSTER * abs(modes.f), CONFIRMED_RESIDUAL)
+        _, first, counts = np.unique(modes.f, return_index=True, return_counts=True)
+        roots = [
+            (modes.f[n].conj(), c, modes.is_open[n]) for n, c in zip(first, counts, strict=True)
+        ]
+
+        def nulls() -> list[Null]:
+            reduced = self.reduced()
+            return [self._null(reduced, *root) for root in roots]
+
+        self._polish(roots, nulls(), lambda f, is_open: wanted_residual(f.conjugate(), is_open))
+        return self.subspace.vectors(np.hstack([null.right for null in nulls()]))
 
     def _complete(self, box: Box) -> str | None:
         """Makes the subspace hold every mode of the closed problem, or says why it does not."""
@@ -210,7 +268,7 @@ class Search:
             if end.real - start.real > SAME_CUT_OFF * end.real:
                 is_open = before ^ (cut_offs.real < (start.real + end.real) / 2)
                 strips.append((Strip(start, end, -box.depth, box.height), is_open))
-        return strips
+        return [(strip, s) for strip, s in strips if not (box.guided and s.any())]
 
     def _roots(self, reduced: Reduced, strip: Strip, is_open: Array) -> list[tuple[complex, int]]:
         """The distinct roots in a strip, each with its multiplicity."""
@@ -230,12 +288,12 @@ class Search:
 
     def _polish(
         self,
-        roots: list[tuple[complex, int, Array]],
+        roots: list[Root],
         nulls: list[Null],
-        wanted_residual: Callable[[complex], float],
+        wanted_residual: Wanted,
     ) -> bool:
         """Grows the subspace by the modes' residuals at fixed f. Returns whether it had to."""
-        wanted, grew = [wanted_residual(f) for f, _, _ in roots], False
+        wanted, grew = [wanted_residual(f, is_open) for f, _, is_open in roots], False
         for _ in range(MOST_STEPS):
             # Once it has begun it aims lower, so that the roots may move a little.
             aim = 0.5 if grew else 1.0

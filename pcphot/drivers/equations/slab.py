@@ -1,0 +1,71 @@
+"""Band structures of slabs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.core.options import Options
+from pcphot.drivers.bands.measures import Measure
+from pcphot.drivers.equations.physics import ModeSource, Physics
+from pcphot.drivers.slabs import measures
+from pcphot.drivers.slabs.source import SlabSource
+from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.symmetry import symmetry_of
+from pcphot.spectra.sweep import Sweep
+
+if TYPE_CHECKING:
+    from pcphot.drivers.bands.solver import BandSolver
+
+
+class SlabPhysics(Physics):
+    name = "a slab"
+
+    def source(
+        self,
+        crystal: Crystal,
+        sweep: Sweep,
+        polarization: str,
+        options: Options,
+        *how: Any,
+        **named: Any,
+    ) -> ModeSource:
+        if crystal.open:
+            raise self.refusal("supercell.open")
+        if options.solver != "auto":
+            raise InputError(
+                f"--solver {options.solver} does not apply to a slab, which has its own"
+            )
+        if sweep.parity is None:
+            return SlabSource(crystal, sweep, polarization, options, *how, **named)
+        from pcphot.drivers.one_parity import ParitySpectrum
+
+        return ParitySpectrum(
+            crystal, sweep, polarization, options, *how, source=SlabSource, **named
+        )
+
+    def has_real_frequencies(self, source: SlabSource) -> bool:
+        return False
+
+    def measure(self, name: str, crystal: Crystal, sweep: Sweep, options: Options) -> Measure:
+        if name == "velocity":
+            return measures.VELOCITY
+        if name == "far_field":
+            return measures.FAR_FIELD
+        raise self.refusal(name.split(":")[0])
+
+    def implied_measures(self, source: SlabSource) -> list[Measure]:
+        return [measures.BOUNDS]
+
+    def k_maps(self, crystal: Crystal, sweep: Sweep, polarization: str, options: Options) -> Array:
+        use = options.symmetry and sweep.parity is None
+        return np.array(symmetry_of(crystal, options.tolerance, None, use).k_maps)
+
+    def gaps(self, solver: BandSolver, polarization: str) -> None:
+        return None
+
+
+PHYSICS = SlabPhysics()

@@ -1,0 +1,162 @@
+"""A slab's modes on one discretisation: their norms, their errors, and their losses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.physics.slab.form import maxwell_weights
+from pcphot.physics.slab.model import SlabModel
+from pcphot.physics.slab.shift import Shift
+from pcphot.physics.slab.tails import Tails
+from pcphot.solvers.response.search import Adjoint, Box, Resonances, Search, Wanted
+
+# Below this share of |f|, Im f is taken from the balance of power, and not from the root.
+BY_POWER = 1e-7
+# An amplitude of radiation is off by at most this share of the mode's residual.
+LEAK_PER_RESIDUAL = 0.1
+# The residual that is aimed at, as a share of that amplitude, and at the least.
+RESIDUAL_PER_AMPLITUDE, LEAST_RESIDUAL = 0.03, 1e-7
+# No residual is left above this, since the estimates are made from the fields.
+LARGEST_RESIDUAL = 3e-3
+
+
+@dataclass(frozen=True, eq=False)
+class SlabModes:
+    """Modes by rising Re f. Each array has them along its last axis, and errors are relative.
+
+    Attributes:
+        f: Their frequencies.
+        right: Their vectors x.
+        left: Their left vectors y, with yᴴ (dT/dλ) x = −1.
+        is_open: The channels that each may radiate into.
+        iteration: The errors that the search leaves.
+        boundary: Those of the orders that are left out.
+        imag_error: The error of Im f.
+        smooth: The mesh's error, as `Tails` has it.
+        singular: The same.
+        rates: The same.
+    """
+
+    f: Array
+    right: Array
+    left: Array
+    is_open: Array
+    iteration: Array
+    boundary: Array
+    imag_error: Array
+    smooth: Array
+    singular: Array
+    rates: Array
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __getitem__(self, which: Any) -> SlabModes:
+        return SlabModes(*(getattr(self, field.name)[..., which] for field in fields(self)))
+
+    @property
+    def tails(self) -> Tails:
+        return Tails(self.smooth, self.singular, self.rates, 0 * self.smooth)
+
+    @property
+    def mesh(self) -> Array:
+        return self.tails.total
+
+    @staticmethod
+    def joined(parts: list[SlabModes]) -> SlabModes:
+        names = [field.name for field in fields(SlabModes)]
+        return SlabModes(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
+
+
+def no_modes(model: SlabModel) -> SlabModes:
+    vectors, rows = np.empty((model.space.size, 0), complex), np.empty((len(model.plan.degrees), 0))
+    sheets, errors = np.empty((len(model.channels), 0), bool), np.empty((3, 0))
+    return SlabModes(np.empty(0, complex), vectors, vectors, sheets, *errors, rows, rows, rows)
+
+
+def find_modes(
+    model: SlabModel, shift: Shift, box: Box, accuracy: float, exact_fields: bool, counted: bool
+) -> tuple[SlabModes, str | None]:
+    """Every mode in a box, and the reason why they may be incomplete.
+
+    Args:
+        model: The slab at one wave vector.
+        shift: It must span the box.
+        box: The complex frequencies.
+        accuracy: The relative error that the search may leave in f.
+        exact_fields: Whether it may leave no more in the fields.
+        counted: Whether inertia confirms the count, where that applies.
+    """
+    power = 2 if shift.is_definite else 1
+
+    def gain(f: Array | complex) -> Array:
+        """The error of f over a power of the residual."""
+        return np.asarray(np.maximum(1, abs(shift.f / f) ** 2))
+
+    def wanted(f: complex, is_open: Array) -> float:
+        residual = min((accuracy / gain(f)) ** (1 if exact_fields else 1 / power), LARGEST_RESIDUAL)
+        if is_open.any():
+            leak = RESIDUAL_PER_AMPLITUDE * abs(f.imag / f) ** 0.5
+            return float(min(residual, max(leak, LEAST_RESIDUAL)))
+        return float(residual)
+
+    found = shift.search(model, counted).modes(box, wanted)
+    if not len(found.f):
+        return no_modes(model), found.failure
+    left = found.left if found.left is not None else _left_vectors(model, shift, found, wanted)
+    iteration = gain(found.f) * found.residuals**power
+    return _with_errors(model, found, left, iteration), found.failure
+
+
+def _left_vectors(model: SlabModel, shift: Shift, found: Resonances, wanted: Wanted) -> Array:
+    if model.structure.is_lossless and not found.is_open.any() and not found.f.imag.any():
+        return found.right
+    nothing = np.empty((model.space.size, 0), complex)
+    search = Search(shift.adjoint(model.k), Adjoint(model.channels), lambda _: nothing)
+    return search.left_vectors(found, wanted)
+
+
+def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Array) -> SlabModes:
+    f, right, left = found.f.copy(), found.right, left.copy()
+    slopes = model.slopes(f, found.is_open, right)
+    for value in np.unique(f):
+        same = f == value
+        pairing = left[:, same].conj().T @ slopes[:, same] / (2 * LAMBDA_PER_F2 * value)
+        left[:, same] = -left[:, same] @ np.linalg.inv(pairing).conj().T
+    # δf / f = δ(yᴴ T x) / 2λ, and y is longer than x by as much as the mode is ill-conditioned.
+    per_energy = 1 / (2 * LAMBDA_PER_F2 * f**2)
+    lengths = np.linalg.norm(left, axis=0) / np.linalg.norm(right, axis=0)
+    decays = found.is_open.any(axis=1) | (not model.structure.is_lossless)
+    tails = model.tails(f.real, right, left / lengths if decays.any() else None)
+    tails = tails.scaled(lengths * per_energy)
+    boundary = model.truncation(f, right) * lengths * abs(per_energy)
+
+    for n in np.flatnonzero(decays & (abs(f.imag) < BY_POWER * abs(f))):
+        stored = np.vdot(right[:, n], slopes[:, n]).real
+        f[n] = f[n].real - 1j * _lost(model, f[n].real, found.is_open[n], right[:, [n]]) / stored
+    f.imag[~decays] = 0
+    share = abs(f.imag / f)
+    unseen = LEAK_PER_RESIDUAL * found.residuals * found.is_open.any(axis=1)
+    imag_error = abs((tails.leaking * f / abs(f)).imag).sum(axis=0) + unseen * (
+        2 * share**0.5 + unseen
+    )
+    imag_error += share * (tails.total + boundary + found.residuals)
+    errors = iteration, boundary, imag_error * decays
+    return SlabModes(
+        f, right, left, found.is_open.T, *errors, tails.smooth, tails.singular, tails.rates
+    )
+
+
+def _lost(model: SlabModel, f: float, is_open: Array, vector: Array) -> float:
+    """Im xᴴ T x at a real frequency, which is minus the power that is radiated and absorbed."""
+    weights, channels = maxwell_weights(model.space.materials, f), model.channels
+    lost = channels.admittances(f, is_open).imag @ abs(channels.amplitudes(vector)[:, 0]) ** 2
+    if not model.structure.is_lossless:
+        absorbing = model.operators.form((weights - weights.conj().swapaxes(-1, -2)) / 2j)
+        lost += np.vdot(vector, absorbing.at(model.k)(vector)).real
+    return float(lost)
