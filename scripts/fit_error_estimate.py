@@ -75,7 +75,7 @@ def report(title: str, seeds: range) -> None:
     largest, rates, typical = [], [], []
     for degree, tails, errors in (sample for seed in seeds for sample in samples(seed)):
         energies, falls = tail.missing_energy(tails, degree)
-        pooled = tail.pooled_missing_energy(tails.sum(axis=1), degree)
+        pooled = tail.grouped_missing_energy(tails.sum(axis=1), degree)
         largest.append(energies.sum(axis=0).max())
         rates.append((energies * falls).sum() / energies.sum() / tail.FALL)
         usable = (errors > ERRORS[0]) & (errors < ERRORS[1])

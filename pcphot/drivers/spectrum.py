@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from pcphot.arrays import Point
+from pcphot.arrays import Array, Point
+from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
-from pcphot.drivers.adaptivity.sweeper import Sweeper
+from pcphot.drivers.adaptivity.solver import AdaptiveSolver, ModesOnPlan
 from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.choices import Engines, choose_solver
 from pcphot.drivers.goals import goals_of
 from pcphot.drivers.setting import Setting
-from pcphot.drivers.traced import Tracing
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.build import build_mesh
+from pcphot.shortcuts.choice import stand_ins_for
 from pcphot.solvers.solution import Eigenvectors, Solution
 from pcphot.spectra.sweep import Sweep
 
@@ -39,47 +42,52 @@ class Spectrum:
         length: int | None = None,
         exact_fields: bool = False,
     ) -> None:
-        self._tracing, self._asked = Tracing(crystal, options), (sweep, polarization)
+        self._crystal, self._options, self._asked = crystal, options, (sweep, polarization)
         self._engines = engines or Engines(options)
         self._length, self._exact_fields = length or len(sweep.k), exact_fields
         # Whether any modes so far came from cells that were reduced once.
         self.reduced_cells = False
-        self._start()
+        self._stand_ins = stand_ins_for(crystal, options, self._solve)
+        self._start(self._stand_ins.crystal if self._stand_ins else crystal)
         warn_of_hidden_materials(self.setting)
 
-    def _start(self) -> None:
+    def _start(self, crystal: Crystal) -> None:
         """Set up for the crystal as it is meshed, which may have stand-ins for traced shapes."""
-        crystal, options = self._tracing.crystal, self._tracing.options
-        sweep, polarization = self._asked
+        options, (sweep, polarization) = self._options, self._asked
         self.setting = Setting(crystal, build_mesh(crystal), polarization)
         goals = goals_of(self.setting, sweep)
-        self.pieces, self.excluded, self.shortfalls = (
-            goals.searches,
-            goals.excluded,
-            goals.shortfalls,
-        )
+        self.pieces, self.excluded = goals.searches, goals.excluded
+        self.shortfalls = goals.shortfalls
         self.solvers = [choose_solver(options, self.setting.split, g.high) for g in self.pieces]
-        self._sweepers: dict[int, Sweeper] = {}
+        self._adaptive: dict[int, AdaptiveSolver] = {}
+
+    def _solve(
+        self, crystal: Crystal, place: tuple[Array, int], tolerance: float
+    ) -> tuple[ModesOnPlan, Ledger]:
+        """The modes at a Cartesian k in one piece of the window, for the crystal or a stand-in."""
+        if crystal is not self.setting.crystal:
+            self._start(crystal)
+        k, piece = place
+        if piece not in self._adaptive:
+            how = replace(self._options, tolerance=tolerance), self._engines, self.solvers[piece]
+            goal = self.pieces[piece]
+            self._adaptive[piece] = AdaptiveSolver(goal, *how, self._length, self._exact_fields)
+        return self._adaptive[piece].solve(k)
 
     def at(self, k: Point, piece: int = 0) -> Solution:
         """The modes at k, in fractions of the reciprocal vectors."""
-        while (solution := self._tracing.with_errors(self._solve(k, piece))) is None:
-            self._start()
-        return solution
-
-    def _solve(self, k: Point, piece: int) -> Solution:
-        goal, folded = self.pieces[piece], self.setting.crystal.lattice.fold(k)
-        if piece not in self._sweepers:
-            how = self._tracing.options, self._engines, self.solvers[piece]
-            self._sweepers[piece] = Sweeper(goal, *how, self._length, self._exact_fields)
-        found = self._sweepers[piece].solve(folded)
+        folded, tolerance = self._crystal.lattice.fold(k), self._options.tolerance
+        answer = self._stand_ins.attempt((folded, piece), tolerance) if self._stand_ins else None
+        if answer is None:
+            self._stand_ins = None
+        found, ledger = answer or self._solve(self._crystal, (folded, piece), tolerance)
         modes, problem = found.modes, found.problem
         self.reduced_cells |= modes.carries_phase
         return Solution(
             folded,
             modes.f,
-            found.errors,
-            np.flatnonzero(modes.wanted)[: goal.count],
+            ledger.total,
+            np.flatnonzero(modes.wanted)[: self.pieces[piece].count],
             found.shortfall,
             problem.engine.name,
             problem.space.unknowns,

@@ -87,9 +87,9 @@ def tail_energies(
 def tail_weights(
     space: Space, stiffness: Array, mass: Array, factors: Array, cells: Array | slice = slice(None)
 ) -> tuple[Array, Array, Array]:
-    """For summing the cells' `tail_energies` in pools, as quadratic forms Σ w |S u|².
+    """For summing the cells' `tail_energies` in groups, as quadratic forms Σ w |S u|².
 
-    Returns S, then w and each term's pool, both shaped (cells, rows of S). There is one pool for
+    Returns S, then w and each term's group, both shaped (cells, rows of S). There is one group for
     each shell of the ordinary cells, and one for each of those whose block's factor exceeds 1.
     `stiffness` and `mass` have one entry for each material.
     """
@@ -101,15 +101,15 @@ def tail_weights(
 
 
 def tail_probes(space: Space, stiffness: Array, mass: Array, factors: Array, count: int) -> Array:
-    """`count` random columns z for each pool, for which the mean of |zᴴu|² is its energy.
+    """`count` random columns z for each group, for which the mean of |zᴴu|² is its energy.
 
     The other arguments are those of `tail_weights`. Collective.
     """
-    to_shells, weights, pools = tail_weights(space, stiffness, mass, factors)
+    to_shells, weights, groups = tail_weights(space, stiffness, mass, factors)
     generator, columns = np.random.default_rng(space.ranks.rank), []
-    for pool in range(SHELLS * (2 if (factors > 1).any() else 1)):
-        rows = (pools == pool).any(axis=0)
-        roots = np.sqrt(weights * (pools == pool) / 2)[:, rows]
+    for group in range(SHELLS * (2 if (factors > 1).any() else 1)):
+        rows = (groups == group).any(axis=0)
+        roots = np.sqrt(weights * (groups == group) / 2)[:, rows]
         for _ in range(count):
             noise = generator.standard_normal((*roots.shape, 2)).view(complex)[..., 0]
             columns.append(space.sum_cells((roots * noise) @ to_shells[rows]))
@@ -137,7 +137,7 @@ def missing_energy(tails: Array, degree: int, fine: bool = False) -> tuple[Array
     return SAFETY * rate / (1 - rate) * whole, fall
 
 
-def pooled_missing_energy(pools: Array, degree: int, fine: bool = False) -> Array:
-    """The whole of that energy, from the pools of `tail_weights`, shaped (pools, vectors)."""
-    groups = pools.reshape(len(pools) // SHELLS, SHELLS, pools.shape[1])
-    return missing_energy(groups.swapaxes(0, 1), degree, fine)[0].sum(axis=0)
+def grouped_missing_energy(groups: Array, degree: int, fine: bool = False) -> Array:
+    """The whole of that energy, from the groups of `tail_weights`, shaped (groups, vectors)."""
+    shells = groups.reshape(len(groups) // SHELLS, SHELLS, groups.shape[1])
+    return missing_energy(shells.swapaxes(0, 1), degree, fine)[0].sum(axis=0)

@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.geometry.outline import FLATTEST_ARC, Outline
@@ -27,14 +28,24 @@ _PARTS = 8
 _SWINGS = 12.0
 """The guess for how often g changes by its own size round an outline. It only picks the fit."""
 
+_ROUND_OFF = 1e-13
+"""A miss below this share of the perimeter is none."""
+
 _WIDEST_ARC = math.pi
 """Wider arcs would save nothing, since the mesh divides them."""
 
 
-class Smoothed(NamedTuple):
-    """An `outline` and its misses: the largest |W|, rms δ × rms δ′, |δ| and |δ′|.
+class ArcFit(NamedTuple):
+    """A smooth outline, and how far it misses the true one.
 
-    `displacement` is the guess for a uniform δ that would do as much harm.
+    Attributes:
+        outline: The circle, the ellipse or the chain of arcs.
+        area: The largest |W|.
+        ripple: The largest rms δ × rms δ′ of any arc.
+        distance: The largest |δ|.
+        slope: The largest |δ′|.
+        displacement: The guess for a uniform δ that would do as much harm.
+        kept_sides: The straight sides that it keeps exactly, as rows of their two ends.
     """
 
     outline: Outline
@@ -43,10 +54,17 @@ class Smoothed(NamedTuple):
     distance: float
     slope: float
     displacement: float
+    kept_sides: Array = np.empty((0, 2))
 
 
-def smoothed(outline: Outline, displacement: float) -> Smoothed | None:
-    """A circle, an ellipse or a chain of arcs within `displacement`, if that halves the curves."""
+def smoothed(outline: Outline, displacement: float, room: ArrayLike = math.inf) -> ArcFit | None:
+    """A circle, an ellipse or a chain of arcs, if one is close enough and halves the curves.
+
+    Args:
+        outline: The true outline.
+        displacement: The most that the fit's `displacement` may be.
+        room: How far each of the outline's curves may move.
+    """
     if len(outline.concave) < FEWEST_CURVES:
         return None
     points = outline.points(np.arange(_PARTS) / _PARTS).T.ravel()
@@ -57,9 +75,10 @@ def smoothed(outline: Outline, displacement: float) -> Smoothed | None:
         tangent = oval.curves.tangent(np.angle(polar))
         miss = cross(np.append(points, points[0]) - foot, tangent) / abs(tangent)
         found = _summary(oval, [_misses(foot, miss, closed=True)], perimeter)
-        if found.displacement <= displacement:
+        if found.displacement <= displacement and found.distance <= np.min(room):
             return found
-    return _chain(outline, perimeter, displacement)
+    room = np.maximum(np.broadcast_to(room, outline.concave.shape), _ROUND_OFF * perimeter)
+    return _chain(outline, perimeter, displacement, room)
 
 
 def _ovals(points: Array, area: float) -> list[Outline]:
@@ -78,7 +97,7 @@ def _ovals(points: Array, area: float) -> list[Outline]:
     return [Outline.oval(*axes).moved(center + points.mean()) for axes in ovals]
 
 
-def _chain(outline: Outline, perimeter: float, displacement: float) -> Smoothed | None:
+def _chain(outline: Outline, perimeter: float, displacement: float, room: Array) -> ArcFit | None:
     """Arcs between joints, each as long as it may be, from the sharpest corner on."""
     first, last = outline.tangents([0, 1])
     count, kink = len(first), abs(np.angle(first / np.roll(last, 1)))
@@ -90,8 +109,11 @@ def _chain(outline: Outline, perimeter: float, displacement: float) -> Smoothed 
 
     def arc(start: int, end: int) -> tuple[float, Array] | None:
         fit = _arc(points[_PARTS * start : _PARTS * end + 1], bulges[start:end].sum())
-        good = fit and _summary(outline, [fit[1]], perimeter).displacement <= displacement
-        return fit if good else None
+        if fit is None:
+            return None
+        miss = _summary(outline, [fit[1]], perimeter)
+        close = miss.displacement <= displacement and miss.distance <= room[order[start:end]].min()
+        return fit if close else None
 
     starts, fits = [0], []
     while (start := starts[-1]) < count:
@@ -107,7 +129,11 @@ def _chain(outline: Outline, perimeter: float, displacement: float) -> Smoothed 
         starts.append(end)
         fits.append(fit)
     chain = Outline.through(points[_PARTS * np.array(starts[:-1])], [turn for turn, _ in fits])
-    return _summary(chain, [misses for _, misses in fits], perimeter)
+    misses = np.array([misses for _, misses in fits])
+    exact = np.repeat(misses[:, 2] <= _ROUND_OFF * perimeter, np.diff(starts))
+    ends = np.stack([points[:-1:_PARTS], points[_PARTS::_PARTS]], axis=1)
+    kept = ends[exact & ~curves.curved]
+    return _summary(chain, list(misses), perimeter)._replace(kept_sides=kept)
 
 
 def _arc(points: Array, bulges: float) -> tuple[float, Array] | None:
@@ -145,6 +171,6 @@ def _misses(points: Array, miss: Array, closed: bool) -> Array:
     return np.array([largest, math.sqrt(squares) / run[-1], abs(miss).max(), abs(slope).max()])
 
 
-def _summary(outline: Outline, misses: list[Array], perimeter: float) -> Smoothed:
+def _summary(outline: Outline, misses: list[Array], perimeter: float) -> ArcFit:
     area, ripple, distance, slope = np.max(misses, axis=0).tolist()
-    return Smoothed(outline, area, ripple, distance, slope, _SWINGS * area / perimeter + ripple)
+    return ArcFit(outline, area, ripple, distance, slope, _SWINGS * area / perimeter + ripple)

@@ -17,7 +17,7 @@ from scaling import cavity
 
 import pcphot
 from pcphot.core.options import Options
-from pcphot.drivers.adaptivity.sweeper import Sweeper
+from pcphot.drivers.adaptivity.solver import AdaptiveSolver
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import goals_of
 from pcphot.drivers.setting import Setting
@@ -66,7 +66,7 @@ def on_own_mesh(path: Path) -> None:
     for polarization in sweep.polarizations:
         setting = Setting(crystal, build_mesh(crystal), polarization)
         goal = goals_of(setting, sweep).searches[0]
-        plan = Sweeper(goal, options, Engines(options), "davidson").solve(k).plan
+        plan = AdaptiveSolver(goal, options, Engines(options), "davidson").solve(k)[0].plan
         form = bloch_form(*(abs(weights) for weights in setting.weights(goal.high)), k)
         count = iterations(plan.mesh, plan.degree, plan.level, form)
         counts.append(f"{polarization} {count} (degree {plan.degree}, {len(plan.mesh)} blocks)")

@@ -8,8 +8,10 @@ from crystals import SQUARE, disk, solved
 
 import pcphot
 from pcphot import Circle, Crystal, InputError, Material, Sweep
+from pcphot.core.accuracy import NoFinerPlanError
+from pcphot.core.ledger import Ledger
 from pcphot.drivers import advice
-from pcphot.drivers.adaptivity.budget import reason_to_stop
+from pcphot.drivers.adaptivity.budget import check_progress
 from pcphot.solvers.search import slices
 
 K = [(0.3, 0.1)]
@@ -67,10 +69,14 @@ def test_a_long_search_says_what_it_is_doing(monkeypatch, caplog):
 def test_the_log_gives_the_mesh_each_refinement_and_each_count(caplog):
     caplog.set_level("INFO", "pcphot")
     solved(disk(8 + 0.1j), Sweep(K, "TM", window=(0.1, 0.5)), tolerance=1e-8)
-    assert re.search("first mesh has.*count on.*too large: refined to.*count on", caplog.text, re.S)
+    assert re.search("first mesh has.*count on.*errors on.*mesh.*count on", caplog.text, re.S)
 
 
 def test_refinement_that_does_not_help_is_stopped():
-    assert "refining does not help" in reason_to_stop([0.002, 0.54, 0.64, 0.5])
-    assert reason_to_stop([0.9, 0.4, 0.15]) is reason_to_stop([3e-5, 2e-5, 2e-5]) is None
-    assert "not enough" in reason_to_stop([2e-5] * 11)
+    def check(*errors):
+        check_progress([Ledger.of([1e-6], mesh=[error]) for error in errors])
+
+    check(0.9, 0.4, 0.15)
+    check(3e-5, 2e-5, 2e-5)
+    with pytest.raises(NoFinerPlanError, match="refining does not help"):
+        check(0.002, 0.54, 0.64, 0.5)

@@ -103,8 +103,8 @@ def test_a_whole_turn_in_each_step_does_not_pass_for_none():
 
 
 def test_a_count_that_disagrees_is_never_silent(monkeypatch):
-    true_count = counting._Count._count
-    monkeypatch.setattr(counting._Count, "_count", lambda *given: true_count(*given) + 1)
+    true_count = counting.Count._count
+    monkeypatch.setattr(counting.Count, "_count", lambda *given: true_count(*given) + 1)
     result = pcphot.bands(
         disk(8), Sweep([(0.3, 0.1)], "TM", window=(0.1, 0.5)), tolerance=1e-3, solver="davidson"
     )

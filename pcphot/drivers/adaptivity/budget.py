@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.core.accuracy import NoFinerPlanError
+from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan
 
@@ -26,20 +30,11 @@ AIM, AIM_IN_SWEEP = 0.8, 0.5
 # To reduce a cell once more costs as much as three more degrees do. So in its sweep, each degree
 # is trusted to gain this factor less than it should.
 CAUTION = 1.5
-# Reducing a tile takes a solve for each boundary node. Searches cost as much as so many solves: to
-# set up, and at each wave vector. No sweep needs more full searches than the third figure.
-SET_UP_SOLVES, SOLVES_PER_SEARCH, SEARCHES_PER_SWEEP = 100, 30, 8
-
-
-def paying_boundary(length: int) -> int:
-    """The most boundary nodes for which reducing a tile beats searching it at `length` points."""
-    return SET_UP_SOLVES + SOLVES_PER_SEARCH * min(length, SEARCHES_PER_SWEEP)
-
-
-# Each refinement aims at the tolerance, so after this many at one wave vector none will reach it.
-MOST_REFINEMENTS = 10
 # An error above this that two refinements have not halved belongs to no mode of the crystal.
 UNRESOLVED = 0.1
+# No frequency is known better than this, and no residual's square falls below the other.
+LEAST_ERROR, LEAST_TOLERANCE = 1e-14, 1e-18
+AT_LIMIT = "round-off or the limits on refinement stand in the way"
 
 
 def iteration_tolerance(options: Options, plan: Plan) -> float:
@@ -49,13 +44,21 @@ def iteration_tolerance(options: Options, plan: Plan) -> float:
     return max(ITERATION_SHARE * options.tolerance, TRIAL_TOLERANCE * bool(plan.critical.any()))
 
 
-def allowed_errors(tolerance: float, spent: Array | float, distance: Array) -> Array:
-    """The discretisation error that each mode may have.
+def tolerance_for_fields(options: Options) -> float:
+    """A vector's error is the square root of its frequency's."""
+    return max(options.tolerance**2, LEAST_TOLERANCE)
 
-    `spent` is its error from other sources, and `distance` is how far it is from being wanted.
+
+def allowed_errors(tolerance: float, spent: Array, distance: Array) -> Array:
+    """The whole error that each mode may have before the mesh is refined for it.
+
+    Args:
+        tolerance: What was asked for.
+        spent: Each mode's error from all other sources than the mesh.
+        distance: How far each mode is from being wanted.
     """
-    left = np.maximum(tolerance - spent, LEAST_MESH_SHARE * tolerance)
-    return np.maximum(left, NEIGHBOUR_SHARE * distance)
+    of_mesh = np.maximum(LEAST_MESH_SHARE * tolerance, NEIGHBOUR_SHARE * distance)
+    return np.maximum(tolerance, spent + of_mesh)
 
 
 def reported_errors(estimates: Array, wanted: Array, tolerance: float) -> Array:
@@ -64,16 +67,14 @@ def reported_errors(estimates: Array, wanted: Array, tolerance: float) -> Array:
     return np.where(estimates > 0, np.maximum(estimates, floor), 0)
 
 
-def reason_to_stop(worst: list[float]) -> str | None:
-    """Why to refine no further, given the largest error on each mesh so far at one wave vector."""
-    if len(worst) > 2 and min(worst[-3:]) > UNRESOLVED and worst[-1] > worst[-3] / 2:
-        return (
+def check_progress(ledgers: Sequence[Ledger]) -> None:
+    """Raise NoFinerPlanError if the meshes so far have not resolved a mode, and will not."""
+    worst = [one.total[one.total > one.allowed].max(initial=0) for one in ledgers[-3:]]
+    if len(worst) == 3 and min(worst) > UNRESOLVED and worst[-1] > worst[0] / 2:
+        raise NoFinerPlanError(
             f"refining does not help the modes with errors above {UNRESOLVED:g}. The mesh can make "
             "such modes close to a surface plasmon's limit, so keep the window further from it"
         )
-    return (
-        f"{MOST_REFINEMENTS} refinements were not enough" if len(worst) > MOST_REFINEMENTS else None
-    )
 
 
 def shortfall(
@@ -83,7 +84,7 @@ def shortfall(
     missed = errors > np.maximum(tolerance, distance)
     if not missed.any():
         return None
-    reason = obstacle or "round-off or the limits on refinement stand in the way"
+    reason = obstacle or AT_LIMIT
     if plan.critical.any():
         mesh = plan.ungraded
         position = np.array(mesh.corners[int(np.argmin(plan.exponents))].position)

@@ -7,8 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.drivers.adaptivity.plan import CRITICAL_LAYERS, MOST_LAYERS, Plan, gain_per_layer
-from pcphot.mesh.refine.grading import bisect
+from pcphot.drivers.adaptivity.plan import (
+    CRITICAL_LAYERS,
+    GRADING,
+    MOST_LAYERS,
+    Plan,
+    gain_per_layer,
+)
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.refine.grading import bisect, grade_corners
 
 # Beyond this degree, dense cells cost more than smaller blocks do.
 LARGEST_DEGREE = 16
@@ -18,6 +25,8 @@ MOST_ADDED_DEGREES = 6
 CORNER_SHARE = 0.3
 # Every block whose error is at least this share of the worst one's is halved with it.
 MARKED_SHARE = 0.1
+# A block's side is the mouth of a gap below this share of its length, and gets so many layers.
+PINCHED, MOUTH_LAYERS = 0.01, 3
 # Corners whose angles agree to so many decimals, which is well above round-off, have one shape.
 ANGLE_DECIMALS = 6
 
@@ -42,6 +51,8 @@ def refined(
     smooth = np.where(plan.at_corner[:, None] < 0, errors, 0)
     if smooth.sum(axis=0).max() <= aim or plan.critical.any():
         return None if graded is plan else graded
+    if not alike and (graded_mouths := _at_mouths(plan, smooth.max(axis=1), aim)):
+        return replace(graded, ungraded=graded_mouths)
     for added in range(1, LARGEST_DEGREE - plan.degree + 1):
         smooth = smooth * decay[:, None]
         if smooth.sum(axis=0).max() <= aim or added == MOST_ADDED_DEGREES:
@@ -50,9 +61,35 @@ def refined(
         return graded.with_degree(LARGEST_DEGREE)
     worst = smooth.max(axis=1)
     marked = np.flatnonzero(worst >= min(aim / len(worst), MARKED_SHARE * worst.max()))
-    holders = plan.ungraded.locate(plan.mesh.map(marked, 0.5, 0.5)[0])[0]
-    halved = bisect(plan.ungraded, np.isin(np.arange(len(plan.ungraded)), holders))
+    halved = bisect(plan.ungraded, _holders(plan, marked))
     return replace(graded, ungraded=halved)
+
+
+def _holders(plan: Plan, blocks: Array) -> Array:
+    """Which blocks of the ungraded mesh hold any of these of the graded one."""
+    holders = plan.ungraded.locate(plan.mesh.map(blocks, 0.5, 0.5)[0])[0]
+    return np.isin(np.arange(len(plan.ungraded)), holders)
+
+
+def _at_mouths(plan: Plan, errors: Array, aim: float) -> Mesh | None:
+    """The ungraded mesh with layers at the mouths of narrow gaps, if most of the error lies there.
+
+    Where a gap opens into a wedge, the field is as singular as at the wedge's apex, just behind
+    the mouth. The blocks there have one very short side, and a higher degree does little.
+    """
+    lengths = plan.mesh.edge_lengths[plan.mesh.edges]
+    pinched = (lengths.min(axis=1) < PINCHED * lengths.max(axis=1)) & (errors > aim / len(errors))
+    if errors[pinched].sum() < errors.sum() / 2:
+        return None
+    mesh = plan.ungraded
+    blocks = np.flatnonzero(_holders(plan, np.flatnonzero(pinched)))
+    points = mesh.evaluate(blocks[:, None], np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1]))[0]
+    apart = np.sort(abs(points[:, :, None] - points[:, None]), axis=2)
+    at_mouth = apart[..., 1] < PINCHED * apart[..., 2]
+    # A block that is narrow at both ends is a part of the gap itself.
+    at_mouth &= at_mouth.sum(axis=1, keepdims=True) == 2
+    vertices = np.setdiff1d(mesh.vertices[blocks][at_mouth], [c.vertex for c in mesh.corners])
+    return grade_corners(mesh, MOUTH_LAYERS, GRADING, vertices.tolist()) if len(vertices) else None
 
 
 def _graded(plan: Plan, errors: Array, aim: float) -> tuple[Array, float]:

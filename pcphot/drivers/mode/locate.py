@@ -8,9 +8,10 @@ import numpy as np
 
 from pcphot.analysis.fit_errors import has_fits, warn_of_fit
 from pcphot.arrays import Array
+from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan, first_plan
-from pcphot.drivers.adaptivity.sweeper import Outcome, Sweeper
+from pcphot.drivers.adaptivity.solver import AdaptiveSolver, ModesOnPlan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal, Goals, goals_of
 from pcphot.drivers.setting import Setting
@@ -22,7 +23,7 @@ from pcphot.spectra.sweep import Sweep
 
 # A fixed discretisation larger than this is left to the iteration, and a cheap one locates.
 LARGEST_TO_LOCATE_ON = 3000
-ROUGH = Options(tolerance=1e-3, shortcuts=False)
+ROUGH = Options(tolerance=1e-3)
 MOST_WIDENINGS = 12
 
 
@@ -59,16 +60,17 @@ def locate(
     # The iteration runs on the plan's own elements, so the error must be theirs and no reduction's.
     unreduced = replace(options, solver="davidson")
 
-    def search(goals: Goals) -> list[tuple[Goal, Outcome, int]]:
+    def search(goals: Goals) -> list[tuple[Goal, ModesOnPlan, int, Ledger]]:
         found = []
         for goal in goals.searches:
             chosen = unreduced, engines
             if options.fixed and first_plan(goal, options).unknowns > LARGEST_TO_LOCATE_ON:
                 # A small problem is quicker for each rank to solve than for all to share.
                 small = first_plan(goal, ROUGH).unknowns <= LARGEST_TO_LOCATE_ON
-                chosen = ROUGH, Engines(replace(ROUGH, engine="direct")) if small else engines
-            solution = Sweeper(goal, *chosen, "davidson").solve(k)
-            found += [(goal, solution, n) for n in np.flatnonzero(solution.modes.wanted)]
+                rough = replace(ROUGH, shortcuts=options.shortcuts)
+                chosen = rough, Engines(replace(rough, engine="direct")) if small else engines
+            solution, ledger = AdaptiveSolver(goal, *chosen, "davidson").solve(k)
+            found += [(goal, solution, n, ledger) for n in np.flatnonzero(solution.modes.wanted)]
         return found
 
     lowest = False
@@ -84,7 +86,7 @@ def locate(
         found = search(goals)
         if len(found) < (band or 1):
             raise InputError(f"there are only {len(found)} modes in bands.window at this k")
-        goal, solution, index = found[(band or 1) - 1]
+        goal, solution, index, ledger = found[(band or 1) - 1]
         closer = (-np.inf, solution.modes.f[index].real)
     else:
         least, most = setting.known_range
@@ -101,7 +103,9 @@ def locate(
         if not found:
             why = f"; {fitted}" if most < np.inf else ""
             raise InputError(f"there is no mode from f = {window[0]:.4g} to {window[1]:.4g}{why}")
-        goal, solution, index = min(found, key=lambda one: abs(one[1].modes.f[one[2]].real - near))
+        goal, solution, index, ledger = min(
+            found, key=lambda one: abs(one[1].modes.f[one[2]].real - near)
+        )
         distance = abs(solution.modes.f[index].real - near)
         closer = (near - distance, near + distance)
         if least > max(closer[0], 0) or closer[1] > most:
@@ -110,15 +114,17 @@ def locate(
     if has_fits(setting.split):
         modes, one = solution.modes, [index]
         warn_of_fit(solution.problem, modes.f[one], modes.vectors[:, one], modes.left[:, one])
-    located = _described(goal, solution, index, options)
+    located = _described(goal, solution, index, ledger, options)
     passed_over = any(low < closer[1] and high > closer[0] for low, high in goals.excluded)
     shortfalls = (*goals.shortfalls * passed_over, *unseen, *located.shortfalls)
     return replace(located, lowest=lowest, shortfalls=shortfalls)
 
 
-def _described(goal: Goal, solution: Outcome, index: int, options: Options) -> Located:
+def _described(
+    goal: Goal, solution: ModesOnPlan, index: int, ledger: Ledger, options: Options
+) -> Located:
     modes = solution.modes
-    f, error = complex(modes.f[index]), float(solution.errors[index])
+    f, error = complex(modes.f[index]), float(ledger.total[index])
     distances = abs(modes.f - f)
     others = distances[distances > 3 * error * abs(f) + 1e-10]
     gap = float(others.min(initial=abs(float(modes.box.depth(np.array(f))))))

@@ -20,6 +20,9 @@ WORTH_TRYING = 0.8
 # On the petsc engine, a count on more unknowns than this is spread over the ranks. A smaller one
 # is faster on one rank, where it shares most of its work among the wave vectors.
 LARGEST_ON_ONE_RANK = 40_000
+# A coarse count is audited wherever that adds little: on up to so many unknowns for each wave
+# vector that it will serve.
+AUDITED_UNKNOWNS = 5_000
 
 
 class ScalarCounter(Counter):
@@ -31,6 +34,8 @@ class ScalarCounter(Counter):
         earlier: A counter whose factors are used again, if it has the same mesh.
         determinants: Replaces the usual way to factor. It takes the mesh, the split form, a degree
             and a level.
+        coarse: Whether coarser discretisations than the solver's may count.
+        length: About how many wave vectors will be asked for.
     """
 
     def __init__(
@@ -39,12 +44,14 @@ class ScalarCounter(Counter):
         split: SplitForm,
         earlier: ScalarCounter | None = None,
         determinants: Callable[..., ScalarDeterminants] | None = None,
+        coarse: bool = True,
+        length: int = 1,
     ) -> None:
         self._mesh, self._split = space.mesh, split
         same = earlier is not None and earlier._mesh is space.mesh and earlier._split is split
         known = earlier._made if earlier and same else {}
         self._made: dict[tuple, Count] = {}
-        for size in _sizes(space):
+        for size in _sizes(space)[0 if coarse else -1 :]:
             unknowns, details = count_unknowns(space.mesh, *size), (space.mesh, split, *size)
             spread = space.ranks.share_meshes and unknowns > LARGEST_ON_ONE_RANK
             periodic = spread or size == (space.degree, space.level)
@@ -57,7 +64,7 @@ class ScalarCounter(Counter):
             )
             key = size, spread, periodic, determinants is None
             self._made[key] = known.get(key) or Count(factored, unknowns, space.ranks, spread)
-        super().__init__(list(self._made.values()))
+        super().__init__(list(self._made.values()), space.unknowns <= AUDITED_UNKNOWNS * length)
 
 
 def _sizes(space: Space) -> list[tuple[int, int]]:

@@ -19,7 +19,7 @@ from pcphot.physics.scalar.determinants import ScalarDeterminants
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.sector import Sector, condensed
-from pcphot.shortcuts.tiles.tiling import Tiling
+from pcphot.shortcuts.tiles.tiling import Substructures
 
 # The eliminations at so many frequencies are kept, for the counts at other wave vectors.
 KEPT_FREQUENCIES = 256
@@ -34,8 +34,8 @@ class TiledDeterminants(ScalarDeterminants):
         self._eliminated: Callable[..., Any] = lru_cache(KEPT_FREQUENCIES)(self._eliminate)
 
     @cached_property
-    def _tiling(self) -> Tiling:
-        return Tiling(Space(*self._size), self._repeats)
+    def _tiling(self) -> Substructures:
+        return Substructures(Space(*self._size), self._repeats)
 
     @cached_property
     def _sectors(self) -> list[Sector]:

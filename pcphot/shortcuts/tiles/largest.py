@@ -21,7 +21,7 @@ MOST_PASSES = 4
 
 
 @dataclass
-class Start:
+class WarmStart:
     """The block with which the iteration ended for a similar matrix, and its least Ritz value."""
 
     vectors: Array | None = None
@@ -29,7 +29,7 @@ class Start:
 
 
 def largest_pairs(
-    matrix: Array, least: float, expected: int, accuracy: float, start: Start
+    matrix: Array, least: float, expected: int, accuracy: float, start: WarmStart
 ) -> tuple[Array, Array, Array]:
     """Every eigenvalue above `least`, its vector, and its relative error, at most `accuracy`.
 

@@ -111,6 +111,19 @@ def condensed(sector: Sector, cell_matrices: Array) -> tuple[Interiors, Interior
     return cells, Interiors(sector.assembled(cells.schur())[None], sector.boundary)
 
 
+def interior_inertia(tile: Tile, cell_matrices: Array) -> int:
+    """The negative eigenvalues of an operator, with the tile's boundary held at zero.
+
+    This needs NumPy alone. To import SciPy would take longer than the count.
+    """
+    total = 0
+    for part in condensed(Sector(tile, Parities(tile), 0), cell_matrices):
+        # Scaling to a unit diagonal keeps the signs of tiny cells' eigenvalues clear of round-off.
+        scale = abs(np.einsum("cii->ci", part.inner)) ** -0.5
+        total += (np.linalg.eigvalsh(part.inner * scale[:, :, None] * scale[:, None]) < 0).sum()
+    return int(total)
+
+
 class DirichletSolver:
     """Solves with one operator inside a tile, for given values on its boundary.
 

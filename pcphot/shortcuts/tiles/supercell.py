@@ -15,8 +15,8 @@ from pcphot.engines.base import Discretisation, Engine
 from pcphot.engines.direct.condensed import Interiors, direct_solver, times
 from pcphot.fem.form import Form
 from pcphot.fem.space import Space
-from pcphot.shortcuts.tiles.reduction import ReducedSector
-from pcphot.shortcuts.tiles.tiling import Tiling
+from pcphot.shortcuts.tiles.synthesis import ReducedSector
+from pcphot.shortcuts.tiles.tiling import Substructures
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,9 @@ class TiledDiscretisation(Discretisation):
     It stands for the `reduced` bases as they are now. After they have grown, make a new one.
     """
 
-    def __init__(self, engine: Engine, tiling: Tiling, reduced: Sequence[ReducedSector]) -> None:
+    def __init__(
+        self, engine: Engine, tiling: Substructures, reduced: Sequence[ReducedSector]
+    ) -> None:
         self.tiling, self.reduced = tiling, reduced
         copies = [len(kind.cells) for kind in tiling.kinds]
         self._inner = _Rows([len(basis) - basis.boundary for basis in reduced], copies, tiling.size)

@@ -36,36 +36,36 @@ def repeated_tiles(mesh: Mesh) -> list[Array] | None:
         return None
     for size in np.unique(sizes[sizes > 0]).tolist():
         blocks = order[firsts[sizes == size, None] + np.arange(size)]
-        marks = _marks(mesh, blocks)
+        prints = _fingerprints(mesh, blocks)
         # One number for each tile sorts out nearly all that differ.
-        digests, left = marks @ np.cos(np.arange(marks.shape[1])), np.arange(len(blocks))
+        digests, left = prints @ np.cos(np.arange(prints.shape[1])), np.arange(len(blocks))
         while len(left):
             if len(kinds) >= min(most, MOST_KINDS):
                 return None
-            near = left[abs(digests[left] - digests[left[0]]) <= CONGRUENT * marks.shape[1]]
-            copies = near[abs(marks[near] - marks[left[0]]).max(axis=1) <= CONGRUENT]
+            near = left[abs(digests[left] - digests[left[0]]) <= CONGRUENT * prints.shape[1]]
+            copies = near[abs(prints[near] - prints[left[0]]).max(axis=1) <= CONGRUENT]
             kinds.append(blocks[copies])
             left = np.setdiff1d(left, copies, assume_unique=True)
     return kinds
 
 
-def _marks(mesh: Mesh, blocks: Array) -> Array:
+def _fingerprints(mesh: Mesh, blocks: Array) -> Array:
     """For each row of blocks, numbers that are equal only for copies: shapes, materials, media."""
     grid = np.linspace(0, 1, POINTS_COMPARED)
     points = mesh.evaluate(blocks[..., None, None], grid, grid[:, None])[0]
     size = abs(mesh.lattice.basis).sum()
-    marks = [((points - points[:, :1, :1, :1]) / size).view(float), mesh.material[blocks]]
+    prints = [((points - points[:, :1, :1, :1]) / size).view(float), mesh.material[blocks]]
     if not mesh.medium.is_plain:
         space = Space(mesh, 1)
         profiles = space.profiles(blocks.ravel(), basis.gauss(2 * POINTS_COMPARED)[0])
-        marks.append(np.log1p(profiles.swapaxes(0, 1)) / (100 * size))
+        prints.append(np.log1p(profiles.swapaxes(0, 1)) / (100 * size))
         if space.fixed is not None:
-            marks.append(space.fixed[space.nodes.index[blocks]])
-    return np.hstack([mark.reshape(len(blocks), -1) for mark in marks])
+            prints.append(space.fixed[space.nodes.index[blocks]])
+    return np.hstack([part.reshape(len(blocks), -1) for part in prints])
 
 
 @dataclass(frozen=True, eq=False)
-class Kind:
+class TileCopies:
     """A tile with the `cells` of each copy as rows, and their skeleton `unknowns` as columns."""
 
     tile: Tile
@@ -73,13 +73,14 @@ class Kind:
     unknowns: Array
 
 
-class Tiling:
+class Substructures:
     """The skeleton holds the periodic part of the field at the space's `unknowns` between tiles.
 
     A copy's phase as a whole drops out of its matrix, so all copies share one at any k.
     """
 
     def __init__(self, space: Space, repeats: Sequence[Array]) -> None:
+        self.repeats = repeats
         self.space, sharing = space, np.bincount(space.nodes.index.ravel())
         within = np.arange(4**space.level)
         cells = [(b[..., None] * len(within) + within).reshape(len(b), -1) for b in repeats]
@@ -93,7 +94,7 @@ class Tiling:
         )
         self.size = len(skeleton)
         numbers = (np.searchsorted(skeleton, unknowns) for unknowns in on_boundary)
-        self.kinds = list(map(Kind, tiles, cells, numbers))
+        self.kinds = list(map(TileCopies, tiles, cells, numbers))
 
     def to_boundaries(self, k: Array) -> Any:
         """The sparse map from the skeleton to the Bloch wave at each kind's (nodes, copies)."""

@@ -7,7 +7,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.engines.direct.condensed import times
-from pcphot.shortcuts.tiles.reduction import ROUND_OFF, ReducedSector
+from pcphot.shortcuts.tiles.synthesis import ROUND_OFF, ReducedSector
 
 # A round of training takes the directions down to this share of its largest squared residual.
 # The smaller ones mostly go when those are resolved, and would only swell the basis.
@@ -59,20 +59,20 @@ def inherit(reduced: ReducedSector, coarser: ReducedSector, eigenvalue: float) -
     reduced.extend(functions)
 
 
-def add_lowest_modes(reduced: ReducedSector, mass: Array, least: float, block: int) -> bool:
-    """Add the modes of `mass` u = μ E u inside the tile that have μ above `least`.
+def add_lowest_modes(reduced: ReducedSector, mass: Array, highest: float, block: int) -> None:
+    """Add the modes of E u = μ `mass` u inside the tile that have μ below `highest`.
 
-    Takes those that one random block brings out, and says whether it may have left some.
+    They are sought with one random `block` after another, until one brings out only a few.
     """
-    sector = reduced.sector
-    vectors = reduced.generator.standard_normal((sector.size, block)) * reduced.free
-    for _ in range(POWER_STEPS):
-        loads = sector.multiply(mass, sector.projected(vectors))
-        vectors, _ = reduced.remainder(reduced.solver.solve(loads), loads, 10 * ROUND_OFF)
-    values, directions = np.linalg.eigh(vectors.conj().T @ sector.multiply(mass, vectors))
-    if (found := values > least).any():
-        reduced.extend(vectors @ directions[:, found])
-    return bool(found.sum() > block / 2)
+    sector, found = reduced.sector, np.ones(block, bool)
+    while found.sum() > block / 2:
+        vectors = reduced.generator.standard_normal((sector.size, block)) * reduced.free
+        for _ in range(POWER_STEPS):
+            loads = sector.multiply(mass, sector.projected(vectors))
+            vectors, _ = reduced.remainder(reduced.solver.solve(loads), loads, 10 * ROUND_OFF)
+        inverses, directions = np.linalg.eigh(vectors.conj().T @ sector.multiply(mass, vectors))
+        if (found := inverses * highest > 1).any():
+            reduced.extend(vectors @ directions[:, found])
 
 
 def _grow(reduced: ReducedSector, f: Array, coordinates: Array) -> bool:

@@ -15,10 +15,10 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import times
-from pcphot.shortcuts.tiles.largest import Start, largest_pairs
+from pcphot.shortcuts.tiles.largest import WarmStart, largest_pairs
 from pcphot.shortcuts.tiles.operators import TileOperators
 from pcphot.shortcuts.tiles.parities import third_turns
-from pcphot.shortcuts.tiles.reduction import ReducedSector, nonzero_parts
+from pcphot.shortcuts.tiles.synthesis import ReducedSector, nonzero_parts
 
 # Wave vectors whose fractions differ by less are the same: no band moves more than round-off.
 SAME_K = 1e-13
@@ -43,7 +43,7 @@ class _Block:
     firsts: Array
     boundary_energy: Array
     mass: Array
-    start: Start = field(default_factory=Start)
+    start: WarmStart = field(default_factory=WarmStart)
 
 
 class UnitCell:

@@ -2,8 +2,8 @@
 
 Where T(f) is Hermitian and falls as f rises, the modes between two frequencies number the rise in
 its negative eigenvalues (Sylvester's law of inertia). Otherwise they number the turns of det T(f)
-around the box (the argument principle). Both factor a coarser discretisation than the solver's,
-and go to finer ones only where the count and the search disagree.
+around the box (the argument principle). Both may factor a coarser discretisation than the
+solver's. Any dispute between that count and the search goes to the solver's own.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from pcphot.solvers.projected.ritz import Box
 
 log = logging.getLogger(__name__)
 
-# The coarsest discretisation is dropped when finer ones have overruled it this often.
+# The coarsest discretisation is dropped when the solver's own has overruled it this often.
 MOST_OVERRULED = 2
 
 
@@ -38,10 +38,15 @@ class Determinants(Protocol):
 
 
 class Counter:
-    """Counts on each of `counts` in turn, of which the last is the solver's own. Collective."""
+    """Counts on the coarsest discretisation that has not been found wanting. Collective.
 
-    def __init__(self, counts: Sequence[Count]) -> None:
-        self._counts, self._overruled = list(counts), 0
+    Args:
+        counts: From the coarsest to the solver's own.
+        audit: Whether a coarse count is believed only after it has once matched the solver's own.
+    """
+
+    def __init__(self, counts: Sequence[Count], audit: bool = False) -> None:
+        self._counts, self._audit, self._overruled = list(counts), audit, 0
 
     def count(self, k: Array, box: Box, known: ArrayLike = ()) -> int | None:
         """The modes in the box on the coarsest discretisation; None if there is no count.
@@ -56,17 +61,19 @@ class Counter:
     ) -> int | None:
         """How many more modes the box holds than were `found`; None if there is no count.
 
-        With `settle`, a disagreement is put to the finer discretisations before it is reported.
+        With `settle`, a disagreement is put to the solver's discretisation before it is reported.
         """
-        if self._counts[0].has_just(len(found), k, box):
-            return 0
-        for count in self._counts if settle else self._counts[:1]:
-            modes = count(k, box, np.concatenate([found, nearby]))
-            if modes == len(found):
-                self._overruled += count is not self._counts[0]
-                if self._overruled == MOST_OVERRULED:
-                    self._counts, self._overruled = self._counts[1:], 0
-                break
+        coarsest, own, known = self._counts[0], self._counts[-1], np.concatenate([found, nearby])
+        modes = len(found) if coarsest.has_just(len(found), k, box) else coarsest(k, box, known)
+        agrees = modes == len(found)
+        in_doubt = self._audit and not coarsest.audited if agrees else settle
+        if in_doubt and coarsest is not own and (exact := own(k, box, known)) is not None:
+            coarsest.audited |= exact == modes
+            self._overruled += exact != modes
+            # A count that has confirmed a wrong answer gets no second chance.
+            if exact != modes and (agrees or self._overruled == MOST_OVERRULED):
+                self._counts, self._overruled = self._counts[1:], 0
+            modes = exact
         return None if modes is None else modes - len(found)
 
 
@@ -80,7 +87,7 @@ class Count:
         self, determinants: Determinants, unknowns: int, ranks: Ranks = SERIAL, spread: bool = False
     ) -> None:
         self._determinants, self._unknowns = determinants, unknowns
-        self._ranks, self._spread = ranks, spread
+        self._ranks, self._spread, self.audited = ranks, spread, False
         self._last: tuple[Array, Box, int | None] | None = None
         self._below: Callable[..., int] = lru_cache(256)(partial(_below, self._determinants))
 

@@ -15,7 +15,7 @@ from pcphot.fem.space import Space
 from pcphot.materials.models import PEC
 from pcphot.mesh.build import build_mesh
 from pcphot.shortcuts.tiles import training, unit_cell
-from pcphot.shortcuts.tiles.largest import Start, largest_pairs
+from pcphot.shortcuts.tiles.largest import WarmStart, largest_pairs
 from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.tile import Tile
 from pcphot.shortcuts.tiles.tiling import repeated_tiles
@@ -98,7 +98,7 @@ def test_mirrors_halve_the_dense_problem_and_make_it_real(monkeypatch):
 
 def test_a_basis_that_lacks_the_interiors_modes_is_found_out(monkeypatch):
     """The inertia notices, and the full search answers."""
-    monkeypatch.setattr(training, "add_lowest_modes", lambda *_: False)
+    monkeypatch.setattr(training, "add_lowest_modes", lambda *_: None)
     monkeypatch.setattr(training, "bound_residuals", lambda *_: None)
     crystal, sweep = disk(60.0), Sweep([(0.3, 0.1)], "TM", count=8)
     assert_like_full_search(pcphot.bands(crystal, sweep, tolerance=1e-4), crystal, sweep, 1e-4)
@@ -118,7 +118,7 @@ def test_largest_pairs_misses_none_whatever_is_expected(expected):
     turn = np.linalg.qr(np.random.default_rng(0).standard_normal((120, 120)))[0]
     matrix = turn * exact @ turn.T
     # The last start is an invariant subspace that lacks the largest pair.
-    for start in (Start(), Start(turn[:, 1 : 2 * expected + 4], 0.1)):
+    for start in (WarmStart(), WarmStart(turn[:, 1 : 2 * expected + 4], 0.1)):
         values, vectors, _ = largest_pairs(matrix, 0.22, expected, 1e-10, start)
         assert np.sort(values)[::-1] == pytest.approx(exact[:8], rel=1e-10)
         assert matrix @ vectors == pytest.approx(vectors * values, abs=1e-5)

@@ -6,7 +6,7 @@ from pcphot import Crystal, Lattice, Material
 from pcphot.drivers.setting import Setting
 from pcphot.fem.space import Space
 from pcphot.mesh.build import build_mesh
-from pcphot.shortcuts.coarse_count import CoarseCounter
+from pcphot.shortcuts.bases.coarse_count import CoarseCounter
 from pcphot.solvers.projected.ritz import Box
 
 

@@ -14,6 +14,7 @@ from pcphot.fem.space import Space
 from pcphot.materials.profiles import Grid
 from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.physics.scalar.split import SplitForm
+from pcphot.shortcuts.bases.reduced_basis import monomials, taylor_forms
 from pcphot.solvers.projected.ritz import Box
 
 # With fewer nodes than this along a lattice vector, the subspace misplaces modes too often.
@@ -43,10 +44,7 @@ class CoarseCounter(ScalarCounter):
         rows = np.broadcast_to(np.arange(space.size), corners.shape)
         places = rows.ravel(), corners.ravel()
         P = sparse.csr_array((weights.ravel(), places), (space.size, shape.prod()))
-        # The stiffness and its derivatives by k, and then the mass.
-        (a, b), (x, y) = split.term_forms(np.zeros(2)), np.eye(2)
-        by_x, by_y = a.by_k(x), a.by_k(y)
-        forms = a, by_x, by_y, by_x.by_k(x), by_x.by_k(y), by_y.by_k(y), b
+        forms, self._terms, self._powers = taylor_forms(split)
         self._pieces = [(P.T @ cells.assembled(form).tocsr() @ P).tocsc() for form in forms]
 
     def missing(
@@ -62,5 +60,5 @@ class CoarseCounter(ScalarCounter):
     def _below(self, k: Array, f: float) -> int:
         if f <= 0:
             return 0
-        factors = 1, *k, k[0] ** 2 / 2, k[0] * k[1], k[1] ** 2 / 2, -LAMBDA_PER_F2 * f**2
+        factors = monomials(k)[self._powers] * np.array([1, -LAMBDA_PER_F2 * f**2])[self._terms]
         return negative_eigenvalues(sum(c * B for c, B in zip(factors, self._pieces, strict=True)))

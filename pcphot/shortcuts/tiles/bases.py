@@ -9,18 +9,16 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
-from pcphot.drivers.adaptivity.plan import Plan
-from pcphot.drivers.goals import Goal
-from pcphot.engines.base import Engine
 from pcphot.fem.form import bloch_form
-from pcphot.fem.tail import pooled_missing_energy
+from pcphot.fem.tail import grouped_missing_energy
 from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.shortcuts.reduction import BlochProblems
 from pcphot.shortcuts.tiles import training
 from pcphot.shortcuts.tiles.operators import TileOperators
-from pcphot.shortcuts.tiles.reduction import ReducedSector
 from pcphot.shortcuts.tiles.supercell import TiledDiscretisation
+from pcphot.shortcuts.tiles.synthesis import ReducedSector
 from pcphot.shortcuts.tiles.tail import TailEnergies
-from pcphot.shortcuts.tiles.tiling import Tiling
+from pcphot.shortcuts.tiles.tiling import Substructures
 from pcphot.solvers.search.modes import FLOOR, Modes, relative_error
 from pcphot.solvers.search.slices import Start
 
@@ -44,33 +42,30 @@ class TileBases:
     Blocks of vectors hold `count` right vectors, and then any left ones.
     """
 
-    def __init__(self, engine: Engine, tiling: Tiling, goal: Goal, plan: Plan) -> None:
-        self._engine, self._tiling, self._degree = engine, tiling, plan.degree
-        split, shift, gamma = goal.setting.split, LAMBDA_PER_F2 * goal.high**2, np.zeros(2)
+    def __init__(self, problems: BlochProblems, tiling: Substructures) -> None:
+        self._engine, self._tiling = problems.discretisation.engine, tiling
+        split, probes, gamma = problems.split, problems.probes, np.zeros(2)
+        shift = LAMBDA_PER_F2 * probes[-1] ** 2
         if split.definite:
-            energy, self._probes = split.form(np.array([1, shift]), gamma), goal.probes[-1:]
+            energy, self._probes = split.form(np.array([1, shift]), gamma), probes[-1:]
         else:
-            energy, self._probes = (
-                split.energy_form(gamma, goal.probes, goal.high),
-                goal.probes[::4],
-            )
+            energy, self._probes = split.energy_form(gamma, probes, probes[-1]), probes[::4]
         self._amplification = AMPLIFICATION if split.definite else AMPLIFICATION_IF_INDEFINITE
         operators = (TileOperators(kind.tile, split, energy, shift) for kind in tiling.kinds)
         self._reduced = [ReducedSector(one, 0) for one in operators]
         # Each material's largest |a| and λ|b| in the search.
-        stiffness, mass = split.weights(split.coefficients(goal.probes))
+        stiffness, mass = split.weights(split.coefficients(probes))
         a, b = abs(stiffness).max(axis=1), abs(mass).max(axis=1)
         opaque = (abs(np.angle(-mass * stiffness.conj())) > OPAQUE_ANGLE).all(axis=1)
         self._mass = bloch_form(0, np.where(opaque & split.isotropic, 0, b), gamma)
-        self._tails = [TailEnergies(r, a, b, plan.corner_factors) for r in self._reduced]
+        self._tails = [TailEnergies(r, a, b, problems.corner_factors) for r in self._reduced]
         self.cover()
 
     def cover(self, effort: int = 1) -> None:
         """Give each basis its tile's own modes, and a response to any boundary values."""
         for reduced in self._reduced:
             masses = reduced.operators.matrices.of(self._mass)
-            while training.add_lowest_modes(reduced, masses, 1 / (1 + effort * RESONANCES), BLOCK):
-                pass
+            training.add_lowest_modes(reduced, masses, 1 + effort * RESONANCES, BLOCK)
             for f in self._probes:
                 training.bound_residuals(reduced, f, RESIDUAL_SHARE / effort**3, boundary_only=True)
         self.discretisation = TiledDiscretisation(self._engine, self._tiling, self._reduced)
@@ -83,7 +78,7 @@ class TileBases:
         parts = self._reduced, self._tails, self._on_tiles(k, modes.spanning, count)
         for reduced, tails, local in zip(*parts, strict=True) if count else ():
             residuals = reduced.residual_squares(np.resize(f, local.shape[1]), local)
-            missing = pooled_missing_energy(tails(local), self._degree)
+            missing = grouped_missing_energy(tails(local), self._tiling.space.degree)
             both = self._amplification * residuals, missing
             sums += np.reshape(both, (2, -1, width)).sum(axis=1)
         # An eigenvalue's error is the product of its right and its left vector's.
