@@ -15,6 +15,7 @@ from pcphot.analysis.following.links import (
     complete_spans,
     light_cone_k,
 )
+from pcphot.analysis.gaps.guided import guided_rows
 from pcphot.spectra.results import BandStructure
 
 
@@ -32,12 +33,24 @@ def branches(result: BandStructure, polarization: str) -> list[Branch]:
     Lossy modes also enter a window through `max_decay`, at any Re f, so those are never chained.
     """
     bands = result[polarization]
+    if result.radiates and result.light_line and not len(bands.excluded):
+        return _guided_branches(result, polarization, result.light_line)
     if result.sweep.window is None and not len(bands.excluded):
         rows = [np.asarray(row).tolist() for row in bands.frequency]
         spans = [Span(0.0, math.inf, rows, numbered=True)]
     else:
         spans = complete_spans(result, polarization)
     return [b for span in spans for b in _chained(span, [*_offsets(result, polarization, span)])]
+
+
+def _guided_branches(result: BandStructure, polarization: str, index: float) -> list[Branch]:
+    """Where light can leave, the modes below the light line are chained, and the others alone."""
+    rows, offsets = guided_rows(result, polarization, index)
+    is_near = [False, *(abs(np.diff(result.sweep.k, axis=0)).max(axis=1) <= LONGEST_STEP)]
+    offsets = [offset if near else None for offset, near in zip(offsets, is_near, strict=True)]
+    every = enumerate(result[polarization].frequency)
+    resonances = [Branch(i, [f]) for i, row in every for f in row[len(rows[i]) :].tolist()]
+    return [*_chained(Span(0.0, math.inf, rows, numbered=False), offsets), *resonances]
 
 
 def _offsets(result: BandStructure, polarization: str, span: Span) -> Iterator[int | None]:

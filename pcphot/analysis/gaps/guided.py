@@ -43,6 +43,22 @@ def guided_gaps(result: BandStructure, index: float) -> list[Gap]:
     return [gap for gaps in (*found, complete) for gap in gaps]
 
 
+def guided_rows(
+    result: BandStructure, name: str, index: float
+) -> tuple[list[list[float]], list[int | None]]:
+    """The modes below the light line in each row, and how they continue those of the row before.
+
+    Mode n there becomes mode n + offset here. The offset is None where the sweep does not go on.
+    """
+    lines, offsets = light_line(result, result.sweep.k, index), dict[int, int]()
+    for ends in straight_runs(light_cone_k(result)):
+        offsets |= _GuidedBands(result, name, lines, *ends).offsets
+    rows = [
+        row[row < line].tolist() for row, line in zip(result[name].frequency, lines, strict=True)
+    ]
+    return rows, [offsets.get(i - 1) for i in range(len(rows))]
+
+
 def _gaps(result: BandStructure, name: str, lines: Array) -> Iterator[Gap]:
     sweep, bands = result.sweep, result[name]
     # A count knows nothing above its last mode, unless it ran out of guided ones.
@@ -84,7 +100,7 @@ class _GuidedBands:
         self._window, self._places = result.sweep.window or (0, math.inf), range(first, last + 1)
         self._all = [np.asarray(f) for f in result[name].frequency]
         self._guided = {i: self._all[i][self._all[i] < lines[i]] for i in self._places}
-        self._offsets = {i: self._offset(i) for i in range(first, last)}
+        self.offsets = {i: self._offset(i) for i in range(first, last)}
 
     def stretches(self) -> Iterator[_Stretch]:
         """From each guided mode toward each neighbouring row."""
@@ -118,7 +134,7 @@ class _GuidedBands:
 
     def _onward(self, i: int, n: int, step: int) -> float | None:
         """Mode n of row i in the next row, or the window's bottom. None if it is in the cone."""
-        m, row = n + step * self._offsets[min(i, i + step)], self._guided[i + step]
+        m, row = n + step * self.offsets[min(i, i + step)], self._guided[i + step]
         return self._window[0] if m < 0 else float(row[m]) if m < len(row) else None
 
     def _change(self, i: int, n: int, step: int) -> float:
