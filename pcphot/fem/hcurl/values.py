@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,13 @@ def on_grid(space: EdgeSpace, coefficients: Array, t: Array, which: Cells = ALL)
     return _mapped(space.grid.map(t, which)[1], values)
 
 
-def at_points(space: EdgeSpace, vectors: Array, k: Array, points: ArrayLike) -> PlaneValues:
+def at_points(
+    space: EdgeSpace,
+    vectors: Array,
+    k: Array,
+    points: ArrayLike,
+    located: Sequence[Array] | None = None,
+) -> PlaneValues:
     """The Bloch waves at any points (m, 2) of the plane, shaped (m, vectors).
 
     Args:
@@ -44,9 +51,10 @@ def at_points(space: EdgeSpace, vectors: Array, k: Array, points: ArrayLike) -> 
         vectors: Columns of unknowns, numbered as `space.both`.
         k: Cartesian, in radians per a.
         points: They may lie in any unit cell.
+        located: Their blocks, ξ and η, if those are known.
     """
     points = np.asarray(points, float).reshape(-1, 2)
-    block, xi, eta = space.mesh.locate(points)
+    block, xi, eta = located or space.mesh.locate(points)
     where, jacobian = space.mesh.map(block, xi, eta)
     count = 1 << space.level
     column, row = (np.minimum((t * count).astype(int), count - 1) for t in (xi, eta))
