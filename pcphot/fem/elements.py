@@ -45,9 +45,11 @@ class Elements(ABC):
     Attributes:
         resolving_degree: The lowest degree that resolves the waves roughly. Counts start there,
             and multigrid for an indefinite operator ends there.
+        kinds: A label for each cell, if some are known to have the same matrices.
     """
 
     resolving_degree = 4
+    kinds: Array | None = None
 
     def __init__(self, numbering: BlochNumbering, gradients: Gradients | None = None) -> None:
         self.numbering, self.gradients = numbering, gradients
@@ -123,7 +125,7 @@ class _Within(Elements):
     ) -> None:
         super().__init__(numbering, gradients)
         self._whole, self._functions = whole, functions
-        self.resolving_degree = whole.resolving_degree
+        self.resolving_degree, self.kinds = whole.resolving_degree, whole.kinds
 
     def matrices(self, weights: Array, cells: Array) -> Array:
         return self._whole.matrices(weights, cells)[:, self._functions[:, None], self._functions]
@@ -136,7 +138,7 @@ class _Potentials(Elements):
     def __init__(self, fields: Elements, gradients: Gradients) -> None:
         super().__init__(gradients.potentials)
         self._fields, self._gradients = fields, gradients
-        self.resolving_degree = 1
+        self.resolving_degree, self.kinds = 1, fields.kinds
 
     def matrices(self, weights: Array, cells: Array) -> Array:
         G, weights = self._gradients.matrix, weights.copy()

@@ -38,13 +38,13 @@ class BlochNumbering:
     def size(self) -> int:
         return len(self.order)
 
-    def phases(self, k: Array) -> Array:
+    def phases(self, k: Array, which: Array | slice = slice(None)) -> Array:
         """The factor on each function of each cell, at a Cartesian k in radians per a."""
-        return np.asarray(self.sign * np.exp(1j * (self.shift @ k)))
+        return np.asarray(self.sign[which] * np.exp(1j * (self.shift[which] @ k)))
 
-    def on_cells(self, vectors: Array, k: Array) -> Array:
+    def on_cells(self, vectors: Array, k: Array, which: Array | slice = slice(None)) -> Array:
         """The coefficients of columns of unknowns, shaped (cells, functions, vectors)."""
-        return np.asarray(vectors[self.index] * self.phases(k)[..., None])
+        return np.asarray(vectors[self.index[which]] * self.phases(k, which)[..., None])
 
     def spread(self, k: Array) -> csr_array:
         """`on_cells` as a sparse matrix P. Cell matrices Aᶜ assemble to Pᴴ diag(Aᶜ) P."""

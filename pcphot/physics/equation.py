@@ -126,13 +126,14 @@ class ElementModel(Model):
 
 
 class ElementDeterminants:
-    """The inertia and log det of T(f), on one rank, without the share of any gradients.
+    """The inertia and log det of T(f), on one rank, without the gradients' modes at f = 0.
 
-    That share is the inertia or log det of GᴴT(f)G, which has no zero where modes do not gather.
+    Each of those is a negative eigenvalue at every f > 0, and a double zero of the determinant.
     """
 
     def __init__(self, elements: Elements, split: Split) -> None:
         self._elements, self._split = elements, split
+        self._gradients = elements.gradients.potentials.size if elements.gradients else 0
 
     @cached_property
     def _operators(self) -> DirectOperators:
@@ -142,15 +143,9 @@ class ElementDeterminants:
         operators = self._operators
         form = self._split.form(self._split.coefficients(f).real, k)
         total: int = operators.negative_eigenvalues(form)
-        if not self._elements.gradients:
-            return total
-        if self._split.definite:
-            return total - operators.potentials.unknowns * bool(f.real > 0)
-        return total - operators.potentials.negative_eigenvalues(form)
+        return total - self._gradients * bool(f.real > 0)
 
     def log_determinant(self, k: Array, f: complex) -> complex:
         operators, form = self._operators, self._split.form(self._split.coefficients(f), k)
         total: complex = operators.log_determinant(form)
-        if self._elements.gradients:
-            total -= operators.potentials.log_determinant(form)
-        return total
+        return total - 2 * self._gradients * np.log(complex(f))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,8 +23,25 @@ if TYPE_CHECKING:
 KEPT_BYTES = 4e8
 
 
+class _ByKind:
+    """One matrix for each kind of cell, which multiplies as one for each cell would."""
+
+    def __init__(self, matrices: Array, members: list[Array]) -> None:
+        self._matrices, self._members, self.dtype = matrices, members, matrices.dtype
+
+    def __matmul__(self, values: Array) -> Array:
+        shape = len(values), self._matrices.shape[1], values.shape[2]
+        products = np.empty(shape, np.result_type(self.dtype, values))
+        for matrix, cells in zip(self._matrices, self._members, strict=True):
+            products[cells] = matrix @ values[cells]
+        return products
+
+
 class DirectOperators(ElementOperators):
-    """A function that is left out goes to one spare unknown, with 1 on its diagonal."""
+    """Cells of one kind share their matrices and their elimination.
+
+    A function that is left out goes to one spare unknown, with 1 on its diagonal.
+    """
 
     def __init__(self, engine: Engine, elements: Elements) -> None:
         super().__init__(engine, elements)
@@ -33,6 +50,16 @@ class DirectOperators(ElementOperators):
         self._boundary = int((~numbering.interior).sum())
         self._unused = numbering.index[:, self._order] < 0
         self._kept: dict[Hashable, tuple[Any, ...]] = {}
+        self._examples = self._kind = self.layout.cells
+        if elements.kinds is not None:
+            labels = np.column_stack([elements.kinds, np.packbits(self._unused, axis=1)])
+            _, self._examples, kind = np.unique(labels, True, True, axis=0)
+            self._kind = kind.ravel()
+        self._copies = np.bincount(self._kind)
+        self._members = np.split(np.argsort(self._kind), np.cumsum(self._copies)[:-1])
+
+    def _for_each_cell(self, matrices: Array) -> Any:
+        return matrices if self.elements.kinds is None else _ByKind(matrices, self._members)
 
     @cached_property
     def _skeleton(self) -> Skeleton:
@@ -50,23 +77,23 @@ class DirectOperators(ElementOperators):
 
     def kernel(self, weights: Array) -> CellKernel:
         (matrices,) = self._remembered(
-            "matrices", weights, lambda: (self.elements.matrices(weights, self.layout.cells),)
+            "matrices", weights, lambda: (self.elements.matrices(weights, self._examples),)
         )
-        return lambda values: times(matrices, values)
+        return partial(times, self._for_each_cell(matrices))
 
-    def _interiors(self, weights: Array) -> Interiors:
-        matrices = self.elements.matrices(weights, self.layout.cells)
-        matrices = matrices[:, self._order[:, None], self._order]
-        if self._unused.any():
-            matrices *= ~self._unused[:, :, None] & ~self._unused[:, None, :]
-            np.einsum("cii->ci", matrices)[self._unused] = 1
+    def _interiors(self, weights: Array, kinds: Array | slice = slice(None)) -> Interiors:
+        cells = self._examples[kinds]
+        matrices = self.elements.matrices(weights, cells).take(self._order, 1).take(self._order, 2)
+        if (unused := self._unused[cells]).any():
+            matrices *= ~unused[:, :, None] & ~unused[:, None, :]
+            np.einsum("cii->ci", matrices)[unused] = 1
         return Interiors(matrices, self._boundary)
 
     def _phases(self, k: Array) -> Array:
         return np.where(self._unused, 1, self.layout.phases(k)[:, self._order])
 
     def _on_skeleton(self, schur: Array, k: Array) -> Any:
-        return self._skeleton.assemble(schur, self._phases(k)[:, : self._boundary])
+        return self._skeleton.assemble(schur[self._kind], self._phases(k)[:, : self._boundary])
 
     def inverse(self, form: Combination) -> Inverse:
         return _Exact(self, form)
@@ -75,6 +102,7 @@ class DirectOperators(ElementOperators):
         weights = form.weights
         factors = self._remembered("factors", weights, lambda: self._interiors(weights).factors())
         on_skeleton = condensed.direct_solver(self._on_skeleton(factors[-1], form.k))
+        factors = tuple(map(self._for_each_cell, factors))
         solve = Factored(self._skeleton, factors, on_skeleton, self._phases(form.k))
         return on_blocks(lambda block: solve(np.pad(block, ((0, 1), (0, 0))))[:-1])
 
@@ -90,8 +118,13 @@ class DirectOperators(ElementOperators):
         """Either measure is the sum of the interiors' and the skeleton's."""
 
         def eliminated() -> tuple[Array, Any]:
-            interiors = self._interiors(form.weights)
-            return interiors.schur(), getattr(interiors, measure)()
+            groups = [np.flatnonzero(self._copies == n) for n in np.unique(self._copies)]
+            complements, total = [], 0
+            for kinds in groups:
+                interiors = self._interiors(form.weights, kinds)
+                complements.append(interiors.schur())
+                total += self._copies[kinds[0]] * getattr(interiors, measure)()
+            return np.concatenate(complements)[np.argsort(np.concatenate(groups))], total
 
         schur, inner = self._remembered(measure, form.weights, eliminated)
         return inner + getattr(condensed, measure)(self._on_skeleton(schur, form.k))

@@ -22,6 +22,8 @@ from pcphot.materials.models import Material
 
 # The part of curl E in the plane is i × this × g.
 QUARTER_TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])
+# Cells whose shapes agree to so many decimals share their matrices. That is just above round-off.
+CONGRUENT_DECIMALS = 11
 
 
 class MaxwellWeights(NamedTuple):
@@ -46,12 +48,19 @@ class MaxwellWeights(NamedTuple):
         return cls(stiffness * filled, mass * filled)
 
     def at_points(self, space: EdgeSpace, cells: Cells = ALL) -> MaxwellWeights:
-        """From each material to each cell's points, (cells, η, ξ, 3, 3), with graded profiles."""
+        """From materials to points (cells, η, ξ), with any graded profile and absorbing frame."""
         stiffness, mass = (part[space.material[cells], None, None] for part in self)
-        return MaxwellWeights(stiffness, mass * space.profile(cells)[..., None, None])
+        weights = MaxwellWeights(stiffness, mass * space.profile(cells)[..., None, None])
+        stretch = getattr(space.mesh, "jacobian", None)
+        if stretch is None:
+            return weights
+        return weights.pulled_back(stretch[space.grid.block[cells], None, None])
 
-    def stretched(self, jacobian: Array) -> MaxwellWeights:
-        """The weights that give the same equation in coordinates x̃, with ∂x̃/∂x shaped (…, 2, 2)."""
+    def transposed(self) -> MaxwellWeights:
+        return MaxwellWeights(*(part.swapaxes(-1, -2) for part in self))
+
+    def pulled_back(self, jacobian: Array) -> MaxwellWeights:
+        """The weights in coordinates x for these in x̃, given ∂x̃/∂x shaped (…, 2, 2)."""
         forward = np.zeros((*jacobian.shape[:-2], 3, 3), jacobian.dtype)
         forward[..., :2, :2], forward[..., 2, 2] = jacobian, 1
         back, volume = np.linalg.inv(forward), np.linalg.det(jacobian)[..., None, None]
@@ -75,8 +84,9 @@ class CellBlocks(NamedTuple):
 
     @classmethod
     def of(cls, space: EdgeSpace, weights: MaxwellWeights, cells: Cells = ALL) -> CellBlocks:
-        """For `weights` at the points of these cells."""
-        stiffness, mass = (part if part.imag.any() else part.real for part in weights)
+        """For each material's `weights`, on these cells."""
+        parts = weights.at_points(space, cells)
+        stiffness, mass = (part if part.imag.any() else part.real for part in parts)
         gradient = space.local_gradient
         turned = space.vector_mass(QUARTER_TURN.T @ stiffness[..., :2, :2] @ QUARTER_TURN, cells)
         edge = space.curl_curl(stiffness[..., 2, 2], cells)
@@ -97,6 +107,20 @@ class CellBlocks(NamedTuple):
                 [-kz * (gradient.T @ turned), scalar],
             ]
         )
+
+
+def congruent_cells(space: EdgeSpace, weights: MaxwellWeights) -> Array:
+    """A label for each cell, equal where these `weights` are the same on the reference square."""
+    t = np.array([0.13, 0.56, 0.91])  # No symmetry of the square maps these onto each other.
+    at_points = MaxwellWeights(*(part[:, :1, :1] for part in weights.at_points(space)))
+    jacobian = space.grid.map(t)[1]
+    size = np.sqrt(space.grid.mean_metric[2])
+    mapped = at_points.pulled_back(jacobian / size[:, None, None, None, None])
+    entries = np.array(mapped, complex).swapaxes(0, 1).reshape(len(size), -1).view(float)
+    largest = abs(entries).max(axis=1, keepdims=True) + np.finfo(float).tiny
+    graded = np.isin(space.material, list(space.mesh.medium.mass)) * (1 + np.arange(len(size)))
+    keys = np.column_stack([space.material, graded, np.log(size), entries / largest])
+    return np.unique(keys.round(CONGRUENT_DECIMALS) + 0, return_inverse=True, axis=0)[1].ravel()
 
 
 def field_and_curl(values: PlaneValues, kz: complex | Array) -> tuple[Array, Array]:

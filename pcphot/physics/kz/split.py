@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
-from pcphot.core.split import Split
+from pcphot.core.split import LAMBDA_PER_F2, Combination, Split
 from pcphot.materials.models import Material
 from pcphot.materials.rational import Rational
 from pcphot.materials.scalar import Scalar
@@ -29,11 +29,17 @@ from pcphot.physics.coefficients import (
     stiffness_parts,
 )
 from pcphot.physics.kz.equation import QUARTER_TURN, MaxwellWeights
-from pcphot.physics.scalar.split import SplitForm
+from pcphot.physics.scalar.split import LAMBDA_PER_F2, Combination, SplitForm
 
 HYBRID = "hybrid"
 _STIFFNESS, _MASS = 0, 1
 _ALONG_Z = np.diag([0.0, 0.0, 1.0])
+# An eigenvalue below this share of the largest is a zero with round-off.
+_ROUND_OFF = 1e-12
+# Where ε passes through 0, the norm of the residuals still weighs the field by this much.
+_LEAST_EPSILON = 0.1
+# The frequencies at which a window's materials are checked for a positive stored energy.
+_SAMPLES = 500
 
 
 @dataclass(frozen=True)
@@ -77,13 +83,19 @@ class HybridSplit(Split):
         self.has_real_parts = any(split.has_real_parts for split in self.scalar)
         self.scalars = [entry for split in self.scalar for entry in split.scalars]
 
-        parts = [(m, *part) for m, material in enumerate(materials) for part in _parts(material)]
+        parts = [(m, *part) for m, one in enumerate(materials) for part in _signed_parts(one)]
         self._own = list(dict.fromkeys(c for *_, c in parts if c is not None))
         weights = np.zeros((2, 2 + len(self._own), len(materials), 3, 3), complex)
         for m, kind, matrix, coefficient in parts:
             term = kind if coefficient is None else 2 + self._own.index(coefficient)
             weights[kind, term, m] += matrix
         self.terms = MaxwellWeights(*weights)
+        self.is_curl_term = weights[_STIFFNESS].any(axis=(1, 2, 3))
+        self._is_positive = (np.linalg.eigvalsh(weights) > -_ROUND_OFF * abs(weights).max()).all(
+            axis=(0, 2, 3)
+        )
+        # The words for an interface's surface waves are those of TE, which sees ε in the plane.
+        self.kind, self.blocks = self.scalar[1].kind, self.scalar[1].blocks
 
     def coefficients(self, f: ArrayLike) -> Array:
         f = np.asarray(f, complex)
@@ -96,9 +108,66 @@ class HybridSplit(Split):
     def rationals(self) -> list[Rational]:
         return [*super().rationals(), *(c.rational() for c in self._own)]
 
+    def mass_form(self, k: Array) -> Combination:
+        return Combination((self._is_positive & ~self.is_curl_term).astype(complex), k, True)
+
+    def energy_form(self, k: Array, frequencies: Array, shift: float) -> Combination:
+        """|μ⁻¹| and (2π shift)² |ε|, each with its least weight over the `frequencies`."""
+        sizes = abs(self.coefficients(frequencies))
+        masses = (sizes / frequencies**2).min(axis=1).clip(_LEAST_EPSILON * LAMBDA_PER_F2)
+        weights = np.where(self.is_curl_term, sizes.min(axis=1), shift**2 * masses)
+        return Combination((weights * self._is_positive).astype(complex), k, True)
+
+    def has_gain(self, f: Array) -> bool:
+        return any(split.has_gain(f) for split in self.scalar)
+
+    def loss_angle(self, f: Array) -> float:
+        return max(split.loss_angle(f) for split in self.scalar)
+
+    def positive_at(self, f: complex) -> tuple[bool, bool]:
+        """Whether every ε and μ is positive at f: in the plane, and along z."""
+        tm, te = (split.positive_at(f) for split in self.scalar)
+        return tm[0] and te[0], tm[1] and te[1]
+
+    def never_positive(self) -> str | None:
+        return self.scalar[0].never_positive() or self.scalar[1].never_positive()
+
+    def crosses_one_way(self, low: float, high: float) -> bool:
+        """Whether the inertia of T counts the modes from f = `low` to `high`.
+
+        At a mode ∫ Eᴴ ε E = ∫ Hᴴ μ H, so it is enough that f^(2 + p) ε and f^(−p) μ rise with f.
+        """
+        if self.definite or not self.lossless:
+            return self.lossless
+        f = np.linspace(low, high, _SAMPLES)[1:]
+        epsilon, mu = np.array([m.at(f) for m in self.materials]).swapaxes(0, 1)
+        slopes = np.array([m.at(f, slope=True) for m in self.materials]) * f[:, None, None]
+        if not np.isfinite(slopes).all():
+            return False
+        for p in (0, -1, -2):
+            rises = np.linalg.eigvalsh([slopes[:, 0] + (2 + p) * epsilon, slopes[:, 1] - p * mu])
+            if (rises[..., 0] >= -_ROUND_OFF * abs(rises[..., 2])).all():
+                return True
+        return False
+
     def weights(self, coefficients: Array) -> MaxwellWeights:
         """Those of Σₜ coefficientsₜ Bₜ, shaped (materials, …, 3, 3)."""
         return MaxwellWeights(*(np.einsum("tmij,t...->m...ij", w, coefficients) for w in self.terms))
+
+
+def _signed_parts(material: Material) -> list[tuple[int, Array, Coefficient | None]]:
+    """`_parts`, with what is constant and negative in terms of its own."""
+    parts = list(_parts(material))
+    signed = [part for part in parts if part[2] is not None]
+    for kind, minus in ((_STIFFNESS, Reciprocal(Scalar(-1))), (_MASS, Mass(Scalar(-1)))):
+        constant = sum((m for n, m, c in parts if n == kind and c is None), np.zeros((3, 3)))
+        values, axes = np.linalg.eigh(constant)
+        if values[0] < -_ROUND_OFF * abs(values).max():
+            negative = (axes * (-values).clip(0)) @ axes.conj().T
+            signed.append((kind, negative, minus))
+            constant = constant + negative
+        signed.append((kind, constant, None))
+    return signed
 
 
 def _parts(material: Material) -> Iterator[tuple[int, Array, Coefficient | None]]:
