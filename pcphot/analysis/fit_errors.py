@@ -49,11 +49,7 @@ def has_fits(split: SplitForm) -> bool:
 
 
 def fit_errors_of(problem: Problem, f: Array, right: Array, left: Array) -> FitErrors:
-    """For modes with these complex frequencies and vectors. Collective.
-
-    A mode belongs to a pole of the fit if that pole is nearer to it than the data are, and holds
-    most of its energy. Its ε is then set by the fit's form, and not by what was measured.
-    """
+    """For scalar modes with these complex frequencies and vectors. Collective."""
     split, f = problem.split, np.where(f == 0, STATIC, f)
     gradients, products = material_moments(
         problem.space, right, left, problem.k, len(split.materials)
@@ -76,12 +72,23 @@ def fit_errors_of(problem: Problem, f: Array, right: Array, left: Array) -> FitE
                 total -= LAMBDA_PER_F2 * f**2 * b * products[index]
         return np.asarray(-total / by_lambda / (2 * LAMBDA_PER_F2 * f))
 
+    return fit_errors_from(shift, f, split.lossless)
+
+
+def fit_errors_from(
+    shift: Callable[[Callable[[Scalar], Array]], Array], f: Array, lossless: bool
+) -> FitErrors:
+    """Given the `shift` δf that comes of adding a change to each fitted entry of ε and μ.
+
+    A mode belongs to a pole of the fit if that pole is nearer to it than the data are, and holds
+    most of its energy. Its ε is then set by the fit's form, and not by what was measured.
+    """
     line = f.real + _LINE[:, None] * f.imag
     shifts = np.array([shift(partial(_misfit, f=real)) for real in line])
     return FitErrors(
         abs(shifts).max(axis=0) / abs(f),
         abs(shift(partial(_slope_of_near_poles, f=f))) > _MOSTLY,
-        (abs(shifts[0].imag) > _MOSTLY * abs(f.imag)) & (not split.lossless),
+        (abs(shifts[0].imag) > _MOSTLY * abs(f.imag)) & (not lossless),
     )
 
 

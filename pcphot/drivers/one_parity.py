@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +29,7 @@ class ParitySpectrum:
     """Finds the modes of both parities, which are counted as ever, and keeps those of one.
 
     With a `count`, it looks at more and more modes until that many of the parity are among them.
-    In all else it is the `Spectrum` of both.
+    In all else it is the `source` of both, which takes the arguments of a `Spectrum`.
     """
 
     def __init__(
@@ -38,12 +39,13 @@ class ParitySpectrum:
         polarization: str,
         options: Options,
         *more: Any,
+        source: Callable[..., Any] = Spectrum,
         **named: Any,
     ) -> None:
         self._mirror = parity_mirror(crystal, sweep, polarization, options.tolerance)
         self._sign, self._of_parity = 1 if sweep.parity == "even" else -1, sweep.count
         self._sweep, self._action = sweep, Action()
-        self._spectrum_of = lambda both: Spectrum(
+        self._spectrum_of = lambda both: source(
             crystal, both, polarization, options, *more, **named
         )
         # The even modes start lower, so an odd count takes a few more than twice as many.

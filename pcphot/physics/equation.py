@@ -113,6 +113,11 @@ class ElementModel(Model):
         """The vectors on every rank, in the elements' own numbering."""
         return self.discretisation.layout.whole(vectors)
 
+    def random(self, count: int) -> Array:
+        """Without gradients, which inverse iteration would amplify above all else."""
+        noise = super().random(count)
+        return self.without_gradients(noise) if self.without_gradients else noise
+
     @cached_property
     def without_gradients(self) -> Operator | None:
         """u − G (GᴴMG)⁻¹ GᴴM u. Only in a definite problem is every mode orthogonal to G."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,10 +43,21 @@ class FieldSampler:
         problem, right, _ = solution.vectors
         if self._probe is None or self._probe.mesh is not problem.space.mesh:
             self._probe = Probe(problem.space.mesh, self.points)
+        if hasattr(problem, "electric_field"):
+            return self._components(problem, right[:, solution.wanted], self._probe)
         values = self._probe.values(problem.space, right[:, solution.wanted], solution.k)
         for column, f in zip(values.T, solution.f[solution.wanted], strict=True):
             column *= np.sqrt(abs(problem.slope_form(f or 1e-9).mass))[self._probe.material]
         return values
+
+    def _components(self, problem: Any, vectors: Array, probe: Probe) -> Array:
+        """Of a vector mode's E, one at each point in turn. On average that keeps inner products."""
+        field = problem.electric_field(vectors, probe.points, probe.located)
+        n = np.arange(len(probe.points))
+        sizes = [
+            1 if m.dispersive else abs(m.at(1.0)[0].trace()) / 3 for m in problem.split.materials
+        ]
+        return np.asarray(field[n % 3, n] * np.sqrt(sizes)[probe.material, None])
 
     def fingerprints(self, solution: Solution, k: Sequence[float]) -> list[str]:
         """One for each mode, as text. `k` is in fractions, and not folded, so that u is smooth."""

@@ -9,7 +9,7 @@ good. That also untangles accidental degeneracies.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,10 +52,9 @@ class Action:
         if not len(solution.f):
             return
         problem, right, _ = solution.vectors
-        space, f = problem.space, solution.f
+        f = solution.f
         samples = {
-            g: self._probe(space.mesh, g).values(space, right, solution.k)
-            for g in dict.fromkeys([Operation(), *operations])
+            g: self._images(problem, right, g) for g in dict.fromkeys([Operation(), *operations])
         }
         plain, images = samples[Operation()], np.array([samples[g] for g in operations])
         gram, overlaps = plain.conj().T @ plain, plain.conj().T @ images
@@ -75,6 +74,19 @@ class Action:
             multiplet = next((m for m in tries if m.closed), None) or fitted(first, first + 1)
             yield multiplet
             first = multiplet.modes.stop
+
+    def _images(self, problem: Any, vectors: Array, operation: Operation) -> Array:
+        """ψ(g r) at the points, with a column for each mode.
+
+        A vector mode goes by how its H transforms, with Hz as the scalar ψ. Then E is an axial
+        vector, whose image is det R · R⁻¹ E(g r).
+        """
+        probe = self._probe(problem.space.mesh, operation)
+        if not hasattr(problem, "electric_field"):
+            return probe.values(problem.space, vectors, problem.k)
+        field = problem.electric_field(vectors, probe.points, probe.located)
+        field[:2] = np.tensordot(operation.matrix.T, field[:2], 1)
+        return np.concatenate(-field if operation.reflects else field)
 
     def _probe(self, mesh: Mesh, operation: Operation) -> Probe:
         if self._probes and self._probes[Operation()].mesh is not mesh:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class Degree(int):
 class CountedModes:
     """A `ModeSource` that raises the degree until the change from the last one is small enough.
 
+    A subclass that refines the mesh too has its own kind of `plan`, and overrides `_refined`.
+
     Args:
         equation: It holds the sweep, which says what is wanted.
         options: The tolerance, the solver and the engine.
@@ -64,12 +66,12 @@ class CountedModes:
         self.excluded, self.shortfalls = equation.excluded, equation.shortfalls
         self.options, self.engines = options, engines or Engines(options)
         self.solvers = [choose_solver(options, equation.split, equation.top())]
-        self.degree = Degree(options.degree or equation.first_degree)
+        self.plan: Any = Degree(options.degree or equation.first_degree)
         self._accuracy = ITERATION_SHARE * options.tolerance
         if exact_fields:
             # A vector's error is the square root of its frequency's.
             self._accuracy = min(self._accuracy, max(options.tolerance**2, LEAST_TOLERANCE))
-        self._levels: dict[int, tuple[ElementOperators, Counter]] = {}
+        self._levels: dict[Any, tuple[ElementOperators, Counter]] = {}
 
     def at(self, k: Point, piece: int = 0) -> Solution:
         """The modes at k, in fractions of the reciprocal vectors. Collective."""
@@ -78,8 +80,8 @@ class CountedModes:
         def solve(degree: Degree, before: Attempt[Degree, Found] | None) -> tuple[Found, Ledger]:
             return self._estimated(folded, piece, degree, before and before.answer)
 
-        last = to_tolerance(self.degree, solve, self._refined)
-        self.degree, (model, modes) = last.plan, last.answer
+        last = to_tolerance(self.plan, solve, self._refined)
+        self.plan, (model, modes) = last.plan, last.answer
         counted = modes[modes.counted]
         return Solution(
             folded,
@@ -89,22 +91,23 @@ class CountedModes:
             modes.failure or last.shortfall,
             model.engine.name,
             model.unknowns,
-            int(last.plan),
+            model.discretisation.elements.degree,
             lambda: Eigenvectors(model, counted.vectors, counted.left),
         )
 
-    def level(self, degree: int) -> tuple[ElementOperators, Counter]:
-        """The operators and the counter of a degree. Only the last two degrees are kept."""
-        if degree not in self._levels:
-            self._levels = {n: kept for n, kept in self._levels.items() if n >= degree - STEP}
-            operators = self.engines.on_elements(self.equation.elements(degree))
+    def level(self, plan: Any) -> tuple[ElementOperators, Counter]:
+        """The operators and the counter of a plan. Those of one lower degree are kept too."""
+        if plan not in self._levels:
+            kept = self._levels.items() if isinstance(plan, int) else ()
+            self._levels = {n: level for n, level in kept if n >= plan - STEP}
+            operators = self.engines.on_elements(self.equation.elements(plan))
             counter = self.equation.counter(operators, self.options.shortcuts)
-            self._levels[degree] = operators, counter
-        return self._levels[degree]
+            self._levels[plan] = operators, counter
+        return self._levels[plan]
 
-    def search(self, k: Array, piece: int, degree: int, coarser: Found | None = None) -> Found:
-        """Every mode of the target at the Cartesian k, on the elements of one degree."""
-        operators, counter = self.level(degree)
+    def search(self, k: Array, piece: int, plan: Any, coarser: Found | None = None) -> Found:
+        """Every mode of the target at the Cartesian k, on the elements of one plan."""
+        operators, counter = self.level(plan)
         model, solver = self.equation.model(operators, k), search_solver(self.solvers[0])
         modes = find_in_slices(
             lambda target: solver(model, target, self._accuracy, counter),
@@ -131,11 +134,14 @@ class CountedModes:
             errors = _changes(coarser.modes.f, modes.f)
         return found, ledger.plus(mesh=errors)
 
-    def _refined(self, last: Attempt[Degree, Found], ledgers: Sequence[Ledger]) -> Degree:
+    def _check_progress(self, last: Attempt[Any, Found], ledgers: Sequence[Ledger]) -> None:
         if self.options.fixed or last.answer.modes.failure:
             raise NoFinerPlanError("the iteration did not converge")
         if len(ledgers) > 2 and ledgers[-1].excess > STALLED * ledgers[-3].excess:
-            raise NoFinerPlanError("raising the degree no longer lowers the error")
+            raise NoFinerPlanError("refining no longer lowers the error")
+
+    def _refined(self, last: Attempt[Any, Found], ledgers: Sequence[Ledger]) -> Any:
+        self._check_progress(last, ledgers)
         if last.plan + STEP > self.equation.highest_degree:
             raise NoFinerPlanError(f"{last.plan} is the highest")
         return Degree(last.plan + STEP)
@@ -146,7 +152,8 @@ def _start(other: Found, operators: ElementOperators) -> Start | None:
     theirs, ours = other.model.discretisation, operators
     shared = min(theirs.elements.degree, ours.elements.degree)
     masks = [one.elements.numbering.order <= shared for one in (theirs, ours)]
-    if masks[0].sum() != masks[1].sum() or not len(other.modes.f):
+    cells = {len(one.elements.numbering.index) for one in (theirs, ours)}
+    if len(cells) > 1 or masks[0].sum() != masks[1].sum() or not len(other.modes.f):
         return None
     spanning = other.modes.spanning
     vectors = np.zeros((ours.unknowns, spanning.shape[1]), complex)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,20 @@ from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity.plan import Plan
-from pcphot.drivers.goals import Goal
+from pcphot.drivers.goals import LATER_GROWTH, Goal
 from pcphot.drivers.hybrid.plan import first_plan
 from pcphot.drivers.hybrid.setting import HybridSetting
 from pcphot.drivers.margins import NEAR_ZERO
+from pcphot.engines.elements import ElementOperators
 from pcphot.fem.hcurl.space import EdgeSpace
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
-from pcphot.physics.equation import ElementModel, Equation
+from pcphot.physics.equation import Equation
 from pcphot.physics.kz.elements import HybridElements
 from pcphot.physics.kz.estimate import cell_errors
-from pcphot.physics.kz.waves import HybridWaves, Moments
+from pcphot.physics.kz.model import HybridModel
+from pcphot.physics.kz.perturbation import all_pairs
+from pcphot.physics.kz.waves import Moments
 from pcphot.physics.scalar.acoustic import STATIC
 from pcphot.solvers.search.modes import Modes, relative_error
 from pcphot.solvers.search.targets import Lowest, Region, Target
@@ -30,16 +32,10 @@ from pcphot.spectra.sweep import Sweep
 
 # Below this f, the matrices' round-off in λ matters, and the energies are integrated instead.
 LOW_FREQUENCY = 1e-3
-# A search that cannot reach f = 0 starts at this share of the lowest light line.
-BELOW_LIGHT_LINE = 0.7
-
-
-def waves_of(model: Any, right: Array, left: Array) -> tuple[HybridWaves, HybridWaves]:
-    """The left and the right modes of a hybrid model, as one object if they are the same."""
-    elements = model.discretisation.elements
-    waves = partial(HybridWaves, elements.space, k=model.k, kz=elements.kz)
-    trial = waves(model.whole(right))
-    return trial if left is right else waves(model.whole(left)), trial
+# A search or a shift keeps this share of the way below the lowest light line, on which a mode may lie.
+BELOW_LIGHT_LINE = 0.1
+# Above this share of the highest mode, that line is a better shift than one near 0.
+CROWDED = 0.75
 
 
 class HybridEquation(Equation):
@@ -66,8 +62,18 @@ class HybridEquation(Equation):
         self._elements = HybridElements(space, self.split, 2 * np.pi * self.setting.kz)
         return self._elements
 
+    def model(self, operators: ElementOperators, k: Array) -> HybridModel:
+        return HybridModel(operators, self.split, k)
+
     def top(self, piece: int = 0) -> float:
         return self.goal.high
+
+    def raise_goal(self) -> bool:
+        """Search higher for a count, unless modes gather there. Steps count from the light line."""
+        goal = self.goal
+        share = 1 - (self.setting.light_line(np.zeros(2), goal.high) / goal.high) ** 2
+        self.goal = goal.raised(1 + (LATER_GROWTH - 1) * max(share, NEAR_ZERO)) or goal
+        return self.goal is not goal
 
     def static_modes(self, k: Array) -> int:
         """The fields without curl that are no gradients of the elements' potentials."""
@@ -78,7 +84,10 @@ class HybridEquation(Equation):
         goal, static = self.goal, self.static_modes(k)
         if self.split.definite and goal.count:
             unlisted = max(static - self.setting.static_modes(k), 0)
-            return Lowest(goal.count + unlisted, goal.high, static)
+            floor = self.setting.light_line(np.zeros(2), goal.high)
+            floor -= BELOW_LIGHT_LINE * (goal.high - floor)
+            crowded = floor > CROWDED * goal.high
+            return Lowest(goal.count + unlisted, goal.high, static, floor * crowded)
         region = goal.target(k, goal.estimated_modes)
         assert isinstance(region, Region)
         wanted, searched = region.wanted, region.searched
@@ -86,28 +95,29 @@ class HybridEquation(Equation):
             static *= searched.left < 0
         else:
             # The gradients lie at f = 0, and only a definite problem can project them out.
-            lowest = self.setting.light_line(k, goal.high) * BELOW_LIGHT_LINE
-            low = max(lowest or NEAR_ZERO * goal.high, wanted.left)
-            wanted, searched, static = replace(wanted, left=low), replace(searched, left=low / 2), 0
+            line = self.setting.light_line(k, goal.high) or NEAR_ZERO * goal.high
+            room = BELOW_LIGHT_LINE * min(line, searched.right - line)
+            low = max(line - room, wanted.left)
+            wanted, searched = replace(wanted, left=low), replace(searched, left=low - 3 * room)
+            static = 0
         return Region(wanted, searched, region.real, region.crowded, static, region.expected)
 
-    def cell_errors(self, model: ElementModel, modes: Modes) -> tuple[Array, Array]:
+    def cell_errors(self, model: Any, modes: Modes) -> tuple[Array, Array]:
         """Each cell's relative error in each mode, and its fall with one more degree."""
         f = np.where(modes.f == 0, STATIC, modes.f)
-        left = modes.vectors if modes.pairs.left is None else modes.left
-        waves = waves_of(model, modes.vectors, left)
+        waves = model.waves(modes.left, modes.vectors)
         weights = self.split.weights(self.split.coefficients(f))
         energies, rates = cell_errors(*waves, weights, self._plan.fine)
         energies *= self._plan.corner_factors[waves[0].space.grid.block, None]
         totals = energies.sum(axis=0) + np.finfo(float).tiny
         return energies / totals * relative_error(totals, f) * (modes.f != 0), rates
 
-    def mesh_errors(self, model: ElementModel, modes: Modes) -> Array:
+    def mesh_errors(self, model: Any, modes: Modes) -> Array:
         if not len(modes.f):
             return np.zeros(0)
         return np.asarray(self.cell_errors(model, modes)[0].sum(axis=0))
 
-    def without_round_off(self, model: ElementModel, modes: Modes) -> Modes:
+    def without_round_off(self, model: Any, modes: Modes) -> Modes:
         """The modes near f = 0 by Rayleigh and Ritz, with their curls taken point by point."""
         low = np.flatnonzero(abs(modes.f) < LOW_FREQUENCY)
         if not self.split.definite or modes.static[low].all():
@@ -116,12 +126,18 @@ class HybridEquation(Equation):
 
         vectors, f, rounding = modes.vectors.copy(), modes.f.copy(), modes.rounding.copy()
         some = vectors[:, low]
-        pairs = np.indices((len(low),) * 2).reshape(2, -1).T
-        moments = Moments.of(*waves_of(model, some, some), len(self.split.materials), pairs)
-        A, M = (moments.product(self.split.weights(unit)).reshape(len(low), -1) for unit in np.eye(2))
+        pairs = all_pairs(len(low))
+        moments = Moments.of(*model.waves(some, some), len(self.split.materials), pairs)
+        A, M = (
+            moments.product(self.split.weights(unit)).reshape(len(low), -1) for unit in np.eye(2)
+        )
         values, mixing = eigh(A, M)
         static = np.zeros(len(f), bool)
         static[low[: modes.static.sum()]] = True
-        vectors[:, low], f[low], rounding[low] = some @ mixing, np.sqrt(abs(values) / LAMBDA_PER_F2), 0
+        vectors[:, low], f[low], rounding[low] = (
+            some @ mixing,
+            np.sqrt(abs(values) / LAMBDA_PER_F2),
+            0,
+        )
         modes = modes.with_fields(static=static, rounding=rounding)
         return modes.with_vectors(np.where(static, 0, f), vectors)

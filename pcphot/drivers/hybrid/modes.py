@@ -37,10 +37,9 @@ class HybridModes(CountedModes):
             solution, goal = self._with_static_modes(super().at(k)), equation.goal
             if len(solution.wanted) >= (goal.count or 0) or solution.shortfall:
                 return solution
-            if (higher := goal.raised()) is None:
+            if not equation.raise_goal():
                 reason = f"only {len(solution.wanted)} modes lie below where modes gather"
                 return replace(solution, shortfall=reason)
-            equation.goal = higher
 
     def search(self, k: Array, piece: int, plan: Any, coarser: Found | None = None) -> Found:
         model, modes = super().search(k, piece, plan, coarser)

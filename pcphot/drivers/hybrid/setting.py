@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pcphot.arrays import Array
+from pcphot.arrays import Array, Point
 from pcphot.drivers.setting import REGULAR, Setting
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.kz.split import HybridSplit
 from pcphot.physics.scalar.accumulation import Accumulation
 from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.solvers.solution import Solution
+
+# Enough to tell apart the modes that crowd above the light line at a kz of 100.
+_HALVINGS = 20
 
 
 class HybridSetting(Setting):
     """What TM and TE know of a crystal, put together. `kz` is in 2π/a.
 
     Short waves do not feel kz, so hybrid modes gather where TM or TE ones do.
+
+    Attributes:
+        modes_at: Solves at other fractions k, for a measure that needs a neighbouring wave vector.
     """
 
     split: Any
+    modes_at: Callable[[Point], Solution]
 
     def __init__(self, crystal: Crystal, mesh: Mesh, kz: float) -> None:
         super().__init__(crystal, mesh, "TM")
@@ -58,14 +67,17 @@ class HybridSetting(Setting):
     def first_mode(self, f: float) -> float:
         return min(setting.first_mode(f) for setting in self.scalar)
 
-    def frequency_of_mode(self, number: float) -> float:
-        """Where Weyl's estimate reaches a number of modes, in a crystal without dispersion."""
-        low = abs(self.kz) / self.largest_index(1.0)
-        high = low + self.first_mode(1.0)
-        while self.modes_below(high) < number:
-            high *= 2
-        f = np.linspace(low, high, 65)[1:]
-        return float(np.interp(number, [self.modes_below(one) for one in f], f))
+    def frequency_of_mode(self, number: float, high: float | None = None) -> float:
+        """Where Weyl's estimate reaches a number of modes, or else the limit `high`."""
+        if high is None:
+            high = self.first_mode(1.0)
+            while self.modes_below(high) < number:
+                high *= 2
+        low = 0.0
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.modes_below(middle) < number else (low, middle)
+        return high
 
     def largest_index(self, f: complex) -> float:
         """The largest √|εμ| along any axis."""

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.fem import basis
-from pcphot.fem.elements import CellKernel, Elements, Gradients, times
-from pcphot.fem.hcurl import element
+from pcphot.fem.elements import CellKernel, Elements, Gradients
 from pcphot.fem.hcurl.space import EdgeSpace
-from pcphot.physics.kz.equation import QUARTER_TURN, CellBlocks, congruent_cells
+from pcphot.physics.kz.equation import CellBlocks, congruent_cells
+from pcphot.physics.kz.kernel import MaxwellKernel
 from pcphot.physics.kz.split import HybridSplit
 
 # Below this kz, in radians per a, the constant potential can be almost without a gradient.
@@ -63,38 +62,7 @@ class HybridElements(Elements):
         return self._terms[term]
 
     def kernel(self, weights: Array, cells: Array) -> CellKernel:
-        """By sum factorisation, which takes p³ operations a cell and stores p² numbers."""
-        space, degree = self.space, self.space.degree
-        t, rule = space.rule
-        stiffness, mass = (
-            part * np.outer(rule, rule)[..., None, None]
-            for part in self.split.weights(weights)
-            .at_points(space, cells)
-            .pulled_back(space.grid.map(t, cells)[1])
-        )
-        on_g = QUARTER_TURN.T @ stiffness[..., :2, :2] @ QUARTER_TURN
-        phi, legendre = element.line_functions(degree, t)
-        G, curl = space.local_gradient, element.local_curl(degree)
-
-        def vector_mass(tensor: Array, e: Array) -> Array:
-            lines = (phi, legendre), (legendre, phi)
-            grids = zip(lines, element.edge_parts(e, degree), strict=True)
-            xi, eta = (basis.along_both(*pair, grid) for pair, grid in grids)
-            loads = (tensor[..., n, 0, None] * xi + tensor[..., n, 1, None] * eta for n in (0, 1))
-            return np.hstack([_tested(*pair, load) for pair, load in zip(lines, loads, strict=True)])
-
-        def scalar_mass(factor: Array, line: Array, u: Array) -> Array:
-            grid = u.reshape(len(u), line.shape[1], line.shape[1], u.shape[2])
-            return _tested(line, line, factor[..., None] * basis.along_both(line, line, grid))
-
-        def product(values: Array) -> Array:
-            e, u = np.split(values, [len(G)], axis=1)
-            of_g = vector_mass(on_g, times(G, u) - self.kz * e)
-            of_curl = scalar_mass(stiffness[..., 2, 2], legendre, times(curl, e))
-            on_edges = times(curl.T, of_curl) - self.kz * of_g + vector_mass(mass, e)
-            return np.hstack([on_edges, times(G.T, of_g) + scalar_mass(mass[..., 2, 2], phi, u)])
-
-        return product
+        return partial(MaxwellKernel(self.space, self.split.weights(weights), cells), kz=self.kz)
 
     def _truncated(self, degree: int) -> Elements:
         lower = HybridElements(
@@ -109,9 +77,3 @@ class HybridElements(Elements):
         space = self.space
         vertices, edges = ((part.order == 1).sum() for part in (space.scalars, space.edges))
         return int(edges - vertices - (space.degrees > 0).sum())
-
-
-def _tested(in_eta: Array, in_xi: Array, loads: Array) -> Array:
-    """The sums of loads at the points against each product of line functions."""
-    sums = basis.along_both(in_eta.T, in_xi.T, loads)
-    return sums.reshape(len(sums), in_eta.shape[1] * in_xi.shape[1], loads.shape[-1])

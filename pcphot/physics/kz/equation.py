@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
@@ -36,15 +37,16 @@ class MaxwellWeights(NamedTuple):
     mass: Array
 
     @classmethod
-    def of(cls, materials: Sequence[Material], f: complex, slope: bool = False) -> MaxwellWeights:
-        """Those of T(f), or of dT/df, for each material. A conductor's are zero."""
+    def of(cls, materials: Sequence[Material], f: ArrayLike, slope: bool = False) -> MaxwellWeights:
+        """Those of T(f), or of dT/df, shaped (materials, …, 3, 3). A conductor's are zero."""
         epsilon, mu = np.array([material.at(f) for material in materials]).swapaxes(0, 1)
-        stiffness, mass = np.linalg.inv(mu), -LAMBDA_PER_F2 * f**2 * epsilon
+        at = np.asarray(f)[..., None, None]
+        stiffness, mass = np.linalg.inv(mu), -LAMBDA_PER_F2 * at**2 * epsilon
         if slope:
             d_epsilon, d_mu = np.array([m.at(f, slope=True) for m in materials]).swapaxes(0, 1)
             stiffness = -stiffness @ d_mu @ stiffness
-            mass = -LAMBDA_PER_F2 * f * (2 * epsilon + f * d_epsilon)
-        filled = np.array([not material.conductor for material in materials])[:, None, None]
+            mass = -LAMBDA_PER_F2 * at * (2 * epsilon + at * d_epsilon)
+        filled = np.reshape([not m.conductor for m in materials], (-1, *[1] * at.ndim))
         return cls(stiffness * filled, mass * filled)
 
     def at_points(self, space: EdgeSpace, cells: Cells = ALL) -> MaxwellWeights:
@@ -73,8 +75,8 @@ class MaxwellWeights(NamedTuple):
 class CellBlocks(NamedTuple):
     """The cell matrices from which T follows at any kz, with G the gradient on one cell:
 
-        T = [[edge + kz² turned,   −kz turned G],
-             [−kz Gᵀ turned,        scalar     ]].
+    T = [[edge + kz² turned,   −kz turned G],
+         [−kz Gᵀ turned,        scalar     ]].
     """
 
     edge: Array

@@ -29,7 +29,7 @@ from pcphot.physics.coefficients import (
     stiffness_parts,
 )
 from pcphot.physics.kz.equation import QUARTER_TURN, MaxwellWeights
-from pcphot.physics.scalar.split import LAMBDA_PER_F2, Combination, SplitForm
+from pcphot.physics.scalar.split import SplitForm
 
 HYBRID = "hybrid"
 _STIFFNESS, _MASS = 0, 1
@@ -152,7 +152,9 @@ class HybridSplit(Split):
 
     def weights(self, coefficients: Array) -> MaxwellWeights:
         """Those of Σₜ coefficientsₜ Bₜ, shaped (materials, …, 3, 3)."""
-        return MaxwellWeights(*(np.einsum("tmij,t...->m...ij", w, coefficients) for w in self.terms))
+        return MaxwellWeights(
+            *(np.einsum("tmij,t...->m...ij", w, coefficients) for w in self.terms)
+        )
 
 
 def _signed_parts(material: Material) -> list[tuple[int, Array, Coefficient | None]]:

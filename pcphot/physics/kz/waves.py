@@ -6,7 +6,7 @@ conj(curl W)ᵢ (curl E)ⱼ and of conj(W)ᵢ Eⱼ. A change δk adds i δk × E
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.fem import basis
 from pcphot.fem.hcurl.space import EdgeSpace
-from pcphot.fem.hcurl.values import on_grid
+from pcphot.fem.hcurl.values import at_points, on_grid
 from pcphot.fem.space import determinant
 from pcphot.physics.kz.equation import MaxwellWeights, field_and_curl
 
@@ -46,6 +46,10 @@ class HybridWaves:
 
     def on_cells(self, cells: Array | slice) -> Array:
         return self.space.both.on_cells(self.vectors, self.k, cells)
+
+    def at(self, points: Array, located: Sequence[Array] | None = None) -> tuple[Array, Array]:
+        """E and curl E at points (m, 2) anywhere in the plane, each shaped (3, m, waves)."""
+        return field_and_curl(at_points(self.space, self.vectors, self.k, points, located), self.kz)
 
     def sampled(self, cells: Array, t: Array) -> Array:
         """curl E and then E on the grid t × t, shaped (waves, cells, η, ξ, 6)."""

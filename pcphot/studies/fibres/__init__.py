@@ -1,0 +1,1 @@
+"""Fibres and wires: every wavenumber along z at a given frequency."""

@@ -1,0 +1,159 @@
+"""Every root kz of a pencil in a box: found by Arnoldi's method, and counted by its determinant.
+
+Here kz is in units of 2π/a.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.physics.kz.pencil import AxialPencil
+from pcphot.solvers.counts.winding import winding_number
+from pcphot.solvers.projected.ritz import Box
+from pcphot.studies.fibres.section import Range
+
+log = logging.getLogger(__name__)
+
+# A block holds the usual multiple modes. The Krylov space has between so many blocks.
+BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 4, 6, 36
+# A Ritz pair has converged at this relative residual. Its kz is then corrected to the square of it.
+CONVERGED = 1e-8
+# Toward the light line, each slice is this many times narrower than the last.
+SLICE_RATIO = 10
+# A slice that does not settle is halved, at most so often.
+MOST_HALVINGS = 5
+# The shift lies this share of the slice off its centre, on no line of symmetry.
+_OFF_CENTRE = 0.0137
+
+
+class AxialRoots(NamedTuple):
+    """Values of kz, with their modes as columns."""
+
+    kz: Array
+    vectors: Array
+
+    def within(self, box: Box) -> AxialRoots:
+        inside = box.depth(self.kz) > 0
+        return AxialRoots(self.kz[inside], self.vectors[:, inside])
+
+
+def find_roots(pencil: AxialPencil, part: Range, effort: int = 0) -> AxialRoots:
+    """Those in the range's searched box. Each step of `effort` halves slices and doubles blocks."""
+    slices = _slices(part)
+    for _ in range(effort):
+        slices = [half for box in slices for half in _halves(box)]
+    waiting, found = [(box, 0) for box in slices], []
+    while waiting:
+        box, halvings = waiting.pop()
+        roots, settled = _arnoldi(pencil, box, BLOCK << effort)
+        if settled or halvings == MOST_HALVINGS:
+            found.append(roots)
+        else:
+            waiting += [(half, halvings + 1) for half in _halves(box)]
+    return AxialRoots(*map(np.hstack, zip(*found, strict=True)))
+
+
+def _slices(part: Range) -> list[Box]:
+    """The frame's own modes crowd at the light line, so a slice must be narrow to be near it."""
+    box = part.searched
+    if part.light_line is None:
+        return [box]
+    near, far = sorted(abs(side - part.light_line) for side in (box.left, box.right))
+    count = max(math.ceil(math.log(far / near, SLICE_RATIO)), 1)
+    distances = np.geomspace(near, far, count + 1)[1:-1]
+    cuts = part.light_line.real + (-distances if part.leaks else distances)
+    ends = np.sort([box.left, *cuts[(cuts > box.left) & (cuts < box.right)], box.right]).tolist()
+    return [replace(box, left=a, right=b) for a, b in zip(ends, ends[1:], strict=False)]
+
+
+def _halves(box: Box) -> list[Box]:
+    """Cut a little off the middle, where real roots lie."""
+    width, height = box.right - box.left, box.top - box.bottom
+    if width > height:
+        cut = box.left + (0.5 + _OFF_CENTRE) * width
+        return [replace(box, right=cut), replace(box, left=cut)]
+    cut = box.bottom + (0.5 - 5 * _OFF_CENTRE) * height
+    return [replace(box, top=cut), replace(box, bottom=cut)]
+
+
+def _arnoldi(pencil: AxialPencil, box: Box, block: int) -> tuple[AxialRoots, bool]:
+    """The converged roots in a box, and whether no other Ritz value was left in it."""
+    width = box.right - box.left
+    height = np.clip(0, box.bottom, box.top) if box.top - box.bottom > width else 0
+    height = height if box.bottom < 0 < box.top else (box.bottom + box.top) / 2
+    shift = complex(box.left + (0.5 + _OFF_CENTRE) * width, height)
+    operator = pencil.shifted_inverse(2 * np.pi * shift)
+    most = min(MOST_BLOCKS, pencil.space.edges.size // block - 1) * block
+    basis = np.empty((pencil.size, most + block), complex, order="F")
+    projected = np.zeros((most + block, most), complex)
+    noise = np.random.default_rng(0).standard_normal((pencil.size, block)) + 0j
+    basis[:, :block], before = np.linalg.qr(operator(operator(noise)))[0], -1
+    for size in range(block, most + 1, block):
+        last, known = slice(size - block, size), basis[:, :size]
+        new = operator(basis[:, last])
+        for _ in range(2):
+            overlaps = (new.conj().T @ known).conj().T
+            new -= known @ overlaps
+            projected[:size, last] += overlaps
+        basis[:, size : size + block], projected[size : size + block, last] = np.linalg.qr(new)
+        if size < most and (size < FEWEST_BLOCKS * block or size // block % 2):
+            continue
+        theta, ritz = np.linalg.eig(projected[:size, :size])
+        residuals = np.linalg.norm(projected[size : size + block, :size] @ ritz, axis=0)
+        kz = np.outer([1, -1], np.sqrt(shift**2 + 1 / (4 * np.pi**2 * theta)))
+        sign, pair = np.nonzero(box.depth(kz) > 0)
+        converged = residuals[pair] < CONVERGED * abs(theta[pair])
+        if settled := converged.all() and len(pair) == before:
+            break
+        before = len(pair)
+    kz = kz[sign, pair][converged]
+    return AxialRoots(kz, pencil.modes(known @ ritz[:, pair[converged]], kz, shift)), bool(settled)
+
+
+def counted_box(part: Range, kz: Array) -> Box:
+    """The box between the wanted and the searched one whose sides keep farthest from the roots."""
+    shares = np.linspace(0.9, 0.4, 11)
+
+    def side(name: str, positions: Array) -> float:
+        inner, outer = getattr(part.wanted, name), getattr(part.searched, name)
+        places = inner + shares * (outer - inner)
+        return float(places[abs(places[:, None] - positions).min(1, initial=np.inf).argmax()])
+
+    sides = ("left", kz.real), ("right", kz.real), ("bottom", kz.imag), ("top", kz.imag)
+    return Box(*(side(*one) for one in sides))
+
+
+def count_roots(pencil: AxialPencil, part: Range, box: Box, known: Array) -> int | None:
+    """The zeros of det T(kz) in a box, by the argument principle. None if the contour fails.
+
+    The `known` roots are divided out, which lets the contour take long steps past them. Beside the
+    light line the determinant varies with the logarithm of the distance, and the steps do too.
+    """
+    edges, to_kz = box, lambda z: z
+    if part.light_line is not None:
+        line, sign = part.light_line, -1 if part.leaks else 1
+        near, far = sorted(abs(side - line.real) for side in (box.left, box.right))
+        span = math.log(far / near) / 2
+        heights = sorted(sign * (side - line.imag) for side in (box.bottom, box.top))
+        edges = Box(-span, span, *np.arcsinh(np.array(heights) / near).tolist())
+
+        def to_kz(z: complex) -> complex:
+            return line + sign * near * complex(math.exp(z.real + span), math.sinh(z.imag))
+
+    def smooth_log_det(z: complex) -> complex:
+        kz = to_kz(z)
+        return complex(pencil.log_determinant(2 * np.pi * kz) - np.log(kz - known).sum())
+
+    try:
+        winding = winding_number(smooth_log_det, edges)
+    except (np.linalg.LinAlgError, RuntimeError):
+        return None
+    count = None if winding is None else winding + int((box.depth(known) > 0).sum())
+    log.info("the count on %s unknowns finds %s modes", f"{pencil.size:,}", count)
+    return count
