@@ -34,6 +34,7 @@ class FieldSampler:
         count = int(wanted) // LENGTH * LENGTH
         fractions = np.arange(count)[:, None] / _PLASTIC ** np.array([1, 2]) % 1 - 0.5
         self.points = fractions @ reduced_basis(lattice.basis)
+        self._lattice = lattice
         self._probe: Probe | None = None
         # These phases are as good as random, and the same in every version of NumPy.
         self._phases = np.exp(2j * np.pi * (_PLASTIC * np.arange(count) ** 2 % 1))
@@ -41,6 +42,8 @@ class FieldSampler:
     def waves(self, solution: Solution) -> Array:
         """The Bloch waves, (points, modes), times the root of what makes |u|² an energy density."""
         problem, right, _ = solution.vectors
+        if hasattr(problem, "samples"):
+            return problem.samples(right[:, solution.wanted], self.points)
         if self._probe is None or self._probe.mesh is not problem.space.mesh:
             self._probe = Probe(problem.space.mesh, self.points)
         if hasattr(problem, "electric_field"):
@@ -61,8 +64,7 @@ class FieldSampler:
 
     def fingerprints(self, solution: Solution, k: Sequence[float]) -> list[str]:
         """One for each mode, as text. `k` is in fractions, and not folded, so that u is smooth."""
-        lattice = solution.vectors.problem.space.mesh.lattice
-        bloch = np.exp(-1j * self.points @ (np.array(k) @ lattice.reciprocal))
+        bloch = np.exp(-1j * self.points @ (np.array(k) @ self._lattice.reciprocal))
         samples = self.waves(solution) * (bloch * self._phases)[:, None]
         sketches = samples.reshape(len(samples) // LENGTH, LENGTH, samples.shape[1]).sum(axis=0).T
         sketches = sketches / np.linalg.norm(sketches, axis=1, keepdims=True).clip(1e-300)

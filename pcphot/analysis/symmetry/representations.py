@@ -81,6 +81,8 @@ class Action:
         A vector mode goes by how its H transforms, with Hz as the scalar ψ. Then E is an axial
         vector, whose image is det R · R⁻¹ E(g r).
         """
+        if hasattr(problem, "images"):
+            return problem.images(vectors, operation)
         probe = self._probe(problem.space.mesh, operation)
         if not hasattr(problem, "electric_field"):
             return probe.values(problem.space, vectors, problem.k)

@@ -35,9 +35,13 @@ class HybridSetting(Setting):
     modes_at: Callable[[Point], Solution]
 
     def __init__(self, crystal: Crystal, mesh: Mesh, kz: float) -> None:
-        super().__init__(crystal, mesh, "TM")
-        self.scalar = [Setting(crystal, mesh, name) for name in ("TM", "TE")]
-        self.split, self.kz = HybridSplit(self.split.materials), kz
+        # An open device's mesh is a torus too, around its frame.
+        endless = (
+            Crystal(mesh.lattice, crystal.shapes, crystal.background) if crystal.open else crystal
+        )
+        super().__init__(endless, mesh, "TM")
+        self.scalar = [Setting(endless, mesh, name) for name in ("TM", "TE")]
+        self.crystal, self.split, self.kz = crystal, HybridSplit(self.split.materials), kz
 
     @cached_property
     def accumulations(self) -> list[Accumulation]:

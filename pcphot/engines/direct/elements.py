@@ -43,6 +43,8 @@ class DirectOperators(ElementOperators):
     A function that is left out goes to one spare unknown, with 1 on its diagonal.
     """
 
+    kept_bytes = KEPT_BYTES
+
     def __init__(self, engine: Engine, elements: Elements) -> None:
         super().__init__(engine, elements)
         numbering = elements.numbering
@@ -70,7 +72,7 @@ class DirectOperators(ElementOperators):
         key = what, weights.tobytes()
         self._kept[key] = found = self._kept.pop(key, None) or make()
         sizes = {n: sum(np.asarray(a).nbytes for a in parts) for n, parts in self._kept.items()}
-        while len(sizes) > 1 and sum(sizes.values()) > KEPT_BYTES:
+        while len(sizes) > 1 and sum(sizes.values()) > self.kept_bytes:
             oldest = next(iter(sizes))
             del sizes[oldest], self._kept[oldest]
         return found

@@ -15,7 +15,7 @@ from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
 from pcphot.materials.models import Material
 from pcphot.physics.kz.waves import HybridWaves
-from pcphot.physics.open.meshing import FramedMesh
+from pcphot.physics.open.mesh import FramedMesh
 
 
 class FibreField(HybridField):

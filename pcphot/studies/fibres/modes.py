@@ -99,6 +99,8 @@ class FibreModes:
 def _connected(close: Array) -> list[Array]:
     """The groups of indices that chains of close pairs join."""
     labels = np.arange(len(close))
-    while ((lowest := np.where(close, labels, len(close)).min(1, initial=len(close))) < labels).any():
+    while (
+        (lowest := np.where(close, labels, len(close)).min(1, initial=len(close))) < labels
+    ).any():
         labels = lowest
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]

@@ -28,7 +28,7 @@ from pcphot.geometry.shapes import Layer
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.physics.open.frame import Frame
-from pcphot.physics.open.meshing import framed_mesh, interior_of
+from pcphot.physics.open.mesh import framed_mesh, interior_of
 from pcphot.solvers.projected.ritz import Box
 from pcphot.studies.waves.requests import WaveSweep
 from pcphot.values.checks import BadValueError

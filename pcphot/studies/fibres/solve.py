@@ -20,7 +20,7 @@ from pcphot.drivers.memory import TooLargeError, bytes_available
 from pcphot.fem.hcurl.space import EdgeSpace
 from pcphot.physics.kz.equation import MaxwellWeights
 from pcphot.physics.kz.pencil import AxialPencil
-from pcphot.physics.open.meshing import FramedMesh
+from pcphot.physics.open.mesh import FramedMesh
 from pcphot.solvers.projected.ritz import Box
 from pcphot.studies.fibres import search
 from pcphot.studies.fibres.modes import FibreModes
@@ -97,7 +97,9 @@ class RangeSolver:
         of_loss = np.where(leaky, np.maximum(LOSS_TOLERANCE * abs(kz.imag), ROUND_OFF), np.inf)
         ledger = Ledger.of(
             np.append(allowed, np.maximum(of_loss, tolerance)),
-            mesh=np.append(errors.sum(axis=0), errors[in_frame].sum(axis=0) * _up(of_loss, tolerance)),
+            mesh=np.append(
+                errors.sum(axis=0), errors[in_frame].sum(axis=0) * _up(of_loss, tolerance)
+            ),
             boundary=np.append(boundary, 0 * boundary),
             iteration=np.append(own, 0 * own),
             round_off=np.append(ROUND_OFF * abs(kz), 0 * own),
@@ -155,7 +157,9 @@ def _up(allowed: Array, tolerance: float) -> Array:
 def _check_memory(pencil: AxialPencil) -> None:
     numbering, kinds = pencil.elements.numbering, pencil.elements.kinds.max() + 1
     shared = (~numbering.interior).sum()
-    entries = DENSE_COPIES * (kinds * len(numbering.interior) ** 2 + len(numbering.index) * shared**2)
+    entries = DENSE_COPIES * (
+        kinds * len(numbering.interior) ** 2 + len(numbering.index) * shared**2
+    )
     needed = 16 * (entries + pencil.size * search.BLOCK * search.MOST_BLOCKS)
     if needed > (memory := bytes_available(SERIAL)):
         raise TooLargeError(
