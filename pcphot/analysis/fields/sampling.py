@@ -24,7 +24,7 @@ class Probe:
 
     def __init__(self, mesh: Mesh, points: Array, located: Sequence[Array] | None = None) -> None:
         self.mesh, self.points = mesh, points
-        self.located = self.block, self.xi, self.eta = located or mesh.locate(points)
+        self.block, self.xi, self.eta = located or mesh.locate(points)
         self.material = mesh.material[self.block]
 
     @classmethod

@@ -55,7 +55,7 @@ class FieldSampler:
 
     def _components(self, problem: Any, vectors: Array, probe: Probe) -> Array:
         """Of a vector mode's E, one at each point in turn. On average that keeps inner products."""
-        field = problem.electric_field(vectors, probe.points, probe.located)
+        field = problem.electric_field(vectors, probe.points, (probe.block, probe.xi, probe.eta))
         n = np.arange(len(probe.points))
         sizes = [
             1 if m.dispersive else abs(m.at(1.0)[0].trace()) / 3 for m in problem.split.materials

@@ -86,7 +86,7 @@ class Action:
         probe = self._probe(problem.space.mesh, operation)
         if not hasattr(problem, "electric_field"):
             return probe.values(problem.space, vectors, problem.k)
-        field = problem.electric_field(vectors, probe.points, probe.located)
+        field = problem.electric_field(vectors, probe.points, (probe.block, probe.xi, probe.eta))
         field[:2] = np.tensordot(operation.matrix.T, field[:2], 1)
         return np.concatenate(-field if operation.reflects else field)
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pcphot.analysis.fields.hybrid_field import HybridField
 from pcphot.analysis.fit_errors import FitErrors, fit_errors_from
 from pcphot.analysis.perturbation import TURN, multiple_modes
 from pcphot.arrays import Array, Point
 from pcphot.drivers.bands.measures import Measure, Site
+from pcphot.drivers.hybrid.field import HybridField
 from pcphot.materials.scalar import Scalar
 from pcphot.physics.kz.perturbation import frequency_shifts, group_velocities
 from pcphot.physics.kz.waves import HybridWaves, Moments

@@ -24,6 +24,9 @@ from pcphot.fem.hcurl.space import EdgeSpace
 from pcphot.physics.kz.equation import CellBlocks, MaxwellWeights, congruent_cells
 from pcphot.physics.kz.kernel import MaxwellKernel
 
+# What inverting μ may leave of a symmetry that it has.
+_ROUND_OFF = 1e-13
+
 
 class _AtAnyKz(Elements):
     """Their one weight is kz."""
@@ -58,10 +61,17 @@ class AxialPencil:
         operators.kept_bytes = 0  # No kz comes twice.
         return operators
 
+    @cached_property
+    def is_hermitian(self) -> bool:
+        """Whether T is Hermitian at real kz."""
+        stretch = getattr(self.space.mesh, "jacobian", np.ones(1))
+        adjoint = np.conj(self.weights.transposed())
+        return not stretch.imag.any() and np.allclose(adjoint, self.weights, _ROUND_OFF, 0)
+
     def transposed(self) -> AxialPencil:
         """The pencil whose modes are the conjugates of this one's left modes. It may be this."""
         weights = self.weights.transposed()
-        if np.allclose(weights, self.weights, 1e-13, 0) and not self.k.any():
+        if np.allclose(weights, self.weights, _ROUND_OFF, 0) and not self.k.any():
             return self
         return AxialPencil(self.space, weights, -self.k)
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pcphot.analysis.fields.grids import Cells, parallelogram
-from pcphot.analysis.fields.hybrid_field import HybridField
 from pcphot.analysis.fields.values import Fields
 from pcphot.analysis.fields.vector_field import FieldValues
 from pcphot.arrays import Array, Point
+from pcphot.drivers.hybrid.field import HybridField
 from pcphot.errors import InputError
 from pcphot.materials.models import Material
 from pcphot.physics.kz.waves import HybridWaves

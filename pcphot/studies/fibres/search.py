@@ -133,27 +133,44 @@ def count_roots(pencil: AxialPencil, part: Range, box: Box, known: Array) -> int
     """The zeros of det T(kz) in a box, by the argument principle. None if the contour fails.
 
     The `known` roots are divided out, which lets the contour take long steps past them. Beside the
-    light line the determinant varies with the logarithm of the distance, and the steps do too.
+    light line the determinant varies with the logarithm of the distance, so no step may pass it by.
     """
-    edges, to_kz = box, lambda z: z
+    origin, sign, corners = 0j, 1, box.corners
     if part.light_line is not None:
-        line, sign = part.light_line, -1 if part.leaks else 1
-        near, far = sorted(abs(side - line.real) for side in (box.left, box.right))
-        span = math.log(far / near) / 2
-        heights = sorted(sign * (side - line.imag) for side in (box.bottom, box.top))
-        edges = Box(-span, span, *np.arcsinh(np.array(heights) / near).tolist())
-
-        def to_kz(z: complex) -> complex:
-            return line + sign * near * complex(math.exp(z.real + span), math.sinh(z.imag))
+        origin, sign = part.light_line, -1 if part.leaks else 1
+        ends = sign * (corners - origin)
+        corners = _graded(Box(ends.real.min(), ends.real.max(), ends.imag.min(), ends.imag.max()))
+    is_hermitian, logs = pencil.is_hermitian and not origin.imag, dict[complex, complex]()
 
     def smooth_log_det(z: complex) -> complex:
-        kz = to_kz(z)
-        return complex(pencil.log_determinant(2 * np.pi * kz) - np.log(kz - known).sum())
+        kz = origin + sign * z
+        if is_hermitian and kz.conjugate() in logs:
+            logs[kz] = logs[kz.conjugate()].conjugate()
+        elif kz not in logs:
+            logs[kz] = pencil.log_determinant(2 * np.pi * kz)
+        return complex(logs[kz] - np.log(kz - known).sum())
 
     try:
-        winding = winding_number(smooth_log_det, edges)
+        winding = winding_number(smooth_log_det, _Polygon(corners, corners.real.min()))  # type: ignore[arg-type]
+        log.info("%d evaluations", len(logs))
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     count = None if winding is None else winding + int((box.depth(known) > 0).sum())
     log.info("the count on %s unknowns finds %s modes", f"{pencil.size:,}", count)
     return count
+
+
+class _Polygon(NamedTuple):
+    """A contour's corners, anticlockwise, and its least real part."""
+
+    corners: Array
+    left: float
+
+
+def _graded(box: Box) -> Array:
+    """The corners of a box right of 0, with more on its left side where that passes close to 0."""
+    reach = max(box.top, -box.bottom) / box.left
+    steps = box.left * SLICE_RATIO ** np.arange(math.ceil(math.log(reach, SLICE_RATIO)))
+    heights = np.concatenate([steps[::-1], -steps])
+    heights = heights[(heights > box.bottom) & (heights < box.top)]
+    return np.insert(box.corners, 1, box.left + 1j * heights)

@@ -47,7 +47,9 @@ class HybridField(VectorField):
 
     def _values(self, points: Array) -> FieldValues:
         probe = Probe(self._mesh, points)
-        field, curl = (part[..., 0].T for part in self._wave.at(points, probe.located))
+        field, curl = (
+            part[..., 0].T for part in self._wave.at(points, (probe.block, probe.xi, probe.eta))
+        )
         return self._with_h(field, curl, probe.material, profile_at(probe, self._materials))
 
     def _with_h(self, field: Array, curl: Array, material: Array, profile: Array) -> FieldValues:
