@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -106,27 +107,25 @@ def gain_per_layer(exponents: Array) -> Array:
     return 2 * np.maximum(exponents, CRITICAL_EXPONENT) * np.log(1 / GRADING)
 
 
-def first_plan(goal: Goal, options: Options) -> Plan:
-    """The user's discretisation, or a cheap one on which no wanted mode is out of sight."""
+def first_plan(goal: Goal, options: Options, mesher: Callable[..., Mesh] | None = None) -> Plan:
+    """The user's discretisation, or a cheap one on which no wanted mode is out of sight.
+
+    A `mesher` replaces `build_mesh`, and takes its arguments after the crystal.
+    """
     setting, probes = goal.setting, goal.probes
+    mesher = mesher or partial(build_mesh, setting.crystal)
     # Where the stiffness changes sign, only a mesh that is mirrored at the surface is stable.
     negative = (setting.weights(probes)[0].real < 0).any(axis=1)
     mirrored = np.flatnonzero(negative & setting.filled).tolist()
     mesh, level = setting.mesh, options.refine or 0
     if options.degree is not None:
-        mesh = (
-            setting.with_medium(build_mesh(setting.crystal, mirrored=mirrored))
-            if mirrored
-            else mesh
-        )
+        mesh = setting.with_medium(mesher(mirrored=mirrored)) if mirrored else mesh
         none = np.zeros(len(mesh.corners), int)
         return Plan(mesh, none, none + 1.0, options.degree, level)
 
     wavelengths, skins = _lengths(goal)
     sizes = 2**level * WAVELENGTHS_PER_BLOCK * wavelengths
-    mesh = setting.with_medium(
-        build_mesh(setting.crystal, sizes.tolist(), skins.tolist(), mirrored=mirrored)
-    )
+    mesh = setting.with_medium(mesher(sizes.tolist(), skins.tolist(), mirrored=mirrored))
     opaque = np.flatnonzero(skins * goal.high < OPAQUE).tolist()
     exponents = np.array(
         [exponent(c, setting.split, probes, mesh.medium, opaque) for c in mesh.corners]

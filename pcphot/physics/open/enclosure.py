@@ -70,6 +70,10 @@ class Enclosure:
         sides = np.array([self.size.real, 1j * self.size.imag]) * self.axis
         return Lattice(np.column_stack([sides.real, sides.imag]))
 
+    def as_cell(self, crystal: Crystal) -> Crystal:
+        """The endless crystal that has the device in each copy of the rectangle."""
+        return replace(crystal, lattice=self.lattice, cell=None, open=False)
+
     @property
     def guides(self) -> list[Guide]:
         """The open sides. On the torus, opposite ones are the same line."""
@@ -175,7 +179,7 @@ def tiled_enclosures(crystal: Crystal, tight: Enclosure) -> Iterator[TiledEnclos
     second has a regular ring of empty tiles all round, which makes them do so.
     """
     roomy = tight.grown(np.full(2, abs(tight.size)))
-    drawing = Drawing(Crystal(roomy.lattice, crystal.shapes, crystal.background))
+    drawing = Drawing(roomy.as_cell(crystal))
     inclusions = Inclusions.overlapping(drawing)
     centers = inclusions.centers + roomy.shifts_into(inclusions.centers)
     radii, radius = inclusions.radii, float(np.median(inclusions.radii))

@@ -176,8 +176,7 @@ class Interior:
         return FramedMesh(**plain, enclosure=self.enclosure, frame=frame, patch_layer=layer[order])
 
 
-@lru_cache(maxsize=3)  # One run asks for several frames.
-def interior_of(crystal: Crystal, mirrored: tuple[int, ...] = ()) -> Interior:
+def interior_of(crystal: Crystal, mirrored: Collection[int] = ()) -> Interior:
     """The blocks of the crystal's shapes, standing alone in its background.
 
     Args:
@@ -185,12 +184,17 @@ def interior_of(crystal: Crystal, mirrored: tuple[int, ...] = ()) -> Interior:
             along a₁.
         mirrored: Materials whose boundaries need a layer of equal thickness on both sides.
     """
+    return _meshed(crystal, tuple(mirrored))
+
+
+@lru_cache(maxsize=3)  # One run asks for several frames.
+def _meshed(crystal: Crystal, mirrored: tuple[int, ...]) -> Interior:
     tight = tight_enclosure(crystal, (crystal.open != "y", True))
     finest = FINEST_AT_METAL if mirrored else FINEST
     bounded = crystal.shapes and not any(isinstance(shape, Layer) for shape in crystal.shapes)
     failures: list[MeshError] = []
     for tiled in tiled_enclosures(crystal, tight) if bounded else ():
-        boxed = Crystal(tiled.enclosure.lattice, crystal.shapes, crystal.background)
+        boxed = tiled.enclosure.as_cell(crystal)
         drawing = Drawing(boxed)
         group = Group(drawing.torus, space_group(boxed, precision=0).operations)
         try:
@@ -207,7 +211,7 @@ def interior_of(crystal: Crystal, mirrored: tuple[int, ...] = ()) -> Interior:
     from pcphot.mesh.unstructured.general import general_mesh
 
     enclosure = with_gap(crystal, tight)
-    boxed = Crystal(enclosure.lattice, crystal.shapes, crystal.background)
+    boxed = enclosure.as_cell(crystal)
     drawing = Drawing(boxed, enclosure.guides)
     mesh = general_mesh(boxed.lattice, drawing, Group(drawing.torus), finest)
     return _interior(enclosure, with_shapes(mesh, drawing))
@@ -243,7 +247,7 @@ def framed_mesh(
         mirrored: As for `interior_of`.
         holding: Points x + iy that must lie inside the frame, such as a source's.
     """
-    interior = interior_of(crystal, tuple(mirrored)).holding(holding)
+    interior = interior_of(crystal, mirrored).holding(holding)
     mesh = interior.framed(frame)
     limits = np.full(len(crystal.materials), np.inf) if sizes is None else np.array(sizes, float)
     for material, grid in sampled.grids(crystal).items():
