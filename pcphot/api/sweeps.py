@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Unpack
 
-from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
+from pcphot.analysis.zone.zone_map import ZoneMap, check_zone, zone_sweep
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.structure import band_structure
@@ -13,6 +13,7 @@ from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry import symmetry_of
 from pcphot.spectra.sweep import Sweep
+from pcphot.values.checks import expect
 
 if TYPE_CHECKING:
     from pcphot.files.atomic import PathLike
@@ -25,6 +26,7 @@ def bands(
     sweep: Sweep | None = None,
     *,
     velocity: bool = False,
+    group_index: bool = False,
     labels: bool = False,
     branches: bool = False,
     bulk: bool = False,
@@ -41,6 +43,7 @@ def bands(
         crystal: The crystal.
         sweep: The modes and wave vectors: by default, the lowest eight along the usual path.
         velocity: Also give group velocities, in units of c.
+        group_index: Also give c/|v| along the path, and as `gvd` its derivative by f.
         labels: Also give each mode's Mulliken symbol and parity.
         branches: Follow the modes by their fields, so that the picture shows true crossings.
         bulk: For a guide, also give the ranges that its unedited crystal fills.
@@ -62,10 +65,12 @@ def bands(
         result["TM"].frequency[:, 0], band_gaps(result)
     """
     sweep, chosen = sweep_of(crystal, sweep), options_of(options)
-    request = Request(velocity, labels, branches, bulk, light_line, colour, gaps)
+    request = Request(velocity, labels, branches, bulk, light_line, colour, gaps, (), group_index)
     journal = None
     if checkpoint is not None:
-        journal = bands_checkpoint(checkpoint, crystal, sweep, chosen, velocity, resume=True)
+        journal = bands_checkpoint(
+            checkpoint, crystal, sweep, chosen, request.velocity, resume=True
+        )
     return band_structure(crystal, sweep, chosen, request, progress, journal)
 
 
@@ -83,6 +88,7 @@ def zone_map(
     Example:
         density_of_states(zone_map(crystal, grid=16, tolerance=1e-4))
     """
+    check_zone(expect(crystal, Crystal, "crystal"))
     sweep, reciprocal = sweep_of(crystal, sweep), symmetry_of(crystal, use=False).reciprocal
     whole_zone = zone_sweep(crystal.lattice, sweep, grid, reciprocal)
     return ZoneMap(bands(crystal, whole_zone, gaps=False, **options))

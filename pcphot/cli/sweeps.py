@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from pcphot.analysis.zone.zone_map import ZoneMap, zone_sweep
+from pcphot.analysis.zone.zone_map import ZoneMap, check_zone, zone_sweep
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
@@ -48,7 +48,8 @@ def bands_request(words: Namespace, problem: tuple[Crystal, Sweep]) -> Request:
         measures = import_module("pcphot.studies.design.command").gradient_measures(words)
     with as_options():
         return Request(
-            velocity=words.velocity or words.group_index,
+            velocity=words.velocity,
+            group_index=words.group_index,
             labels=words.labels or _shows_parity(words, *problem),
             branches=words.branches or bool(words.plot),
             bulk=words.bulk,
@@ -87,8 +88,10 @@ def _shows_parity(words: Namespace, crystal: Crystal, sweep: Sweep) -> bool:
     return True
 
 
-def _over_the_zone(words: Namespace) -> tuple[Crystal, Sweep]:
+def _over_the_zone(words: Namespace, for_states: bool = False) -> tuple[Crystal, Sweep]:
     crystal, sweep = read_problem(words)
+    with about(words.file):
+        check_zone(crystal, for_states)
     reciprocal = symmetry_of(crystal, use=False).reciprocal
     return crystal, zone_sweep(crystal.lattice, sweep, words.grid, reciprocal)
 
@@ -98,7 +101,7 @@ def dos(words: Namespace, job: Job) -> int:
 
     with as_options(), within("bins"):
         whole_number(words.bins, 1, 100_000)
-    with _solved(_over_the_zone(words), words, job, Request(gaps=False)) as result:
+    with _solved(_over_the_zone(words, for_states=True), words, job, Request(gaps=False)) as result:
         states = density_of_states(ZoneMap(result), words.bins)
         columns = [states.frequency, *states.density.values()]
         rows = [

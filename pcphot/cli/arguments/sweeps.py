@@ -19,7 +19,8 @@ def add_commands(command: Command) -> None:
     add("--light-line", nargs="?", const=1.0, type=float, metavar="INDEX", help=cladding)
     colours = "colour by parity, by position across a guide, or by the energy in a material"
     add("--colour", "--color", metavar="BY", help=colours)
-    add("--group-index", action="store_true", help="also draw the group index against wavelength")
+    slow = "also give the group index, its dispersion and where it is flat"
+    add("--group-index", action="store_true", help=slow)
     add("--format", choices=("table", "mpb"), default="table", type=str.lower, help="what to print")
 
     add = command(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pcphot.analysis.scales import length_unit
-from pcphot.analysis.slow_light import flat_bands
 from pcphot.files.tables.notes import aligned, decimals
 from pcphot.spectra.results import BandStructure
 from pcphot.values.units import from_frequency
@@ -15,6 +14,8 @@ def flat_band_lines(result: BandStructure) -> list[str]:
     """Nothing unless the result has a group index along a path."""
     if not any(bands.group_index is not None for bands in result.bands.values()):
         return []
+    from pcphot.analysis.slow_light import flat_bands
+
     found, constant, digits = flat_bands(result), result.lattice.constant, decimals(result.run)
     unit = constant and length_unit(constant)
     rows = [["", "n_g", "from f", "to f", *([f"from {unit}", f"to {unit}"] if unit else ())]]

@@ -1,4 +1,4 @@
-"""The options of optimize."""
+"""The options of optimize, and --gradient."""
 
 from argparse import ArgumentParser
 
@@ -6,9 +6,9 @@ from pcphot.cli.arguments.shared import Command, solving, sweeping
 
 
 def add_commands(command: Command) -> None:
-    add = command(
-        "optimize", "pcphot.studies.design.command:optimize", "widen a gap", solving, sweeping
-    )
+    text = "tune a crystal for a wide gap, or for an objective of your own"
+    run = "pcphot.studies.design.command:optimize"
+    add = command("optimize", run, text, solving, sweeping, _aiming)
     add(
         "--vary",
         nargs=3,
@@ -17,10 +17,20 @@ def add_commands(command: Command) -> None:
         metavar=("KEY", "LOW", "HIGH"),
         help="a key such as shapes.0.radius, or a parameter, and its bounds; may be repeated",
     )
-    counted = "the band below the gap; with both polarizations, their bands count together"
-    add("--gap", type=int, required=True, metavar="N", help=counted)
-    add("--save", metavar="BEST.toml", help="write the best crystal as a crystal file")
+    held = 'a constraint such as "f(1,1) > 0.26"; may be repeated'
+    add("--require", action="append", default=[], metavar='"EXPR < EXPR"', help=held)
+    add("--least-feature", metavar="SIZE", help="the least width of a shape, or between two")
+    add("--save", metavar="BEST.toml", help="write the best crystal so far as a crystal file")
     add("--evaluations", type=int, default=200, metavar="N", help="the most to make (200)")
+
+
+def _aiming(parser: ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    counted = "widen the gap above this band; with both polarizations, their bands count together"
+    add("--gap", type=int, metavar="N", help=counted)
+    readings = "an expression in f, Q, V and ng of (mode, wave vector), or R and T of (frequency)"
+    add("--maximize", "--maximise", metavar="EXPR", help=readings)
+    add("--minimize", "--minimise", metavar="EXPR", help="the same, to be made small")
 
 
 def differentiating(parser: ArgumentParser) -> None:

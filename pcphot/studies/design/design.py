@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from pcphot.materials.models import Material
 from pcphot.materials.profiles import Grid
 from pcphot.spectra.sweep import Sweep
 from pcphot.studies.design.rates.variation import Variation
+from pcphot.studies.frequencies.request import on_lattice
+from pcphot.studies.offer import offer_for
 from pcphot.values.checks import BadValueError, expect, shown
+from pcphot.values.units import INLINE_UNITS, SPEED_OF_LIGHT
 
 STEP = 2e-7
 """Over which crystals are differenced: relative, or absolute for values under 1.
@@ -24,32 +28,28 @@ STEP = 2e-7
 A one-sided difference then errs by 1e-5 for a radius of 0.01, and round-off adds 1e-9.
 """
 
-Build = Callable[[Array], tuple[Crystal, Sweep]]
+Build = Callable[[Array], tuple[Crystal, Any]]
 
 
 class Design:
-    """A crystal and its sweep as a function of a vector x of parameters.
-
-    Parameters
-    ----------
-    build
-        Takes x and returns the `Crystal` and the `Sweep`. It is also called at values very near x,
-        and must then give the same shapes and materials in the same order.
-    start
-        The x at which to begin. Choose units in which its numbers are not tiny, such as a.
-    names
-        What results call the parameters: by default "x0", "x1" and so on.
+    """A crystal and what is asked of it, as a function of a vector x of parameters.
 
     `read_design` makes one from a crystal file, and `of_samples` from a sampled material.
 
-    Examples
-    --------
-    >>> from pcphot import Circle, Lattice
-    >>> def build(x):
-    ...     rod = Circle((0, 0), x[0], Material("rod", x[1]))
-    ...     return Crystal(Lattice.square(), [rod]), Sweep([(0.5, 0)], "TM", count=2)
-    >>> Design(build, [0.2, 8.9], ["radius", "epsilon"])
-    <Design of radius = 0.2, epsilon = 8.9>
+    Args:
+        build: Takes x and returns the `Crystal` and its `Sweep`, or another request such as a
+            `Stack`. It is also called at values very near x, and must then give the same shapes
+            and materials in the same order.
+        start: The x at which to begin. Choose units in which its numbers are not tiny, such as a.
+        names: What results and expressions call the parameters: by default "x0", "x1" and so on.
+
+    Example:
+        >>> from pcphot import Circle, Lattice
+        >>> def build(x):
+        ...     rod = Circle((0, 0), x[0], Material("rod", x[1]))
+        ...     return Crystal(Lattice.square(), [rod]), Sweep([(0.5, 0)], "TM", count=2)
+        >>> Design(build, [0.2, 8.9], ["radius", "epsilon"])
+        <Design of radius = 0.2, epsilon = 8.9>
     """
 
     def __init__(self, build: Build, start: ArrayLike, names: Sequence[str] | None = None) -> None:
@@ -88,13 +88,35 @@ class Design:
         design.sampled = index
         return design
 
-    def at(self, x: ArrayLike | None = None) -> tuple[Crystal, Sweep]:
+    def at(self, x: ArrayLike | None = None) -> tuple[Crystal, Any]:
         """The crystal and the sweep at x, which is `start` by default."""
         built = self._build(self.point(x))
         if not (isinstance(built, tuple) and len(built) == 2):
             raise InputError(f"`build` must return a Crystal and a Sweep, not {shown(built)}")
         crystal = expect(built[0], Crystal, "crystal")
-        return crystal, expect(built[1], Sweep, "sweep").on(crystal.lattice)
+        if not isinstance(built[1], Sweep) and offer_for(built[1]):
+            return crystal, on_lattice(built[1], crystal.lattice)
+        return crystal, expect(built[1], Sweep, "sweep").on(crystal.lattice).for_crystal(crystal)
+
+    @property
+    def jobs(self) -> list[str]:
+        """Those that `for_job` can give, such as "bands" or "stack"."""
+        offer = offer_for(self.at()[1])
+        return [offer.name if offer else "bands"]
+
+    def for_job(self, job: str) -> Design:
+        """The design with that job's request. One that is not of a file has a single job."""
+        if job not in self.jobs:
+            raise InputError(f"this needs a design of {job}, not of {self.jobs[0]}")
+        return self
+
+    def parameters_at(self, x: Array) -> dict[str, float]:
+        """The names that an expression may use, with lengths in a and frequencies in c/a."""
+        return unit_sizes(self._constant) | dict(zip(self.names, x.tolist(), strict=True))
+
+    @cached_property
+    def _constant(self) -> float | None:
+        return self.at()[0].lattice.constant
 
     def point(self, x: ArrayLike | None) -> Array:
         """x as a new array, checked."""
@@ -124,6 +146,8 @@ class Design:
                     m.dispersive for m in set(sides[side][1].materials) - {*crystal.materials}
                 ):
                     break
+        if len(faults) == 2 and "whole number" in str(faults[0]):
+            raise InputError(f"{name} takes only whole numbers, so it has no gradient; `scan` it")
         if len(faults) == 2:
             raise InputError(
                 f"{name} cannot change by a little, so it has no gradient: {faults[0]}"
@@ -134,6 +158,8 @@ class Design:
                 f"{name} has no gradient here: a small change alters the number of shapes, "
                 "materials or wave vectors (equal materials count as one unless their names differ)"
             )
+        if not isinstance(sweep, Sweep):
+            return Variation(name, lower, upper, high - low)
         moves = (np.array(after.k) - before.k) / (high - low) if after.k != before.k else ()
         k_rates = {k: rate for k, rate in zip(sweep.k, moves, strict=False) if rate.any()}
         return Variation(name, lower, upper, high - low, k_rates)
@@ -143,6 +169,13 @@ class Design:
             return f"<Design of {len(self.names):,} parameters>"
         values = (f"{name} = {x:.6g}" for name, x in zip(self.names, self.start, strict=True))
         return f"<Design of {', '.join(values)}>"
+
+
+def unit_sizes(constant: float | None) -> dict[str, float]:
+    """Each unit of an expression in a, c/a or degrees, where that is known."""
+    sizes = {"number": 1.0, "angle": 1.0}
+    sizes |= {"length": 1 / constant, "frequency": constant / SPEED_OF_LIGHT} if constant else {}
+    return {name: x * sizes[kind] for name, (x, kind) in INLINE_UNITS.items() if kind in sizes}
 
 
 def _numbers(given: ArrayLike, name: str) -> Array:
@@ -156,7 +189,7 @@ def _numbers(given: ArrayLike, name: str) -> Array:
 
 
 def _layout(crystal: Crystal, sweep: Sweep) -> tuple[int, int, int]:
-    return len(crystal.shapes), len(crystal.materials), len(sweep.k)
+    return len(crystal.shapes), len(crystal.materials), len(getattr(sweep, "k", ()))
 
 
 def _with_material(crystal: Crystal, old: Material, new: Material) -> Crystal:

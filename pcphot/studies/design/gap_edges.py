@@ -23,12 +23,17 @@ log = logging.getLogger(__name__)
 
 
 class Edges(NamedTuple):
-    """Frequencies that must stay `below` and `above` the gap, each with its Jacobian."""
+    """Frequencies that must stay `below` and `above` the gap, each with its Jacobian.
+
+    No requirement fails unless one of the `margins` is negative.
+    """
 
     below: Array
     below_jacobian: Array
     above: Array
     above_jacobian: Array
+    margins: Array = np.empty(0)
+    margins_jacobian: Array = np.empty(0)
 
 
 class Survey(NamedTuple):
@@ -64,7 +69,9 @@ class GapEdges:
         crystal, sweep = design.at(x)
         if sweep.parity is not None:
             raise InputError("a gap is between all modes; remove bands.parity")
-        plain = all(m.lossless and not m.dispersive for m in crystal.materials)
+        plain = not crystal.radiates and all(
+            m.lossless and not m.dispersive for m in crystal.materials
+        )
         conducts = any(m.conductor for m in crystal.materials)
         self._by_count = plain or sweep.window is None
         self._polarization = sweep.polarization

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,12 @@ from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.bands.solver import BandSolver
+from pcphot.drivers.equations import physics_of
+from pcphot.drivers.equations.scalar import PHYSICS as SCALAR
 from pcphot.drivers.setting import fit_errors
+from pcphot.drivers.sharing import Row
 from pcphot.engines.petsc.runtime import launched_ranks
+from pcphot.errors import InputError
 from pcphot.geometry.describe import describe
 from pcphot.mesh.build import build_mesh
 from pcphot.solvers.solution import Solution
@@ -23,6 +27,8 @@ from pcphot.spectra.sweep import Sweep
 from pcphot.studies.design.design import Design
 from pcphot.studies.design.rates.motion import Motion
 from pcphot.studies.design.rates.rates import Rates, Sensitivity
+
+_RATES = "_rates"
 
 
 class Linearised(NamedTuple):
@@ -41,6 +47,10 @@ class _DesignRates:
 
     def __init__(self, design: Design, x: ArrayLike | None, k_moves: bool = True) -> None:
         self.crystal, self.sweep = crystal, sweep = design.at(x)
+        if not isinstance(sweep, Sweep):
+            raise InputError(f"this needs a design of bands, not of a {type(sweep).__name__}")
+        if (physics := physics_of(crystal, sweep)) is not SCALAR:
+            raise physics.refusal("a gradient")
         variations = design.variations(x, crystal, sweep)
         if not k_moves:
             variations = [replace(variation, k_rates={}) for variation in variations]
@@ -58,15 +68,32 @@ class _DesignRates:
 
 def gradient_measure(design: Design) -> Measure:
     """The columns `gradient` and, with loss, `imag_gradient`, by each parameter at the start."""
-    rates_of = _DesignRates(design, None)
-    parts = ["gradient", *["imag_gradient"] * rates_of.lossy]
+    own = _DesignRates(design, None)
+    parts = ["gradient", *["imag_gradient"] * own.lossy]
     columns = [f"{part}:{name}" for part in parts for name in design.names]
 
     def compute(solution: Solution, site: Site) -> dict[str, Array]:
-        rates = rates_of(solution, site).parting.T
+        rates = own(solution, site).parting.T
         return dict(zip(columns, [*rates.real, *rates.imag], strict=False))
 
     return Measure(tuple(columns), compute, exact_outlines=True)
+
+
+def rates_measure(design: Design, x: ArrayLike | None) -> Measure:
+    """Keeps the `Rates` at x in each row, for `rates_of`."""
+    return _measure(_DesignRates(design, x))
+
+
+def _measure(rates: _DesignRates) -> Measure:
+    return Measure(
+        (_RATES,), lambda *solved: {_RATES: astuple(rates(*solved))}, exact_outlines=True
+    )
+
+
+def rates_of(pieces: Sequence[Row], parameters: int = 0) -> Rates:
+    """At one wave vector, from the rows of the window's pieces."""
+    some = [np.array(row[_RATES], complex) for row in pieces if row["frequency"]]
+    return Rates(*(np.concatenate(some, axis=1) if some else np.zeros((2, 0, parameters), complex)))
 
 
 def linearised(
@@ -76,22 +103,15 @@ def linearised(
     narrowed: Callable[[Sweep], Sweep] | None = None,
 ) -> Linearised:
     """Solve the design's sweep at x, or what `narrowed` makes of it. Collective."""
-    rates_of = _DesignRates(design, x, k_moves=narrowed is None)
-    crystal, sweep = rates_of.crystal, narrowed(rates_of.sweep) if narrowed else rates_of.sweep
-    measure = Measure(("_rates",), lambda solution, site: {"_rates": rates_of(solution, site)})
-    solver = BandSolver(crystal, sweep, replace(options, may_smooth=False), [measure])
-    none = Rates(*np.zeros((2, 0, len(design.names)), complex))
-    bands, rates = {}, {}
+    own = _DesignRates(design, x, k_moves=narrowed is None)
+    crystal, sweep = own.crystal, narrowed(own.sweep) if narrowed else own.sweep
+    solver, bands, rates = BandSolver(crystal, sweep, options, [_measure(own)]), {}, {}
     for name, table in solver.solve(sweep.k, sweep.polarizations).items():
-        rates[name] = [_joined([none, *(row.pop("_rates") for row in pieces)]) for pieces in table]
+        rates[name] = [rates_of(pieces, len(design.names)) for pieces in table]
         bands[name] = solver.bands(name, table)
     details = tuple(solver.shortfalls()), describe(crystal), fit_errors(crystal)
     result = BandStructure(crystal.lattice, sweep, bands, solver.run(), *details)
-    return Linearised(result, rates, rates_of.lossy)
-
-
-def _joined(pieces: Sequence[Rates]) -> Rates:
-    return Rates(np.vstack([r.parting for r in pieces]), np.vstack([r.linear for r in pieces]))
+    return Linearised(result, rates, own.lossy)
 
 
 def bands_with_gradients(design: Design, x: ArrayLike | None, options: Options) -> BandStructure:

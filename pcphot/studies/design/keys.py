@@ -18,7 +18,9 @@ from pcphot.files.numbers import Values
 from pcphot.files.text import naming
 from pcphot.files.toml_table import key_name, printable
 from pcphot.geometry.shape import Shape
-from pcphot.studies.design.design import Design
+from pcphot.studies.design.design import Design, unit_sizes
+from pcphot.studies.jobs import read_job
+from pcphot.studies.offer import offers
 from pcphot.values import units
 from pcphot.values.checks import items, shown, within
 
@@ -28,7 +30,7 @@ _MARK = "\0"
 # What a file means by leaving a key out, besides the defaults of a shape's class. A change to a
 # supercell leaves the shape's own value.
 _DEFAULTS: Mapping[str, Any] = {
-    **dict.fromkeys(("angle", "damping", "resonance", "xy"), 0.0),
+    **dict.fromkeys(("angle", "azimuth", "offset", "damping", "resonance", "xy"), 0.0),
     "mu": 1.0,
     "center": [0.0, 0.0],
     "shift": [0.0, 0.0],
@@ -57,25 +59,38 @@ class FileDesign(Design):
 
     Lengths count in a, angles in degrees and frequencies in c/a, however the file writes them. A
     complex number varies in its real part. Where a key with * names numbers that differ, its value
-    is their mean, and they all move alike.
+    is their mean, and they all move alike. The `job` says which of the file's tables is read.
     """
 
-    def __init__(self, file: CrystalFile, keys: Sequence[str]) -> None:
+    def __init__(self, file: CrystalFile, keys: Sequence[str], job: str = "bands") -> None:
         keys = [keys] if isinstance(keys, str) else items(keys, "a list of keys")
-        self._values = file.values
+        self._values, self.job = file.values, job
         for key in keys:
             if not isinstance(key, str):
                 raise InputError(f"a key must be text, not {shown(key)}")
             if keys.count(key) > 1:
                 raise InputError(f"{printable(key)} is given twice")
-            file = _spelt_out(file, key)
+            file = _spelt_out(file, key, job)
         self.file, self._numbers = file, []
         for key in keys:
             places = _places(file, key)
             with naming(file.path), within(printable(key)):
                 self._numbers.append([self._number(place) for place in places])
         start = [math.fsum(n.value for n in some) / len(some) for some in self._numbers]
-        super().__init__(lambda x: self.file_at(x).read(), start, keys)
+        super().__init__(lambda x: read_job(job, self.file_at(x)), start, keys)
+
+    @property
+    def jobs(self) -> list[str]:
+        tables = {key_name(name) for name in self.file.document}
+        return list(dict.fromkeys([self.job, "bands", *(job for job in offers() if job in tables)]))
+
+    def for_job(self, job: str) -> FileDesign:
+        return self if job == self.job else FileDesign(self.file, self.names, job)
+
+    def parameters_at(self, x: Array) -> dict[str, float]:
+        values = self.file_at(x).values
+        own = {name: q.value * _unit_size(q.kind, values) for name, q in values.parameters.items()}
+        return unit_sizes(values.constant) | own
 
     def file_at(self, x: Array) -> CrystalFile:
         """The file with these values. A key that keeps its value keeps its expression too."""
@@ -99,7 +114,7 @@ class FileDesign(Design):
             for numbers, value in zip(self._numbers, x.tolist(), strict=True)
             for number in numbers
         }
-        return FileDesign(self.file.changed(changes), self.names)
+        return FileDesign(self.file.changed(changes), self.names, self.job)
 
     def value_of(self, text: object) -> float:
         """A number, or a quantity with its unit, in the unit of the keys."""
@@ -116,6 +131,8 @@ class FileDesign(Design):
         try:
             return _Number(key, self.value_of(given), self._values.kind(given))
         except InputError:
+            if isinstance(given, bool) or re.fullmatch(r"[^\W\d][\w. -]*", str(given)):
+                raise InputError(f"is {shown(given)} and not a number, so it cannot vary") from None
             if not re.search(r"\b[xy]\b", str(given)):
                 raise
             raise InputError(
@@ -137,7 +154,7 @@ def _unit_size(kind: str, values: Values) -> float:
     return 1 / constant if kind == "length" else constant / units.SPEED_OF_LIGHT
 
 
-def _spelt_out(file: CrystalFile, key: str) -> CrystalFile:
+def _spelt_out(file: CrystalFile, key: str, job: str) -> CrystalFile:
     """The same crystal, from a file that writes out what `key` names."""
     parent = re.fullmatch(r"(.*\.(?:center|centre|shift))(?:\.[01*]|\[[01*]\])", key, re.IGNORECASE)
     changes = {}
@@ -151,7 +168,7 @@ def _spelt_out(file: CrystalFile, key: str) -> CrystalFile:
                 changes[dotted] = file.values.complex_number(given)
     spelt = file.changed(changes) if changes else file
     if any(key_name(dotted.rpartition(".")[2]) == "center" for dotted in changes):
-        before, after = (one.read()[0].shapes for one in (file, spelt))
+        before, after = (read_job(job, one)[0].shapes for one in (file, spelt))
         with naming(file.path), within(printable(key)):
             _check_origins(before, after)
     return spelt

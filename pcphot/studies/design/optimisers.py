@@ -1,11 +1,12 @@
 """Widening a gap over fixed wave vectors, with SciPy's optimisers.
 
 Each takes a function that gives the `Edges` at a point of the unit cube, and the point to start
-from. It returns nothing: the function keeps the best point that it was asked for.
+from. That function keeps the best point that it was asked for, so only a failure is returned.
 """
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -23,7 +24,7 @@ SOFTNESS = (2e-2, 5e-3, 1e-3)
 STEPS_PER_SOFTNESS = 25
 
 
-def in_epigraph_form(edges: EdgesAt, start: Array, precision: float) -> None:
+def in_epigraph_form(edges: EdgesAt, start: Array, precision: float) -> str | None:
     """By SLSQP, with the two edges as further unknowns that bound the bands from both sides.
 
     An edge is a maximum over k, and has a kink just where the optimum tends to lie. The constraints
@@ -40,22 +41,29 @@ def in_epigraph_form(edges: EdgesAt, start: Array, precision: float) -> None:
 
     def clearances(z: Array) -> Array:
         now = edges(z[:count])
-        return np.append(z[count] - now.below / middle, now.above / middle - z[count + 1])
+        return np.r_[z[count] - now.below / middle, now.above / middle - z[count + 1], now.margins]
 
     def jacobian(z: Array) -> Array:
         now = edges(z[:count])
         by_edges = np.repeat([[1, 0], [0, -1]], [len(now.below), len(now.above)], axis=0)
-        return np.hstack([np.vstack([-now.below_jacobian, now.above_jacobian]) / middle, by_edges])
+        by_edges = np.vstack([by_edges, np.zeros((len(now.margins), 2))])
+        by_z = -now.below_jacobian / middle, now.above_jacobian / middle, now.margins_jacobian
+        return np.hstack([np.vstack([part.reshape(-1, count) for part in by_z]), by_edges])
 
-    minimize(
-        loss,
-        np.append(start, ends / middle),
-        jac=True,
-        method="SLSQP",
-        bounds=[(0, 1)] * count + [(precision, None)] * 2,
-        constraints={"type": "ineq", "fun": clearances, "jac": jacobian},
-        options={"ftol": precision, "maxiter": 10_000},
-    )
+    bounds = [(0, 1)] * count + [(precision, None)] * 2
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(
+            loss,
+            np.append(start, ends / middle),
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints={"type": "ineq", "fun": clearances, "jac": jacobian},
+            options={"ftol": precision, "maxiter": 10_000},
+        )
+    reason = found.message[:1].lower() + found.message[1:]
+    return None if found.success else f"SLSQP failed: {reason}"
 
 
 def with_soft_edges(edges: EdgesAt, start: Array, softness: Sequence[float] = SOFTNESS) -> None:

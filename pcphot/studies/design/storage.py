@@ -3,65 +3,55 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
 
-from pcphot.files.results.common import origin, read_origin, verdict
+from pcphot.files.results.common import read_origin, verdict
 from pcphot.files.results.csv_table import CsvRow
 from pcphot.files.results.entry import Document, Entry
+from pcphot.files.results.records import read_record
 from pcphot.studies.design.optimum import Evaluation, Optimum
 
 
 def document(result: Optimum) -> Document:
-    return {
-        **verdict(result),
-        "best": result.best,
-        "objective": result.objective,
-        "evaluations": result.evaluations,
-        "edges": result.edges,
-        "band": result.band,
-        "polarization": result.polarization,
-        "scope": result.scope,
-        "bounds": result.bounds,
-        "history": [evaluation._asdict() for evaluation in result.history],
-        **origin(result),
-    }
+    own = {field.name: getattr(result, field.name) for field in fields(result)}
+    history = [evaluation._asdict() for evaluation in result.history]
+    return verdict(result) | {"evaluations": result.evaluations} | own | {"history": history}
 
 
 def read(entry: Entry) -> Optimum:
-    best = {name: value.number() for name, value in entry.get("best").table().items()}
     if not (steps := entry.get("history").items()):
         raise entry.get("history").fault("should not be empty")
-    shape = (len(best) if steps[0].get("values").items() else 0,)
+    names = entry.get("best").table()
+    shape = (len(names) if steps[0].get("values").items() else 0,)
     history = [
         Evaluation(
-            s.get("objective").number(math.nan), tuple(s.get("values").array(shape).tolist())
+            step.get("objective").number(math.nan),
+            tuple(step.get("values").array(shape).tolist()),
+            step.get("feasible", True).flag(),
         )
-        for s in steps
+        for step in steps
     ]
-    return Optimum(
-        best,
-        entry.get("objective").number(),
-        entry.get("edges").point(),
-        entry.get("band").integer(),
-        entry.get("polarization").text(),
-        entry.get("scope").text(),
-        {name: entry.get("bounds").get(name).point() for name in best},
-        history,
-        **read_origin(entry),
-    )
+    bounds = {name: entry.get("bounds").get(name).point() for name in names}
+    return read_record(Optimum, entry, history=history, bounds=bounds, **read_origin(entry))
 
 
 def csv_rows(document: Document) -> tuple[list[Document], Document]:
     record, rows = dict(document), []
     for number, step in enumerate(record.pop("history"), 1):
         values = dict(zip(_columns(document), step["values"], strict=False))
-        rows.append({"evaluation": number, "objective": step["objective"], **values})
+        held = {"feasible": int(step["feasible"])} if document["margins"] else {}
+        rows.append({"evaluation": number, "objective": step["objective"], **values, **held})
     return rows, record | {"with_values": bool(document["history"][0]["values"])}
 
 
 def from_csv(rows: list[CsvRow], record: Document) -> Document:
     columns = _columns(record) if record["with_values"] else []
     history = [
-        {"objective": row.number("objective"), "values": [row.number(name) for name in columns]}
+        {
+            "objective": row.number("objective"),
+            "values": [row.number(name) for name in columns],
+            "feasible": row.flag("feasible") if record.get("margins") else True,
+        }
         for row in sorted(rows, key=lambda row: row.position("evaluation", len(rows)))
     ]
     return record | {"history": history}

@@ -1,15 +1,18 @@
-"""The topology of a crystal's bands: the solves that `analysis.topology` asks for."""
+"""The topology of a crystal's bands: the solves that its invariants ask for."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from pcphot.arrays import Point
 from pcphot.core.options import Options, whole_number
 from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.bands.solver import BandSolver
+from pcphot.drivers.equations import physics_of
+from pcphot.drivers.equations.scalar import PHYSICS as SCALAR
 from pcphot.drivers.setting import fit_errors
-from pcphot.drivers.sharing import Progress
+from pcphot.drivers.sharing import Journal, Progress
 from pcphot.errors import ConvergenceError, InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
@@ -17,6 +20,7 @@ from pcphot.geometry.symmetry import symmetry_of
 from pcphot.solvers.solution import Solution
 from pcphot.spectra.sweep import Sweep
 from pcphot.studies.topology.invariants import Invariants, invariants
+from pcphot.studies.topology.journal import STATES, BatchJournal
 from pcphot.studies.topology.links import Links
 from pcphot.studies.topology.result import Topology
 from pcphot.studies.topology.states import Sampler, States, quadrature_rule
@@ -43,10 +47,13 @@ def band_topology(
     options: Options,
     grid: int = DEFAULT_GRID,
     progress: Progress | None = None,
+    journal: Journal | None = None,
 ) -> Topology:
     """Of the sweep's `count` or `window`. Its wave vectors are not used. Collective."""
     with within("grid"):
         n = whole_number(grid, SMALLEST_GRID, LARGEST_GRID) or DEFAULT_GRID
+    if (physics := physics_of(crystal, sweep)) is not SCALAR:
+        raise physics.refusal("topology")
     if sweep.count == 1:
         raise InputError("bands.count must be at least 2: the last band only bounds the one below")
     nodes = [(i / n, j / n) for i in range(n) for j in range(n)]
@@ -56,14 +63,16 @@ def band_topology(
     def sample(solution: Solution, site: Site) -> dict[str, States]:
         if not len(solution.wanted):
             return {}
-        return {"_states": samplers[site.setting.split.polarization].states(solution)}
+        return {STATES: samplers[site.setting.split.polarization].states(solution)}
 
-    solver = BandSolver(crystal, sweep, options, [Measure(("_states",), sample)])
+    solver = BandSolver(crystal, sweep, options, [Measure((STATES,), sample)])
     for name in sweep.polarizations:
         _check_defined(solver, name)
+    known = solver.workers.ranks.on_first(journal.earlier) if journal else {}
+    batches = journal and partial(BatchJournal, journal, known)
     found, solved = dict[str, Invariants](), 0
     for name in sweep.polarizations:
-        samplers[name], links = _links(solver, name, n, progress)
+        samplers[name], links = _links(solver, name, n, progress, batches)
         found[name] = invariants(links, options.tolerance, window=sweep.count is None)
         solved += links.solved
     doubts = [
@@ -105,7 +114,11 @@ def _check_defined(solver: BandSolver, name: str) -> None:
 
 
 def _links(
-    solver: BandSolver, name: str, grid: int, progress: Progress | None
+    solver: BandSolver,
+    name: str,
+    grid: int,
+    progress: Progress | None,
+    batches: Callable[..., Journal] | None,
 ) -> tuple[Sampler, Links]:
     crystal, spectrum = solver.crystal, solver.spectra[name]
     first = spectrum.at(GENERIC_K)
@@ -122,7 +135,8 @@ def _links(
             return []
         # Only the first batch is known to be a large share of the work.
         shown = None if links.solved else progress
-        rows = [row for (row,) in solver.solve(k, [name], progress=shown)[name]]
+        journal = batches(k, rule) if batches else None
+        rows = [row for (row,) in solver.solve(k, [name], progress=shown, journal=journal)[name]]
         for (x, y), row in zip(k, rows, strict=True):
             if (count := len(row["frequency"])) != bands:
                 place = f"{count} {name} modes at k = ({x:.4g}, {y:.4g})"
@@ -132,7 +146,7 @@ def _links(
                     f"the window cuts through a band: it holds {place} and {bands} at "
                     f"{GENERIC_K}. Put both of its ends in gaps, or give bands.count"
                 )
-        return [row.pop("_states") for row in rows]
+        return [row.pop(STATES) for row in rows]
 
     reciprocal = solver.options.symmetry and symmetry_of(crystal, polarization=name).reciprocal
     each = sampler.states(first).nbytes

@@ -109,7 +109,11 @@ def test_a_star_moves_unequal_values_alike_and_a_saved_file_finds_its_grid(folde
     [
         ("bands --gradient tt", "did you mean 't'"),
         ("bands --gradient lattice.size", "such as lattice.size.0"),
-        ("bands --gradient bands.count", "cannot change by a little"),
+        ("bands --gradient bands.count", "takes only whole numbers"),
+        ("optimize --vary bands.count 1 4 --gap 1", "takes only whole numbers"),
+        ("bands --gradient lattice.type", "is 'rectangular' and not a number"),
+        ("bands --set parameters={t=0.4,u=1} --gradient u", "u changes nothing in the job bands"),
+        ("optimize --set stack.angle=5 --vary stack.angle 0 9 --gap 1", "changes nothing"),
         ("bands --gradient shapes.0.material", "shapes.0.material"),
         ("bands --gradient shapes.0.radius", "the file does not give it"),
         ("optimize --vary t 0.5 0.1 --gap 1", "low < high"),

@@ -11,7 +11,7 @@ from pcphot import Circle, Crystal, InputError, Lattice, Layer, Lorentz, Materia
 from pcphot.cli.main import main
 from pcphot.studies.topology.invariants import invariants
 from pcphot.studies.topology.links import Links
-from pcphot.studies.topology.states import States
+from pcphot.studies.topology.states import Sampler, States
 
 ROUGH = {"grid": 4, "tolerance": 1e-3}
 
@@ -154,3 +154,21 @@ def test_the_command_prints_and_draws(folder, capsys):
     assert main(["topology", "wu-hu-cell.toml", *words.split()]) == 0
     assert "Bands 1 and 2 touch at k =" in capsys.readouterr().out
     assert main(["plot", "t.csv", "--output", "t.svg"]) == 0
+
+
+def test_an_interrupted_run_resumes(folder, monkeypatch):
+    layer = Layer((0.1, 0), 0.4, Material("m", 9), 90)
+    problem = Crystal(Lattice.rectangular(1, 0.1), [layer]), Sweep([(0, 0)], "TM", count=2), 4
+    whole, sampled, states = pcphot.topology(*problem, tolerance=1e-3), [], Sampler.states
+
+    def stop(done, total):
+        if done == 6:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        pcphot.topology(*problem, tolerance=1e-3, checkpoint="kept", progress=stop)
+    monkeypatch.setattr(Sampler, "states", lambda *given: sampled.append(1) or states(*given))
+    resumed = pcphot.topology(*problem, tolerance=1e-3, checkpoint="kept")
+    # One more solve sizes the modes.
+    assert len(sampled) == whole.solved - 6 + 1
+    assert resumed.zak["TM"][0].phase == pytest.approx(0.2 * np.pi, abs=2e-3)
