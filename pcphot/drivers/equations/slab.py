@@ -53,12 +53,18 @@ class SlabPhysics(Physics):
     def measure(self, name: str, crystal: Crystal, sweep: Sweep, options: Options) -> Measure:
         if name == "velocity":
             return measures.VELOCITY
-        if name == "far_field":
-            return measures.FAR_FIELD
+        if name == "labels":
+            from pcphot.drivers.bands.labels import labels_measure
+
+            return labels_measure(crystal, sweep, options)
+        if name == "branches":
+            from pcphot.drivers.bands.branches import fingerprint_measure
+
+            return fingerprint_measure(crystal.lattice)
         raise self.refusal(name.split(":")[0])
 
     def implied_measures(self, source: SlabSource) -> list[Measure]:
-        return [measures.BOUNDS]
+        return [measures.BOUNDS, *[measures.FAR_FIELD] * bool(source.sweep.window)]
 
     def k_maps(self, crystal: Crystal, sweep: Sweep, polarization: str, options: Options) -> Array:
         use = options.symmetry and sweep.parity is None

@@ -11,7 +11,7 @@ from pcphot.core.options import Options
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry import Symmetry, symmetry_of
 from pcphot.geometry.symmetry.find import MOST_IGNORED
-from pcphot.geometry.symmetry.media import Media
+from pcphot.geometry.symmetry.media import EquivalentMaterials
 from pcphot.geometry.symmetry.structure import CannotTellError, Structure
 from pcphot.physics.slab.dark import forbidden_by_rotations, forbidden_by_translations
 from pcphot.physics.slab.model import SlabModel
@@ -43,7 +43,7 @@ class Darkness:
         if all(shape.material == crystal.background for shape in crystal.shapes):
             return tuple(shift * crystal.lattice.area**0.5 for shift in _ANY_SHIFTS)
         try:
-            cell = Structure(crystal, Media(crystal.materials, None), MOST_IGNORED).primitive_cell()
+            cell = Structure(crystal, EquivalentMaterials(crystal.materials, None), MOST_IGNORED).primitive_cell()
         except CannotTellError:
             return ()
         area = abs((cell.first.conjugate() * cell.second).imag)

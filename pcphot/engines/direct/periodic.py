@@ -46,6 +46,11 @@ class OpenedCell:
         self._original = np.searchsorted(self.border, np.append(unmoved, keys % size))
         self._shifts = np.append(np.zeros(len(unmoved)), vectors[keys // size])
 
+    @property
+    def entries(self) -> int:
+        """The numbers of a factorisation, and of the border's matrices at one wave vector."""
+        return self.elimination.entries + 8 * len(self.border) * len(self._shifts)
+
     def spread(self, k: Array) -> csr_array:
         """The map from the border's unknowns to their copies."""
         phases = np.exp(1j * (self._shifts.real * k[0] + self._shifts.imag * k[1]))
