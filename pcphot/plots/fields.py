@@ -24,6 +24,10 @@ _CONDUCTOR = "0.55"
 _EDGE = 0.49
 # A grid with more points shows no steps anyway, and smoothing it would take seconds.
 _MOST_SMOOTHED = 60_000
+# Below this share of the peak's energy density, which is 3% of its field, a picture looks empty.
+_FAINT = 1e-3
+# A picture is cropped along an axis if that leaves less than this share, with a margin of one a.
+_WORTH_CROPPING, _MARGIN = 0.75, 1.0
 
 
 def field_figure(
@@ -31,7 +35,8 @@ def field_figure(
 ) -> Figure:
     """A panel for each of `panels`, with the materials outlined.
 
-    The default suits the mode, and has only as many panels as there are axes in `ax`.
+    The default suits the mode, and has only as many panels as there are axes in `ax`. A mode that
+    fills a small part of its cells is cropped.
     """
     grid_shape(fields.points)
     if panels is None:
@@ -51,7 +56,8 @@ def permittivity_figure(values: Permittivity, ax: Panels = None) -> Figure:
 
 
 def _drawn(grid: Fields | Permittivity, panels: list[Panel], ax: Panels) -> Figure:
-    width, height = np.ptp(grid.points.reshape(-1, 2), axis=0)
+    view = _view(grid)
+    width, height = np.ptp(view, axis=1)
     aspect = float(np.clip(height / width, 0.12, 4))
     width = 1.8 * _WIDTH if aspect < 0.5 else min(_WIDTH * max(1, aspect**-0.5), 4.4 / aspect)
     rows = -(-len(panels) // (1 if aspect < 0.5 else int(_WIDEST / (width + _BESIDE))))
@@ -60,7 +66,20 @@ def _drawn(grid: Fields | Permittivity, panels: list[Panel], ax: Panels) -> Figu
     figure, places = panels_on(ax, len(panels), size, rows)
     for axes, panel in zip(places, panels, strict=True):
         _draw(axes, grid, panel, thickness=0.13 / width)
+        axes.set(xlim=view[0], ylim=view[1])
     return figure
+
+
+def _view(grid: Fields | Permittivity) -> Array:
+    """The ends of x and of y that the picture shows."""
+    whole = np.array([(grid.x.min(), grid.x.max()), (grid.y.min(), grid.y.max())])
+    density = np.nan_to_num(abs(grid.energy_density)) if isinstance(grid, Fields) else 0 * grid.x
+    if not density.any():
+        return whole
+    bright = grid.points[density >= _FAINT * density.max()]
+    ends = np.stack([bright.min(axis=0) - _MARGIN, bright.max(axis=0) + _MARGIN], axis=1)
+    ends = ends.clip(whole[:, :1], whole[:, 1:])
+    return np.where(np.diff(ends) < _WORTH_CROPPING * np.diff(whole), ends, whole)
 
 
 def _draw(axes: Axes, grid: Fields | Permittivity, panel: Panel, thickness: float) -> None:
@@ -76,8 +95,7 @@ def _draw(axes: Axes, grid: Fields | Permittivity, panel: Panel, thickness: floa
         inside = _smoothed(grid.material == material)
         if inside.min() < _EDGE < inside.max():
             axes.contour(x, y, inside, [_EDGE], colors=panel.outline, linewidths=0.6)
-    axes.set(aspect="equal", xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
-    axes.set(xlabel="$x/a$", ylabel="$y/a$")
+    axes.set(aspect="equal", xlabel="$x/a$", ylabel="$y/a$")
     axes.set_title(panel.title, fontsize=10)
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1 + 0.7 * thickness, 0, thickness, 1)))
     if is_phase:

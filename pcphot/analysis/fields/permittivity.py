@@ -12,9 +12,10 @@ from pcphot.analysis.fields.values import Permittivity
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.layering import cut_at
 from pcphot.materials.models import Material
 from pcphot.mesh.build import build_mesh
-from pcphot.values.checks import expect, one_of, within
+from pcphot.values.checks import expect, finite, one_of, within
 from pcphot.values.units import frequency_of
 
 # The weights of a tensor's entries in each component. "plane" is what TE sees on average.
@@ -35,22 +36,28 @@ def permittivity(
     *,
     frequency: float | str | None = None,
     component: str = "mean",
+    z: float = 0.0,
 ) -> Permittivity:
     """ε on the same grid as a mode's `on_grid`, without solving anything.
 
     Args:
-        crystal: Any crystal.
+        crystal: Any crystal that repeats in the plane.
         cells: How many cells around the origin, or that for a₁ and for a₂.
         resolution: Points per length a.
         frequency: f, or such as "1550 nm". Only dispersive materials need it.
         component: Of a tensor: "xx", "yy", "zz", "xy", "yx", or the "mean" of the diagonal.
+        z: The height of the cut through a slab.
 
     >>> from pcphot import Circle, Lattice
     >>> rods = Crystal(Lattice.square(), [Circle((0, 0), 0.2, Material("alumina", 8.9))])
     >>> permittivity(rods, resolution=4).epsilon[2].tolist()
     [1.0, 1.0, 8.9, 1.0, 1.0]
     """
-    materials = expect(crystal, Crystal, "crystal").materials
+    if expect(crystal, Crystal, "crystal").open:
+        raise InputError("an open device (supercell.open) has no cells to repeat; `show` draws it")
+    with within("z"):
+        crystal = cut_at(crystal, finite(z)) if crystal.slab or z else crystal
+    materials = crystal.materials
     with within("component"):
         component = one_of(component, COMPONENTS, "component")
     with within("frequency"):

@@ -83,7 +83,7 @@ def _far_field(solution: Solution, site: Site) -> dict[str, Any]:
         [np.full(2, np.nan + 0j) if e is None else e for e in far_fields(solution, k)]
     )
     pairs = np.stack([fields.real, fields.imag], axis=-1).tolist()
-    return {"far_field": [None if np.isnan(pair).any() else pair for pair in pairs]}
+    return {"far_field": pairs}
 
 
 def _marks(solution: Solution, site: Site) -> dict[str, Array]:

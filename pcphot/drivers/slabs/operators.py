@@ -32,7 +32,7 @@ class IterativeOperators(SlabOperators):
         self._engines = engines
 
     def inverter(self, form: SlabForm) -> Callable[[Array], Inverse]:
-        from pcphot.physics.slab_iterative import IterativeSolver
+        from pcphot.physics.slab_iterative.inverse import IterativeSolver
 
         return IterativeSolver(self._engines._petsc, form).at
 

@@ -43,7 +43,9 @@ class Darkness:
         if all(shape.material == crystal.background for shape in crystal.shapes):
             return tuple(shift * crystal.lattice.area**0.5 for shift in _ANY_SHIFTS)
         try:
-            cell = Structure(crystal, EquivalentMaterials(crystal.materials, None), MOST_IGNORED).primitive_cell()
+            cell = Structure(
+                crystal, EquivalentMaterials(crystal.materials, None), MOST_IGNORED
+            ).primitive_cell()
         except CannotTellError:
             return ()
         area = abs((cell.first.conjugate() * cell.second).imag)

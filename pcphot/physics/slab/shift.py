@@ -41,26 +41,26 @@ class Shift:
         materials = operators.space.materials
         used = np.unique(operators.space.filling)
         self._mass, self._stiffness = (operators.energy(self.f, p) for p in ((0, 1), (1, 0)))
-        self._at_shift = maxwell_weights(materials, self.f)
+        self.at_shift = maxwell_weights(materials, self.f)
         self.is_linear = not any(materials[m].dispersive for m in used)
         sizes = (self._stiffness.weights - self._mass.weights)[used]
-        self.is_definite = self.is_linear and np.allclose(sizes, self._at_shift[used], 1e-12, 1e-13)
+        self.is_definite = self.is_linear and np.allclose(sizes, self.at_shift[used], 1e-12, 1e-13)
         if self.is_linear:
-            weights = -self._at_shift * np.array([0, 1])[:, None, None]
-            self._terms = [self._mass if self.is_definite else operators.form(weights)]
+            weights = -self.at_shift * np.array([0, 1])[:, None, None]
+            self.terms = [self._mass if self.is_definite else operators.form(weights)]
             return
         f = np.linspace(low, high, _SAMPLES) if frequencies is None else frequencies
         self._scale = np.zeros((len(materials), 2, 1, 1))
-        self._scale[used] = 1 / abs(self._at_shift[used]).max(axis=(-1, -2), keepdims=True)
+        self._scale[used] = 1 / abs(self.at_shift[used]).max(axis=(-1, -2), keepdims=True)
         _, values, axes = np.linalg.svd(self._differences(f), full_matrices=False)
         self._axes = axes[values > _NEGLIGIBLE * values[0]]
-        terms = self._axes.reshape(-1, *self._at_shift.shape)
+        terms = self._axes.reshape(-1, *self.at_shift.shape)
         terms = terms * (abs(terms) > 1e-15) / np.where(self._scale > 0, self._scale, np.inf)
-        self._terms = [operators.form(term) for term in terms]
+        self.terms = [operators.form(term) for term in terms]
 
     def _differences(self, f: Array) -> Array:
         weights = maxwell_weights(self.operators.space.materials, f)
-        return np.asarray(((weights - self._at_shift) * self._scale).reshape(*np.shape(f), -1))
+        return np.asarray(((weights - self.at_shift) * self._scale).reshape(*np.shape(f), -1))
 
     def changes(self, f: Array) -> Array:
         """δₜ(f), with the terms along a last axis."""
@@ -70,7 +70,7 @@ class Shift:
 
     @cached_property
     def _inverter(self) -> Callable[[Array], Inverse]:
-        return self.operators.inverter(self.operators.form(self._at_shift))
+        return self.operators.inverter(self.operators.form(self.at_shift))
 
     @cached_property
     def _inertias(self) -> list[Callable[[Array], int]]:
@@ -78,17 +78,17 @@ class Shift:
 
     @cached_property
     def _adjoints(self) -> tuple[Callable[[Array], Inverse], list[SlabForm]]:
-        at_shift = self.operators.form(self._at_shift)
+        at_shift = self.operators.form(self.at_shift)
         inverter = (
             self._inverter if at_shift.is_hermitian else self.operators.inverter(at_shift.adjoint)
         )
-        return inverter, [term.adjoint for term in self._terms]
+        return inverter, [term.adjoint for term in self.terms]
 
     def search(self, model: SlabModel, counted: bool = True) -> Search:
         """The search at a model's wave vector. `counted` adds inertia, where that applies."""
         k, space = model.k, model.space
         solve, mass = _exactly(self._inverter(k)), self._mass.at(k)
-        terms = [mass if term is self._mass else term.at(k) for term in self._terms]
+        terms = [mass if term is self._mass else term.at(k) for term in self.terms]
         generator = np.random.default_rng(0)
 
         def probes(count: int) -> Array:
