@@ -159,3 +159,14 @@ def test_show_draws_a_section_with_every_layer(is_open):
     boxes = np.array([one.get_paths()[0].get_extents().extents for one in section.collections])
     assert np.unique(boxes[:, 1])[1:] == pytest.approx([-1.25, -0.25, 0, 0.25])
     assert abs(boxes - [-0.25, 0, 0.25, 0.25]).max(axis=1).min() < 5e-3
+
+
+@pytest.mark.slow
+def test_a_grating_has_a_vortex_at_its_bound_state():
+    """The mirrors put the field along the bars at ky = 0, and across them at kx = 0."""
+    bar = pcphot.Layer((0, 0), 0.7, Material("nitride", 4), angle=90)
+    grating = Crystal(Lattice.line(), [bar], slab=Slab(0.5))
+    sweep = Sweep(["G"], "TE", window=(0.55, 0.75), max_decay=0.03)
+    found = pcphot.far_field_map(grating, sweep, reach=0.02, grid=3, tolerance=1e-2)
+    (dark,) = (sheet for sheet in found.sheets() if np.isinf(sheet.quality[1, 1]))
+    assert abs(dark.far_field[[1, 2], [2, 1]]) == pytest.approx(np.eye(2)[::-1], abs=1e-2)

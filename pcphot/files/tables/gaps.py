@@ -43,6 +43,9 @@ def gap_lines(result: BandStructure) -> list[str]:
         places = [_place(k, names) for k in (gap.low_k, gap.high_k)] if has_places else []
         rows.append([*gap_cells(gap, decimals(result.run), constant), *places])
     lines = [f"Gaps {where}", *aligned(rows, left=[0]), *gap_marks(listed)]
+    edges = {k for gap in listed for k in (gap.low_k, gap.high_k) if k is not None}
+    if result.radiates and not scope and not edges <= set(result.sweep.k):
+        lines.append("An edge on the light line lies between two wave vectors, and is estimated.")
     if len(listed) < len(gaps):
         lines.append(f"Showing the widest {len(listed)} of {len(gaps)}; a JSON result has all.")
     return lines

@@ -103,6 +103,9 @@ def _draw(
     if dotted.any():
         size = 20 if has_dots else 9 if len(x) <= 150 else 4
         look: dict[str, Any] = {"s": size, "marker": MARKERS[name], "linewidths": 0, "zorder": 4}
+        if result.radiates:  # Its dots carry the colours of Q, and those at G lie on the frame.
+            look |= {"s": min(2 * size, 20), "clip_on": False}
+            dotted &= f == f.clip(*axes.get_ylim())
         axes.scatter(along[dotted], f[dotted], c=rgba[dotted], **look)
     if of_fit.any():
         axes.plot(along[of_fit], f[of_fit], "x", color=GREY, markersize=3, markeredgewidth=0.6)

@@ -37,7 +37,8 @@ def wave_vector_axis(axes: Axes, result: BandStructure, has_dots: bool) -> Array
             names = {i: f"({k[i, 0]:.3g}, {k[i, 1]:.3g})" for i in some}
             if len(k) <= 5:  # a few separate points, not a path
                 x = np.arange(len(k), dtype=float)
-        axes.set_xticks(x[list(names)], list(names.values()))
+        # Coordinates stand one above the other, so that neighbours do not collide.
+        axes.set_xticks(x[list(names)], [name.replace(", ", ",\n") for name in names.values()])
     width = float(x[-1] - x[0])
     margin = 0.04 * width * has_dots if width else 0.5
     axes.set_xlim(x[0] - margin, x[-1] + margin)

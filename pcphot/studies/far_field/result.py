@@ -20,6 +20,8 @@ from pcphot.spectra.results import Bands, BandStructure
 _LARGEST_TURN = 70
 # A rounder ellipse has no axis to speak of. This is its minor axis over its major one.
 _ROUNDEST = 0.9
+# A mesh without the crystal's whole symmetry splits a degenerate pair by less than this share of f.
+_DEGENERATE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class Sheet:
         number: Its position among the modes in the middle of the map, from 1.
         frequency: Re f.
         quality: Q, which is infinite for a mode that does not radiate.
-        far_field: The complex (Ex, Ey) of the wave that leaves upward, with norm 1.
+        far_field: The complex (Ex, Ey) of the wave that leaves upward, with norm 1. It is NaN
+            too where the mode does not radiate, or is degenerate.
     """
 
     polarization: str
@@ -98,7 +101,7 @@ class FarFieldMap(Pictured):
             for row in np.flatnonzero(places >= 0).tolist():
                 f[row] = bands.frequency[row][places[row]]
                 quality[row] = bands.quality[row][places[row]] if bands.quality else np.inf
-                if bands.far_field:
+                if bands.far_field and _is_single(bands, row, places[row]):
                     field[row] = bands.far_field[row][places[row]]
             arrays = f.reshape(n, n), quality.reshape(n, n), field.reshape(n, n, 2)
             found.append(Sheet(name, number, *arrays))
@@ -116,6 +119,12 @@ class FarFieldMap(Pictured):
             onward = _continued(bands.frequency[a * n + b], bands.frequency[i * n + j], step)
             places[i, j] = np.append(onward, -1)[places[a, b]]
         return places.reshape(n * n, -1)
+
+
+def _is_single(bands: Bands, row: int, n: int) -> bool:
+    """Whether a mode has a polarization of its own. Degenerate ones mix in any proportion."""
+    f = bands.frequency[row] + 1j * (bands.imag[row] if bands.imag else 0)
+    return np.count_nonzero(abs(f - f[n]) <= _DEGENERATE * abs(f[n])) == 1
 
 
 def _continued(here: Array, there: Array, reach: float) -> Array:
