@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from pcphot.api.shared import SolveOptions, on_one_thread, options_of, sweep_of
+from pcphot.api.shared import SolveOptions, options_of, sweep_of
+from pcphot.api.sweeps import bands
 from pcphot.arrays import Point
-from pcphot.drivers.bands.structure import band_structure
 from pcphot.geometry.crystal import Crystal
 from pcphot.spectra.sweep import Sweep
 from pcphot.studies.far_field.result import FarFieldMap
-from pcphot.studies.far_field.solve import check_resonances, far_field_request, square_about
+from pcphot.studies.far_field.solve import check_resonances, square_about
 
 
-@on_one_thread
 def far_field_map(
     crystal: Crystal,
     sweep: Sweep,
@@ -41,8 +40,7 @@ def far_field_map(
         found = far_field_map(slab, Sweep(["G"], "TE", window=(0.3, 0.43)), reach=0.05)
         [sheet.charge for sheet in found.sheets()]
     """
-    sweep, chosen = sweep_of(crystal, sweep), options_of(options).for_crystal(crystal)
+    sweep = sweep_of(crystal, sweep)
     check_resonances(crystal, sweep)
-    square = square_about(crystal, sweep, around, reach, grid, chosen)
-    problem = crystal, square.sweep, chosen
-    return square.unfolded(band_structure(*problem, far_field_request(*problem)))
+    square = square_about(crystal, sweep, around, reach, grid, options_of(options))
+    return square.unfolded(bands(crystal, square.sweep, gaps=False, **options))

@@ -9,11 +9,12 @@ import numpy as np
 from pcphot.cli.common import about, as_options, check_outputs, deliver, read_options, read_problem
 from pcphot.cli.job import Job
 from pcphot.cli.resuming import checkpoint_path, resumable
+from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.structure import band_structure
 from pcphot.files.results.checkpoint import bands_checkpoint
 from pcphot.files.tables import notes
 from pcphot.studies.far_field.result import FarFieldMap
-from pcphot.studies.far_field.solve import check_resonances, far_field_request, square_about
+from pcphot.studies.far_field.solve import check_resonances, square_about
 
 
 def far_field(words: Namespace, job: Job) -> int:
@@ -29,7 +30,7 @@ def far_field(words: Namespace, job: Job) -> int:
     checkpoint = bands_checkpoint(checkpoint_path(words), *problem, False, words.resume)
     with resumable([checkpoint], words, job) as (journal,):
         with about(words.file):
-            solved = band_structure(*problem, far_field_request(*problem), job.progress, journal)
+            solved = band_structure(*problem, Request(gaps=False), job.progress, journal)
         found = square.unfolded(solved)
         return deliver(found, far_field_table(found), found.shortfalls, words, job)
 

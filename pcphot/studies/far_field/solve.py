@@ -8,8 +8,6 @@ import numpy as np
 
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options, whole_number
-from pcphot.drivers.bands.request import Request
-from pcphot.drivers.equations import physics_of
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry import symmetry_of
@@ -50,12 +48,6 @@ class Square:
             fields = [row @ turn.T for row, turn in zip(bands.far_field, self.turn, strict=True)]
             bands = replace(bands, far_field=fields)
         return replace(bands, gaps=())
-
-
-def far_field_request(crystal: Crystal, sweep: Sweep, options: Options) -> Request:
-    """What the band structure of a map is to hold."""
-    measure = physics_of(crystal, sweep).measure("far_field", crystal, sweep, options)
-    return Request(gaps=False, measures=[measure])
 
 
 def check_resonances(crystal: Crystal, sweep: Sweep) -> None:
