@@ -47,7 +47,10 @@ def band_figure(
     if result.open is True:
         return resonance_figure(result, unit, limits, ax)
     if group_index is None:
-        is_guide = all(bands.velocity and bands.guided for bands in result.bands.values())
+        parts = result.bands.values()
+        is_guide = all(bands.velocity and bands.guided for bands in parts) and any(
+            row.any() for bands in parts for row in bands.guided or ()
+        )
         group_index = is_guide and ax is None
     figure, (axes, *beside) = panels_on(ax, 1 + group_index, (5.6 + 3.6 * group_index, 4.4))
     for panel in beside:
@@ -80,6 +83,8 @@ def _default_limits(result: BandStructure) -> Point:
     if result.sweep.window is not None:
         return result.sweep.window
     f = np.concatenate([row for bands in result.bands.values() for row in bands.frequency])
+    if result.sweep.kz and len(f) and np.ptp(f):  # The bands begin far above f = 0.
+        return max(f.min() - 0.1 * np.ptp(f), 0.0), f.max() + 0.03 * np.ptp(f)
     return 0.0, 1.03 * float(f.max(initial=0.0)) or 1.0
 
 
