@@ -81,6 +81,7 @@ class StackField(WaveField):
         media, turns = lit.meshes.media, float(lit.k[0] * lit.period / (2 * np.pi))
         super().__init__(media.materials, media.polarization.name, f, (turns, 0.0))
         self._lit, self._rows = lit, stack.rows
+        self.incident = 1.0
         scattered = lit.scatter(_ONLY)
         self._responses = [lit.response(row, 0) for row, _ in lit.layers]
         self._layer = np.repeat(np.arange(len(lit.layers)), [count for _, count in lit.layers])

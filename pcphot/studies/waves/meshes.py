@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
 from pcphot.mesh.refine.grading import bisect, grade_corners
+from pcphot.mesh.refine.layers import SKIN_DEPTHS
 from pcphot.mesh.refine.split import split_rows
 from pcphot.physics.scalar.rows.ports import placed_corners, shortest_cut
 from pcphot.physics.scalar.rows.row import Row
@@ -45,14 +47,20 @@ MOST_UNKNOWNS, MOST_ON_FACE = 1_000_000, 4_000
 # The bytes at a solve's peak for each entry: of a distinct cell's matrix, of any cell's matrix
 # without its interior, and of a matrix on one face. Measured on guides and on metal gratings.
 CELL_BYTES, SKELETON_BYTES, FACE_BYTES = 64, 120, 900
+# Before a row whose cells take more than this, the others give up what they have integrated.
+KEPT_BYTES = 2e8
 
 
 class Scales(NamedTuple):
-    """The arguments of `build_mesh`, rounded so that neighbouring frequencies share them."""
+    """The arguments of `build_mesh`, rounded so that neighbouring frequencies share them.
+
+    `outer_skin` is the least decay length in the materials outside the crystal.
+    """
 
     sizes: tuple[float, ...]
     skins: tuple[float, ...]
     mirrored: tuple[int, ...]
+    outer_skin: float
 
 
 class Grading(NamedTuple):
@@ -101,11 +109,12 @@ class Meshes:
     ) -> None:
         self.crystal, self.media, self.vectors, self._tallest = crystal, media, vectors, tallest
         self.ungraded = lru_cache(maxsize=4)(lambda s: with_medium(self.build(s), media.medium))
+        self._rows: WeakSet[Row] = WeakSet()
         self.row_at = lru_cache(maxsize=4)(self._row_at)
         self._corners = lru_cache(maxsize=4)(lambda scales: self.corners(self.ungraded(scales)))
 
     def build(self, scales: Scales | None) -> Mesh:
-        sizes, skins, mirrored = scales or (None, None, ())
+        sizes, skins, mirrored, _ = scales or (None, None, (), None)
         mesh = build_mesh(self.crystal, sizes, skins, mirrored=mirrored)
         heights = placed_corners(mesh, self.vectors, 0) @ np.linalg.inv(self.vectors)[:, 1]
         parts = np.ceil(np.ptp(heights[:, SIDE_ENDS], axis=2) / self._tallest).astype(int)
@@ -126,10 +135,11 @@ class Meshes:
         finite = np.isfinite(c) & np.isfinite(a).all(axis=(2, 3)) & a.any(axis=(2, 3))
         edges, known = _longest_edges(self.ungraded(None), len(self.crystal.materials)), {}
         with np.errstate(all="ignore"):
-            waves, decays = (k[:, : len(edges)] for k in self._wavenumbers(a, c))
-            sizes = WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves
+            waves, decays = self._wavenumbers(a, c)
+            sizes = WAVELENGTHS_PER_BLOCK * 2 * np.pi / waves[:, : len(edges)]
             sizes = np.where(sizes < edges, edges / _rounded_up(edges / sizes, 1.5), np.inf)
-            skins = np.where(decays * edges > 4, 1 / _rounded_up(decays, 3.0), np.inf)
+            longest = np.append(edges, [edges.max()] * (c.shape[1] - len(edges)))
+            skins = np.where(decays * longest > SKIN_DEPTHS, 1 / _rounded_up(decays, 3.0), np.inf)
         metals = np.trace(a, axis1=2, axis2=3).real[:, : len(edges)] < 0
         gradings: list[Grading | str] = []
         for n in range(len(f)):
@@ -138,7 +148,8 @@ class Meshes:
                 gradings.append(f"{name} has a pole there")
                 continue
             mirrored = tuple(np.flatnonzero(metals[n]).tolist())
-            scales = Scales(tuple(sizes[n].tolist()), tuple(skins[n].tolist()), mirrored)
+            inner, outer = (tuple(part.tolist()) for part in np.split(skins[n], [len(edges)]))
+            scales = Scales(tuple(sizes[n].tolist()), inner, mirrored, min(outer, default=math.inf))
             if (key := (scales, a[n].tobytes())) not in known:
                 known[key] = self._grading(scales, a[n])
             gradings.append(known[key])
@@ -162,7 +173,9 @@ class Meshes:
 
     def row(self, mesh: Mesh, degree: int) -> Row:
         media = self.media
-        return Row(mesh, degree, self.vectors, self.start(mesh), media.admittance, media.isotropic)
+        row = Row(mesh, degree, self.vectors, self.start(mesh), media.admittance, media.isotropic)
+        self._rows.add(row)
+        return row
 
     def _row_at(self, grading: Grading, halvings: int, degree: int) -> Row:
         blocks = len(self.ungraded(grading.scales)) << 2 * halvings
@@ -175,6 +188,9 @@ class Meshes:
         _refuse_past(len(row.ports), MOST_ON_FACE, "between two rows")
         in_cells = CELL_BYTES * (row.kind.max(initial=0) + 1) * (degree + 1) ** 4
         check_memory(on_skeleton + in_cells + FACE_BYTES * len(row.ports) ** 2, degree)
+        if in_cells > KEPT_BYTES:
+            for earlier in self._rows:
+                earlier.forget()
         sizes = len(mesh), degree, row.space.unknowns, len(row.ports)
         log.info("a row of %d blocks at degree %d has %d unknowns, %d on a face", *sizes)
         return row

@@ -18,6 +18,8 @@ from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
+from pcphot.mesh.refine.layers import SKIN_DEPTHS
+from pcphot.mesh.refine.split import cut_edges, separate
 from pcphot.physics.scalar.rows.ports import follows_line, placed_corners
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.studies.waves.media import Media
@@ -71,16 +73,40 @@ class StackMeshes(Meshes):
         return (self.surface - self.depth) / self._height
 
     def build(self, scales: Scales | None) -> Mesh:
-        sizes, skins, mirrored = scales or (None, None, ())
+        sizes, skins, mirrored, _ = scales or (None, None, (), None)
         lines = self.surface, self.surface - self.depth
         for cut in (None, lines if self.depth else self.surface):
             mesh = build_mesh(self.crystal, sizes, skins, mirrored=mirrored, cut=cut)
             if all(follows_line(mesh, self.vectors, y / self._height) for y in lines):
-                return mesh
+                return self._with_skin(mesh, scales) if scales and self.depth else mesh
         raise InputError(
             f"the mesh has no edges along the stack's surface at y = {self.surface:.6g}; "
             "choose the offset of a line that it follows"
         )
+
+    def _with_skin(self, mesh: Mesh, scales: Scales) -> Mesh:
+        """Thin layers along the surface, which lays bare a metal that it cuts or that it bounds."""
+        while True:
+            on_surface = self._on_surface(mesh)
+            met = np.array(scales.skins)[mesh.material[on_surface.any(axis=1)]]
+            thickness = SKIN_DEPTHS * met.min(initial=scales.outer_skin)
+            marked = np.isin(np.arange(mesh.vertex_count), mesh.vertices[on_surface])
+            along = np.zeros(mesh.edge_count, bool)
+            along[mesh.edges[on_surface[:, SIDE_ENDS].all(axis=2)]] = True
+            leaving = marked[mesh.edge_vertices].any(axis=1) & ~along
+            if (longest := mesh.edge_lengths[leaving].max()) < 2 * thickness:
+                return mesh
+            if (finer := separate(mesh, marked, along)) is mesh:
+                # Each layer is a quarter of the last, and leaves the block behind it its shape.
+                share = np.minimum(max(thickness, longest / 4) / mesh.edge_lengths, 0.5)
+                share = np.where(marked[mesh.edge_vertices[:, 0]], share, 1 - share)
+                finer = cut_edges(mesh, np.where(leaving, share, np.nan))
+            mesh = finer
+
+    def _on_surface(self, mesh: Mesh) -> Array:
+        """Which corners of each block lie on a surface, in any row."""
+        heights = (mesh.corner_frames[0].imag - self.surface) / self._height
+        return abs(heights - np.rint(heights)) < ON_SURFACE
 
     def _caps(self, row: Row) -> tuple[Row, Row]:
         """The row with the incident material below the surface, and with the exit's above it."""
@@ -98,8 +124,7 @@ class StackMeshes(Meshes):
 
     def _is_intricate(self, mesh: Mesh) -> bool:
         """Whether the mesh is graded toward a point of the surface, or will be."""
-        points = placed_corners(mesh, self.vectors, self.surface / self._height)
-        on_surface = abs(points[..., 1] - self.surface) < ON_SURFACE * self._height
+        on_surface = self._on_surface(mesh)
         if np.isin([corner.vertex for corner in mesh.corners], mesh.vertices[on_surface]).any():
             return True
         lengths = mesh.edge_lengths[mesh.edges[on_surface[:, SIDE_ENDS].all(axis=2)]]

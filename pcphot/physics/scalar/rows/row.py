@@ -58,14 +58,18 @@ class Row:
         self.cells = np.flatnonzero(~conducting)
         self.pinned = np.zeros(ports.size, bool)
         self.pinned[ports.index[conducting]] = medium.pinned
-        distinct, self.kind = _congruent(space, self.cells, isotropic)
-        self.matrices = CellMatrices(space, distinct)
+        self._distinct, self.kind = _congruent(space, self.cells, isotropic)
+        self.forget()
         self.skeleton = Skeleton(ports.index[self.cells], self.nodes.boundary)
         self.faces_met = np.bincount(ports.both, minlength=ports.size)
         dead = self.pinned | ~np.isin(np.arange(ports.size), self.skeleton.unknowns)
         # A point of the cut that lies in a conductor carries no wave from one row to the next.
         self.shut = dead[ports.front] & dead[ports.back] & (self.faces_met[ports.front] == 1)
         self.shut &= self.faces_met[ports.back] == 1
+
+    def forget(self) -> None:
+        """Free the cells' integrals. They are computed again if they are needed."""
+        self.matrices = CellMatrices(self.space, self._distinct)
 
     @cached_property
     def uncondensed(self) -> Skeleton:
@@ -112,9 +116,11 @@ class Response:
     def absorption(self, form: Form) -> Array:
         """The matrix A for which this part of the form takes xᴴA x out of |x|² − |y|²."""
         row = self.row
-        fields = self.fields(np.eye(len(row.ports.both)))
-        loads = row.matrices.of(form)[row.kind] @ fields
-        matrix = np.tensordot(fields.conj(), loads, ((0, 1), (0, 1)))
+        fields, matrices = self.fields(np.eye(len(row.ports.both))), row.matrices.of(form)
+        lossy = np.flatnonzero(matrices.any(axis=(1, 2))[row.kind])
+        matrix = np.zeros((fields.shape[2],) * 2, complex)
+        for cell in lossy:
+            matrix += fields[cell].conj().T @ (matrices[row.kind[cell]] @ fields[cell])
         return 2j * row.admittance * (matrix - matrix.conj().T)
 
     def fields(self, incoming: Array) -> Array:
