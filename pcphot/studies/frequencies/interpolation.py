@@ -116,6 +116,13 @@ class Interpolant:
         known.update(self._samples)
         return [known[n] if n in known else self._exact(n) for n in places.tolist()]
 
+    def near(self, place: int, f: float) -> Array | None:
+        """The arrays at a place and at a frequency next to it, if one formula gives both."""
+        for piece in self._pieces:
+            if piece.holds(self._f[[place]], self._materials[[place]], self._accuracy)[0]:
+                return piece(np.array([self._f[place], f]))
+        return None
+
     def _cover(self, span: Array) -> None:
         if len(span) >= FEWEST_FREQUENCIES and not self._fitted(span):
             self._cover(span[: len(span) // 2])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,15 @@ log = logging.getLogger(__name__)
 Report = Callable[[float], None]
 # Takes a polarization and ascending frequencies, and yields each one's place with its row. Besides
 # its results, a row has an "error", a "shortfall", and the "unknowns" and "degree" that gave it.
+# Its "refusal", if it has one, is raised on every rank.
 Solve = Callable[[str, Array, Report], Iterable[tuple[int, Row]]]
 Task = tuple[str, float]
+
+
+def ticker(report: Report, frequencies: int, usual: int) -> Callable[[], None]:
+    """To be called at each solve for some frequencies that end together, after `usual` solves."""
+    solves = itertools.count()
+    return lambda: report(-frequencies * math.expm1(-1.5 * next(solves) / usual))
 
 
 class FrequencySweep:
@@ -64,6 +72,8 @@ class FrequencySweep:
         tasks = [(name, x) for x in sorted(set(f)) for name in polarizations]
         tasks = [task for task in tasks if task not in self._rows]
         self._rows |= self._workers.share(tasks, self._work, None, self._journal)
+        for refusal in (row["refusal"] for row in self._rows.values() if "refusal" in row):
+            raise InputError(refusal)
         if not any(row["unknowns"] for row in self._rows.values()):
             raise InputError(self.shortfalls()[0])
         return {name: [self._rows[name, x] for x in f] for name in polarizations}
@@ -78,7 +88,7 @@ class FrequencySweep:
             if self._progress:
                 self._progress(shown, total)
 
-        for name, some in groupby(sorted(tasks), lambda task: task[0]):
+        for name, some in itertools.groupby(sorted(tasks), lambda task: task[0]):
             f = [x for _, x in some]
             for place, row in self._solve(name, np.array(f), report):
                 yield (name, f[place]), row

@@ -1,6 +1,7 @@
 """The options of wavenumbers and stack."""
 
 from pcphot.cli.arguments.shared import Command, solving, sweeping
+from pcphot.studies.design.arguments import differentiating
 from pcphot.studies.frequencies.flags import one_method, resolving, with_field
 
 
@@ -11,6 +12,8 @@ def add_commands(command: Command) -> None:
     add("--wave", type=int, metavar="N", help="the field's wave, by its number in the table (1)")
 
     text = "what some rows of the crystal reflect and transmit"
-    add = command("stack", "pcphot.studies.waves.command:stack", text, *shared, resolving)
+    add = command(
+        "stack", "pcphot.studies.waves.command:stack", text, *shared, resolving, differentiating
+    )
     add("--orders", action="store_true", help="also print each diffraction order")
     add("--bands", action="store_true", help="also store the crystal's bands, and draw them")

@@ -14,6 +14,7 @@ from pcphot.core.options import Options, whole_number
 from pcphot.drivers.sharing import Journal
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
+from pcphot.studies.design.command import differentiator
 from pcphot.studies.frequencies.field_command import field_request
 from pcphot.studies.waves.checkpoint import wave_checkpoint
 from pcphot.studies.waves.reader import read_stack, read_wavenumbers
@@ -56,11 +57,13 @@ def stack(words: Namespace, job: Job) -> int:
     crystal, sample = read_stack(words.file, read_changes(words, "stack"))
     options, picture = read_options(words, job), field_request(words, job, crystal, sample)
     extras = {"bands": bool(words.bands or words.plot), "resolve": words.resolve}
+    with_gradients = differentiator(words, "stack")
     with _journal(words, job, crystal, sample, options, extras["bands"]) as journal:
         with about(words.file):
             result = stack_spectrum(
                 crystal, sample, options, progress=job.progress, journal=journal, **extras
             )
+            result = with_gradients(result, options)
 
         def draw(path: str) -> None:
             from pcphot.plots.draw import plot

@@ -47,7 +47,8 @@ class Media:
             np.maximum.at(self.peaks, space.material, ratio.max(axis=(1, 2)))
         sizes = abs(self.at(f)[0][:, mesh.material[:: 1 + len(mesh) // 50]]).max(axis=(2, 3))
         typical = np.median(sizes[np.isfinite(sizes)]) if np.isfinite(sizes).any() else 1
-        self.admittance = ADMITTANCE * float(np.clip(typical, 0.05, 5))
+        self.typical_stiffness = float(np.clip(typical, 0.05, 5))
+        self.admittance = ADMITTANCE * self.typical_stiffness
 
     def at(self, f: Array) -> tuple[Array, Array]:
         """a and c, shaped (frequencies, materials, 2, 2) and (frequencies, materials)."""

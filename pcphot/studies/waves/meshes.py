@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 from weakref import WeakSet
 
@@ -24,6 +24,7 @@ from pcphot.drivers.adaptivity.plan import (
 )
 from pcphot.drivers.memory import TooLargeError, bytes_available
 from pcphot.errors import InputError
+from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.graded import with_medium
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import SIDE_ENDS, Mesh
@@ -32,7 +33,7 @@ from pcphot.mesh.corners import Corner
 from pcphot.mesh.refine.grading import bisect, grade_corners
 from pcphot.mesh.refine.layers import SKIN_DEPTHS
 from pcphot.mesh.refine.split import split_rows
-from pcphot.physics.scalar.rows.ports import placed_corners, shortest_cut
+from pcphot.physics.scalar.rows.ports import Faces, RowFaces, placed_corners, shortest_cut
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.studies.waves.media import Media
 
@@ -129,6 +130,9 @@ class Meshes:
     def start(self, mesh: Mesh) -> float:
         return shortest_cut(mesh, self.vectors)
 
+    def cut(self, mesh: Mesh) -> Callable[[CellMatrices], Faces]:
+        return partial(RowFaces, self.vectors, self.start(mesh))
+
     def gradings(self, f: Array) -> list[Grading | str]:
         """For each frequency its grading, or why it has none."""
         a, c = self.media.at(f)
@@ -172,8 +176,7 @@ class Meshes:
         return grade_corners(mesh, list(layers.values()), GRADING, vertices=list(layers))
 
     def row(self, mesh: Mesh, degree: int) -> Row:
-        media = self.media
-        row = Row(mesh, degree, self.vectors, self.start(mesh), media.admittance, media.isotropic)
+        row = Row(mesh, degree, self.cut(mesh), self.media.admittance, self.media.isotropic)
         self._rows.add(row)
         return row
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 import math
 from collections.abc import Iterator
@@ -17,7 +16,7 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.physics.scalar.rows.bloch import bloch_turns
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.studies.frequencies.interpolation import FEWEST_FREQUENCIES
-from pcphot.studies.frequencies.sweep import Report
+from pcphot.studies.frequencies.sweep import Report, ticker
 from pcphot.studies.waves.illumination import Illumination, Scattered, check_incident
 from pcphot.studies.waves.media import Media, is_lossless
 from pcphot.studies.waves.meshes import Grading
@@ -121,11 +120,8 @@ class StackSolver:
     def _answers(
         self, grading: Grading, f: Array, run: Array, report: Report
     ) -> Iterator[StackAnswer]:
-        solves = itertools.count()
         usual = min(2 * len(run), USUAL_SOLVES) * (3 if self.meshes.depth else 1)
-
-        def tick() -> None:
-            report(-len(run) * math.expm1(-1.5 * next(solves) / usual))
+        tick = ticker(report, len(run), usual)
 
         def solve(some: Array, level: Level, places: list[int]) -> list[Powers]:
             log.info("%d frequencies at degree %d", len(places), level.degree)
@@ -188,7 +184,7 @@ class StackSolver:
         row, known = lit.row, scattered.scattering
         scattering = known[row] if row in known else lit.scattering(row, places)
         sideways = lit.k[places, None] * self.meshes.vectors[1, 0] / (2 * np.pi)
-        turns = bloch_turns(scattering, row.shut) - sideways
+        turns = bloch_turns(scattering, row.shut()) - sideways
         return [t - np.rint(t.real) for t in (t[abs(t.imag) < DECAY_SHOWN] for t in turns)]
 
 

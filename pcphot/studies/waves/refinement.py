@@ -143,7 +143,7 @@ def converged(
         spent = grading.out_of_layers(level.degree) and (stalled or errors.min() / 3 > allowed)
         if grading.critical or spent:
             raise NoFinerPlanError(grading.corner_text)
-        if not stalled and level.degree < HIGHEST_DEGREE:
+        if not stalled and higher <= HIGHEST_DEGREE:
             return level._replace(degree=higher)
         # Once the blocks are halved, a stall is not their fault.
         halved = level.halvings - first.halvings

@@ -94,7 +94,7 @@ class RootFinder:
 
         def solve(level: Level, _: list[int]) -> list[Candidates]:
             response = Response(row := self._meshes.row_at(grading, *level), form, self._phase)
-            waves = bloch_waves(response.scattering(), row.shut, self._max_decay + MARGIN)
+            waves = bloch_waves(response.scattering(), row.shut(), self._max_decay + MARGIN)
             return [Candidates(response, waves)]
 
         def compare(coarse: Candidates, fine: Candidates, factor: float) -> dict[str, float]:

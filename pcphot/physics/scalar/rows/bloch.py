@@ -59,7 +59,7 @@ class BlochWaves:
 def bloch_waves(scattering: Array, shut: Array, max_decay: float) -> BlochWaves:
     """Every wave with |Im turns| ≤ `max_decay`. The points `shut` of each face are left out."""
     used = np.tile(~shut, 2)
-    left_side, right_side = _pencil(scattering[used][:, used])
+    left_side, right_side = pencil(scattering[used][:, used])
     n = len(left_side) // 2
     for shift in SHIFTS:
         inverse = np.linalg.inv(left_side - shift * right_side)
@@ -118,13 +118,14 @@ def _slow_part(shifted: Array, shift: complex, max_decay: float) -> Eigenpairs |
 def bloch_turns(scattering: Array, shut: Array) -> Array:
     """log(z)/2πi alone, for scattering matrices along a first axis."""
     used = np.tile(~shut, 2)
-    left_side, right_side = _pencil(scattering[:, used][:, :, used])
+    left_side, right_side = pencil(scattering[:, used][:, :, used])
     values = np.linalg.eigvals(np.linalg.solve(left_side - SHIFTS[0] * right_side, right_side))
     with np.errstate(all="ignore"):
         return np.log(SHIFTS[0] + 1 / values) / (2j * np.pi)
 
 
-def _pencil(scattering: Array) -> tuple[Array, Array]:
+def pencil(scattering: Array) -> tuple[Array, Array]:
+    """The two sides of the equation above. Leading axes are kept."""
     n = scattering.shape[-1] // 2
     unit = np.broadcast_to(np.eye(2 * n), scattering.shape)
     return (

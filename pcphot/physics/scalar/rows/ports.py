@@ -14,17 +14,47 @@ from pcphot.mesh.blocks import Mesh
 CUTS_TRIED = 32
 
 
-class Ports:
+class Faces:
+    """The nodes of a piece that is cut out of a periodic mesh. One on a cut has a copy each side.
+
+    Attributes:
+        vectors: The steps between the piece and its images.
+        inside: Whether each block belongs to the piece.
+        moves: The lattice vector that brings each block there.
+        index: The copies on each block, numbered up to `size`.
+        turns: How many periods each lies from its copy's own place, if the piece is periodic.
+        both: The copies on all of the piece's faces.
+    """
+
+    vectors: Array
+    inside: Array
+    moves: Array
+    index: Array
+    size: int
+    turns: Array
+    both: Array
+
+    def __len__(self) -> int:
+        """The unknowns on one of two faces."""
+        return len(self.both) // 2
+
+
+def nodes_on_sides(matrices: CellMatrices) -> Array:
+    """The positions of a block's nodes along its sides η = 0, η = 1, ξ = 0 and ξ = 1."""
+    grid = np.argsort(matrices.order).reshape(2 * (matrices.space.degree + 1,))
+    return np.array([grid[0], grid[-1], grid[:, 0], grid[:, -1]])
+
+
+class RowFaces(Faces):
     """The row that repeats along `vectors[0]`. The next one lies `vectors[1]` further on.
 
     It holds the cells whose centres lie between `start` and `start` + 1, in units of the second
-    vector. An unknown on the cut gets a copy for each side: `front[j]` and `back[j]` are the same
-    point of the crystal, one row apart. `index` numbers the copies on each cell, `positions` says
-    where they lie, and `turns` how many periods along the row they are from their copy's own place.
+    vector. `front[j]` and `back[j]` are the same point of the crystal, one row apart. `positions`
+    says where each block's nodes lie.
     """
 
-    def __init__(self, matrices: CellMatrices, vectors: Array, start: float) -> None:
-        self.vectors, self.start = vectors, start
+    def __init__(self, vectors: Array, start: float, matrices: CellMatrices) -> None:
+        self.vectors, self.start, self.inside = vectors, start, np.ones(len(matrices.index), bool)
         self.moves = _moves(matrices.space.mesh, vectors, start)
         self.positions = matrices.positions + self.moves[:, None]
         unknown = matrices.index
@@ -37,9 +67,6 @@ class Ports:
         self.front = np.setdiff1d(np.arange(self.size), first[1:] - 1, assume_unique=True)
         self.back = self.front + 1
         self.both = np.append(self.front, self.back)
-
-    def __len__(self) -> int:
-        return len(self.front)
 
 
 def shortest_cut(mesh: Mesh, vectors: Array) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.fem import basis
+from pcphot.physics.scalar.rows.ports import RowFaces, nodes_on_sides
 from pcphot.physics.scalar.rows.row import Row
 
 # Gauss's rule needs a point for every 4 radians of a wave on an edge, and then a few to converge.
@@ -24,13 +25,12 @@ RADIANS_PER_POINT, SPARE_POINTS = 3.2, 12
 class Surface:
     """The front face of a row, which must be a straight line along x."""
 
-    def __init__(self, row: Row) -> None:
-        ports, degree = row.ports, row.space.degree
+    def __init__(self, row: Row[RowFaces]) -> None:
+        ports = row.ports
         self._row, self.period = row, float(ports.vectors[0, 0])
         place = np.full(ports.size, -1)
         place[ports.front] = np.arange(len(ports))
-        grid = np.argsort(row.nodes.order).reshape(degree + 1, degree + 1)
-        sides = np.array([grid[0], grid[-1], grid[:, 0], grid[:, -1]])
+        sides = nodes_on_sides(row.nodes)
         # The ends of a side can lie on the face when its middle does not.
         heights = ports.positions[..., 1][:, sides] - ports.start * ports.vectors[1, 1]
         on_face = (place[ports.index[:, sides]] >= 0).all(axis=2)

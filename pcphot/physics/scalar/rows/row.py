@@ -12,8 +12,10 @@ the impedance-to-impedance map of Gillman, Barnett and Martinsson.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -24,15 +26,17 @@ from pcphot.fem.form import Form
 from pcphot.fem.space import Space, metric
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.scalar.rows.faces import FaceInverse
-from pcphot.physics.scalar.rows.ports import Ports
+from pcphot.physics.scalar.rows.ports import Faces, RowFaces
 
 # A cell whose Schur complement outgrows its matrix by this factor is at a resonance of its own
 # interior. Eliminating that would cost as many digits.
 RESONANT_GROWTH = 1e5
 
+Cut = TypeVar("Cut", bound=Faces)
 
-class Row:
-    """The elements of one degree on a row of the crystal. `Ports` explains `vectors` and `start`.
+
+class Row(Generic[Cut]):
+    """The elements of one degree on a row of the crystal, or on another piece that `cut` numbers.
 
     `isotropic` promises that every form to come is, so that turned cells can share their matrices.
     """
@@ -41,8 +45,7 @@ class Row:
         self,
         mesh: Mesh,
         degree: int,
-        vectors: Array,
-        start: float,
+        cut: Callable[[CellMatrices], Cut],
         admittance: float,
         isotropic: bool,
     ) -> None:
@@ -53,19 +56,21 @@ class Row:
         )
         self.space = space = Space(unpinned, degree)
         self.admittance, self.nodes = admittance, CellMatrices(space)
-        self.ports = ports = Ports(self.nodes, vectors, start)
+        self.ports = ports = cut(self.nodes)
         conducting = np.isin(mesh.material, medium.conductors)
-        self.cells = np.flatnonzero(~conducting)
+        self.cells = np.flatnonzero(~conducting & ports.inside)
         self.pinned = np.zeros(ports.size, bool)
         self.pinned[ports.index[conducting]] = medium.pinned
         self._distinct, self.kind = _congruent(space, self.cells, isotropic)
         self.forget()
         self.skeleton = Skeleton(ports.index[self.cells], self.nodes.boundary)
         self.faces_met = np.bincount(ports.both, minlength=ports.size)
-        dead = self.pinned | ~np.isin(np.arange(ports.size), self.skeleton.unknowns)
-        # A point of the cut that lies in a conductor carries no wave from one row to the next.
-        self.shut = dead[ports.front] & dead[ports.back] & (self.faces_met[ports.front] == 1)
-        self.shut &= self.faces_met[ports.back] == 1
+
+    def shut(self: Row[RowFaces]) -> Array:
+        """The points of the cut that lie in a conductor, and carry no wave to the next row."""
+        dead = self.pinned | ~np.isin(np.arange(self.ports.size), self.skeleton.unknowns)
+        dead &= self.faces_met == 1
+        return dead[self.ports.front] & dead[self.ports.back]
 
     def forget(self) -> None:
         """Free the cells' integrals. They are computed again if they are needed."""

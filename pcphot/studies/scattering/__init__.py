@@ -1,0 +1,1 @@
+"""The scattering matrix between the waveguide ports of a device: `scattering`."""

@@ -1,0 +1,3 @@
+from pcphot.files.results.kinds import Kind
+
+KINDS = (Kind("scattering", "result:ScatteringMatrix", "picture:scattering_figure", "scattering"),)
