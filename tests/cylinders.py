@@ -38,7 +38,7 @@ def root_near(function, f):
 
 
 def mie_resonances(window, depth, *cylinder, orders=20):
-    """Every resonance of one cylinder in a box, with those of m > 0 twice, from a grid of starts."""
+    """Every resonance of one cylinder in a box, with those of m > 0 twice."""
     found = []
     for m in range(orders):
         roots = []

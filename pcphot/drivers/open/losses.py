@@ -1,7 +1,8 @@
 """What a resonance loses, and how well that is known.
 
-At a mode uᴴT(f)u = 0. Where nothing absorbs, only the frame adds to its imaginary part, by the power
-that leaves. That gives Im f to a small share of itself, however far it lies below the error of Re f.
+At a mode uᴴT(f)u = 0. Where nothing absorbs, only the frame adds to its imaginary part, by the
+power that leaves. That gives Im f to a small share of itself, however far it lies below the error
+of Re f.
 """
 
 from __future__ import annotations

@@ -27,7 +27,6 @@ from pcphot.physics.open.outgoing import check_exterior, wavenumbers
 from pcphot.physics.open.stretched import StretchedMesh, StretchedSplit
 from pcphot.physics.scalar.accumulation import Accumulation, accumulation_points
 from pcphot.solvers.projected.ritz import Box
-from pcphot.solvers.search.slices import SLICE
 from pcphot.solvers.search.targets import Region, Target
 from pcphot.spectra.sweep import Sweep
 
@@ -179,11 +178,7 @@ class DeviceGoal(Goal):
 
     @cached_property
     def estimated_modes(self) -> int:
-        """Weyl's law counts waves that mostly leave at once. It only says if there may be many."""
-        if self.found is not None:
-            return self.found
-        by_weyl = super().estimated_modes
-        return by_weyl if by_weyl > 2 * SLICE else 1
+        return super().estimated_modes if self.found is None else self.found
 
     def first_plan(self, options: Options) -> Plan:
         return first_plan(self, options, self.setting.meshed)

@@ -14,11 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
+from pcphot.fem.form import Form, bloch_form
 from pcphot.materials.models import Material
 from pcphot.materials.rational import Rational
 from pcphot.mesh.corners import Corner, find_corners
 from pcphot.physics.open.mesh import FramedMesh, stretch_jacobian
 from pcphot.physics.scalar.split import SplitForm
+
+_FRAME_WEIGHT = 1e-8
+"""It keeps the mass that makes sources positive definite."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +71,7 @@ class StretchedSplit(SplitForm):
     def __init__(self, materials: Sequence[Material], polarization: str, mesh: StretchedMesh):
         super().__init__(materials, polarization)
         self.unstretched = SplitForm(materials, polarization)
+        self._in_frame = mesh.stretched.any(axis=1)
         factors = np.where(mesh.stretched, complex(mesh.frame.stretch), 1)
         inverse, area = stretch_jacobian(1 / factors, mesh.enclosure.axis), factors.prod(axis=1)
         stiffness = np.where(
@@ -96,6 +101,10 @@ class StretchedSplit(SplitForm):
     def rationals(self) -> list[Rational]:
         plain = super().rationals()
         return [*plain, *(plain[term] * 1j for term in self._doubled)]
+
+    def mass_form(self, k: Array) -> Form:
+        """Mostly the device's. Sources in the frame would only excite the frame's own modes."""
+        return bloch_form(0, np.where(self._in_frame, _FRAME_WEIGHT, 1), np.zeros(2))
 
     def weights(self, coefficients: Array) -> tuple[Array, Array]:
         """Those without the stretch. They weigh errors, and the stretch has modulus 1."""
