@@ -1,0 +1,1 @@
+"""What a slab reflects, transmits and absorbs of a plane wave."""

@@ -1,0 +1,25 @@
+"""The options of spectrum."""
+
+from argparse import ArgumentParser
+
+from pcphot.cli.arguments.shared import Command, solving, sweeping
+from pcphot.studies.frequencies.flags import resolving
+
+_HELP = {
+    "polarization": "s, p, both, plus, minus or circular, in place of the file's",
+    "tolerance": "absolute error of each share of the power (default 1e-4)",
+    "solver": "has no effect: there is no eigenproblem",
+    "groups": "groups of ranks that share out the frequencies",
+}
+
+
+def add_commands(command: Command) -> None:
+    text = "what a slab reflects, transmits and absorbs of a plane wave"
+    shared = solving, sweeping, _own_help, resolving
+    add = command("spectrum", "pcphot.studies.spectrum.command:spectrum", text, *shared)
+    add("--orders", action="store_true", help="also print each order, with its amplitudes")
+
+
+def _own_help(parser: ArgumentParser) -> None:
+    for action in parser._actions:
+        action.help = _HELP.get(action.dest, action.help)

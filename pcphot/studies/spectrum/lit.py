@@ -1,0 +1,199 @@
+"""A plane wave on one discretisation of a slab.
+
+A wave that comes in with the amplitude a in some channel gives
+
+    (T₀ + U D Uᴴ) x = 2 U D a,
+
+and what goes out is Uᴴ x − a. An error δT changes the amplitude in channel i by −yᵢᴴ δT x, where
+Tᴴ yᵢ is that channel's column of U. So the errors of the x and the y together give that of S.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.core.operators import Operator
+from pcphot.materials.models import Material
+from pcphot.physics.slab.form import SlabForm, maxwell_weights
+from pcphot.physics.slab.model import SlabModel, SlabOperators
+from pcphot.physics.slab.plan import SlabPlan
+from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.shift import INNER_RESIDUAL
+from pcphot.physics.slab.structure import SlabStructure
+from pcphot.studies.spectrum.request import Incidence
+
+# Round-off in κ² leaves κ this uncertain at a cut-off, relative to ω. No κ is taken as smaller.
+LEAST_DECAY_RATE = 1e-9
+# The y of this many open channels are solved for, the strongest first. The others count as alike.
+MOST_WATCHED = 8
+
+
+class Ports(NamedTuple):
+    """The channels at one frequency.
+
+    Attributes:
+        channels: Their wave vectors and directions.
+        admittance: D.
+        incident: a, in a column for each polarization. Each brings unit power.
+        outgoing: Takes an amplitude on the mesh's face to one of unit power on the slab's face.
+            It is 0 for a channel that is not open.
+        rate: κ.
+    """
+
+    channels: Channels
+    admittance: Array
+    incident: Array
+    outgoing: Array
+    rate: Array
+
+    @property
+    def open(self) -> Array:
+        return np.flatnonzero(self.outgoing)
+
+
+class Excited(NamedTuple):
+    """The solution at one frequency.
+
+    Attributes:
+        fields: x for each polarization, and then y for each watched channel.
+        watched: Those channels.
+        amplitudes: What leaves in every channel, in a column for each polarization.
+    """
+
+    fields: Array
+    watched: Array
+    amplitudes: Array
+
+
+def absorbers(structure: SlabStructure) -> list[Material]:
+    """The materials that absorb. That of the lower half-space comes last."""
+    assert structure.crystal.slab is not None
+    below = structure.crystal.slab.below
+    return sorted((m for m in structure.shown if not m.lossless), key=lambda m: m == below)
+
+
+class LitSlab:
+    """One plan under one incident wave, with the same orders at every frequency.
+
+    Args:
+        plan: The discretisation.
+        incidence: The wave.
+        operators_for: Gives the plan's operators at a wave vector ky along a grating's lines.
+
+    Attributes:
+        orders: For each pair of channels its side, and then its order (m, n).
+    """
+
+    def __init__(
+        self,
+        plan: SlabPlan,
+        incidence: Incidence,
+        operators_for: Callable[[SlabPlan, float], SlabOperators],
+    ) -> None:
+        self.plan, self.incidence, self.structure = plan, incidence, plan.grid.structure
+        self._operators = lru_cache(2)(lambda ky: operators_for(plan, ky))
+        self._ports: dict[float, Ports] = {}
+        lattice, f = self.structure.crystal.lattice, self.structure.frequencies
+        self.middle = float(f[len(f) // 2])
+        self.space = self.operators(self.middle).space
+        k = self.wave_vectors(f)
+        along, found = k @ incidence.heading, []
+        for one in k[np.unique([along.argmin(), len(f) // 2, along.argmax()])]:
+            near = SlabModel(self.operators(self.middle), one).channels
+            steps = np.rint((near.q - one) @ np.linalg.inv(lattice.reciprocal)).astype(int)
+            found.append(np.column_stack([near.side, steps]))
+        self.orders = np.unique(np.concatenate(found), axis=0)
+
+    def wave_vectors(self, f: Array) -> Array:
+        """The incident wave's, in the plane and in radians per a."""
+        epsilon, mu = self.structure.half_spaces[-1].material.at(f)
+        index = np.sqrt((epsilon[..., 0, 0] * mu[..., 0, 0]).real.clip(0))
+        length = 2 * np.pi * f * index * np.sin(np.radians(self.incidence.angle))
+        return np.asarray(length[..., None] * self.incidence.heading)
+
+    def operators(self, f: float) -> SlabOperators:
+        is_line = self.structure.crystal.lattice.is_line
+        return self._operators(float(self.wave_vectors(np.array(f))[1]) if is_line else 0.0)
+
+    def model(self, f: float) -> SlabModel:
+        model = SlabModel(self.operators(f), self.wave_vectors(np.array(f)), [f])
+        model.channels = self.channels(model.k, model.operators)
+        return model
+
+    def channels(self, k: Array, operators: SlabOperators | None = None) -> Channels:
+        """Those at k. The specular order, and any along z, has the incident wave's s and p."""
+        steps = self.orders[:, 1:] @ self.structure.crystal.lattice.reciprocal
+        halves = self.structure.half_spaces
+        q = [k + steps[self.orders[:, 0] == half.side] for half in halves]
+        channels = Channels(operators.space if operators else self.space, k, halves, q)
+        x, y = self.incidence.heading
+        own = ~steps.any(axis=1) | (np.hypot(*(k + steps).T) < 1e-12)
+        channels.direction.reshape(-1, 2, 2)[own] = [[-y, x], [x, y]]
+        return channels
+
+    def ports(self, f: float) -> Ports:
+        if f not in self._ports:
+            self._ports[f] = self._new_ports(f)
+        return self._ports[f]
+
+    def _new_ports(self, f: float) -> Ports:
+        channels = self.channels(self.wave_vectors(np.array(f)))
+        is_open, factors = channels.is_open(f), channels.squares(f)[1]
+        rate, least = channels.decay_rates(f, is_open), LEAST_DECAY_RATE * 2 * np.pi * f
+        # On its cut-off an order carries no power, whichever way round-off has gone.
+        is_open &= abs(rate) > least
+        rate = np.where(abs(rate) > least, rate, least)
+        admittance = factors * np.where(channels.is_p, 1 / rate, rate)
+        buffers = np.array([half.buffer for half in channels.half_spaces])[channels.half]
+        phase, power = np.exp(rate * buffers * is_open), -admittance.imag * is_open
+        # The part of p in the plane points along q for a wave that goes up, and else against it.
+        outgoing = phase * np.sqrt(power.clip(0)) * np.where(channels.is_p, channels.side, 1)
+        lit = np.repeat((self.orders == (1, 0, 0)).all(axis=1), 2)
+        incident = np.zeros((len(channels), len(self.incidence.polarizations)), complex)
+        incident[lit] = (phase[lit] * [1, -1] / np.sqrt(power[lit]))[:, None] * self.incidence.jones
+        return Ports(channels, admittance, incident, outgoing, rate)
+
+    def solve(self, f: float) -> Excited:
+        """The fields at f, from the closed problem's response to each channel."""
+        model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
+        channels, operators, k = model.channels, model.operators, model.k
+        form, sources = operators.closed(f), channels.sources(np.eye(len(channels)))
+        inverter = operators.inverter(form)
+        closed = inverter(k).solve(sources, INNER_RESIDUAL)
+        response = channels.amplitudes(closed)
+        currents = np.linalg.solve(np.diag(1 / D) + response, 2 * incident)
+        amplitudes = outgoing[:, None] * (response @ currents - incident)
+        strength = abs(amplitudes).max(axis=1) + (outgoing != 0)
+        watched = np.argsort(-strength)[: min(MOST_WATCHED, np.count_nonzero(outgoing))]
+        adjoint = np.linalg.solve(
+            (np.diag(1 / D) + response).conj().T, np.diag(outgoing / D).conj()[:, watched]
+        )
+        right = closed @ currents
+        if form.is_hermitian:
+            left = closed @ adjoint
+        elif form.is_symmetric:
+            left = inverter(-k).solve((sources @ adjoint).conj(), INNER_RESIDUAL).conj()
+        else:
+            del inverter
+            left = operators.inverter(form.adjoint)(k).solve(sources @ adjoint, INNER_RESIDUAL)
+        return Excited(np.hstack([right, left]), watched, amplitudes)
+
+    def losses(self, f: float) -> list[Operator]:
+        """For each absorber but the last, the form whose value is the power that it takes."""
+        operators, k = self.operators(f), self.wave_vectors(np.array(f))
+        weights, forms = maxwell_weights(self.space.materials, f), []
+        absorbing = (weights.conj().swapaxes(-1, -2) - weights) / 2j
+        for absorber in absorbers(self.structure)[:-1]:
+            own = np.array([material == absorber for material in self.space.materials])
+            forms.append(SlabForm(operators.space, absorbing * own[:, None, None, None]).at(k))
+        return forms
+
+    def mass(self) -> Operator:
+        """∫ ω² |ε| |E|² at the middle frequency, by which the sizes of fields are compared."""
+        k = self.wave_vectors(np.array(self.middle))
+        return self.operators(self.middle).energy_at_middle[1].at(k)

@@ -1,0 +1,157 @@
+"""Each frequency to the tolerance, on the coarsest plan that will do for it.
+
+With a mirror in z, the incident wave is half the sum of an even and an odd field. Each is solved on
+the upper half alone, and refined by itself, since a resonance belongs to one of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pcphot.arrays import Array
+from pcphot.core.accuracy import Attempt, NoFinerPlanError, to_tolerance
+from pcphot.core.ledger import Ledger
+from pcphot.core.options import Options
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.slabs.operators import operators_for
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.layering import why_no_mirror_in_z
+from pcphot.physics.slab.plan import SlabPlan
+from pcphot.physics.slab.structure import SlabStructure
+from pcphot.physics.slab.tails import Tails
+from pcphot.studies.spectrum.level import Level, Scattered
+from pcphot.studies.spectrum.lit import LitSlab
+from pcphot.studies.spectrum.powers import Powers
+from pcphot.studies.spectrum.request import Incidence
+
+# The shares of the tolerance that the basis and the truncation of the orders may take.
+REDUCTION_SHARE, BOUNDARY_SHARE = 0.03, 0.1
+# An amplitude's error is about this many times a frequency's, for which the first plans are made.
+SENSITIVITY = 10.0
+# One refinement aims no further than this below the error of the frequency that is nearest to done.
+LONGEST_STEP = 10.0
+
+
+class Steps(tuple[int, ...]):
+    """How far each parity has gone along its plans."""
+
+    def __str__(self) -> str:
+        return f"plan {' and '.join(str(step + 1) for step in self)}"
+
+
+class SpectrumSolver:
+    """The spectrum over a range of frequencies that one mesh suits.
+
+    Args:
+        crystal: A slab.
+        incidence: The wave.
+        span: Ascending frequencies, which size the mesh. Later ones must lie among them.
+        options: The tolerance and the shortcuts.
+        engines: Those of this group of ranks.
+        keep: Whether more frequencies will be asked for, so that the fields are worth keeping.
+    """
+
+    def __init__(
+        self,
+        crystal: Crystal,
+        incidence: Incidence,
+        span: Array,
+        options: Options,
+        engines: Engines,
+        keep: bool = False,
+    ) -> None:
+        self.options, self._incidence, self._keep = options, incidence, keep
+        self._operators = partial(operators_for, options=options, engines=engines)
+        has_mirror = options.symmetry and why_no_mirror_in_z(crystal) is None
+        self._first = [
+            SlabPlan.first(
+                SlabStructure(crystal, name, span),
+                min(options.tolerance / SENSITIVITY, 0.1),
+                options.degree,
+                options.refine or 0,
+            )
+            for name in (("TE", "TM") if has_mirror else ("hybrid",))
+        ]
+        self._plans = [[plan] for plan in self._first]
+        self._levels: dict[tuple[int, int], Level] = {}
+        self._tick: Callable[[], None] = lambda: None
+
+    def at(
+        self, f: Array, tick: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Powers, str | None]]:
+        """The place of each of the ascending frequencies, with its powers and any shortfall.
+
+        They come as they are finished. `tick` is called after each full solve.
+        """
+        self._tick, self._f = tick, f
+        self._found: list[dict[int, Scattered]] = [{} for _ in self._plans]
+        self._solved = [-1] * len(self._plans)
+        self._left, steps = list(range(len(f))), Steps([0] * len(self._plans))
+        self._due = [self._left] * len(self._plans)
+        while self._left:
+            last = to_tolerance(steps, self._solve, self._refined)
+            for place, powers in last.answer.items():
+                if (is_met := powers.ledger.met) or last.obstacle:
+                    yield place, powers, None if is_met else last.shortfall
+            unmet = [place for place, powers in last.answer.items() if not powers.ledger.met]
+            self._left, steps = [] if last.obstacle else unmet, last.plan
+
+    def _level(self, parity: int, step: int) -> Level:
+        if not self._keep:
+            self._levels.pop((parity, step - 1), None)
+        if (parity, step) not in self._levels:
+            lit = LitSlab(self._plans[parity][step], self._incidence, self._operators)
+            accuracy = REDUCTION_SHARE * self.options.tolerance * self.options.shortcuts
+            self._levels[parity, step] = Level(lit, accuracy, lambda: self._tick())
+        return self._levels[parity, step]
+
+    def _solve(self, steps: Steps, _: object) -> tuple[dict[int, Powers], Ledger]:
+        """The frequencies that are left, and the ledger of the one that is nearest to done."""
+        for parity, step in enumerate(steps):
+            if step > self._solved[parity]:
+                due = self._due[parity]
+                scattered = self._level(parity, step).at(self._f[due], self._keep)
+                self._found[parity].update(zip(due, scattered, strict=True))
+                self._solved[parity] = step
+        powers = {
+            place: Powers(float(self._f[place]), [one[place] for one in self._found], self.options)
+            for place in self._left
+        }
+        return powers, min((one.ledger for one in powers.values()), key=lambda one: one.excess)
+
+    def _refined(self, last: Attempt[Steps, dict[int, Powers]], _: Sequence[Ledger]) -> Steps:
+        steps, obstacles = list(last.plan), []
+        for parity, plans in enumerate(self._plans):
+            ledgers = {place: powers.share_of(parity) for place, powers in last.answer.items()}
+            due = self._due[parity] = [place for place, one in ledgers.items() if not one.met]
+            try:
+                if due and steps[parity] + 1 == len(plans):
+                    tails = [self._found[parity][place].tails for place in due]
+                    plans.append(self._finer(plans[-1], [ledgers[place] for place in due], tails))
+                steps[parity] += bool(due)
+            except NoFinerPlanError as error:
+                obstacles.append(error)
+        if tuple(steps) == last.plan:
+            raise obstacles[0] if obstacles else NoFinerPlanError("the errors are not known")
+        return Steps(steps)
+
+    def _finer(self, plan: SlabPlan, ledgers: list[Ledger], tails: list[Tails]) -> SlabPlan:
+        allowed = np.array([one.allowed for one in ledgers])
+        mesh, boundary, total = np.array(
+            [[one["mesh"], one["boundary"], one.total] for one in ledgers]
+        ).T
+        left = allowed - (total - mesh - boundary)
+        if not (hopeful := left > BOUNDARY_SHARE * allowed).any():
+            raise NoFinerPlanError("round-off leaves too large an error")
+        excess = (boundary / allowed)[hopeful].max() / BOUNDARY_SHARE
+        finer = replace(plan, reach=plan.reach + np.log(2 * excess) / 2) if excess > 1 else plan
+        excesses = (mesh / (left - np.minimum(boundary, BOUNDARY_SHARE * allowed)))[hopeful]
+        if excesses.max() <= 1:
+            return finer
+        aims = excesses.clip(max=LONGEST_STEP * max(excesses.min(), 1))
+        columns = Tails(*(np.hstack(part)[:, hopeful] for part in zip(*tails, strict=True)))
+        return finer.refined(columns, 1 / aims.clip(1e-9), self.options.refine or 0)
