@@ -3,6 +3,7 @@
 from argparse import ArgumentParser
 
 from pcphot.cli.arguments.shared import Command, solving, sweeping
+from pcphot.studies.design.arguments import differentiating
 from pcphot.studies.frequencies.flags import resolving
 
 _HELP = {
@@ -15,7 +16,7 @@ _HELP = {
 
 def add_commands(command: Command) -> None:
     text = "what a slab reflects, transmits and absorbs of a plane wave"
-    shared = solving, sweeping, _own_help, resolving
+    shared = solving, sweeping, _own_help, resolving, differentiating
     add = command("spectrum", "pcphot.studies.spectrum.command:spectrum", text, *shared)
     add("--orders", action="store_true", help="also print each order, with its amplitudes")
 

@@ -13,7 +13,7 @@ from pcphot.studies.spectrum.result import SlabSpectrum
 def spectrum_table(result: SlabSpectrum, orders: bool = False) -> str:
     """R, T and A of each polarization, any resonances, and with `orders` a line for each order."""
     remarks = []
-    for name, shares in result.parts.items():
+    for name in result.parts:
         remarks += _order_lines(result, name) if orders else []
     for name, shares in result.parts.items():
         if result.resonances:
