@@ -94,6 +94,7 @@ class SlabSource:
         self.plan = SlabPlan.first(
             self.setting, options.tolerance, options.degree, options.refine or 0
         )
+        self._proven: SlabPlan | None = None
         self._darkness = Darkness(crystal, options)
         self._levels: list[tuple[SlabOperators, dict[Point, Shift]]] = []
 
@@ -106,7 +107,14 @@ class SlabSource:
         folded = self.setting.crystal.lattice.fold(k)
 
         def solve(plan: SlabPlan, _: object) -> tuple[_Found, Ledger]:
-            found = self._search(plan, k, folded)
+            # Inertia takes two more factorisations, so it waits until a plan is good enough.
+            found = self._search(plan, k, folded, plan is self._proven)
+            if (
+                plan is not self._proven
+                and self._ledger(found).met
+                and found.model.operators.can_count
+            ):
+                found, self._proven = self._search(plan, k, folded, True), plan
             return found, self._ledger(found)
 
         last = to_tolerance(self.plan, solve, self._refined)
@@ -154,7 +162,7 @@ class SlabSource:
         light_line = window.light_line(self.setting, k)
         return (r for r in chain(ranges, window.ranges_above(self.setting)) if r[0] < light_line)
 
-    def _search(self, plan: SlabPlan, fractions: Point, k: Array) -> _Found:
+    def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Found:
         """Every mode of the sweep's window or count, with its neighbours."""
         operators, shifts = self._level(plan, float(k[1]))
         top = window.light_line(self.setting, k) if self.sweep.count else 0.0
@@ -168,7 +176,7 @@ class SlabSource:
             if (low, high) not in shifts:
                 shifts[low, high] = Shift(operators, box.low, box.high)
             accuracy = ITERATION_SHARE * self.options.tolerance
-            how = accuracy, self._exact_fields, operators.can_count
+            how = accuracy, self._exact_fields, counted and operators.can_count
             more, trouble = find_modes(model, shifts[low, high], box, *how)
             modes, failure = (
                 _joined(modes, more, box.low, low * (1 + window.MARGIN)),

@@ -102,8 +102,11 @@ class SlabForm:
             found.append(PlaneMatrices(tangential, plane.scalar_mass(b[:, 2, 2], graded), shear))
         return found
 
-    def at(self, k: Array) -> Operator:
-        """The operator at a Cartesian wave vector, for one vector or for columns."""
+    def at(self, k: Array, mass: SlabForm | None = None, factors: ArrayLike = 1.0) -> Operator:
+        """The operator at a Cartesian wave vector, for one vector or for columns.
+
+        A form without stiffness may be added as `mass`, with one of the `factors` for each column.
+        """
         space, plane = self.space, self.space.plane
         spreads = plane.edges.spread(k), plane.scalars.spread(k)
         gathers = [spread.conj().T.tocsr() for spread in spreads]
@@ -112,7 +115,7 @@ class SlabForm:
             columns = np.ascontiguousarray(vectors, complex).reshape(space.size, -1)
             images = np.zeros_like(columns)
             given, wanted = space.parts(columns), space.parts(images)
-            for stratum, matrices in zip(space.strata, self.matrices, strict=True):
+            for n, (stratum, matrices) in enumerate(zip(space.strata, self.matrices, strict=True)):
                 own = stratum.continuous, stratum.broken
                 on_cells = [
                     (spread @ part[:, z].reshape(len(part), -1)).reshape(
@@ -123,6 +126,10 @@ class SlabForm:
                 column = stratum.column
                 in_z = column.mass, column.derivative, column.norms
                 products = self.on_cells(matrices, *in_z, *on_cells)
+                if mass:
+                    more = self.on_cells(mass.matrices[n], *in_z, *on_cells)
+                    for product, added in zip(products, more, strict=True):
+                        product += added * factors
                 for gather, product, part, z in zip(gathers, products, wanted, own, strict=True):
                     summed = gather @ product.reshape(gather.shape[1], -1)
                     part[:, z] += summed.reshape(len(part), -1, columns.shape[1])

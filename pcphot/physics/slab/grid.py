@@ -31,6 +31,8 @@ RATIO = 0.2
 OUTERMOST = 0.15
 # No cell is longer than this many radians of the wave in it.
 LONGEST_PHASE = 5.0
+# A guided wave decays into any layer about this fast, as a share of the largest wavenumber.
+EVANESCENT = 0.7
 # Toward a metal's face, the grading goes on to this many skin depths.
 THINNEST_SKINS = 2.0
 # A cut is left out where a face lies within this share of its distance from the rim.
@@ -129,7 +131,10 @@ def _completed(
     # A guided wave keeps its wavenumber in the plane where it reaches into other materials.
     in_plane = np.zeros(rows.max() + 1)
     np.maximum.at(in_plane, rows, lengths * waves[filling].max(axis=1)[:, None])
-    phases = np.append(in_plane, np.diff(faces) * waves[filling].max(axis=0))
+    phases = np.append(
+        in_plane,
+        np.diff(faces) * waves[filling].max(axis=0).clip(EVANESCENT * waves[filling].max()),
+    )
     extremes = float(waves[filling].max()), float(min(lengths.min(), np.diff(faces).min()))
     return Grid(structure, depth, mesh, faces, filling, rows, phases, singular, *extremes)
 

@@ -39,11 +39,15 @@ class LinePlane(Plane):
         scalars = BlochNumbering(index, np.ones_like(index), shift, orders, continuous > 1)
         along_x = BlochNumbering(own, np.ones_like(own), 0 * shift[:, 1:], orders, broken > 0)
         self.edge_orders, self.scalar_orders = np.append(broken, continuous)[None], continuous[None]
+        self.edge_axes = np.repeat([0, 1], [degree, degree + 1])
         self.edges = self._limited(along_x.beside(scalars), self.edge_orders)
         self.scalars = self._limited(scalars, self.scalar_orders)
         self.local_gradient = np.vstack([line_derivative(degree), ky * np.eye(degree + 1)])
         # The curl is i / length times the sum of Lₙ with these coefficients.
         self._curl = np.hstack([-ky * np.eye(degree), line_derivative(degree)])
+
+    def raised(self, steps: int) -> LinePlane:
+        return LinePlane(self.ends, self.degrees + steps, self.ky)
 
     def vector_mass(self, weight: Array, graded: bool = False) -> Array:
         _, weights, inverse, functions = self.quadrature(self.degree + 1)

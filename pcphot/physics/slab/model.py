@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +20,11 @@ from pcphot.core.operators import Inverse, Operator
 from pcphot.engines.direct.frontal import Frontal, MatrixKind
 from pcphot.engines.direct.periodic import BlochInverse, OpenedCell
 from pcphot.geometry.symmetry import Operation
+from pcphot.physics.slab.estimate import Estimator, Tails
 from pcphot.physics.slab.form import SlabForm, maxwell_slopes, maxwell_weights
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.rayleigh import Channels
-from pcphot.physics.slab.tails import Tails, tails_of
+from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.values import fields_at
 
 # The orders that decay by up to this much more than the kept ones give the truncation's error.
@@ -49,6 +50,7 @@ class SlabOperators:
     def __init__(self, plan: SlabPlan, ky: float = 0.0) -> None:
         self.plan, self.ky, self.structure = plan, ky, plan.grid.structure
         self.space = plan.space(ky)
+        self._parts: dict[tuple[SlabSpace, bool], list[SlabForm]] = {}
 
     def form(self, weights: Array) -> SlabForm:
         return SlabForm(self.space, weights)
@@ -65,10 +67,23 @@ class SlabOperators:
         return self.form(sizes * np.array(parts)[:, None, None])
 
     @cached_property
-    def energy_at_middle(self) -> tuple[SlabForm, SlabForm]:
-        """The stiffness and the mass of `energy`, at the structure's middle frequency."""
-        f = self.structure.frequencies[len(self.structure.frequencies) // 2]
-        return self.energy(f, (1, 0)), self.energy(f, (0, 1))
+    def estimator(self) -> Estimator:
+        return Estimator(self.plan.grid, self.space, self.energy(self.structure.middle).weights)
+
+    def products(
+        self, space: SlabSpace, k: Array, f: Array, vectors: Array, adjoint: bool
+    ) -> Array:
+        """T₀ or its adjoint on any space of the same cells, times each column at its own f."""
+        if self.structure.is_dispersive:
+            forms = (SlabForm(space, maxwell_weights(space.materials, one)) for one in f)
+            operators = ((form.adjoint if adjoint else form).at(k) for form in forms)
+            return np.hstack([apply(vectors[:, [n]]) for n, apply in enumerate(operators)])
+        if (space, adjoint) not in self._parts:
+            weights = maxwell_weights(space.materials, 1.0)
+            forms = (SlabForm(space, weights * part[:, None, None]) for part in np.eye(2))
+            self._parts[space, adjoint] = [form.adjoint if adjoint else form for form in forms]
+        stiffness, mass = self._parts[space, adjoint]
+        return stiffness.at(k, mass, np.conj(f**2) if adjoint else f**2)(vectors)
 
     @cached_property
     def mass_slope(self) -> SlabForm:
@@ -159,23 +174,44 @@ class SlabModel:
 
     def shifted(self, step: Array) -> SlabModel:
         """The model at k + `step`, with the same unknowns and the same orders."""
-        other, operators, channels = copy.copy(self), self.operators, self.channels
+        other, operators = copy.copy(self), self.operators
         if step[1] and self.structure.crystal.lattice.is_line:
             operators = SlabOperators(self.plan, operators.ky + step[1])
         other.operators, other.space, other.k = operators, operators.space, self.k + step
-        halves = channels.half_spaces
-        orders = [channels.q[channels.half == n][::2] + step for n in range(len(halves))]
-        other.channels = Channels(other.space, other.k, halves, orders)
+        other.channels = self.channels.on(other.space, step)
         return other
 
-    def tails(self, f: Array, right: Array, left: Array | None = None) -> Tails:
-        """What the elements miss of the energy of each column, at its own real frequency.
+    def tails(
+        self,
+        f: Array,
+        right: Array,
+        left: Array | None = None,
+        sources: Array | None = None,
+        adjoint: bool = False,
+    ) -> Tails:
+        """What the elements miss of the energy of each column, at its own frequency.
 
         That bounds the error of yᴴ T x.
+
+        Args:
+            f: The frequencies. The sheet is reached straight from their real parts.
+            right: Solutions of T x = U `sources`, by default without sources.
+            left: Solutions of Tᴴ y = 0, for `Tails.mixed`.
+            sources: Shaped (channels, columns).
+            adjoint: Exchanges T and Tᴴ.
         """
-        middle = self.structure.frequencies[len(self.structure.frequencies) // 2]
-        forms = self.operators.energy_at_middle
-        return tails_of(self.plan.grid, forms, (f / middle) ** 2, self.k, right, left)
+        is_open = np.array([self.channels.is_open(one.real) for one in f])
+        D, on = self.channels.admittances(f, is_open).T, cache(self.channels.on)
+
+        def residual(space: SlabSpace, vectors: Array, is_left: bool) -> Array:
+            channels, is_adjoint = on(space), is_left != adjoint
+            currents = (D.conj() if is_adjoint else D) * channels.amplitudes(vectors)
+            currents -= 0 if sources is None or is_left else sources
+            closed = self.operators.products(space, self.k, f, vectors, is_adjoint)
+            return np.asarray(closed + channels.sources(currents))
+
+        masses = abs(f / self.structure.middle) ** 2
+        return self.operators.estimator.tails(self.k, right, left, residual, masses)
 
     def truncation(self, f: Array, vectors: Array) -> Array:
         """The error of xᴴ T x from the orders that are left out, for each column at its own f.

@@ -9,10 +9,10 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.form import maxwell_weights
 from pcphot.physics.slab.model import SlabModel
 from pcphot.physics.slab.shift import Shift
-from pcphot.physics.slab.tails import Tails
 from pcphot.solvers.response.search import Adjoint, Box, Resonances, Search, Wanted
 
 # Below this share of |f|, Im f is taken from the balance of power, and not from the root.
@@ -37,9 +37,7 @@ class SlabModes:
         iteration: The errors that the search leaves.
         boundary: Those of the orders that are left out.
         imag_error: The error of Im f.
-        smooth: The mesh's error, as `Tails` has it.
-        singular: The same.
-        rates: The same.
+        missed: The mesh's error, as the first four parts of `Tails`.
     """
 
     f: Array
@@ -49,9 +47,7 @@ class SlabModes:
     iteration: Array
     boundary: Array
     imag_error: Array
-    smooth: Array
-    singular: Array
-    rates: Array
+    missed: Array
 
     def __len__(self) -> int:
         return len(self.f)
@@ -61,7 +57,7 @@ class SlabModes:
 
     @property
     def tails(self) -> Tails:
-        return Tails(self.smooth, self.singular, self.rates, 0 * self.smooth)
+        return Tails(*self.missed, 0 * self.missed[0])
 
     @property
     def mesh(self) -> Array:
@@ -74,9 +70,12 @@ class SlabModes:
 
 
 def no_modes(model: SlabModel) -> SlabModes:
-    vectors, rows = np.empty((model.space.size, 0), complex), np.empty((len(model.plan.degrees), 0))
+    vectors, rows = (
+        np.empty((model.space.size, 0), complex),
+        np.empty((4, len(model.plan.degrees), 0)),
+    )
     sheets, errors = np.empty((len(model.channels), 0), bool), np.empty((3, 0))
-    return SlabModes(np.empty(0, complex), vectors, vectors, sheets, *errors, rows, rows, rows)
+    return SlabModes(np.empty(0, complex), vectors, vectors, sheets, *errors, rows)
 
 
 def find_modes(
@@ -132,7 +131,7 @@ def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Ar
     per_energy = 1 / (2 * LAMBDA_PER_F2 * f**2)
     lengths = np.linalg.norm(left, axis=0) / np.linalg.norm(right, axis=0)
     decays = found.is_open.any(axis=1) | (not model.structure.is_lossless)
-    tails = model.tails(f.real, right, left / lengths if decays.any() else None)
+    tails = model.tails(f, right, left / lengths if decays.any() else None)
     tails = tails.scaled(lengths * per_energy)
     boundary = model.truncation(f, right) * lengths * abs(per_energy)
 
@@ -142,14 +141,12 @@ def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Ar
     f.imag[~decays] = 0
     share = abs(f.imag / f)
     unseen = LEAK_PER_RESIDUAL * found.residuals * found.is_open.any(axis=1)
-    imag_error = abs((tails.leaking * f / abs(f)).imag).sum(axis=0) + unseen * (
+    imag_error = abs((tails.mixed * f / abs(f)).imag).sum(axis=0) + unseen * (
         2 * share**0.5 + unseen
     )
     imag_error += share * (tails.total + boundary + found.residuals)
     errors = iteration, boundary, imag_error * decays
-    return SlabModes(
-        f, right, left, found.is_open.T, *errors, tails.smooth, tails.singular, tails.rates
-    )
+    return SlabModes(f, right, left, found.is_open.T, *errors, np.array(tails[:4]))
 
 
 def _lost(model: SlabModel, f: float, is_open: Array, vector: Array) -> float:

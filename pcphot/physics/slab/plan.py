@@ -10,26 +10,26 @@ from pcphot.arrays import Array
 from pcphot.core.accuracy import NoFinerPlanError
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.grid import Grid, grid_of
 from pcphot.physics.slab.line import LinePlane
 from pcphot.physics.slab.plane import CurvedPlane
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
-from pcphot.physics.slab.tails import Tails
 
 LOWEST_DEGREE, HIGHEST_DEGREE = 2, 12
 # A cell starts with one more degree for this many radians of the wave across it.
 PHASE_PER_DEGREE = 2.0
 # The tolerance that needs no layer toward the rims, and what each layer divides it by.
-UNGRADED_TOLERANCE, GAIN_PER_LAYER = 5e-4, 10.0
+UNGRADED_TOLERANCE, GAIN_PER_LAYER = 5e-5, 10.0
 # Past this, the thinnest cells are so thin that round-off outweighs what they gain.
 DEEPEST = 8
 # A refinement aims at this share of what is allowed, so that one is usually enough.
 AIM = 0.8
 # The most degrees that one refinement adds to a row, since a rate is only known nearby.
-MOST_ADDED = 3
-# Rims get another layer, not more degrees, once they alone use this share of what is allowed.
-RIM_SHARE = 1.0
+MOST_ADDED = 4
+# Rims get another layer if, at this degree, they would still use this share of what is allowed.
+RIM_DEGREE, RIM_SHARE = 5, 0.5
 # The most that an order holds of a mode's energy where it leaves the slab, over the error that
 # its truncation may cause. It only sets the first plan: the ledger has the true error.
 ORDER_SHARE = 1.0
@@ -56,7 +56,7 @@ class SlabPlan:
         """A plan that resolves the waves roughly, or one of a given degree throughout."""
         layers = np.log(UNGRADED_TOLERANCE / tolerance) / np.log(GAIN_PER_LAYER)
         grid = grid_of(structure, int(np.clip(np.ceil(layers), 0, DEEPEST)), level)
-        reach = max(np.log(ORDER_SHARE / tolerance) / 2 - 1, 2)
+        reach = max(np.log(ORDER_SHARE / tolerance) / 2 - 0.5, 2)
         return cls(grid, np.full(len(grid.phases), degree) if degree else _resolving(grid), reach)
 
     def space(self, ky: float = 0.0) -> SlabSpace:
@@ -88,30 +88,35 @@ class SlabPlan:
         Raises:
             NoFinerPlanError: If degrees and layers are at their limits.
         """
-        rough, smooth = tails.singular / allowed, tails.smooth / allowed
-        if rough.sum(axis=0).max() > RIM_SHARE and self.grid.depth < DEEPEST:
+        tails, count = tails.scaled(1 / allowed), self.grid.row_count
+        at_rims = tails._replace(
+            first=0 * tails.first, second=0 * tails.first, smooth=0 * tails.first
+        )
+        stubborn = at_rims.after(self.degrees, RIM_DEGREE - self.degrees).sum(axis=0).max()
+        if stubborn > RIM_SHARE and self.grid.depth < DEEPEST:
             return self._deeper(level)
-        degrees, rates = self.degrees.copy(), tails.rates
-        count = self.grid.row_count
-        while (totals := (rough + smooth).sum(axis=0)).max() > AIM:
-            algebraic = ((degrees / (degrees + 1)) ** 3)[:, None]
-            gains = (rough * (1 - algebraic) + smooth * (1 - rates))[:, totals > AIM].max(axis=1)
-            open_ = (degrees < HIGHEST_DEGREE) & (degrees < self.degrees + MOST_ADDED)
-            # The share by which each choice adds to the unknowns.
+        added = np.zeros_like(self.degrees)
+        while (totals := (now := tails.after(self.degrees, added)).sum(axis=0)).max() > AIM:
+            # The share by which one more degree in each row or interval adds to the unknowns.
+            degrees = self.degrees + added
             own = degrees[self.grid.rows]
-            costs = np.bincount(self.grid.rows.ravel(), (own.prod(1)[:, None] / own).ravel())
-            costs = np.append(
-                costs / self._plane_size(degrees), 0 * degrees[count:] + 1 / degrees[count:].sum()
+            costs = np.full(len(degrees), 1 / degrees[count:].sum())
+            costs[:count] = np.bincount(
+                self.grid.rows.ravel(), (own.prod(1)[:, None] / own).ravel()
             )
-            best = int(np.argmax(gains / costs * open_))
-            if not open_[best] or gains[best] < 0.01 * AIM:
+            costs[:count] /= self._plane_size(degrees)
+            # A field that is even or odd across a row gains only from every other degree.
+            steps = np.array([[1], [2]])
+            gains = np.array([now - tails.after(self.degrees, added + n) for n in (1, 2)])
+            gains = gains[..., totals > AIM].sum(axis=-1)
+            gains *= (degrees + steps <= HIGHEST_DEGREE) & (added + steps <= MOST_ADDED)
+            step, best = np.unravel_index(np.argmax(gains / (steps * costs)), gains.shape)
+            if gains[step, best] < 0.003 * AIM:
                 break
-            degrees[best] += 1
-            rough[best] *= algebraic[best]
-            smooth[best] *= rates[best]
-        if np.array_equal(degrees, self.degrees):
+            added[best] += step + 1
+        if not added.any():
             raise NoFinerPlanError(f"{HIGHEST_DEGREE} is the highest degree")
-        return replace(self, degrees=degrees)
+        return replace(self, degrees=self.degrees + added)
 
     def _deeper(self, level: int) -> SlabPlan:
         grid = grid_of(self.grid.structure, self.grid.depth + 1, level)

@@ -48,6 +48,7 @@ class Plane(ABC):
         edge_orders: The lowest degree that has each of a cell's edge functions, shaped
             (directions, functions).
         scalar_orders: The same for the scalar functions.
+        edge_axes: 0 for each edge function along ∇ξ, and 1 for each of the others.
         local_gradient: The map from a cell's scalar coefficients to those of their gradient.
         area: That of the lattice's cell.
         longest: The longest side of any cell.
@@ -58,6 +59,7 @@ class Plane(ABC):
     degrees: Array
     edge_orders: Array
     scalar_orders: Array
+    edge_axes: Array
     local_gradient: Array
     area: float
     longest: float
@@ -89,6 +91,20 @@ class Plane(ABC):
     def cells_at(self, points: Array) -> Array:
         """The cell that holds each of the points (m, 2)."""
 
+    @abstractmethod
+    def raised(self, steps: int) -> Plane:
+        """The same cells with higher degrees."""
+
+    def numbers_of(self, lower: Plane) -> tuple[Array, Array]:
+        """Which of this plane's edge unknowns and scalar ones are those of lower degrees."""
+        degree, found = lower.degrees.max(), []
+        for own, theirs, orders in (
+            (self.edges, lower.edges, self.edge_orders),
+            (self.scalars, lower.scalars, self.scalar_orders),
+        ):
+            found.append(own.index[:, orders.max(axis=0) <= degree][theirs.first])
+        return found[0], found[1]
+
     def _limited(self, numbering: BlochNumbering, orders: Array) -> BlochNumbering:
         """Without the unknowns that some cell's degrees do not reach."""
         beyond = (orders > self.degrees[:, :, None]).any(axis=1) & (numbering.index >= 0)
@@ -112,11 +128,15 @@ class CurvedPlane(Plane):
         continuous = np.arange(space.degree + 1).clip(1)
         broken = np.arange(space.degree) + 1
         self.edge_orders = np.hstack([_products(broken, continuous), _products(continuous, broken)])
+        self.edge_axes = np.repeat([0, 1], space.degree * (space.degree + 1))
         self.scalar_orders = _products(continuous, continuous)
         self.edges = space.edges = self._limited(space.edges, self.edge_orders)
         self.scalars = space.scalars = self._limited(space.scalars, self.scalar_orders)
         self.local_gradient = space.local_gradient
         self._rules: dict[int, Quadrature] = {}
+
+    def raised(self, steps: int) -> CurvedPlane:
+        return CurvedPlane(self.mesh, self.degrees + steps)
 
     @cached_property
     def _plain(self) -> tuple[Array, Array, Array]:

@@ -73,6 +73,14 @@ class Channels:
             orders.append(q[(decay >= decays[0]) & (decay < decays[1])])
         return cls(space, k, half_spaces, orders)
 
+    def on(self, space: SlabSpace, step: Array | float = 0.0) -> Channels:
+        """The same orders on other elements, with k moved by a step."""
+        orders = [self.q[self.half == n][::2] + step for n in range(len(self.half_spaces))]
+        other = Channels(space, self.k + step, self.half_spaces, orders)
+        if not np.any(step):
+            other.direction = self.direction
+        return other
+
     def __len__(self) -> int:
         return len(self.q)
 

@@ -78,6 +78,7 @@ class SlabSpace:
         walls: tuple[bool, bool] = (False, False),
     ) -> None:
         self.plane, self.column, self.materials, self.filling = plane, column, materials, filling
+        self.walls = walls
         self._tangential = plane.edges.size * (column.size + 1)
         self.size = self._tangential + plane.scalars.size * column.size
         self.conducting = np.array([material.conductor for material in materials])[filling]
@@ -90,6 +91,20 @@ class SlabSpace:
             tangential[edges[edges >= 0], start : stop + 1] = True
             normal[scalars[scalars >= 0], start:stop] = True
         self.unknowns = self.size - int(self.fixed.sum())
+
+    def with_factors(self, plane: Plane, column: Column) -> SlabSpace:
+        """Other elements on the same cells."""
+        return SlabSpace(plane, column, self.materials, self.filling, self.walls)
+
+    @cached_property
+    def pinned_potentials(self) -> Array:
+        """Which products v φ touch a conductor, shaped (v, φ). The others' gradients are fields."""
+        pinned = np.zeros((self.plane.scalars.size, self.column.size + 1), bool)
+        pinned[:, [0, -1]] = self.walls
+        for interval, (start, stop) in enumerate(pairwise(self.column.starts)):
+            scalars = self.plane.scalars.index[self.conducting[:, interval]]
+            pinned[scalars[scalars >= 0], start : stop + 1] = True
+        return pinned
 
     def parts(self, vectors: Array) -> tuple[Array, Array]:
         """Views of the coefficients of e φ and of v ψ, each shaped (plane, z, vectors)."""

@@ -87,6 +87,10 @@ class SlabStructure:
         return [material for material in used if not material.conductor]
 
     @property
+    def middle(self) -> float:
+        return float(self.frequencies[len(self.frequencies) // 2])
+
+    @property
     def is_lossless(self) -> bool:
         return all(material.lossless for material in self.shown)
 
