@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 from pcphot import __version__
 from pcphot.cli.arguments import single, sweeps, viewing
 from pcphot.cli.arguments.shared import PETSC_NOTE
+from pcphot.discovery import modules_named
 from pcphot.errors import InputError
-from pcphot.studies import modules_named
 
 _OPTION = re.compile(r"-[A-Za-z]")
 _SHORT = ("-h", "-o")

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from pcphot.studies import modules_named
+from pcphot.discovery import modules_named
 
 if TYPE_CHECKING:
     from pcphot.core.options import Options
