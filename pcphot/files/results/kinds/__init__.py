@@ -18,6 +18,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from pcphot.discovery import modules_named
 from pcphot.errors import InputError
 
 
@@ -73,7 +74,7 @@ KINDS = (
 @cache
 def all_kinds() -> tuple[Kind, ...]:
     """The studies' kinds, and then the others."""
-    modules = import_module("pcphot.studies").modules_named("kinds")
+    modules = modules_named("kinds")
     return (*(kind for module in modules for kind in module.KINDS), *KINDS)
 
 
