@@ -61,7 +61,9 @@ def first_plan(
     )
     if (exponents < scalar.CRITICAL_EXPONENT).any():
         return Plan(mesh, (exponents < 1).astype(int), exponents, scalar.CRITICAL_DEGREE, level)
-    longest = (mesh.edge_lengths / sizes[mesh.edge_materials].min(axis=1)).max()
+    # The long blocks of an open device's frame hold only waves that have died or are as long.
+    inside = ~getattr(mesh, "in_frame", np.zeros(len(mesh), bool))
+    longest = (mesh.edge_lengths[mesh.edges].max(axis=1) / sizes[mesh.material])[inside].max()
     small = len(mesh) << 2 * level <= scalar.SMALL_MESH
     if longest < scalar.FINE_BLOCK and mesh.medium.is_graded and not (small or len(exponents)):
         return Plan(mesh, np.zeros(0, int), exponents, scalar.FINE_DEGREE, level, fine=True)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def _slices(part: Range) -> list[Box]:
     distances = np.geomspace(near, far, count + 1)[1:-1]
     cuts = part.light_line.real + (-distances if part.leaks else distances)
     ends = np.sort([box.left, *cuts[(cuts > box.left) & (cuts < box.right)], box.right]).tolist()
-    return [replace(box, left=a, right=b) for a, b in zip(ends, ends[1:], strict=False)]
+    return [replace(box, left=a, right=b) for a, b in pairwise(ends)]
 
 
 def _halves(box: Box) -> list[Box]:
@@ -152,7 +153,6 @@ def count_roots(pencil: AxialPencil, part: Range, box: Box, known: Array) -> int
 
     try:
         winding = winding_number(smooth_log_det, _Polygon(corners, corners.real.min()))  # type: ignore[arg-type]
-        log.info("%d evaluations", len(logs))
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     count = None if winding is None else winding + int((box.depth(known) > 0).sum())

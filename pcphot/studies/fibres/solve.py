@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ from pcphot.studies.fibres.section import Range, plan_of
 
 # While the count finds more modes, the search is repeated with so many steps of effort.
 MOST_EFFORT = 2
+# The first count is so many degrees lower. Three digits place a mode well within the margin.
+COUNT_DEGREES_LOWER, LEAST_COUNT_DEGREE = 3, 3
 # A part of kz below this share of it is round-off.
 ROUND_OFF = 1e-13
 # Without loss or leakage, a part of kz below this share of it is exactly 0.
@@ -113,7 +115,10 @@ class RangeSolver:
         if self._counted and len((inside := roots.within(self._counted[0])).kz) == self._counted[1]:
             return inside, None
         box = search.counted_box(self._part, roots.kz)
-        count = search.count_roots(pencil, self._part, box, roots.kz)
+        for counted in self._to_count_on(pencil):
+            count = search.count_roots(counted, self._part, box, roots.kz)
+            if count == len(roots.within(box).kz):
+                break
         if count is None:
             return roots.within(box), "the number of modes could not be confirmed"
         while len(roots.within(box).kz) != count and self._effort < MOST_EFFORT:
@@ -123,6 +128,14 @@ class RangeSolver:
             return roots, f"{found} modes converged where an independent count gives {count}"
         self._counted = box, count
         return roots, None
+
+    def _to_count_on(self, pencil: AxialPencil) -> Iterator[AxialPencil]:
+        """A lower degree first. Only if that disagrees with the search, the search's own."""
+        space = pencil.space
+        degree = max(space.degree - COUNT_DEGREES_LOWER, LEAST_COUNT_DEGREE)
+        if self._options.shortcuts and degree < space.degree:
+            yield AxialPencil(EdgeSpace(space.mesh, degree, space.level), self._weights, self._k)
+        yield pencil
 
     def _exact_parts(self, kz: Array) -> Array:
         """Without the round-off that would make a guided mode lossy, or an evanescent one travel."""
