@@ -32,7 +32,7 @@ from pcphot.spectra.sweep import Sweep
 
 # Below this f, the matrices' round-off in λ matters, and the energies are integrated instead.
 LOW_FREQUENCY = 1e-3
-# A search or a shift keeps this share of the way below the lowest light line, on which a mode may lie.
+# A mode may lie on the lowest light line, so a search or a shift keeps this share below it.
 BELOW_LIGHT_LINE = 0.1
 # Above this share of the highest mode, that line is a better shift than one near 0.
 CROWDED = 0.75

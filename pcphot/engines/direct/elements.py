@@ -92,7 +92,8 @@ class DirectOperators(ElementOperators):
         return Interiors(matrices, self._boundary)
 
     def _phases(self, k: Array) -> Array:
-        return np.where(self._unused, 1, self.layout.phases(k)[:, self._order])
+        phases = np.where(self._unused, 1, self.layout.phases(k)[:, self._order])
+        return phases if k.any() else phases.real
 
     def _on_skeleton(self, schur: Array, k: Array) -> Any:
         return self._skeleton.assemble(schur[self._kind], self._phases(k)[:, : self._boundary])

@@ -73,7 +73,7 @@ class HybridElements(Elements):
 
     @cached_property
     def holes(self) -> int:
-        """Minus the Euler characteristic of what the conductors leave: 1 for each conducting rod."""
+        """Minus the Euler characteristic of what conductors leave: 1 for each conducting rod."""
         space = self.space
         vertices, edges = ((part.order == 1).sum() for part in (space.scalars, space.edges))
         return int(edges - vertices - (space.degrees > 0).sum())

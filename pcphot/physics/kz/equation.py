@@ -77,12 +77,15 @@ class CellBlocks(NamedTuple):
 
     T = [[edge + kz² turned,   −kz turned G],
          [−kz Gᵀ turned,        scalar     ]].
+
+    `upper` and `lower` are turned G and Gᵀ turned.
     """
 
     edge: Array
     turned: Array
+    upper: Array
+    lower: Array
     scalar: Array
-    gradient: Array
 
     @classmethod
     def of(cls, space: EdgeSpace, weights: MaxwellWeights, cells: Cells = ALL) -> CellBlocks:
@@ -96,19 +99,22 @@ class CellBlocks(NamedTuple):
         return cls(
             edge + space.vector_mass(mass[..., :2, :2], cells),
             turned,
-            scalar + gradient.T @ turned @ gradient,
-            gradient,
+            upper := turned @ gradient,
+            gradient.T @ turned,
+            scalar + gradient.T @ upper,
         )
 
     def at(self, kz: complex) -> Array:
         """T on each cell, for kz in radians per a."""
-        edge, turned, scalar, gradient = self
-        return np.block(
-            [
-                [edge + kz**2 * turned, -kz * (turned @ gradient)],
-                [-kz * (gradient.T @ turned), scalar],
-            ]
-        )
+        edge, turned, upper, lower, scalar = self
+        cells, n, m = upper.shape
+        matrices = np.empty((cells, n + m, n + m), np.result_type(kz, *self))
+        np.multiply(kz**2, turned, out=matrices[:, :n, :n])
+        matrices[:, :n, :n] += edge
+        np.multiply(-kz, upper, out=matrices[:, :n, n:])
+        np.multiply(-kz, lower, out=matrices[:, n:, :n])
+        matrices[:, n:, n:] = scalar
+        return matrices
 
 
 def congruent_cells(space: EdgeSpace, weights: MaxwellWeights) -> Array:

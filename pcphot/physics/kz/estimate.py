@@ -9,11 +9,15 @@ from __future__ import annotations
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.fem.elements import times
 from pcphot.fem.hcurl.tail import curl_tails, edge_tails
 from pcphot.fem.tail import SHELLS, missing_energy
-from pcphot.physics.kz.equation import MaxwellWeights
+from pcphot.physics.kz.equation import QUARTER_TURN, MaxwellWeights
 from pcphot.physics.kz.waves import HybridWaves, batches
 
+# Away from corners, the plane's estimate overstated the error of every hybrid mode that was tried at
+# least five times, and fell faster with the degree than it predicts. These factors take that out.
+SMOOTH_SHARE, FASTER_FALL = 0.25, 0.6
 # The rule that judges the usual one in a graded medium has so many more points each way. The number
 # is odd, so that the two cannot both miss a feature at a cell's centre.
 _EXTRA_POINTS = 3
@@ -39,25 +43,43 @@ def cell_errors(
     if left is not right:
         tails = np.sqrt(tails * _tails(left, weights))
     errors, rates = missing_energy(tails, right.space.degree, fine)
+    errors *= np.where(right.space.mesh.singular[right.space.grid.block], 1, SMOOTH_SHARE)[:, None]
+    rates *= FASTER_FALL
     return errors + _quadrature_errors(left, right, weights), rates
 
 
 def _tails(waves: HybridWaves, weights: MaxwellWeights) -> Array:
-    space = waves.space
-    stiffness, mass = (np.linalg.norm(w[..., :2, :2], 2, axis=(-2, -1)) for w in weights)
+    """The terms of T in each of the top degrees, shaped (SHELLS, cells, modes).
+
+    Near the light line, kz² |e|² in the stiffness all but cancels the mass. So those two are also
+    taken together, and the lesser sum counts.
+    """
+    space, kz = waves.space, np.broadcast_to(waves.kz, len(waves))
+    on_g = QUARTER_TURN.T @ weights.stiffness[..., :2, :2] @ QUARTER_TURN
+    on_e = weights.mass[..., :2, :2]
     tails = np.empty((SHELLS, len(space.material), len(waves)))
     for first in range(0, len(space.material), _CELLS_AT_ONCE):
         cells = slice(first, first + _CELLS_AT_ONCE)
         material, metric = space.material[cells], space.grid.mean_metric[:, cells]
         e, u = np.split(waves.on_cells(cells), [space.edges.index.shape[1]], axis=1)
-        profile = space.profile(cells).mean(axis=(1, 2))[:, None]
-        g = space.local_gradient @ u - waves.kz * e
-        tails[:, cells] = (
-            abs(weights.stiffness[material, :, 2, 2]) * curl_tails(e, space.degree, metric[2])
-            + stiffness[material] * edge_tails(g, space.degree, metric[:2])
-            + mass[material] * profile * edge_tails(e, space.degree, metric[:2])
+        slope = times(space.local_gradient, u)
+        of_e, of_slope, of_g = (
+            edge_tails(field, space.degree, metric[:2]) for field in (e, slope, slope - kz * e)
         )
+        stiffness = on_g[material]
+        mass = on_e[material] * space.profile(cells).mean(axis=(1, 2))[:, None, None, None]
+        apart = _size(stiffness) * of_g + _size(mass) * of_e
+        together = _size(stiffness) * abs(of_g - abs(kz) ** 2 * of_e).clip(of_slope)
+        together += _size(mass + kz[:, None, None] ** 2 * stiffness) * of_e
+        of_curl = curl_tails(e, space.degree, metric[2])
+        tails[:, cells] = np.minimum(apart, together)
+        tails[:, cells] += abs(weights.stiffness[material, :, 2, 2]) * of_curl
     return tails
+
+
+def _size(tensors: Array) -> Array:
+    """A bound on the norm of 2 × 2 matrices, which is exact for diagonal ones."""
+    return np.asarray(abs(tensors).sum(axis=-1).max(axis=-1))
 
 
 def _quadrature_errors(left: HybridWaves, right: HybridWaves, weights: MaxwellWeights) -> Array:

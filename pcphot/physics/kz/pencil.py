@@ -1,6 +1,6 @@
 """The hybrid equation at one real frequency, as an eigenproblem for kz.
 
-T(kz) is quadratic in kz, and its determinant is even. With w = kz u, its first row is linear in kz²,
+T(kz) is quadratic in kz, with an even determinant. With w = kz u, its first row is linear in kz²,
 
     (edge + kz² turned) e − turned G w = 0,
 
@@ -41,9 +41,8 @@ class _AtAnyKz(Elements):
         return CellBlocks.of(self._space, self._weights, np.unique(self.kinds, True)[1])
 
     def matrices(self, weights: Array, cells: Array) -> Array:
-        *parts, gradient = self._blocks
         kz = weights[0] if weights[0].imag else weights[0].real
-        return CellBlocks(*(part[self.kinds[cells]] for part in parts), gradient).at(kz)
+        return CellBlocks(*(part[self.kinds[cells]] for part in self._blocks)).at(kz)
 
 
 class AxialPencil:

@@ -58,7 +58,7 @@ class HybridWaves:
 
 
 class Points(NamedTuple):
-    """The quadrature points of some `cells` of one `material`, with their areas and factors on ε."""
+    """The quadrature points of some `cells` of one `material`, their areas and factors on ε."""
 
     material: int
     cells: Array

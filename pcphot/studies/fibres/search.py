@@ -44,12 +44,22 @@ class AxialRoots(NamedTuple):
         return AxialRoots(self.kz[inside], self.vectors[:, inside])
 
 
-def find_roots(pencil: AxialPencil, part: Range, effort: int = 0) -> AxialRoots:
-    """Those in the range's searched box. Each step of `effort` halves slices and doubles blocks."""
+def find_roots(pencil: AxialPencil, part: Range, effort: int = 0, near: Array | None = None) -> AxialRoots:
+    """Those in the range's searched box.
+
+    Args:
+        pencil: The problem.
+        part: The range.
+        effort: Each step halves the slices of the box, and doubles the blocks of vectors.
+        near: Known approximations. Slices that hold none of them are skipped.
+    """
     slices = _slices(part)
     for _ in range(effort):
         slices = [half for box in slices for half in _halves(box)]
-    waiting, found = [(box, 0) for box in slices], []
+    if near is not None:
+        slices = [box for box in slices if (box.depth(near) > -_OFF_CENTRE * (box.right - box.left)).any()]
+    waiting = [(box, 0) for box in slices]
+    found = [AxialRoots(np.empty(0, complex), np.empty((pencil.size, 0), complex))]
     while waiting:
         box, halvings = waiting.pop()
         roots, settled = _arnoldi(pencil, box, BLOCK << effort)

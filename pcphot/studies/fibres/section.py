@@ -1,9 +1,9 @@
 """A fibre's cross-section at one frequency: which kz are searched, and on which mesh.
 
-Around an open device the field goes as exp(iqr), with q² = (2π)² (n²f² − kz²) in the background. The
-light line kz = n f is a branch point. Beyond it modes are guided, and the frame is plain space, so
-that a lossless problem stays Hermitian. Short of it they leak, and the frame absorbs. On either side
-the frame's own modes lie in a row that leads away from the range which is searched.
+Around an open device the field goes as exp(iqr), with q² = (2π)² (n²f² − kz²) in the background.
+The light line kz = n f is a branch point. Beyond it modes are guided, and the frame is plain space,
+so that a lossless problem stays Hermitian. Short of it they leak, and the frame absorbs. On either
+side the frame's own modes lie in a row that leads away from the range which is searched.
 
 Here kz is in units of 2π/a.
 """
@@ -101,7 +101,7 @@ def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]
         raise BadValueError(
             "index", f"is needed at f = {f:.6g}, since a metal's plasmons may have any index"
         )
-    _refuse_too_many(setting, f, low)
+    _refuse_too_many(setting, f, low, high)
     oscillating = max(abs(densest**2 - low**2), high**2 - low**2)
     if not all(setting.split.positive_at(f)):
         oscillating = high**2
@@ -136,13 +136,13 @@ def touches_light_line(crystal: Crystal, sweep: WaveSweep, f: float) -> bool:
     return bool(low < index * (1 + LIGHT_LINE_STRIP) and high > index * (1 - LIGHT_LINE_STRIP))
 
 
-def _refuse_too_many(setting: HybridSetting, f: float, low: float) -> None:
+def _refuse_too_many(setting: HybridSetting, f: float, low: float, high: float) -> None:
     squares = setting.scalar[0].squared_indices(f).real * setting.profile_factors[0] * f**2
     areas = setting.areas.copy()
     if setting.crystal.open:
         areas[setting.crystal.materials.index(setting.crystal.background)] = 0
-    if (modes := 2 * np.pi * areas @ (squares - low**2).clip(0)) > 100 * MOST_MODES:
-        raise BadValueError("index", f"about {modes:,.0f} modes lie above its lower end")
+    if (modes := 2 * np.pi * areas @ (squares.clip(low**2, high**2) - low**2)) > MOST_MODES:
+        raise BadValueError("index", f"holds about {modes:,.0f} modes at f = {f:.6g}; narrow it")
 
 
 def plan_of(setting: HybridSetting, f: float, part: Range, options: Options) -> Plan:

@@ -34,8 +34,8 @@ COUNT_DEGREES_LOWER, LEAST_COUNT_DEGREE = 3, 3
 ROUND_OFF = 1e-13
 # Without loss or leakage, a part of kz below this share of it is exactly 0.
 EXACT_WITHIN = 1e-9
-# The frame's error may be this share of a leaky mode's Im kz, however far that is below the tolerance.
-LOSS_TOLERANCE = 3e-3
+# The frame's estimated error may be this share of a leaky mode's Im kz, however small that is.
+LOSS_TOLERANCE = 5e-4
 # The device has this many nearest copies across its frame.
 COPIES = 8
 # An elimination holds about so many dense matrices for each kind of cell.
@@ -45,7 +45,7 @@ DENSE_COPIES = 6
 class RangeModes(NamedTuple):
     """The modes of the counted box, with `kz` in 2π/a, and why they may be incomplete.
 
-    `excess` is each cell's error over what each mode is allowed, and `rates` its fall with a degree.
+    `excess` is each cell's error over what each mode is allowed, and `rates` its fall per degree.
     """
 
     modes: FibreModes
@@ -64,7 +64,7 @@ class RangeSolver:
     ) -> None:
         self._setting, self._f, self._k, self._part, self._options = setting, f, k, part, options
         self._weights = MaxwellWeights.of(setting.split.materials, f)
-        self._counted: tuple[Box, int] | None = None
+        self._counted: tuple[Box, Array] | None = None
         self._effort = 0
 
     def solve(self) -> Attempt[Plan, RangeModes]:
@@ -77,7 +77,7 @@ class RangeSolver:
         _check_memory(pencil)
         roots, failure = self._complete_roots(pencil)
         other = pencil.transposed()
-        theirs = roots if other is pencil else search.find_roots(other, self._part, self._effort)
+        theirs = roots if other is pencil else search.find_roots(other, self._part, self._effort, roots.kz)
         if len(theirs.kz) < len(roots.kz):
             theirs = search.find_roots(other, self._part, self._effort + 1)
         modes, box = FibreModes(pencil, roots, theirs), self._part.wanted
@@ -111,9 +111,12 @@ class RangeSolver:
 
     def _complete_roots(self, pencil: AxialPencil) -> tuple[search.AxialRoots, str | None]:
         """The roots in the counted box, and a sentence if the count does not confirm them."""
+        if self._counted:
+            box, before = self._counted
+            roots = search.find_roots(pencil, self._part, self._effort, before).within(box)
+            if len(roots.kz) == len(before):
+                return roots, None
         roots = search.find_roots(pencil, self._part, self._effort)
-        if self._counted and len((inside := roots.within(self._counted[0])).kz) == self._counted[1]:
-            return inside, None
         box = search.counted_box(self._part, roots.kz)
         for counted in self._to_count_on(pencil):
             count = search.count_roots(counted, self._part, box, roots.kz)
@@ -126,7 +129,7 @@ class RangeSolver:
             roots = search.find_roots(pencil, self._part, self._effort)
         if (found := len((roots := roots.within(box)).kz)) != count:
             return roots, f"{found} modes converged where an independent count gives {count}"
-        self._counted = box, count
+        self._counted = box, roots.kz
         return roots, None
 
     def _to_count_on(self, pencil: AxialPencil) -> Iterator[AxialPencil]:
@@ -138,7 +141,7 @@ class RangeSolver:
         yield pencil
 
     def _exact_parts(self, kz: Array) -> Array:
-        """Without the round-off that would make a guided mode lossy, or an evanescent one travel."""
+        """Without the round-off that makes a guided mode lossy, or an evanescent one travel."""
         is_hermitian = self._setting.split.lossless and not self._part.leaks
         noise = (EXACT_WITHIN if is_hermitian else ROUND_OFF) * np.maximum(abs(kz), self._f)
         return np.asarray(kz.real * (abs(kz.real) > noise) + 1j * kz.imag * (abs(kz.imag) > noise))

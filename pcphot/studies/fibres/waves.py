@@ -1,4 +1,4 @@
-"""`wavenumbers` along z: the modes of a fibre, a wire or an endless crystal at given frequencies."""
+"""`wavenumbers` along z: the modes of a fibre, a wire or a crystal at given frequencies."""
 
 from __future__ import annotations
 
