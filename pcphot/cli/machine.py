@@ -4,12 +4,15 @@ They must come before NumPy is imported, and give way to the user's own variable
 """
 
 import ctypes
+import math
 import mmap
 import os
 import sys
 
-# glibc's numbers for the two settings of `mallopt`.
-TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+from pcphot import address_space
+
+# glibc's numbers for the settings of `mallopt`.
+TRIM_THRESHOLD, MMAP_THRESHOLD, ARENA_MAX = -1, -3, -8
 # Arrays up to glibc's own limit come from the heap, and so many pieces of nearly that size stay
 # with the process once freed. That is all that a unit cell's sweep uses.
 LARGEST_ON_HEAP, PIECES = 32 << 20, 5
@@ -43,6 +46,10 @@ def _keep_a_heap_of_huge_pages() -> None:
     libc = ctypes.CDLL(None)
     tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
     if tuned or not hasattr(libc, "gnu_get_libc_version"):
+        return
+    if address_space.limit() < math.inf:
+        # Unused pages count against that limit too, and each thread's arena has 128 MB of them.
+        libc.mallopt(ARENA_MAX, 1)
         return
     libc.mallopt(MMAP_THRESHOLD, LARGEST_ON_HEAP)
     libc.mallopt(TRIM_THRESHOLD, (PIECES + 1) * LARGEST_ON_HEAP)

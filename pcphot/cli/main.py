@@ -9,6 +9,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
+from pcphot import address_space
 from pcphot.cli import machine
 from pcphot.cli.job import Job
 from pcphot.cli.parser import parse
@@ -25,6 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         words = parse(sys.argv[1:] if arguments is None else arguments, quiet=not job.first)
         module, function = words.run.split(":")
+        if "numpy" not in sys.modules:
+            address_space.require(address_space.NUMERICAL_LIBRARIES, "to start, pcphot")
+        address_space.for_arrays()
         # Imports make no garbage, and looking for it would take a sixth of their time.
         gc.disable()
         command = getattr(import_module(module), function)
@@ -38,8 +42,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return job.fail(f"error: {error}", BAD_INPUT)
     except ConvergenceError as error:
         return job.fail(f"failed: {error}", FAILED)
-    except MemoryError as error:
-        return job.fail(f"failed: {_out_of_memory(error, words)}", FAILED)
     except BrokenPipeError:
         # The reader of the output has gone, and Python would complain again at its exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -47,6 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         if _was_interrupted(error):
             return _leave(job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED))
+        if address_space.ran_out(error):
+            return job.fail(f"error: {_out_of_memory(error, words)}", BAD_INPUT)
         job.abort_others()
         raise
 
@@ -60,7 +64,7 @@ def _fill_in(words: Namespace) -> None:
         words.tolerance = DEFAULT_TOLERANCE
 
 
-def _out_of_memory(error: MemoryError, words: Namespace) -> str:
+def _out_of_memory(error: BaseException, words: Namespace) -> str:
     from pcphot.drivers.memory import TooLargeError, advice
 
     if isinstance(error, TooLargeError):

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from pcphot import address_space
 from pcphot.core.ranks import Ranks
 from pcphot.engines.petsc import runtime
 
@@ -36,7 +37,7 @@ def advice(degree: int | None, refine: int | None, engine: str) -> str:
 def bytes_available(ranks: Ranks) -> float:
     """The memory of the ranks' machines, as far as their processes may use it. Collective."""
     machine = os.uname().nodename if hasattr(os, "uname") else ""
-    shares = ranks.allgather((machine, _machine_bytes(), _process_bytes()))
+    shares = ranks.allgather((machine, _machine_bytes(), address_space.for_arrays()))
     machines = {name: size for name, size, _ in shares}
     return min(sum(machines.values()), sum(limit for *_, limit in shares))
 
@@ -51,13 +52,3 @@ def _machine_bytes() -> float:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min(limits)
-
-
-def _process_bytes() -> float:
-    """What `ulimit -v` and `ulimit -d` leave to this process."""
-    try:
-        import resource
-    except ImportError:
-        return math.inf
-    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=math.inf)

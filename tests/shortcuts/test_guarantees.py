@@ -1,11 +1,23 @@
 """What each reduction and each coarse count promises, checked on its own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from crystals import DRUDE, disk
 
 import pcphot
-from pcphot import Circle, Crystal, Lattice, Material, RegularPolygon, Supercell, Sweep
+from pcphot import (
+    Circle,
+    Crystal,
+    Lattice,
+    Layer,
+    Lorentz,
+    Material,
+    RegularPolygon,
+    Supercell,
+    Sweep,
+)
 from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import first_plan
 from pcphot.drivers.adaptivity.stage import Stage
@@ -124,6 +136,34 @@ def test_without_shortcuts_every_wave_vector_is_searched_in_full(crystal, wanted
     sweep = Sweep(k, "TM", **wanted)
     result = pcphot.bands(crystal, sweep, tolerance=1e-2, gaps=False, shortcuts=False)
     assert len(searched) == len(k) and not result.run.reduced_cells
+
+
+def test_a_search_that_a_reduced_basis_misleads_starts_again(monkeypatch):
+    sweep = Sweep([(0.5, y) for y in np.linspace(0, 0.5, 7)], "TM", window=(0.2, 0.7))
+    plain = pcphot.bands(disk(DRUDE), sweep, tolerance=1e-3, gaps=False)["TM"].frequency
+    search, misled = Stage.search, []
+
+    def fragile(stage, k, solver, tolerance, start=None):
+        modes = search(stage, k, solver, tolerance, start)
+        if start is None or stage.reduction.best_guess is None:
+            return modes
+        misled.append(k)
+        return replace(modes, failure="15 modes converged where the count gives 2")
+
+    monkeypatch.setattr(Stage, "search", fragile)
+    result = pcphot.bands(disk(DRUDE), sweep, tolerance=1e-3, gaps=False)
+    assert misled and not result.shortfalls
+    assert np.hstack(result["TM"].frequency) == pytest.approx(np.hstack(plain), rel=1e-3)
+
+
+def test_a_small_core_in_a_metal_film_has_no_plasmons_of_the_meshs_own():
+    """Without mirrored collars four more appear, whose errors no degree brings below 0.4."""
+    metal, core = Material("metal", 3.2766, [Lorentz(0.459)]), Material("core", 2.1)
+    shapes = [Layer((0, 0), 0.3, metal), Circle((0, 0), 0.057, core)]
+    crystal = Crystal(Lattice(((1, 0), (-0.296, 0.895))), shapes)
+    sweep = Sweep([(0.5, 0)], "TE", window=(0.26, 0.2849))
+    result = pcphot.bands(crystal, sweep, tolerance=1e-3, gaps=False)
+    assert not result.shortfalls and len(result["TE"].frequency[0]) == 2
 
 
 def test_a_slab_has_a_looser_default_but_keeps_a_given_tolerance():

@@ -7,6 +7,7 @@ stand. On each discretisation a reduction answers if it can, and the full search
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,7 +27,7 @@ from pcphot.errors import InputError
 from pcphot.fem.transfer import Transfer
 from pcphot.physics.scalar.problem import Problem
 from pcphot.solvers.search.davidson import Davidson
-from pcphot.solvers.search.modes import Modes
+from pcphot.solvers.search.modes import MEANINGLESS, Modes
 from pcphot.solvers.search.slices import Start
 
 log = logging.getLogger(__name__)
@@ -74,7 +75,7 @@ class AdaptiveSolver:
     ) -> None:
         self._options, self._solver = options, search_solver(solver)
         self._length, self._exact_fields = length, exact_fields
-        plan = first_plan(goal, options)
+        self._first_plan = plan = first_plan(goal, options)
         if options.fixed and plan.unknowns < (goal.count or 0):
             raise InputError(
                 f"{goal.count} modes were asked of {plan.unknowns} unknowns; "
@@ -86,6 +87,8 @@ class AdaptiveSolver:
         except MemoryError as error:
             raise InputError(f"the problem is too large: {error}") from None
         self._coarser: Stage | None = None
+        # The fewest unknowns for which the memory has run out.
+        self._too_many = math.inf
         self._watch = Watch(self._explain)
         # The first solve is a rough trial, since its mesh is seldom the last.
         self._trial = not options.fixed
@@ -94,17 +97,36 @@ class AdaptiveSolver:
         """The modes at the Cartesian k, and their relative errors."""
         last = self._from_coarser(k)
         if last is None:
-            with self._watch:
-                last = to_tolerance(self._stage, partial(self._solve, k), self._refine)
-            self._stage = last.answer.stage
+            last = self._to_tolerance(k)
         stage, modes = last.answer.stage, last.answer.modes
         reason = modes.failure or budget.shortfall(
             stage.plan, last.ledger.total, modes.distance, self._options.tolerance, last.obstacle
         )
-        counted = {source: errors[modes.counted] for source, errors in last.ledger.entries.items()}
+        # A search that has failed may leave pairs that are no modes at all.
+        kept = modes.counted & (modes.errors <= MEANINGLESS)
+        counted = {source: errors[kept] for source, errors in last.ledger.entries.items()}
         margin = _margin(stage.goal, modes)
-        found = ModesOnPlan(stage.plan, stage.problem(k), modes[modes.counted], margin, reason)
-        return found, Ledger(last.ledger.allowed[modes.counted], counted)
+        found = ModesOnPlan(stage.plan, stage.problem(k), modes[kept], margin, reason)
+        return found, Ledger(last.ledger.allowed[kept], counted)
+
+    def _to_tolerance(self, k: Array) -> Attempt[Stage, Assessed]:
+        """A stage with room at other wave vectors may lack it here. The first one then serves."""
+        try:
+            with self._watch:
+                last = to_tolerance(self._stage, partial(self._solve, k), self._refine)
+        except MemoryError:
+            if self._stage.plan is self._first_plan:
+                raise
+            last = None
+        if last is None:
+            goal, engines = self._stage.goal, self._stage.engines
+            self._too_many, self._coarser = self._stage.plan.unknowns, None
+            self._stage = Stage(goal, self._first_plan, self._options, engines, self._length)
+            return self._to_tolerance(k)
+        if self._stage.plan is not last.answer.stage.plan:
+            self._too_many = self._stage.plan.unknowns
+        self._stage = last.answer.stage
+        return last
 
     def _from_coarser(self, k: Array) -> Attempt[Stage, Assessed] | None:
         """A refinement late in a sweep is for a few wave vectors. The rest need no new basis."""
@@ -144,7 +166,7 @@ class AdaptiveSolver:
         """The reduction's answer or else the search's, and whether that was only a trial."""
         reduction, trial = None if stage.is_tiled else stage.reduction, self._trial
         tolerance = aim = budget.iteration_tolerance(self._options, stage.plan)
-        answer = None
+        answer = guess = None
         if reduction is not None:
             if (answer := reduction.attempt(k, tolerance)) and not self._exact_fields:
                 return *answer, False
@@ -156,7 +178,11 @@ class AdaptiveSolver:
         if self._exact_fields:
             aim = min(aim, budget.tolerance_for_fields(self._options))
         modes, ledger = stage.iterate(k, self._solver, aim, start)
-        if reduction is not None and not answer:
+        if modes.failure and guess:
+            # A basis that falls short can be full of spurious pairs, which hold the search back.
+            log.info("the search starts again, as it would for this wave vector alone")
+            modes, ledger = stage.iterate(k, self._solver, aim)
+        if reduction is not None and not (answer or modes.failure):
             reduction.learn(k, Start.of(modes), tolerance)
         return modes, ledger, False
 
@@ -181,6 +207,8 @@ class AdaptiveSolver:
         decay = excess.decay * (budget.CAUTION if cautious else 1)
         if (plan := refined(stage.plan, excess.by_block, decay, aim, alike=costly)) is None:
             raise NoFinerPlanError(budget.AT_LIMIT)
+        if plan.unknowns >= self._too_many:
+            raise NoFinerPlanError(f"the memory ran out at {self._too_many:,} unknowns")
         finer = Stage(stage.goal, plan, self._options, stage.engines, self._length, stage)
         if stage.reduction is not None and stage.reduction.established and not self._exact_fields:
             self._coarser = stage

@@ -1,7 +1,7 @@
 """A bound on what stand-ins change in each eigenvalue, from the computed fields.
 
-The jump g of Hadamard's formula (see `geometry/smoothing.py`) has a tangential, a normal and a mass part. Each
-is at most the sum of that energy density on the two sides of the boundary.
+The jump g of Hadamard's formula (see `geometry/smoothing.py`) has a tangential, a normal and a mass
+part. Each is at most the sum of that energy density on the two sides of the boundary.
 """
 
 from __future__ import annotations
