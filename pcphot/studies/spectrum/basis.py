@@ -5,8 +5,8 @@ through the Bloch phases. It is linear in the products of the two, and those are
 for measured data too. So T₀(f) = Σ θₘ(f) T₀(fₘ) to round-off, with a dozen nodes fₘ. The same θ
 give U. The half-spaces' D enters as it is, so a cut-off needs no care.
 
-The equation is projected on the x and the y of the solves so far. The error of S is then the product
-of the errors of both. Every frequency's residual is known from a random sketch.
+The equation is projected on the x and the y of the solves so far. The error of S is then the
+product of the errors of both. Every frequency's residual is known from a random sketch.
 """
 
 from __future__ import annotations
@@ -171,7 +171,7 @@ def _interpolation(lit: LitSlab, f: Array) -> tuple[Array, Array]:
 
 
 def _sketch(lit: LitSlab) -> Array:
-    """Random real columns, scaled so that thin cells weigh no more in a residual than thick ones."""
+    """Random columns, scaled so that thin cells weigh no more in a residual than thick ones."""
     noise = np.random.default_rng(0).standard_normal((lit.space.size, SKETCH))
     energy = lit.operators(lit.middle).energy(lit.middle).at(np.zeros(2))
     rows = np.linalg.norm(energy(noise[:, :4]), axis=1, keepdims=True)

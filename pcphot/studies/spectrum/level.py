@@ -10,7 +10,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
-from pcphot.physics.slab.tails import Tails
+from pcphot.physics.slab.estimate import Tails
 from pcphot.studies.spectrum.basis import Projected, ReducedBasis
 from pcphot.studies.spectrum.lit import MOST_WATCHED, Excited, LitSlab
 
@@ -145,16 +145,13 @@ class Level:
         return spread
 
     def _missed(self, f: float, fields: Array, watched: Array, masses: Array) -> _Misses:
-        model, at = self.lit.model(f), np.full(fields.shape[1], f)
-        tails = model.tails(at, fields)
-        mesh, boundary = tails.total, model.truncation(at, fields)
+        tails, boundary = self.lit.missed(f, fields, watched)
+        mesh = tails.total
         # The error is the geometric mean of those of x and y, so each has half of the blame.
         weights = np.ones(len(mesh))
         for part in np.split(np.arange(len(mesh)), [self._count]):
             weights[part] /= 2 * mesh[part].sum().clip(1e-300)
-        smooth, singular = tails.smooth @ weights, tails.singular @ weights
-        rates = (tails.smooth * tails.rates) @ weights / smooth.clip(1e-300)
-        where = Tails(*(column[:, None] for column in (smooth, singular, rates, 0 * rates)))
+        where = Tails(*(part @ weights[:, None] for part in tails))
         masses = masses.clip(1e-300)
         return _Misses(*(self._spread(part / masses, watched) for part in (mesh, boundary)), where)
 

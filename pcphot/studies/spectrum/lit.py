@@ -10,7 +10,6 @@ Tᴴ yᵢ is that channel's column of U. So the errors of the x and the y togeth
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,19 +17,26 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.operators import Operator
+from pcphot.core.options import Options
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.slabs.operators import operators_for
 from pcphot.materials.models import Material
+from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.form import SlabForm, maxwell_weights
 from pcphot.physics.slab.model import SlabModel, SlabOperators
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.rayleigh import Channels
-from pcphot.physics.slab.shift import INNER_RESIDUAL
+from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
+from pcphot.studies.spectrum.inverses import inverses
 from pcphot.studies.spectrum.request import Incidence
 
 # Round-off in κ² leaves κ this uncertain at a cut-off, relative to ω. No κ is taken as smaller.
 LEAST_DECAY_RATE = 1e-9
 # The y of this many open channels are solved for, the strongest first. The others count as alike.
 MOST_WATCHED = 8
+# Beside its cut-off, a p wave's D may be this many times the usual one and still be iterated on.
+LARGEST_ITERATED = 30.0
 
 
 class Ports(NamedTuple):
@@ -83,7 +89,8 @@ class LitSlab:
     Args:
         plan: The discretisation.
         incidence: The wave.
-        operators_for: Gives the plan's operators at a wave vector ky along a grating's lines.
+        options: They choose the engine.
+        engines: Those of this group of ranks.
 
     Attributes:
         orders: For each pair of channels its side, and then its order (m, n).
@@ -93,13 +100,15 @@ class LitSlab:
         self,
         plan: SlabPlan,
         incidence: Incidence,
-        operators_for: Callable[[SlabPlan, float], SlabOperators],
+        options: Options,
+        engines: Engines,
     ) -> None:
         self.plan, self.incidence, self.structure = plan, incidence, plan.grid.structure
-        self._operators = lru_cache(2)(lambda ky: operators_for(plan, ky))
+        self._operators = lru_cache(2)(lambda ky: operators_for(plan, ky, options, engines))
+        self._engines = engines
         self._ports: dict[float, Ports] = {}
         lattice, f = self.structure.crystal.lattice, self.structure.frequencies
-        self.middle = float(f[len(f) // 2])
+        self.middle = self.structure.middle
         self.space = self.operators(self.middle).space
         k = self.wave_vectors(f)
         along, found = k @ incidence.heading, []
@@ -159,29 +168,32 @@ class LitSlab:
         return Ports(channels, admittance, incident, outgoing, rate)
 
     def solve(self, f: float) -> Excited:
-        """The fields at f, from the closed problem's response to each channel."""
+        """The fields at f.
+
+        T is split into a part that is inverted, and the terms of the `outer` channels. A
+        factorisation leaves all channels out, so that it stays sparse and often real. An iteration
+        leaves out only the incident ones, and those whose D is too large for it.
+        """
         model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
-        channels, operators, k = model.channels, model.operators, model.k
-        form, sources = operators.closed(f), channels.sources(np.eye(len(channels)))
-        inverter = operators.inverter(form)
-        closed = inverter(k).solve(sources, INNER_RESIDUAL)
-        response = channels.amplitudes(closed)
-        currents = np.linalg.solve(np.diag(1 / D) + response, 2 * incident)
+        outer = np.ones(len(D), bool)
+        if model.operators.engine == "petsc":
+            outer = incident.any(axis=1) | (abs(D) > LARGEST_ITERATED * np.median(abs(D)))
+        solve, solve_adjoint = inverses(model, f, D * ~outer, self._engines)
+        driven = solve(model.channels.sources(np.eye(len(D))[:, outer]))
+        response = model.channels.amplitudes(driven)
+        coupled = np.diag(1 / D[outer]) + response[outer]
+        currents = np.linalg.solve(coupled, 2 * incident[outer])
         amplitudes = outgoing[:, None] * (response @ currents - incident)
         strength = abs(amplitudes).max(axis=1) + (outgoing != 0)
         watched = np.argsort(-strength)[: min(MOST_WATCHED, np.count_nonzero(outgoing))]
-        adjoint = np.linalg.solve(
-            (np.diag(1 / D) + response).conj().T, np.diag(outgoing / D).conj()[:, watched]
+        strengths = np.diag(outgoing.conj())[:, watched]
+        strengths[outer] -= np.linalg.solve(coupled.conj().T, response.conj().T @ strengths)
+        left = (
+            solve_adjoint(model.channels.sources(strengths))
+            if solve_adjoint
+            else driven @ strengths
         )
-        right = closed @ currents
-        if form.is_hermitian:
-            left = closed @ adjoint
-        elif form.is_symmetric:
-            left = inverter(-k).solve((sources @ adjoint).conj(), INNER_RESIDUAL).conj()
-        else:
-            del inverter
-            left = operators.inverter(form.adjoint)(k).solve(sources @ adjoint, INNER_RESIDUAL)
-        return Excited(np.hstack([right, left]), watched, amplitudes)
+        return Excited(np.hstack([driven @ currents, left]), watched, amplitudes)
 
     def losses(self, f: float) -> list[Operator]:
         """For each absorber but the last, the form whose value is the power that it takes."""
@@ -196,4 +208,25 @@ class LitSlab:
     def mass(self) -> Operator:
         """∫ ω² |ε| |E|² at the middle frequency, by which the sizes of fields are compared."""
         k = self.wave_vectors(np.array(self.middle))
-        return self.operators(self.middle).energy_at_middle[1].at(k)
+        return self.operators(self.middle).energy(self.middle, (0, 1)).at(k)
+
+    def missed(self, f: float, fields: Array, watched: Array) -> tuple[Tails, Array]:
+        """The energies that the elements miss of each x and y, and that the orders left out do."""
+        model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
+        at, count = np.full(fields.shape[1], f), incident.shape[1]
+        currents = model.channels.amplitudes(fields)
+        currents[:, :count] = D[:, None] * (currents[:, :count] - 2 * incident)
+        currents[:, count:] *= D.conj()[:, None]
+        currents[watched, count + np.arange(len(watched))] -= outgoing[watched].conj()
+
+        def residual(space: SlabSpace, vectors: Array, _: bool) -> Array:
+            form = SlabForm(space, maxwell_weights(space.materials, f))
+            parts = [(form, vectors[:, :count]), (form.adjoint, vectors[:, count:])]
+            images = [
+                one.at(model.k)(x) for one, x in ([(form, vectors)] if form.is_hermitian else parts)
+            ]
+            return np.asarray(np.hstack(images) + model.channels.on(space).sources(currents))
+
+        masses = (at / self.middle) ** 2
+        tails = model.operators.estimator.tails(model.k, fields, None, residual, masses)
+        return tails, model.truncation(at, fields)

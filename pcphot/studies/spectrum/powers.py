@@ -1,4 +1,4 @@
-"""From the scattered waves of each parity to the orders, the shares of the power, and their error."""
+"""From the scattered waves of each parity to the orders, their powers, and the error of those."""
 
 from __future__ import annotations
 

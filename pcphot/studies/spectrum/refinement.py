@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -17,12 +16,11 @@ from pcphot.core.accuracy import Attempt, NoFinerPlanError, to_tolerance
 from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
-from pcphot.drivers.slabs.operators import operators_for
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.layering import why_no_mirror_in_z
+from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.structure import SlabStructure
-from pcphot.physics.slab.tails import Tails
 from pcphot.studies.spectrum.level import Level, Scattered
 from pcphot.studies.spectrum.lit import LitSlab
 from pcphot.studies.spectrum.powers import Powers
@@ -31,7 +29,7 @@ from pcphot.studies.spectrum.request import Incidence
 # The shares of the tolerance that the basis and the truncation of the orders may take.
 REDUCTION_SHARE, BOUNDARY_SHARE = 0.03, 0.1
 # An amplitude's error is about this many times a frequency's, for which the first plans are made.
-SENSITIVITY = 10.0
+SENSITIVITY = 1.0
 # One refinement aims no further than this below the error of the frequency that is nearest to done.
 LONGEST_STEP = 10.0
 
@@ -65,7 +63,7 @@ class SpectrumSolver:
         keep: bool = False,
     ) -> None:
         self.options, self._incidence, self._keep = options, incidence, keep
-        self._operators = partial(operators_for, options=options, engines=engines)
+        self._engines = engines
         has_mirror = options.symmetry and why_no_mirror_in_z(crystal) is None
         self._first = [
             SlabPlan.first(
@@ -104,7 +102,7 @@ class SpectrumSolver:
         if not self._keep:
             self._levels.pop((parity, step - 1), None)
         if (parity, step) not in self._levels:
-            lit = LitSlab(self._plans[parity][step], self._incidence, self._operators)
+            lit = LitSlab(self._plans[parity][step], self._incidence, self.options, self._engines)
             accuracy = REDUCTION_SHARE * self.options.tolerance * self.options.shortcuts
             self._levels[parity, step] = Level(lit, accuracy, lambda: self._tick())
         return self._levels[parity, step]
