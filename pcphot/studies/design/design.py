@@ -125,14 +125,25 @@ class Design:
             raise BadValueError("x", f"must hold {len(self.start)} numbers, not {len(x)}")
         return x
 
-    def variations(self, x: ArrayLike | None, crystal: Crystal, sweep: Sweep) -> list[Variation]:
-        """One for each parameter, given what `at` returns for x. Samples need none."""
-        count = len(self.names) if self.sampled is None else 0
-        return [self._variation(self.point(x), n, crystal, sweep) for n in range(count)]
+    def variations(
+        self, x: ArrayLike | None, crystal: Crystal, sweep: Any, step: float | None = None
+    ) -> list[Variation]:
+        """One for each parameter, given what `at` returns for x. Samples need none.
 
-    def _variation(self, x: Array, index: int, crystal: Crystal, sweep: Sweep) -> Variation:
+        With a `step` in place of the tiny one, each reaches to both sides where it can.
+        """
+        count = len(self.names) if self.sampled is None else 0
+        return [self._variation(self.point(x), n, crystal, sweep, step) for n in range(count)]
+
+    def _variation(
+        self, x: Array, index: int, crystal: Crystal, sweep: Any, given: float | None
+    ) -> Variation:
         name, value = self.names[index], x[index]
-        step, sides, faults = STEP * max(abs(value), 1), [(value, crystal, sweep)] * 2, []
+        step, sides, faults = (
+            (given or STEP) * max(abs(value), 1),
+            [(value, crystal, sweep)] * 2,
+            [],
+        )
         for side, nearby in ((1, value + step), (0, value - step)):
             x[index] = nearby
             try:
@@ -142,7 +153,7 @@ class Design:
                 faults.append(error)
             else:
                 # Only near a pole does a material curve enough to need both sides.
-                if not any(
+                if not given and not any(
                     m.dispersive for m in set(sides[side][1].materials) - {*crystal.materials}
                 ):
                     break
@@ -158,11 +169,11 @@ class Design:
                 f"{name} has no gradient here: a small change alters the number of shapes, "
                 "materials or wave vectors (equal materials count as one unless their names differ)"
             )
-        if not isinstance(sweep, Sweep):
-            return Variation(name, lower, upper, high - low)
-        moves = (np.array(after.k) - before.k) / (high - low) if after.k != before.k else ()
-        k_rates = {k: rate for k, rate in zip(sweep.k, moves, strict=False) if rate.any()}
-        return Variation(name, lower, upper, high - low, k_rates)
+        k_rates = {}
+        if isinstance(sweep, Sweep) and after.k != before.k:
+            moves = (np.array(after.k) - before.k) / (high - low)
+            k_rates = {k: rate for k, rate in zip(sweep.k, moves, strict=True) if rate.any()}
+        return Variation(name, lower, upper, (low - value, high - value), (before, after), k_rates)
 
     def __repr__(self) -> str:
         if len(self.names) > 8:

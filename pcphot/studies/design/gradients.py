@@ -25,6 +25,7 @@ from pcphot.solvers.solution import Solution
 from pcphot.spectra.results import BandStructure
 from pcphot.spectra.sweep import Sweep
 from pcphot.studies.design.design import Design
+from pcphot.studies.design.rates import nearby
 from pcphot.studies.design.rates.motion import Motion
 from pcphot.studies.design.rates.rates import Rates, Sensitivity
 
@@ -49,21 +50,34 @@ class _DesignRates:
         self.crystal, self.sweep = crystal, sweep = design.at(x)
         if not isinstance(sweep, Sweep):
             raise InputError(f"this needs a design of bands, not of a {type(sweep).__name__}")
-        if (physics := physics_of(crystal, sweep)) is not SCALAR:
-            raise physics.refusal("a gradient")
-        variations = design.variations(x, crystal, sweep)
+        is_scalar = (physics := physics_of(crystal, sweep)) is SCALAR
+        if design.sampled is not None and not is_scalar:
+            raise physics.refusal("a gradient by every sample")
+        variations = design.variations(x, crystal, sweep, None if is_scalar else nearby.STEP)
         if not k_moves:
             variations = [replace(variation, k_rates={}) for variation in variations]
-        if variations and launched_ranks()[1] > 1:
-            # This refuses a parameter without a gradient, also on ranks that get no wave vector.
-            Motion(crystal, build_mesh(crystal), variations)
-        self._each = {p: Sensitivity(crystal, p, variations, design.sampled) for p in ("TM", "TE")}
+        self._each: dict[str, Any]
+        if is_scalar:
+            if variations and launched_ranks()[1] > 1:
+                # This refuses a parameter without a gradient on ranks that get no wave vector too.
+                Motion(crystal, build_mesh(crystal), variations)
+            how = variations, design.sampled
+            self._each = {name: Sensitivity(crystal, name, *how) for name in ("TM", "TE")}
+        else:
+            self._each = {"": nearby.NearbySensitivity(crystal, sweep, variations)}
         # A parameter may bring in loss where there is none, and then it moves Im f too.
-        nearby = [side for variation in variations for side in (variation.lower, variation.upper)]
-        self.lossy = not all(m.lossless for each in (crystal, *nearby) for m in each.materials)
+        sides = [side for variation in variations for side in (variation.lower, variation.upper)]
+        self._absorbs = not all(m.lossless for each in (crystal, *sides) for m in each.materials)
+        self.lossy = self._absorbs or crystal.radiates
 
     def __call__(self, solution: Solution, site: Site) -> Rates:
-        return self._each[site.setting.split.polarization].of(solution, site.k)
+        sensitivity = self._each.get("") or self._each[site.setting.split.polarization]
+        rates = sensitivity.of(solution, site.k)
+        if not self._absorbs:
+            # A mode that does not radiate is at a maximum of Im f.
+            is_real = solution.f[solution.wanted].imag == 0
+            rates.parting.imag[is_real] = rates.linear.imag[is_real] = 0
+        return rates
 
 
 def gradient_measure(design: Design) -> Measure:

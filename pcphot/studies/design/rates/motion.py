@@ -10,6 +10,7 @@ Vectors are complex numbers here, and the first axis of an array runs over the p
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,13 +42,21 @@ MOST_STEPS, SETTLED = 100, 1e-5
 
 
 class Motion:
-    """V = E x + a periodic part, where `strain` holds each E as the images of 1 and i."""
+    """V = E x + a periodic part, where `strain` holds each E as the images of 1 and i.
 
-    def __init__(self, crystal: Crystal, mesh: Mesh, variations: Sequence[Variation]) -> None:
-        self._mesh, inverse = mesh, np.linalg.inv(crystal.lattice.basis)
-        rates = [(v.upper.lattice.basis - v.lower.lattice.basis) / v.step for v in variations]
-        self.strain = inverse @ np.array(rates) @ np.array([1, 1j])
+    The periodic part does not cross the straight edges that are `held`.
+    """
+
+    def __init__(
+        self,
+        crystal: Crystal,
+        mesh: Mesh,
+        variations: Sequence[Variation],
+        held: Array | None = None,
+    ) -> None:
+        self._mesh, self.strain = mesh, np.array([_strain(crystal, v) for v in variations])
         self._vertices = np.zeros((len(variations), mesh.vertex_count), complex)
+        self._bulges = np.zeros((len(variations), 0, DEGREE + 1), complex)
         self._bulge_of = np.full(4 * len(mesh), -1)
         if not crystal.shapes or not len((edges := interface_edges(crystal, mesh)).edge):
             return
@@ -58,7 +67,10 @@ class Motion:
         normals, speeds = self._normal_speeds(crystal, edges, points, variations)
 
         ends = mesh.vertices[block, SIDE_ENDS[side[:, 0]]]
-        fixed, free = _constraints(mesh, ends, normals[:, [0, -1]], speeds[..., [0, -1]])
+        rules = ends, normals[:, [0, -1]], speeds[..., [0, -1]]
+        fixed, free = _constraints(
+            mesh, *(rules if held is None else _also_held(mesh, held, *rules))
+        )
         self._vertices = _relaxed(mesh, fixed, free)
         first, last = np.moveaxis(self._vertices[:, ends, None], 2, 0)
         missing = speeds - dot(normals, first + (last - first) * along)
@@ -100,6 +112,16 @@ class Motion:
                         speed[rows] += sign * on_outline.depth_in(outline, shift) / variation.step
         return normals, speeds
 
+    def of_parameter(self, n: int) -> Motion:
+        alone, own = copy.copy(self), slice(n, n + 1)
+        alone.strain, alone._vertices = self.strain[own], self._vertices[own]
+        alone._bulges = self._bulges[own]
+        return alone
+
+    @property
+    def is_still(self) -> bool:
+        return not (self.strain.any() or self._vertices.any() or self._bulges.any())
+
     def strained(self, points: Array) -> Array:
         """E x."""
         of_x, of_y = self.strain.T
@@ -128,6 +150,32 @@ class Motion:
             parts = np.append(parts, [value[:, :, None] * steep], axis=0)
             total[:, :, rows] += parts if side < 2 else parts[[0, 2, 1]].swapaxes(-1, -2)
         return total
+
+
+def _strain(crystal: Crystal, variation: Variation) -> Array:
+    """E, which follows the lattice in those directions in which the crystal repeats."""
+    before = crystal.lattice.basis.copy()
+    rates = (variation.upper.lattice.basis - variation.lower.lattice.basis) / variation.step
+    if crystal.open:
+        before[1], rates[1] = (-before[0, 1], before[0, 0]), 0
+        rates *= crystal.open == "y"
+        if abs(rates[0] @ before[1]) > STILL:
+            raise InputError(f"{variation.name} has no gradient: it turns an open guide")
+    return np.asarray(np.linalg.inv(before) @ rates @ np.array([1, 1j]))
+
+
+def _also_held(
+    mesh: Mesh, held: Array, vertex: Array, normals: Array, speeds: Array
+) -> tuple[Array, Array, Array]:
+    """These arguments of `_constraints`, and no speed across the edges that are `held`."""
+    block, side = np.divmod(mesh.edge_sides[held, :1], 4)
+    corners = SIDE_ENDS[side[:, 0]]
+    chords = np.diff(mesh.corner_frames[0][block, corners], axis=1).repeat(2, axis=1)
+    return (
+        np.vstack([vertex, mesh.vertices[block, corners]]),
+        np.vstack([normals, 1j * chords / abs(chords)]),
+        np.pad(speeds, [(0, 0), (0, len(held)), (0, 0)]),
+    )
 
 
 def _constraints(mesh: Mesh, vertex: Array, normals: Array, speeds: Array) -> tuple[Array, Array]:

@@ -12,8 +12,9 @@ accurate where a corner makes the field singular.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,34 @@ class Rates:
     linear: Array
 
 
+def rates_from(
+    solution: Solution, parameters: int, products: Callable[[Array, Array], tuple[Array, Array]]
+) -> Rates:
+    """The rates of the solution's wanted modes.
+
+    `products` takes pairs of a left and a right mode and their frequencies. It gives wᴴ(∂T/∂p)u,
+    shaped (pairs, parameters), and wᴴ(∂T/∂f)u.
+    """
+    wanted = set(solution.wanted.tolist())
+    groups = multiple_modes(solution)
+    groups = [g for g in groups if wanted.intersection(g) and solution.f[g[0]] != 0]
+    parting, linear = np.zeros((2, len(solution.f), parameters), complex)
+    if groups:
+        pairs = np.array([(i, j) for group in groups for i in group for j in group])
+        f = np.concatenate([[solution.f[g].mean()] * len(g) ** 2 for g in groups])
+        by_p, by_f = products(pairs, f)
+        starts = np.cumsum([len(group) ** 2 for group in groups])[:-1]
+        parts = zip(groups, np.split(by_p, starts), np.split(by_f, starts), strict=True)
+        for group, changes, slopes in parts:
+            if (n := len(group)) == 1:
+                parting[group] = linear[group] = -changes / slopes
+                continue
+            matrices = -np.linalg.inv(slopes.reshape(n, n)) @ changes.T.reshape(-1, n, n)
+            parting[group] = np.sort_complex(np.linalg.eigvals(matrices)).T
+            linear[group] = matrices.diagonal(axis1=1, axis2=2).T
+    return Rates(parting[solution.wanted], linear[solution.wanted])
+
+
 class Sensitivity:
     """The rates by the `variations`, and then by each sample of the material at index `sampled`."""
 
@@ -67,24 +96,7 @@ class Sensitivity:
 
     def of(self, solution: Solution, k: Point) -> Rates:
         """`k` is the wave vector as the sweep names it. Collective."""
-        wanted = set(solution.wanted.tolist())
-        groups = multiple_modes(solution)
-        groups = [g for g in groups if wanted.intersection(g) and solution.f[g[0]] != 0]
-        parting, linear = np.zeros((2, len(solution.f), self.parameters), complex)
-        if groups:
-            pairs = np.array([(i, j) for group in groups for i in group for j in group])
-            f = np.concatenate([[solution.f[g].mean()] * len(g) ** 2 for g in groups])
-            by_p, by_f = self._products(solution, k, pairs, f)
-            starts = np.cumsum([len(group) ** 2 for group in groups])[:-1]
-            parts = zip(groups, np.split(by_p, starts), np.split(by_f, starts), strict=True)
-            for group, changes, slopes in parts:
-                if (n := len(group)) == 1:
-                    parting[group] = linear[group] = -changes / slopes
-                    continue
-                matrices = -np.linalg.inv(slopes.reshape(n, n)) @ changes.T.reshape(-1, n, n)
-                parting[group] = np.sort_complex(np.linalg.eigvals(matrices)).T
-                linear[group] = matrices.diagonal(axis1=1, axis2=2).T
-        return Rates(parting[solution.wanted], linear[solution.wanted])
+        return rates_from(solution, self.parameters, partial(self._products, solution, k))
 
     def _products(
         self, solution: Solution, k: Point, pairs: Array, f: Array

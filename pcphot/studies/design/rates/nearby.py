@@ -1,0 +1,187 @@
+"""df/dp for any equation, from its operator for two crystals nearby on one moving mesh.
+
+    df/dp = −wᴴ(∂T/∂p)u / wᴴ(∂T/∂f)u
+
+The unknowns stay the same as the mesh moves, so ∂T/∂p is a central difference of two operators.
+Nothing is solved for either, and the result is the derivative of the discrete problem.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array, Point
+from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.layering import layering_of
+from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.medium import Medium
+from pcphot.physics.scalar.polarization import TM
+from pcphot.solvers.solution import Solution
+from pcphot.spectra.sweep import Sweep
+from pcphot.studies.design.rates.moving import MovingMesh, moved_ends
+from pcphot.studies.design.rates.rates import Rates, rates_from
+from pcphot.studies.design.rates.variation import Variation
+
+STEP = 1e-5
+"""Of a parameter, and relative of f. Round-off then leaves enough digits for a Q of 10⁷."""
+
+# Takes pairs of a left and a right mode, and a frequency for each. Gives wᴴT(f)u for each.
+Products = Callable[[Array, Array], Array]
+
+
+class Nearby(NamedTuple):
+    """A crystal near the one that was solved.
+
+    Attributes:
+        crystal: Itself.
+        sweep: Its sweep.
+        k: Its Cartesian wave vector.
+        mesh: Takes a mesh of the solved crystal and this one's medium, and gives this one's mesh.
+    """
+
+    crystal: Crystal
+    sweep: Sweep
+    k: Array
+    mesh: Callable[[Mesh, Medium], Mesh]
+
+
+class NearbySensitivity:
+    """The rates of hybrid modes, slabs and open devices by the `variations`."""
+
+    def __init__(self, crystal: Crystal, sweep: Sweep, variations: Sequence[Variation]) -> None:
+        self._crystal, self._sweep, self._variations = crystal, sweep, variations
+        self._moving: MovingMesh | None = None
+        self._products = _of_slab if crystal.slab else _of_device if crystal.open else _of_hybrid
+        for variation in variations:
+            sides = variation.lower, variation.upper
+            fits = [[scalar.fit for m in one.materials for scalar in m.scalars] for one in sides]
+            if fits[0] != fits[1]:
+                raise InputError(f"{variation.name} has no gradient: it changes a material's fit")
+            if any(one.polarizations != sweep.polarizations for one in variation.sweeps):
+                raise InputError(f'{variation.name} breaks the mirror in z; ask for "hybrid" modes')
+            if crystal.slab and len({len(layering_of(one).faces) for one in (crystal, *sides)}) > 1:
+                raise InputError(f"{variation.name} has no gradient here: it parts two heights")
+
+    def of(self, solution: Solution, k: Point) -> Rates:
+        """`k` is the wave vector as the sweep names it. Collective."""
+
+        def products(pairs: Array, f: Array) -> tuple[Array, Array]:
+            own = Nearby(self._crystal, self._sweep, solution.k, lambda mesh, _: mesh)
+            at = self._products(solution, own)
+            by_f = (at(pairs, f * (1 + STEP)) - at(pairs, f * (1 - STEP))) / (2 * STEP * f)
+            by_p = []
+            for p, variation in enumerate(self._variations):
+                sides = (self._nearby(p, side, solution.k, k) for side in (0, 1))
+                lower, upper = (self._products(solution, side)(pairs, f) for side in sides)
+                by_p.append((upper - lower) / variation.step)
+            return np.transpose(by_p), by_f
+
+        return rates_from(solution, len(self._variations), products)
+
+    def _nearby(self, p: int, side: int, folded: Array, k: Point) -> Nearby:
+        variation = self._variations[p]
+        other, change = (variation.lower, variation.upper)[side], variation.changes[side]
+        fractions = folded @ np.linalg.inv(self._crystal.lattice.reciprocal)
+        fractions = fractions + change * variation.k_rates.get(k, np.zeros(2))
+
+        def moved(mesh: Mesh, medium: Medium) -> Mesh:
+            if self._moving is None or self._moving.patches is not mesh.patches:
+                seen = [
+                    replace(v, lower=_plane(v.lower), upper=_plane(v.upper))
+                    for v in self._variations
+                ]
+                self._moving = MovingMesh(_plane(self._crystal), mesh, seen)
+            return self._moving.moved(mesh, p, change, _plane(other), medium)
+
+        return Nearby(other, variation.sweeps[side], fractions @ other.lattice.reciprocal, moved)
+
+
+def _plane(crystal: Crystal) -> Crystal:
+    return layering_of(crystal).plane if crystal.slab else crystal
+
+
+def _of_hybrid(solution: Solution, nearby: Nearby) -> Products:
+    from pcphot.fem.hcurl.space import EdgeSpace
+    from pcphot.physics.kz.equation import MaxwellWeights
+    from pcphot.physics.kz.waves import Moments
+
+    (model, right, left), materials = solution.vectors, nearby.crystal.materials
+    old, (test, trial) = model.space, model.waves(left, right)
+    degrees = old.degrees[:: 4**old.level].clip(1)
+    space = EdgeSpace(nearby.mesh(old.mesh, TM.medium(materials)), degrees, old.level)
+    changes: Any = {"space": space, "k": nearby.k, "kz": 2 * np.pi * (nearby.sweep.kz or 0)}
+    test, trial = replace(test, **changes), replace(trial, **changes)
+
+    def products(pairs: Array, f: Array) -> Array:
+        moments = Moments.of(test, trial, len(materials), pairs)
+        return moments.product(MaxwellWeights.of(materials, f))
+
+    return products
+
+
+def _of_device(solution: Solution, nearby: Nearby) -> Products:
+    from pcphot.fem.integrals import material_moments
+    from pcphot.fem.space import Space
+    from pcphot.physics.open.stretched import StretchedSplit
+
+    problem, right, left = solution.vectors
+    old, name = problem.space, problem.split.polarization
+    materials = [nearby.crystal.materials[m] for m in old.mesh.substance]
+    split = StretchedSplit(materials, name, old.mesh)
+    space = Space(
+        nearby.mesh(old.mesh, split.kind.medium(materials)), old.degree, old.level, old.ranks
+    )
+
+    def products(pairs: Array, f: Array) -> Array:
+        vectors = right[:, pairs[:, 1]], left[:, pairs[:, 0]]
+        gradients, squares = material_moments(space, *vectors, nearby.k, len(materials))
+        coefficients = split.coefficients(f)
+        stiffness = np.einsum("mnij,mijn->n", split.tensors(coefficients), gradients)
+        return np.asarray(stiffness + (split.mass.T @ coefficients * squares).sum(axis=0))
+
+    return products
+
+
+def _of_slab(solution: Solution, nearby: Nearby) -> Products:
+    """The same orders of the half-spaces go along."""
+    import copy
+
+    from pcphot.physics.slab.model import SlabOperators
+    from pcphot.physics.slab.rayleigh import Channels
+    from pcphot.physics.slab.structure import SlabStructure
+
+    model, right, left = solution.vectors
+    old, grid, lattice = model.structure, model.plan.grid, nearby.crystal.lattice
+    new = SlabStructure(nearby.crystal, old.polarization, old.frequencies)
+    if isinstance(grid.mesh, Mesh):
+        mesh = nearby.mesh(grid.mesh, TM.medium(new.plane.materials))
+    else:
+        regions = np.unique(grid.filling, axis=0, return_inverse=True)[1].ravel()
+        mesh = moved_ends(grid.mesh, regions, old.plane, new.plane)
+    grid = replace(
+        grid, structure=new, mesh=mesh, faces=np.interp(grid.faces, old.faces, new.faces)
+    )
+    other, channels = copy.copy(model), model.channels
+    other.operators = SlabOperators(replace(model.plan, grid=grid), nearby.k[1] * lattice.is_line)
+    steps = (channels.q - model.k) @ np.linalg.inv(old.crystal.lattice.reciprocal)
+    q = nearby.k + steps @ lattice.reciprocal
+    orders = [q[channels.half == n][::2] for n in range(len(new.half_spaces))]
+    other.k, other.channels = (
+        nearby.k,
+        Channels(other.operators.space, nearby.k, new.half_spaces, orders),
+    )
+
+    def products(pairs: Array, f: Array) -> Array:
+        found = np.zeros(len(f), complex)
+        for value in np.unique(f):
+            i, j = pairs[f == value].T
+            images = other.operator(value, channels.is_open(value.real))(right[:, j])
+            found[f == value] = np.einsum("ij,ij->j", left[:, i].conj(), images)
+        return found
+
+    return products
