@@ -1,0 +1,1 @@
+"""The power that a dipole emits in an open device: the Purcell factor."""
