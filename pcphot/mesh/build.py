@@ -60,4 +60,9 @@ def _coarsest(
     """The mesh, and whether it has its mirrored layers already."""
     mesher, mesh = first_mesh(crystal, mirrored, cuts)
     log.info("%s: %d blocks in %d tiles", mesher, len(mesh), mesh.tile.max() + 1)
+    if mirrored and mesher in ("general mesher", "free tiles"):
+        from pcphot.mesh.refine.collars import with_mirrored_collars
+
+        if collared := with_mirrored_collars(mesh, mirrored):
+            return collared, True
     return mesh, mesher == O_GRIDS

@@ -18,6 +18,7 @@ from pcphot.core.options import Options
 from pcphot.drivers.sharing import Journal, Progress, Row, Workers
 from pcphot.errors import InputError
 from pcphot.spectra.results import Run
+from pcphot.studies.frequencies.request import MOST_FREQUENCIES
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,11 @@ class FrequencySweep:
         progress: Is called with the number of rows done and their total.
         journal: Keeps the finished rows, so that a stopped run can go on.
         method: The solver's name in the record of the run.
+        unknowns: Estimates the size of one solve, if `solve` can use either of the `engines`. Ranks
+            may then share a mesh, and a row names its "engine".
+
+    Attributes:
+        engines: Those of this rank's group.
     """
 
     def __init__(
@@ -54,13 +60,23 @@ class FrequencySweep:
         progress: Progress | None,
         journal: Journal | None,
         method: str = "scattering",
+        unknowns: Callable[[], int] | None = None,
     ) -> None:
-        if options.engine == "petsc" or options.solver != "auto" or options.petsc:
+        self._options = replace(options, solver="auto")
+        if unknowns is None:
+            self._options = replace(self._options, engine="direct", groups=None, petsc=())
+        if unknowns and options.solver != "auto":
+            log.warning(
+                "at a given frequency there is no eigenproblem, so the solver has no effect"
+            )
+        elif not unknowns and (
+            options.engine == "petsc" or options.solver != "auto" or options.petsc
+        ):
             log.warning(
                 "at a given frequency there is one method, which is direct and needs no PETSc"
             )
-        self._options = replace(options, engine="direct", solver="auto", groups=None, petsc=())
-        self._workers = Workers(self._options, 1, lambda: 0)
+        self._workers = Workers(self._options, MOST_FREQUENCIES, unknowns or (lambda: 0))
+        self.engines = self._workers.engines
         self._solve, self._progress, self._method = solve, progress, method
         self._journal = _ReadOnce(journal) if journal else None
         self._rows: dict[Task, Row] = {}
@@ -98,9 +114,8 @@ class FrequencySweep:
     def run(self) -> Run:
         unknowns, degree = max((row["unknowns"], row["degree"]) for row in self._rows.values())
         seconds, ranks = self._workers.clock() - self._started, self._workers.ranks.size
-        return Run(
-            "direct", self._method, ranks, unknowns, seconds, self._options.tolerance, degree
-        )
+        engine = max(row.get("engine", "direct") for row in self._rows.values())
+        return Run(engine, self._method, ranks, unknowns, seconds, self._options.tolerance, degree)
 
     def shortfalls(self) -> tuple[str, ...]:
         """One line for each reason, with its first frequency and its largest error."""
