@@ -17,6 +17,7 @@ from pcphot.physics.equation import ElementModel, Equation
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.search.modes import FLOOR, Modes, relative_error
 from pcphot.solvers.search.slices import Start, find_in_slices
+from pcphot.solvers.search.targets import Target
 from pcphot.solvers.solution import Eigenvectors, Solution
 
 # Two more degrees divide the error by ten or more, so the change overstates what remains.
@@ -109,12 +110,18 @@ class CountedModes:
         """Every mode of the target at the Cartesian k, on the elements of one plan."""
         operators, counter = self.level(plan)
         model, solver = self.equation.model(operators, k), search_solver(self.solvers[0])
+        target = self.equation.target(k, piece)
         modes = find_in_slices(
-            lambda target: solver(model, target, self._accuracy, counter),
-            self.equation.target(k, piece),
-            coarser and _start(coarser, operators),
+            lambda part: solver(model, part, self._accuracy, counter),
+            target,
+            self._first_vectors(model, target, coarser),
         )
         return Found(model, modes)
+
+    def _first_vectors(
+        self, model: ElementModel, target: Target, coarser: Found | None
+    ) -> Start | None:
+        return coarser and _start(coarser, model.discretisation)
 
     def _estimated(
         self, k: Array, piece: int, degree: int, coarser: Found | None

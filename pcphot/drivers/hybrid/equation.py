@@ -26,6 +26,7 @@ from pcphot.physics.kz.model import HybridModel
 from pcphot.physics.kz.perturbation import all_pairs
 from pcphot.physics.kz.waves import Moments
 from pcphot.physics.scalar.acoustic import STATIC
+from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.search.modes import Modes, relative_error
 from pcphot.solvers.search.targets import Lowest, Region, Target
 from pcphot.spectra.sweep import Sweep
@@ -36,6 +37,11 @@ LOW_FREQUENCY = 1e-3
 BELOW_LIGHT_LINE = 0.1
 # Above this share of the highest mode, that line is a better shift than one near 0.
 CROWDED = 0.75
+# Beside the gradients, one search spans at most this ratio of frequencies. Below the second figure
+# λ drowns in the round-off of the curl.
+WIDEST_STEP, LOST_BELOW = 30, 1e-5
+# Between conductors, a long wave is taken to have at least this share of the speed of light.
+SLOWEST = 0.05
 
 
 class HybridEquation(Equation):
@@ -81,26 +87,58 @@ class HybridEquation(Equation):
         return elements.pinned + (0 if setting.kz else setting.static_modes(k) + elements.holes)
 
     def target(self, k: Array, piece: int = 0) -> Target:
+        return self.targets(k)[piece]
+
+    def targets(self, k: Array) -> list[Target]:
+        """What to search at the Cartesian k, in rising order of frequency.
+
+        The gradients lie at f = 0, and only a definite problem can project them out. Any other is
+        searched from its light line up. Near G that takes several steps, each with its own scale.
+        """
         goal, static = self.goal, self.static_modes(k)
         if self.split.definite and goal.count:
             unlisted = max(static - self.setting.static_modes(k), 0)
             floor = self.setting.light_line(np.zeros(2), goal.high)
             floor -= BELOW_LIGHT_LINE * (goal.high - floor)
             crowded = floor > CROWDED * goal.high
-            return Lowest(goal.count + unlisted, goal.high, static, floor * crowded)
+            return [Lowest(goal.count + unlisted, goal.high, static, floor * crowded)]
         region = goal.target(k, goal.estimated_modes)
         assert isinstance(region, Region)
-        wanted, searched = region.wanted, region.searched
-        if self.split.definite or searched.left > 0:
-            static *= searched.left < 0
-        else:
-            # The gradients lie at f = 0, and only a definite problem can project them out.
-            line = self.setting.light_line(k, goal.high) or NEAR_ZERO * goal.high
-            room = BELOW_LIGHT_LINE * min(line, searched.right - line)
-            low = max(line - room, wanted.left)
-            wanted, searched = replace(wanted, left=low), replace(searched, left=low - 3 * room)
-            static = 0
-        return Region(wanted, searched, region.real, region.crowded, static, region.expected)
+        wanted, searched, kind = region.wanted, region.searched, (region.real, region.crowded)
+        if self.split.definite:
+            return [Region(wanted, searched, *kind, static * (searched.left < 0), region.expected)]
+        line = min(max(self.lowest_frequency(k), LOST_BELOW), goal.high)
+        room = BELOW_LIGHT_LINE * min(line, searched.right - line)
+        low, targets = max(line - room, wanted.left), list[Target]()
+        left = max(low - 3 * room, searched.left, low / 2) if low > wanted.left else searched.left
+        while low < goal.high / WIDEST_STEP:
+            high = low * WIDEST_STEP**0.75
+            step = Box(low, high, max(wanted.bottom, -high), min(wanted.top, high))
+            step = Box(low, high) if region.real else step
+            around = Box(
+                max(left, low / 2),
+                1.3 * high,
+                max(searched.bottom, -1.3 * high),
+                min(searched.top, 1.3 * high),
+            )
+            targets.append(Region(step, around, *kind))
+            low, left = high, 0.7 * high
+        boxes = replace(wanted, left=low), replace(searched, left=max(left, low / 2))
+        return [*targets, Region(*boxes, *kind, 0, region.expected)]
+
+    def lowest_frequency(self, k: Array) -> float:
+        """No mode lies between this and 0, where the materials are positive."""
+        setting, high = self.setting, self.goal.high
+        if setting.kz or not (setting.medium.conductors or setting.static_modes(k)):
+            return setting.light_line(k, high)
+        # Narrow gaps between conductors slow a wave down, and no light line bounds that.
+        slow = SLOWEST * np.hypot(*k) / (2 * np.pi * setting.largest_index(high))
+        return NEAR_ZERO * high if setting.static_modes(k) else min(NEAR_ZERO * high, slow or high)
+
+    def loses_modes(self, k: Array) -> bool:
+        """Whether round-off may hide wanted modes just above f = 0."""
+        lowest = max(self.goal.low, self.lowest_frequency(k))
+        return not self.split.definite and lowest < min(LOST_BELOW, NEAR_ZERO * self.goal.high)
 
     def cell_errors(self, model: Any, modes: Modes) -> tuple[Array, Array]:
         """Each cell's relative error in each mode, and its fall with one more degree."""

@@ -15,9 +15,18 @@ from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.equations.counted import CountedModes, Found
-from pcphot.drivers.hybrid.equation import HybridEquation
+from pcphot.drivers.hybrid.equation import LOST_BELOW, HybridEquation
 from pcphot.drivers.hybrid.plan import next_plan
+from pcphot.solvers.search.slices import Start, joined
+from pcphot.solvers.search.targets import Region, Target
 from pcphot.solvers.solution import Eigenvectors, Solution
+
+# Two bands start at G, and one more for each conducting rod. Their start has spare vectors too.
+LONG_WAVES, START_RTOL = 4, 1e-8
+LOST = (
+    f"with loss or dispersion, round-off hides the hybrid modes below f = {LOST_BELOW:g}; "
+    "start the window above that, or move k away from G"
+)
 
 
 class HybridModes(CountedModes):
@@ -42,8 +51,33 @@ class HybridModes(CountedModes):
                 return replace(solution, shortfall=reason)
 
     def search(self, k: Array, piece: int, plan: Any, coarser: Found | None = None) -> Found:
-        model, modes = super().search(k, piece, plan, coarser)
-        return Found(model, self.equation.without_round_off(model, modes))
+        self.level(plan)
+        equation, parts = self.equation, []
+        *steps, last = equation.targets(k)
+        for step in range(len(steps)):
+            modes = super().search(k, step, plan).modes
+            parts.append(modes[modes.wanted])
+        model, modes = super().search(k, len(steps), plan, coarser)
+        if isinstance(last, Region) and isinstance(first := [*steps, last][0], Region) and steps:
+            whole = Region(replace(last.wanted, left=first.wanted.left), last.searched, last.real)
+            modes = joined([*parts, modes[modes.f.real >= last.wanted.left]], whole)
+        if equation.loses_modes(k):
+            modes = replace(modes, failure=modes.failure or LOST)
+        return Found(model, equation.without_round_off(model, modes))
+
+    def _first_vectors(self, model: Any, target: Target, coarser: Found | None) -> Start | None:
+        """Far below the other modes, the long waves must be told from the gradients beside them."""
+        if model.split.definite or target.shift > self.equation.goal.high / 2:
+            return super()._first_vectors(model, target, coarser)
+        shift = 1j * target.shift
+        curl_terms = model.split.form(
+            model.split.coefficients(shift) * model.split.is_curl_term, model.k
+        )
+        inverse, curl = model.inverse(shift), model.discretisation.operator(curl_terms)
+        vectors = model.random(LONG_WAVES + max(model.elements.holes, 0))
+        for operator in (model.mass, model.mass, curl, model.mass):
+            vectors = inverse.solve(operator(vectors), START_RTOL)
+        return Start(np.full(vectors.shape[1], target.shift), vectors)
 
     def _refined(self, last: Attempt[Any, Found], ledgers: Sequence[Ledger]) -> Plan:
         self._check_progress(last, ledgers)

@@ -81,7 +81,7 @@ def find_in_slices(
             found = sum(len(part.f) for part in parts) + modes.wanted.sum()
             last = found >= target.least or bool(modes.failure)
         if last:
-            return _joined([*parts, modes[above]], target)
+            return joined([*parts, modes[above]], target)
         cut = _cut(x[modes.counted], max(low, 0), high, modes.box.right)
         parts.append(modes[above & (x <= cut)])
         step = (cut**2 - max(low, 0) ** 2) * min(SLICE / max(modes.wanted.sum(), 1), 2)
@@ -129,7 +129,8 @@ def _cut(x: Array, low: float, high: float, counted_to: float) -> float:
     return float(marks[widest : widest + 2].mean())
 
 
-def _joined(parts: list[Modes], target: Target) -> Modes:
+def joined(parts: list[Modes], target: Target) -> Modes:
+    """The modes of neighbouring slices, in rising order, as those of one target."""
     first = parts[0]
     arrays = {name: np.concatenate([getattr(p, name) for p in parts]) for name in PER_MODE[1:]}
     f = np.concatenate([part.f for part in parts])

@@ -27,6 +27,8 @@ BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 4, 6, 36
 CONVERGED = 1e-8
 # Toward the light line, each slice is this many times narrower than the last.
 SLICE_RATIO = 10
+# Elsewhere a slice holds about so many modes, which one Krylov space finds with ease.
+MODES_PER_SLICE = 20
 # A slice that does not settle is halved, at most so often.
 MOST_HALVINGS = 5
 # The shift lies this share of the slice off its centre, on no line of symmetry.
@@ -44,7 +46,9 @@ class AxialRoots(NamedTuple):
         return AxialRoots(self.kz[inside], self.vectors[:, inside])
 
 
-def find_roots(pencil: AxialPencil, part: Range, effort: int = 0, near: Array | None = None) -> AxialRoots:
+def find_roots(
+    pencil: AxialPencil, part: Range, effort: int = 0, near: Array | None = None
+) -> AxialRoots:
     """Those in the range's searched box.
 
     Args:
@@ -57,7 +61,9 @@ def find_roots(pencil: AxialPencil, part: Range, effort: int = 0, near: Array | 
     for _ in range(effort):
         slices = [half for box in slices for half in _halves(box)]
     if near is not None:
-        slices = [box for box in slices if (box.depth(near) > -_OFF_CENTRE * (box.right - box.left)).any()]
+        slices = [
+            box for box in slices if (box.depth(near) > -_OFF_CENTRE * (box.right - box.left)).any()
+        ]
     waiting = [(box, 0) for box in slices]
     found = [AxialRoots(np.empty(0, complex), np.empty((pencil.size, 0), complex))]
     while waiting:
@@ -72,13 +78,14 @@ def find_roots(pencil: AxialPencil, part: Range, effort: int = 0, near: Array | 
 
 def _slices(part: Range) -> list[Box]:
     """The frame's own modes crowd at the light line, so a slice must be narrow to be near it."""
-    box = part.searched
-    if part.light_line is None:
-        return [box]
-    near, far = sorted(abs(side - part.light_line) for side in (box.left, box.right))
-    count = max(math.ceil(math.log(far / near, SLICE_RATIO)), 1)
-    distances = np.geomspace(near, far, count + 1)[1:-1]
-    cuts = part.light_line.real + (-distances if part.leaks else distances)
+    box, count = part.searched, 1 + int(part.expected / MODES_PER_SLICE)
+    cuts = np.sqrt(np.linspace(max(box.left, 0) ** 2, box.right**2, count + 1)[1:-1])
+    cuts = cuts + _OFF_CENTRE * (box.right - box.left) / count
+    if part.light_line is not None:
+        near, far = sorted(abs(side - part.light_line) for side in (box.left, box.right))
+        count = max(math.ceil(math.log(far / near, SLICE_RATIO)), 1)
+        distances = np.geomspace(near, far, count + 1)[1:-1]
+        cuts = np.append(cuts, part.light_line.real + (-distances if part.leaks else distances))
     ends = np.sort([box.left, *cuts[(cuts > box.left) & (cuts < box.right)], box.right]).tolist()
     return [replace(box, left=a, right=b) for a, b in pairwise(ends)]
 
@@ -144,13 +151,13 @@ def count_roots(pencil: AxialPencil, part: Range, box: Box, known: Array) -> int
     """The zeros of det T(kz) in a box, by the argument principle. None if the contour fails.
 
     The `known` roots are divided out, which lets the contour take long steps past them. Beside the
-    light line the determinant varies with the logarithm of the distance, so no step may pass it by.
+    light line the determinant varies with the logarithm of the distance, which is then the variable's origin.
     """
-    origin, sign, corners = 0j, 1, box.corners
+    origin, sign, contour = 0j, 1, box
     if part.light_line is not None:
         origin, sign = part.light_line, -1 if part.leaks else 1
-        ends = sign * (corners - origin)
-        corners = _graded(Box(ends.real.min(), ends.real.max(), ends.imag.min(), ends.imag.max()))
+        ends = sign * (box.corners - origin)
+        contour = Box(ends.real.min(), ends.real.max(), ends.imag.min(), ends.imag.max())
     is_hermitian, logs = pencil.is_hermitian and not origin.imag, dict[complex, complex]()
 
     def smooth_log_det(z: complex) -> complex:
@@ -162,25 +169,9 @@ def count_roots(pencil: AxialPencil, part: Range, box: Box, known: Array) -> int
         return complex(logs[kz] - np.log(kz - known).sum())
 
     try:
-        winding = winding_number(smooth_log_det, _Polygon(corners, corners.real.min()))  # type: ignore[arg-type]
+        winding = winding_number(smooth_log_det, contour)
     except (np.linalg.LinAlgError, RuntimeError):
         return None
     count = None if winding is None else winding + int((box.depth(known) > 0).sum())
     log.info("the count on %s unknowns finds %s modes", f"{pencil.size:,}", count)
     return count
-
-
-class _Polygon(NamedTuple):
-    """A contour's corners, anticlockwise, and its least real part."""
-
-    corners: Array
-    left: float
-
-
-def _graded(box: Box) -> Array:
-    """The corners of a box right of 0, with more on its left side where that passes close to 0."""
-    reach = max(box.top, -box.bottom) / box.left
-    steps = box.left * SLICE_RATIO ** np.arange(math.ceil(math.log(reach, SLICE_RATIO)))
-    heights = np.concatenate([steps[::-1], -steps])
-    heights = heights[(heights > box.bottom) & (heights < box.top)]
-    return np.insert(box.corners, 1, box.left + 1j * heights)

@@ -55,11 +55,13 @@ class Range:
     """The `wanted` kz, inside the larger box that is `searched`.
 
     In an open device it lies on one side of the `light_line`, which is n f in the background.
+    Weyl's law gives the `expected` number of modes, which only steers the search.
     """
 
     wanted: Box
     searched: Box
     light_line: complex | None = None
+    expected: float = 0
 
     @property
     def leaks(self) -> bool:
@@ -101,7 +103,8 @@ def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]
         raise BadValueError(
             "index", f"is needed at f = {f:.6g}, since a metal's plasmons may have any index"
         )
-    _refuse_too_many(setting, f, low, high)
+    if (modes := _expected(setting, f, low, high)) > MOST_MODES:
+        raise BadValueError("index", f"holds about {modes:,.0f} modes at f = {f:.6g}; narrow it")
     oscillating = max(abs(densest**2 - low**2), high**2 - low**2)
     if not all(setting.split.positive_at(f)):
         oscillating = high**2
@@ -109,7 +112,7 @@ def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]
     wanted = Box(low, high, -decay, decay)
     searched = Box(low - margin, high + margin, -decay - margin / 2, decay + margin / 2)
     if not setting.crystal.open:
-        return [Range(wanted, searched)]
+        return [Range(wanted, searched, None, modes)]
 
     epsilon, mu = (tensor[0, 0] for tensor in setting.crystal.background.at(f))
     if epsilon.real < 0 and mu.real < 0:
@@ -119,11 +122,11 @@ def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]
     if high > line.real + strip:
         left = max(low, line.real + strip)
         outer = max(searched.left, (left + line.real) / 2)
-        ranges.append(Range(replace(wanted, left=left), replace(searched, left=outer), line))
+        ranges.append(Range(replace(wanted, left=left), replace(searched, left=outer), line, modes))
     if low < line.real - strip:
         right = min(high, line.real - strip)
         outer = min(searched.right, (right + line.real) / 2)
-        ranges.append(Range(replace(wanted, right=right), replace(searched, right=outer), line))
+        ranges.append(Range(replace(wanted, right=right), replace(searched, right=outer), line, modes))
     return ranges
 
 
@@ -136,13 +139,12 @@ def touches_light_line(crystal: Crystal, sweep: WaveSweep, f: float) -> bool:
     return bool(low < index * (1 + LIGHT_LINE_STRIP) and high > index * (1 - LIGHT_LINE_STRIP))
 
 
-def _refuse_too_many(setting: HybridSetting, f: float, low: float, high: float) -> None:
+def _expected(setting: HybridSetting, f: float, low: float, high: float) -> float:
     squares = setting.scalar[0].squared_indices(f).real * setting.profile_factors[0] * f**2
     areas = setting.areas.copy()
     if setting.crystal.open:
         areas[setting.crystal.materials.index(setting.crystal.background)] = 0
-    if (modes := 2 * np.pi * areas @ (squares.clip(low**2, high**2) - low**2)) > MOST_MODES:
-        raise BadValueError("index", f"holds about {modes:,.0f} modes at f = {f:.6g}; narrow it")
+    return float(2 * np.pi * areas @ (squares.clip(low**2, high**2) - low**2))
 
 
 def plan_of(setting: HybridSetting, f: float, part: Range, options: Options) -> Plan:

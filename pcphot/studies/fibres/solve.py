@@ -77,7 +77,11 @@ class RangeSolver:
         _check_memory(pencil)
         roots, failure = self._complete_roots(pencil)
         other = pencil.transposed()
-        theirs = roots if other is pencil else search.find_roots(other, self._part, self._effort, roots.kz)
+        theirs = (
+            roots
+            if other is pencil
+            else search.find_roots(other, self._part, self._effort, roots.kz)
+        )
         if len(theirs.kz) < len(roots.kz):
             theirs = search.find_roots(other, self._part, self._effort + 1)
         modes, box = FibreModes(pencil, roots, theirs), self._part.wanted
