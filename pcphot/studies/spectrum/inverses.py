@@ -1,66 +1,167 @@
-"""The inverse of a slab's T at a real frequency, and that of its adjoint, on either engine."""
+"""Three ways to invert T₁ = T₀ + U D₁ Uᴴ at a real frequency, where D₁ holds some of the channels.
+
+A factorisation holds none, so that it stays sparse and often real. An iteration holds all but a
+few, since it pays for each of the others with a solve.
+"""
 
 from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.core.operators import Operator
+from pcphot.core.operators import Inverse, Operator
 from pcphot.drivers.choices import Engines
 from pcphot.physics.slab.form import SlabForm
 from pcphot.physics.slab.model import SlabModel
-from pcphot.physics.slab.shift import INNER_RESIDUAL
+
+log = logging.getLogger(__name__)
+
+# After this many steps, new factors would have cost no more.
+MOST_STEPS = 60
+# Absorption below this share of ε is left out of a preconditioner, which is then real.
+WEAK_LOSS = 0.3
+
+# Takes the strengths of sources in the channels, as columns, and whether to invert the adjoint.
+Solve = Callable[[Array, bool], Array]
 
 
-def inverses(
-    model: SlabModel, f: float, admittance: Array, engines: Engines
-) -> tuple[Operator, Operator | None]:
-    """(T₀ + U D Uᴴ)⁻¹ for columns, and its adjoint unless that is the same.
+class Factors:
+    """Those of a closed problem, which serve every wave vector."""
 
-    Args:
-        model: The slab at the incident wave vector.
-        f: The frequency.
-        admittance: D, which must be 0 on the direct engine.
-        engines: Those of this group of ranks.
+    def __init__(self, model: SlabModel, form: SlabForm) -> None:
+        self.form, self._operators = form, model.operators
+        self._inverter = model.operators.inverter(form)
+        self._of_adjoint: Callable[[Array], Inverse] | None = None
+
+    def at(self, k: Array, adjoint: bool) -> Operator:
+        if adjoint and not self.form.is_hermitian:
+            if self.form.is_symmetric:  # By reciprocity the same factors serve.
+                reversed_ = self._inverter(-k)
+                return lambda sources: reversed_.solve(sources.conj(), 0).conj()
+            self._of_adjoint = self._of_adjoint or self._operators.inverter(self.form.adjoint)
+            return self._of_adjoint(k).precondition
+        return self._inverter(k).precondition
+
+
+def factored(model: SlabModel, form: SlabForm) -> Solve:
+    """T₀⁻¹, by its own factors."""
+    factors = Factors(model, form)
+    return lambda strengths, adjoint: factors.at(model.k, adjoint)(
+        model.channels.sources(strengths)
+    )
+
+
+class NearbyFactors:
+    """Iterates with the factors P of one frequency at all others.
+
+    With M = P + U D₁ Uᴴ, which Woodbury's formula inverts, T₁ x = b reads
+
+        x + M⁻¹ (T₀ − P) x = M⁻¹ b.
+
+    That takes a dozen steps, which in three dimensions cost far less than new factors.
     """
-    operators, k = model.operators, model.k
-    form = operators.closed(f)
-    if operators.engine == "petsc":
-        return _iterated(model, form, admittance, engines)
-    inverter = operators.inverter(form)
 
-    def adjoint(sources: Array) -> Array:
-        if form.is_symmetric:  # By reciprocity the same factors serve.
-            return inverter(-k).solve(sources.conj(), INNER_RESIDUAL).conj()
-        return operators.inverter(form.adjoint)(k).solve(sources, INNER_RESIDUAL)
+    def __init__(self) -> None:
+        self._factors: Factors | None = None
 
-    return lambda b: inverter(k).solve(b, INNER_RESIDUAL), None if form.is_hermitian else adjoint
+    def solver(self, model: SlabModel, form: SlabForm, admittance: Array, residual: float) -> Solve:
+        """T₁⁻¹ to a relative `residual`, with `admittance` as D₁."""
+        channels, k = model.channels, model.k
+        if self._factors is None:
+            self._factors = Factors(model, model.operators.form(_without_weak_loss(form.weights)))
+
+        @cache
+        def closed(factors: Factors, adjoint: bool) -> tuple[Operator, Array, Array]:
+            inverse = factors.at(k, adjoint)
+            driven = inverse(channels.sources(np.eye(len(channels))))
+            return inverse, driven, channels.amplitudes(driven)
+
+        def solve(strengths: Array, adjoint: bool) -> Array:
+            assert self._factors is not None
+            base = self._factors.form
+            inverse, driven, response = closed(self._factors, adjoint and not base.is_hermitian)
+            D = np.diag(admittance.conj() if adjoint else admittance)
+            currents = np.linalg.solve(np.eye(len(D)) + D @ response, D)
+            start = driven @ (strengths - currents @ (response @ strengths))
+            if np.array_equal(form.weights, base.weights):
+                return np.asarray(start)
+            change = model.operators.form(form.weights - base.weights)
+            difference = (change.adjoint if adjoint else change).at(k)
+
+            def operator(x: Array) -> Array:
+                walled = inverse(difference(x))
+                return np.asarray(x + walled - driven @ (currents @ channels.amplitudes(walled)))
+
+            if (found := block_gmres(operator, start, residual)) is not None:
+                return found
+            closed.cache_clear()
+            self._factors = inverse = None  # type: ignore[assignment]
+            self._factors = Factors(model, form)
+            return solve(strengths, adjoint)
+
+        return solve
 
 
-def _iterated(
-    model: SlabModel, form: SlabForm, admittance: Array, engines: Engines
-) -> tuple[Operator, Operator]:
-    """FGMRES with the half-spaces in its operator, and the closed problem's preconditioner."""
+def _without_weak_loss(weights: Array) -> Array:
+    hermitian = (weights + weights.conj().swapaxes(-1, -2)) / 2
+    least = abs(np.linalg.eigvalsh(hermitian)).min(axis=-1)
+    is_weak = abs(weights - hermitian).max(axis=(-1, -2)) <= WEAK_LOSS * least
+    return np.asarray(hermitian if is_weak.all() else weights)
+
+
+def block_gmres(operator: Operator, sources: Array, residual: float) -> Array | None:
+    """The solutions to a relative residual, from one Krylov space. None if it takes too long."""
+    count = sources.shape[1]
+    rows = np.empty(((MOST_STEPS + 1) * count, len(sources)), complex)
+    hessenberg = np.zeros((len(rows), MOST_STEPS * count), complex)
+    block, right = np.linalg.qr(sources)
+    allowed = residual * np.linalg.norm(right, axis=0)
+    for end in range(count, len(rows), count):
+        rows[end - count : end], images = block.T, operator(np.ascontiguousarray(block))
+        column = hessenberg[: end + count, end - count : end]
+        for _ in range(2):
+            along = (rows[:end] @ images.conj()).conj()
+            column[:end] += along
+            images = images - rows[:end].T @ along
+        block, column[end:] = np.linalg.qr(images)
+        orthogonal, triangle = np.linalg.qr(hessenberg[: end + count, :end], mode="complete")
+        turned = orthogonal[:count].conj().T @ right
+        if (np.linalg.norm(turned[end:], axis=0) <= allowed).all():
+            log.debug("%d steps for %d sources", end // count, count)
+            return np.asarray(rows[:end].T @ np.linalg.solve(triangle[:end], turned[:end]))
+    return None
+
+
+def matrix_free(
+    model: SlabModel, form: SlabForm, admittance: Array, residual: float, engines: Engines
+) -> Solve:
+    """T₁⁻¹ by PETSc's FGMRES, with the closed problem's preconditioner. Collective."""
     from pcphot.physics.slab_iterative.inverse import IterativeSolver
 
     engine, channels, k = engines._petsc, model.channels, model.k
-    forward = IterativeSolver(engine, form)
 
-    def solve(solver: IterativeSolver, D: Array, sources: Array) -> Array:
-        slab = solver.slab
+    @cache
+    def strata(adjoint: bool) -> IterativeSolver:
+        return IterativeSolver(engine, form.adjoint if adjoint else form)
+
+    def solve(strengths: Array, adjoint: bool) -> Array:
+        solver, D = strata(adjoint and not form.is_hermitian), admittance[:, None]
+        slab, D = solver.slab, D.conj() if adjoint else D
         closed = slab.operator(solver.form, k)
 
+        def sources(currents: Array) -> Array:
+            return slab.own(channels.sources(currents)[:, 0])
+
         def operator(x: Array) -> Array:
-            currents = D[:, None] * channels.amplitudes(slab.whole(x)[:, None])
-            return np.asarray(closed(x) + slab.own(channels.sources(currents)[:, 0]))
+            return np.asarray(closed(x) + sources(D * channels.amplitudes(slab.whole(x)[:, None])))
 
         preconditioner = solver.preconditioner(closed, k)
         inverse = engine.krylov(operator, preconditioner, slab.size, "strata, diagonalised along z")
-        columns = (slab.own(np.ascontiguousarray(column)) for column in sources.T)
-        return np.column_stack([slab.whole(inverse.solve(b, INNER_RESIDUAL)) for b in columns])
+        solutions = (inverse.solve(sources(one[:, None]), residual) for one in strengths.T)
+        return np.column_stack([slab.whole(x) for x in solutions])
 
-    def adjoint(sources: Array) -> Array:
-        solver = forward if form.is_hermitian else IterativeSolver(engine, form.adjoint)
-        return solve(solver, admittance.conj(), sources)
-
-    return lambda sources: solve(forward, admittance, sources), adjoint
+    return solve

@@ -12,6 +12,7 @@ from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.physics.slab.estimate import Tails
 from pcphot.studies.spectrum.basis import Projected, ReducedBasis
+from pcphot.studies.spectrum.inverses import NearbyFactors
 from pcphot.studies.spectrum.lit import MOST_WATCHED, Excited, LitSlab
 
 log = logging.getLogger(__name__)
@@ -67,24 +68,29 @@ class Level:
         self._mass, self._count = lit.mass(), len(lit.incidence.polarizations)
         self._misses: dict[float, _Misses] = {}
         self._earlier: list[Array] = []
+        self._nearby: NearbyFactors | None = None
 
     def at(self, f: Array, keep: bool = False) -> list[Scattered]:
-        """At ascending frequencies. With `keep`, the next call starts from this one's fields."""
+        """At ascending frequencies. With `keep`, the next call starts from these fields and factors."""
+        log.info("%d frequencies on %s", len(f), self.lit.plan)
         found: dict[int, Scattered] = {}
+        self._nearby = self._nearby or (NearbyFactors() if self._accuracy else None)
         if self._accuracy and len(f) >= FEWEST_FOR_BASIS:
             found = self._reduced(f)
-        found = {n: found.get(n) or self._exact(float(f[n]))[0] for n in range(len(f))}
+        for n in sorted(set(range(len(f))) - found.keys(), key=lambda n: abs(2 * n - len(f))):
+            found[n] = self._exact(float(f[n]))[0]
         if not keep:
-            self._earlier.clear()
-        return list(found.values())
+            self._nearby, self._earlier = None, []
+        return [found[n] for n in range(len(f))]
 
     def _exact(self, f: float) -> tuple[Scattered, Excited]:
-        lit, excited = self.lit, self.lit.solve(f)
+        lit, excited = self.lit, self.lit.solve(f, self._nearby)
         fields, right = excited.fields, excited.fields[:, : self._count]
         own = np.einsum("nv,nv->v", fields.conj(), self._mass(fields)).real
         misses = self._misses[f] = self._missed(f, fields, excited.watched, own)
         losses = [np.einsum("nv,nv->v", right.conj(), loss(right)).real for loss in lit.losses(f)]
         absorbed, masses = np.reshape(losses, (-1, self._count)), self._spread(own, excited.watched)
+        self._earlier += [fields] * bool(self._accuracy)
         self._tick()
         return self._scattered(f, excited.amplitudes, absorbed, masses, [misses], 0.0), excited
 
@@ -110,7 +116,6 @@ class Level:
                 error = abs(small.absorbed[place] - exact.absorbed).max(initial=error)
                 log.debug("residual %.1e, error %.1e", small.residual[place], error)
                 ratios.append(error / max(small.residual[place], 1e-100) ** RESIDUAL_POWER)
-            self._earlier.append(excited.fields)
             if len(rest):
                 basis.add(excited.fields)
         return found

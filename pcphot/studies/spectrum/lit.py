@@ -28,7 +28,7 @@ from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
-from pcphot.studies.spectrum.inverses import inverses
+from pcphot.studies.spectrum.inverses import NearbyFactors, factored, matrix_free
 from pcphot.studies.spectrum.request import Incidence
 
 # Round-off in κ² leaves κ this uncertain at a cut-off, relative to ω. No κ is taken as smaller.
@@ -37,6 +37,8 @@ LEAST_DECAY_RATE = 1e-9
 MOST_WATCHED = 8
 # Beside its cut-off, a p wave's D may be this many times the usual one and still be iterated on.
 LARGEST_ITERATED = 30.0
+# An iteration leaves this share of the tolerance as its residual. A resonance may magnify it.
+RESIDUAL_SHARE, LEAST_RESIDUAL = 3e-4, 1e-11
 
 
 class Ports(NamedTuple):
@@ -106,6 +108,7 @@ class LitSlab:
         self.plan, self.incidence, self.structure = plan, incidence, plan.grid.structure
         self._operators = lru_cache(2)(lambda ky: operators_for(plan, ky, options, engines))
         self._engines = engines
+        self.residual = max(RESIDUAL_SHARE * options.tolerance, LEAST_RESIDUAL)
         self._ports: dict[float, Ports] = {}
         lattice, f = self.structure.crystal.lattice, self.structure.frequencies
         self.middle = self.structure.middle
@@ -167,19 +170,24 @@ class LitSlab:
         incident[lit] = (phase[lit] * [1, -1] / np.sqrt(power[lit]))[:, None] * self.incidence.jones
         return Ports(channels, admittance, incident, outgoing, rate)
 
-    def solve(self, f: float) -> Excited:
-        """The fields at f.
+    def solve(self, f: float, nearby: NearbyFactors | None = None) -> Excited:
+        """The fields at f, from the response of a T₁ that lacks the `outer` channels' terms.
 
-        T is split into a part that is inverted, and the terms of the `outer` channels. A
-        factorisation leaves all channels out, so that it stays sparse and often real. An iteration
-        leaves out only the incident ones, and those whose D is too large for it.
+        Args:
+            f: The frequency.
+            nearby: Keeps the factors of one frequency for the next, where that pays.
         """
         model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
-        outer = np.ones(len(D), bool)
+        form, residual = model.operators.closed(f), self.residual
+        outer = (outgoing != 0) & (np.count_nonzero(outgoing) <= MOST_WATCHED)
+        outer |= incident.any(axis=1) | (abs(D) > LARGEST_ITERATED * np.median(abs(D)))
         if model.operators.engine == "petsc":
-            outer = incident.any(axis=1) | (abs(D) > LARGEST_ITERATED * np.median(abs(D)))
-        solve, solve_adjoint = inverses(model, f, D * ~outer, self._engines)
-        driven = solve(model.channels.sources(np.eye(len(D))[:, outer]))
+            solve = matrix_free(model, form, D * ~outer, residual, self._engines)
+        elif nearby and not self.structure.crystal.lattice.is_line:
+            solve = nearby.solver(model, form, D * ~outer, residual)
+        else:
+            solve, outer = factored(model, form), np.ones(len(D), bool)
+        driven = solve(np.eye(len(D))[:, outer], False)
         response = model.channels.amplitudes(driven)
         coupled = np.diag(1 / D[outer]) + response[outer]
         currents = np.linalg.solve(coupled, 2 * incident[outer])
@@ -188,11 +196,8 @@ class LitSlab:
         watched = np.argsort(-strength)[: min(MOST_WATCHED, np.count_nonzero(outgoing))]
         strengths = np.diag(outgoing.conj())[:, watched]
         strengths[outer] -= np.linalg.solve(coupled.conj().T, response.conj().T @ strengths)
-        left = (
-            solve_adjoint(model.channels.sources(strengths))
-            if solve_adjoint
-            else driven @ strengths
-        )
+        is_hermitian = form.is_hermitian and not D[~outer].imag.any()
+        left = driven @ strengths[outer] if is_hermitian else solve(strengths, True)
         return Excited(np.hstack([driven @ currents, left]), watched, amplitudes)
 
     def losses(self, f: float) -> list[Operator]:

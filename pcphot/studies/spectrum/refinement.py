@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,8 @@ REDUCTION_SHARE, BOUNDARY_SHARE = 0.03, 0.1
 SENSITIVITY = 1.0
 # One refinement aims no further than this below the error of the frequency that is nearest to done.
 LONGEST_STEP = 10.0
+# A sweep of more frequencies than this starts on the first plan that will do for one of a few.
+FEWEST_FOR_TRIAL, TRIAL_PLACES = 12, (0.2, 0.5, 0.8)
 
 
 class Steps(tuple[int, ...]):
@@ -85,11 +88,11 @@ class SpectrumSolver:
 
         They come as they are finished. `tick` is called after each full solve.
         """
-        self._tick, self._f = tick, f
-        self._found: list[dict[int, Scattered]] = [{} for _ in self._plans]
-        self._solved = [-1] * len(self._plans)
-        self._left, steps = list(range(len(f))), Steps([0] * len(self._plans))
-        self._due = [self._left] * len(self._plans)
+        self._tick, self._f, steps = tick, f, Steps([0] * len(self._plans))
+        if len(f) > FEWEST_FOR_TRIAL and self.options.shortcuts:
+            self._begin((np.array(TRIAL_PLACES) * len(f)).astype(int).tolist())
+            steps = to_tolerance(steps, partial(self._solve, is_trial=True), self._refined).plan
+        self._begin(list(range(len(f))))
         while self._left:
             last = to_tolerance(steps, self._solve, self._refined)
             for place, powers in last.answer.items():
@@ -97,6 +100,11 @@ class SpectrumSolver:
                     yield place, powers, None if is_met else last.shortfall
             unmet = [place for place, powers in last.answer.items() if not powers.ledger.met]
             self._left, steps = [] if last.obstacle else unmet, last.plan
+
+    def _begin(self, places: list[int]) -> None:
+        self._left, self._due = places, [places] * len(self._plans)
+        self._found: list[dict[int, Scattered]] = [{} for _ in self._plans]
+        self._solved = [-1] * len(self._plans)
 
     def _level(self, parity: int, step: int) -> Level:
         if not self._keep:
@@ -107,12 +115,14 @@ class SpectrumSolver:
             self._levels[parity, step] = Level(lit, accuracy, lambda: self._tick())
         return self._levels[parity, step]
 
-    def _solve(self, steps: Steps, _: object) -> tuple[dict[int, Powers], Ledger]:
+    def _solve(
+        self, steps: Steps, _: object, is_trial: bool = False
+    ) -> tuple[dict[int, Powers], Ledger]:
         """The frequencies that are left, and the ledger of the one that is nearest to done."""
         for parity, step in enumerate(steps):
             if step > self._solved[parity]:
                 due = self._due[parity]
-                scattered = self._level(parity, step).at(self._f[due], self._keep)
+                scattered = self._level(parity, step).at(self._f[due], self._keep or is_trial)
                 self._found[parity].update(zip(due, scattered, strict=True))
                 self._solved[parity] = step
         powers = {

@@ -17,6 +17,8 @@ from pcphot.files.atomic import PathLike
 from pcphot.files.results.checkpoint import Checkpoint
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
+from pcphot.physics.slab.plan import SlabPlan
+from pcphot.physics.slab.structure import SlabStructure
 from pcphot.studies.frequencies.resonances import resolving_frequencies, resonances_of
 from pcphot.studies.frequencies.sweep import FrequencySweep, Report
 from pcphot.studies.spectrum.refinement import SpectrumSolver
@@ -50,7 +52,7 @@ def slab_spectrum(
         if resolve:
             span = np.union1d(span, np.linspace(ends[part], ends[part + 1], 5))
         span = span[np.unique(np.linspace(0, len(span) - 1, _MOST_SAMPLES).round().astype(int))]
-        return SpectrumSolver(crystal, incidence, span, options, shared._workers.engines, resolve)
+        return SpectrumSolver(crystal, incidence, span, options, shared.engines, resolve)
 
     def solve(_: str, f: Array, report: Report) -> Iterator[tuple[int, Row]]:
         part_of, solves = np.searchsorted(ends[1:-1], f), count(1)
@@ -61,8 +63,15 @@ def slab_spectrum(
             if not resolve:
                 solver.cache_clear()
 
+    def unknowns() -> int:
+        structure = SlabStructure(crystal, "hybrid", given[-1:])
+        return SlabPlan.first(
+            structure, options.tolerance, options.degree, options.refine or 0
+        ).unknowns
+
     # One solve answers for all polarizations, so they share their rows.
-    shared, together = FrequencySweep(options, solve, progress, journal), " and ".join(names)
+    together = " and ".join(names)
+    shared = FrequencySweep(options, solve, progress, journal, "scattering", unknowns)
 
     def shares_at(f: Sequence[float]) -> dict[str, SlabShares]:
         rows = shared.rows([together], f)[together]
