@@ -68,4 +68,7 @@ def to_tolerance(
             plan = refine(last, ledgers)
             last = Attempt(plan, *solve(plan, last))
         except (NoFinerPlanError, MemoryError) as error:
-            return Attempt(last.plan, last.answer, last.ledger, str(error) or "out of memory")
+            # NumPy would name the last small array, which tells a user nothing.
+            is_ours = type(error).__module__.startswith("pcphot")
+            obstacle = str(error) if is_ours else "the memory ran out"
+            return Attempt(last.plan, last.answer, last.ledger, obstacle)

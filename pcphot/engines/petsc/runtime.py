@@ -10,6 +10,7 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
+from pcphot import address_space
 from pcphot.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -83,6 +84,8 @@ def start(words: Sequence[str] = ()) -> None:
     """Initialise PETSc with these words for its command line, unless it is running already."""
     if absent := [name for name in _PACKAGES if not find_spec(name)]:
         raise InputError(f"the petsc engine needs {', '.join(absent)}. {_ADVICE}")
+    if not running():
+        address_space.require(address_space.PETSC_LIBRARIES, "the petsc engine")
     # Whichever starts MPI also ends it, and that must come after PETSc's end.
     world()
     try:

@@ -20,6 +20,9 @@ PROBE = 1 / 97
 # A step is refused if log f misses its prediction by more than this, which is well short of the π
 # at which a turn could be lost. Step lengths aim at a third of it.
 LARGEST_SURPRISE, AIMED_SURPRISE = 1.0, 0.35
+# Zeros on both sides of the contour look like one from afar. Near f = 0, where they gather, a step is
+# therefore at most this share of |f|.
+LONGEST_NEAR_ZERO = 0.6
 # A step this short, as a share of its side, means that a zero lies on the contour.
 SHORTEST_STEP = 1e-12
 # Over less than this range of log f, what f² adds to a parabola is a cubic, and would cancel away.
@@ -48,6 +51,8 @@ def winding_number(logarithm: Callable[[complex], complex], box: Box) -> int | N
     for start, end in zip(corners, np.roll(corners, -1), strict=True):
         done = 0.0
         while done < 1:
+            if box.left > 0:
+                step = min(step, LONGEST_NEAR_ZERO * abs(points[-1]))
             # Steps are binary fractions of the side, so that other counts meet the same points.
             share = 2.0 ** min(round(math.log2(step / abs(end - start))), 0)
             reached = (done // share + 1) * share
