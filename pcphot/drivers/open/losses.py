@@ -7,19 +7,64 @@ of Re f.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.drivers.adaptivity.estimate import estimate_errors
+from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.open.setting import COUPLING, DeviceSetting
 from pcphot.fem.integrals import material_moments
 from pcphot.physics.open.mesh import stretch_jacobian
 from pcphot.physics.scalar.problem import Problem
+from pcphot.solvers.solution import Eigenvectors, Solution
 
-_NEWTON_STEPS = 3
-"""The balance is linear in a small Im f, and is used for no other."""
+LOSS_TOLERANCE = 0.01
+"""The relative error that is aimed at in Im f. Beyond twice this, Q is only given as a bound."""
+
+LEAST_LOSS = 1e-14
+"""No smaller error of Im f / f is asked for. So Q is resolved up to about 10¹²."""
+
+FAINT = 1e-8
+"""Below this Im f / f, round-off may spoil an eigenvalue's, and the power balance takes over."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resonance(Solution):
+    """A `Solution` with more on its modes, which are known by their frequencies.
+
+    Attributes:
+        unresolved: Those whose Im f is too small to resolve. It is then minus its bound.
+        radiated: For each, the share of its loss that is radiated and not absorbed in the device.
+    """
+
+    unresolved: Array
+    radiated: Mapping[complex, float]
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        f: Array,
+        errors: Array,
+        of_imag: Array,
+        wanted: Array,
+        is_real: Array,
+        radiated: Array,
+        shortfall: str | None,
+        vectors: Callable[[], Eigenvectors],
+    ) -> Resonance:
+        """From arrays over the modes. The `errors` of f and those `of_imag` are relative to |f|."""
+        unresolved = (of_imag * abs(f) > 2 * LOSS_TOLERANCE * abs(f.imag)) & wanted & ~is_real
+        f = np.where(unresolved, f.real - 1j * (abs(f.imag) + of_imag * abs(f)), f)
+        f, size = np.where(is_real, f.real, f), (problem.unknowns, problem.space.degree)
+        shares = dict(zip(f.tolist(), radiated.tolist(), strict=True))
+        how = np.flatnonzero(wanted), shortfall, problem.engine.name, *size, vectors
+        return cls(problem.k, f, errors, *how, f[unresolved], shares)
 
 
 class PowerBalance:
@@ -53,14 +98,15 @@ class PowerBalance:
         return -np.einsum("tn,tmn->mn", self._split.coefficients(f).imag, self._terms)
 
     @cached_property
+    def stored(self) -> Array:
+        """−uᴴ(∂T/∂f)u, which is the energy but for a factor."""
+        f, terms = self._f.real, self._terms.sum(axis=1)
+        return np.asarray(-2 * LAMBDA_PER_F2 * f * self._split.slopes(f).real * terms).sum(axis=0)
+
+    @cached_property
     def imag(self) -> Array:
-        """Im f, as the power that is lost over the energy that is stored."""
-        x, y, terms = self._f.real, np.zeros(len(self._f)), self._terms.sum(axis=1)
-        for _ in range(_NEWTON_STEPS):
-            f = x + 1j * y
-            slope = (2 * LAMBDA_PER_F2 * f * self._split.slopes(f) * terms).sum(axis=0).real
-            y = y + self._losses(f).sum(axis=0) / slope
-        return y
+        """Im f where it is small, as the power that is lost over the energy that is stored."""
+        return -self._losses(self._f.real).sum(axis=0) / self.stored
 
     @cached_property
     def radiated(self) -> Array:
@@ -111,4 +157,23 @@ def lossiness(setting: DeviceSetting, f: Array) -> Array:
     coefficients = split.coefficients(f)
     a, b = split.tensors(coefficients), split.mass.T @ coefficients
     skew = abs(a - a.conj().swapaxes(-1, -2)).max(axis=(-1, -2)) / 2
-    return np.minimum(skew / abs(a).max(axis=(-1, -2)) + abs(b.imag) / abs(b), 1)
+    return np.minimum(
+        skew / abs(a).max(axis=(-1, -2)) + abs(np.sin(np.angle(b))) * (b.imag != 0), 1
+    )
+
+
+def mesh_errors(
+    setting: DeviceSetting, problem: Problem, plan: Plan, f: Array, right: Array, left: Array
+) -> tuple[Array, Array]:
+    """Each block's relative errors in f and then in Im f, and how fast they fall with the degree.
+
+    An eigenvalue's error is the product of its right and its left vector's. Where nothing is lost
+    that is real, but for the part in which the left vector differs from the right ones.
+    """
+    dot = problem.ranks.dot
+    apart = left - right @ np.linalg.lstsq(dot(right, right), dot(right, left), rcond=None)[0]
+    estimate = estimate_errors(problem, np.tile(f, 2), np.hstack([right, apart]), plan)
+    of_f, of_apart = np.split(estimate.by_block, 2, axis=1)
+    lossy = lossiness(setting, f.real)[plan.mesh.material]
+    of_imag = np.minimum(of_f, lossy * of_f + np.sqrt(of_f * of_apart))
+    return np.hstack([of_f, of_imag]), estimate.decay

@@ -14,52 +14,44 @@ from pcphot.core.accuracy import Attempt, NoFinerPlanError, to_tolerance
 from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.adaptivity import budget
-from pcphot.drivers.adaptivity.estimate import estimate_errors
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.adaptivity.refine import refined
 from pcphot.drivers.adaptivity.stage import Stage
 from pcphot.drivers.advice import Watch, describe_search
 from pcphot.drivers.choices import Engines, choose_solver, search_solver
-from pcphot.drivers.open.losses import PowerBalance, lossiness
+from pcphot.drivers.open.losses import (
+    FAINT,
+    LEAST_LOSS,
+    LOSS_TOLERANCE,
+    PowerBalance,
+    Resonance,
+    mesh_errors,
+)
 from pcphot.drivers.open.setting import DeviceGoal, DeviceSetting, device_goals
 from pcphot.drivers.open.stages import DeviceStage
 from pcphot.errors import InputError
 from pcphot.fem.transfer import Transfer
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.shapes import Layer
+from pcphot.materials.models import Material
 from pcphot.physics.open.mesh import interior_of
+from pcphot.physics.scalar.polarization import POLARIZATIONS
 from pcphot.solvers.search.modes import MEANINGLESS, Modes, relative_error
 from pcphot.solvers.search.slices import Start
-from pcphot.solvers.solution import Eigenvectors, Solution
+from pcphot.solvers.solution import Eigenvectors
 from pcphot.spectra.sweep import Sweep
 
 log = logging.getLogger(__name__)
 
-LOSS_TOLERANCE = 0.01
-"""The relative error that is aimed at in Im f. Beyond twice this, Q is only given as a bound."""
-
-LEAST_LOSS = 1e-14
-"""No smaller error of Im f / f is asked for. So Q is resolved up to about 10¹²."""
-
-_FAINT = 1e-8
-"""Below this Im f / f, round-off may spoil an eigenvalue's, and the power balance takes over."""
-
 _LOSS_SHARE = 0.2
 """The iteration's share of the error of Im f."""
 
+_GALLERY, _NEAR_FIELD = 2.5, 0.3
+"""A shape that is so many of its own wavelengths across can guide light along itself, with a near
+field far stronger than what it radiates. The frame's error in that would spoil Q, so the frame
+keeps so many of the background's wavelengths away."""
+
 GAMMA = np.zeros(2)
-
-
-@dataclass(frozen=True, eq=False)
-class Resonance(Solution):
-    """A `Solution` with more on each mode.
-
-    Attributes:
-        unresolved: Whether Im f is too small to resolve. That of `f` is then minus its bound.
-        radiated: The share of the loss that is radiated, and not absorbed in the device.
-    """
-
-    unresolved: Array
-    radiated: Array
 
 
 class Effort(NamedTuple):
@@ -90,7 +82,7 @@ class Estimated:
     decay: Array
 
 
-class Resonances:
+class CavitySource:
     """The `ModeSource` of a finite device in one polarization. Calls are collective.
 
     With `exact_fields` the iteration makes the fields as accurate as the frequencies, and the frame
@@ -109,9 +101,7 @@ class Resonances:
         exact_fields: bool = False,
     ) -> None:
         self._options, self._engines, self._exact_fields = options, engines, exact_fields
-        interior = interior_of(crystal)
-        corner = interior.enclosure.grown(np.full(2, interior.block_width / 2))
-        holding = [corner.center + corner.axis * corner.size / 2] * exact_fields
+        holding = _margin(crystal, sweep, polarization, exact_fields)
         goals = device_goals(crystal, sweep, polarization, options.tolerance, holding)
         self.pieces, self.excluded = goals.searches, goals.excluded
         self.shortfalls = goals.shortfalls
@@ -165,7 +155,7 @@ class Resonances:
 
         # The balance is of first order in the vector's error, but free of the matrix's round-off.
         of_balance = 2 * np.sqrt(modes.errors * abs(balance.imag / f)) + modes.errors
-        by_balance = (of_balance < modes.errors + round_off) & (abs(f.imag) < _FAINT * abs(f))
+        by_balance = (of_balance < modes.errors + round_off) & (abs(f.imag) < FAINT * abs(f))
         f = np.where(by_balance & (not setting.split.lossless), f.real + 1j * balance.imag, f)
         of_loss = np.maximum(LOSS_TOLERANCE * abs(f.imag / f), LEAST_LOSS)
         held = modes.wanted & np.isfinite(allowed) & (not setting.split.lossless)
@@ -178,7 +168,9 @@ class Resonances:
         by_block = np.zeros((len(stage.plan.mesh), 2 * len(f)))
         decay = np.ones(len(by_block))
         if len(f) and not self._options.fixed:
-            by_block, decay = _mesh_errors(setting, stage, modes)
+            by_block, decay = mesh_errors(
+                setting, problem, stage.plan, modes.f, modes.vectors, modes.left
+            )
         left = np.maximum(ledger.allowed - ledger.total, budget.LEAST_MESH_SHARE * ledger.allowed)
         of_f, of_imag = np.split(by_block.sum(axis=0), 2)
         of_f = budget.reported_errors(of_f, modes.wanted, tolerance)
@@ -196,7 +188,7 @@ class Resonances:
         rough = (spent > 2 * _LOSS_SHARE * ledger.allowed)[count:]
         decays = abs(found.f.imag / found.f)[rough]
         share = _LOSS_SHARE * LOSS_TOLERANCE
-        needed = np.where(decays < _FAINT, share**2 / 4, share) * decays
+        needed = np.where(decays < FAINT, share**2 / 4, share) * decays
         tighter = max(
             min(needed.min(initial=accuracy), accuracy / 10 ** rough.any()), budget.LEAST_TOLERANCE
         )
@@ -214,25 +206,34 @@ class Resonances:
         found, plan, tolerance = last.answer, last.plan.plan, self._options.tolerance
         modes, problem, f = found.modes, found.stage.problem(GAMMA), found.f
         errors, of_imag = np.split(last.ledger.total, 2)
-        unresolved = (of_imag * abs(f) > 2 * LOSS_TOLERANCE * abs(f.imag)) & modes.wanted
-        unresolved &= not problem.split.lossless
-        f = np.where(unresolved, f.real - 1j * (abs(f.imag) + of_imag * abs(f)), f)
         missed = budget.shortfall(plan, errors, modes.distance, tolerance, last.obstacle)
-        radiated, absorbed = found.balance.radiated, found.balance.absorbed
-        kept = modes.counted
-        return Resonance(
-            GAMMA,
-            f[kept].real if problem.split.lossless else f[kept],
-            errors[kept],
-            np.flatnonzero(modes.wanted[kept]),
+        radiated, absorbed, kept = found.balance.radiated, found.balance.absorbed, modes.counted
+        shares = np.divide(radiated, radiated + absorbed, np.ones(len(f)), where=absorbed != 0)
+        is_real = np.full(len(f), problem.split.lossless)
+        return Resonance.of(
+            problem,
+            *(part[kept] for part in (f, errors, of_imag, modes.wanted, is_real, shares)),
             modes.failure or missed,
-            problem.engine.name,
-            problem.unknowns,
-            plan.degree,
             lambda: Eigenvectors(problem, modes.vectors[:, kept], modes.left[:, kept]),
-            unresolved[kept],
-            np.divide(radiated, radiated + absorbed, np.ones(len(f)), where=absorbed != 0)[kept],
         )
+
+
+def _margin(crystal: Crystal, sweep: Sweep, polarization: str, exact_fields: bool) -> list[complex]:
+    """A point that the frame must keep outside of, if it is not to start right at the device."""
+    interior, f = interior_of(crystal), (sweep.window or (0, 0))[1]
+    width, kind = interior.block_width / 2 * exact_fields, POLARIZATIONS[polarization]
+    largest: dict[Material, float] = {}
+    for shape in crystal.shapes:
+        extent = np.inf if isinstance(shape, Layer) else shape.extent
+        largest[shape.material] = max(extent, largest.get(shape.material, 0))
+    index = {m: float(np.sqrt(kind.index_squared(m, f) + 0j).real) for m in crystal.materials}
+    outside = index[crystal.background]
+    if outside and any(
+        f * index[m] * size > _GALLERY for m, size in largest.items() if index[m] > outside
+    ):
+        width = max(width, _NEAR_FIELD / (f * outside))
+    grown = interior.enclosure.grown(np.full(2, width))
+    return [grown.center + grown.axis * grown.size / 2] * bool(width)
 
 
 def _start(found: Estimated, stage: Stage) -> Start | None:
@@ -242,20 +243,3 @@ def _start(found: Estimated, stage: Stage) -> Start | None:
         return None
     same = space.degree == stage.space.degree
     return start if same else Start(start.f, Transfer(space, stage.space)(start.vectors))
-
-
-def _mesh_errors(setting: DeviceSetting, stage: Stage, modes: Modes) -> tuple[Array, Array]:
-    """Each block's errors in f and then in Im f, and how fast they fall with the degree.
-
-    An eigenvalue's error is the product of its right and its left vector's. Where nothing is lost
-    that is real, but for the part in which the left vector differs from the right ones.
-    """
-    problem, right, left = stage.problem(GAMMA), modes.vectors, modes.left
-    dot = problem.ranks.dot
-    apart = left - right @ np.linalg.lstsq(dot(right, right), dot(right, left), rcond=None)[0]
-    both = np.hstack([right, apart])
-    estimate = estimate_errors(problem, np.tile(modes.f, 2), both, stage.plan)
-    of_f, of_apart = np.split(estimate.by_block, 2, axis=1)
-    lossy = lossiness(setting, modes.f.real)[stage.plan.mesh.material]
-    of_imag = np.minimum(of_f, lossy * of_f + np.sqrt(of_f * of_apart))
-    return np.hstack([of_f, of_imag]), estimate.decay

@@ -66,6 +66,7 @@ class DeviceSetting(Setting):
 
     split: StretchedSplit
     mesh: StretchedMesh
+    split_type = StretchedSplit
 
     def __init__(
         self,
@@ -80,7 +81,7 @@ class DeviceSetting(Setting):
         # A material that other shapes cover whole must not bring its poles or its loss along.
         shown = zip(mesh.substance, self.areas, strict=True)
         materials = [crystal.materials[index] if area else AIR for index, area in shown]
-        self.split = StretchedSplit(materials, polarization, mesh)
+        self.split = self.split_type(materials, polarization, mesh)
         self.medium = self.split.kind.medium(materials)
         self.mesh = cast(StretchedMesh, self.with_medium(mesh))
         if not self.filled.any():

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pcphot.analysis.fields.sampling import Probe
 from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan
@@ -16,8 +17,10 @@ from pcphot.drivers.open.setting import DeviceGoal
 from pcphot.drivers.open.shared_tiles import SharedTiles
 from pcphot.engines.base import Discretisation
 from pcphot.fem.space import Space
+from pcphot.geometry.symmetry import Operation
+from pcphot.mesh.planar.plane import as_pairs
 from pcphot.physics.open.problem import DeviceProblem
-from pcphot.physics.open.stretched import StretchedSplit
+from pcphot.physics.open.stretched import StretchedMesh, StretchedSplit
 from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.shortcuts.reduction import Reduction
 from pcphot.shortcuts.tiles.determinants import TiledDeterminants
@@ -30,6 +33,9 @@ _LARGEST_TILE_SKELETON = 1500
 
 _BYTES_PER_UNKNOWN = 1500
 """With shared tiles: the numbering, and two sets of the skeleton's factors."""
+
+_DISK_POINTS, _GOLDEN_ANGLE = 160, np.pi * (3 - 5**0.5)
+"""A sunflower's pattern spreads points evenly. There are so many, and one more for each block."""
 
 
 def discretised(
@@ -48,6 +54,25 @@ def discretised(
         log.info("%d tiles of %d kinds", sum(map(len, repeats)), len(repeats))
         return SharedTiles(Space(plan.mesh, plan.degree, plan.level), repeats), repeats
     return engines.discretise(plan, vectors), None
+
+
+class _SampledProblem(DeviceProblem):
+    def images(self, vectors: Array, operation: Operation) -> Array:
+        """The fields at some points, turned or mirrored about the device's centre, for its labels.
+
+        The points fill the largest disk that keeps out of the frame. A symmetry permutes the
+        shapes, and so leaves the mean of their centres in its place.
+        """
+        mesh = self.space.mesh
+        assert isinstance(mesh, StretchedMesh)
+        drawn = (mesh.shape >= 0) & ~np.isin(mesh.shape, mesh.shape[mesh.in_frame])
+        first = np.unique(mesh.shape[drawn], return_index=True)[1]
+        center = mesh.origin[drawn][first].mean() if len(first) else mesh.enclosure.center
+        radius = (mesh.enclosure.half - abs(mesh.enclosure.local(center))).min()
+        n = np.arange(_DISK_POINTS + len(mesh)) + 0.5
+        disk = radius * np.sqrt(n / len(n)) * np.exp(1j * n * _GOLDEN_ANGLE)
+        probe = Probe(mesh, as_pairs(center + operation.rotate(disk)))
+        return probe.values(self.space, vectors, self.k)
 
 
 class DeviceStage(Stage):
@@ -83,4 +108,4 @@ class DeviceStage(Stage):
         """One search does not repay a reduction."""
 
     def problem(self, k: Array) -> DeviceProblem:
-        return DeviceProblem(self.discretisation, self.split)
+        return _SampledProblem(self.discretisation, self.split)

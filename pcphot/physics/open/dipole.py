@@ -22,7 +22,7 @@ from pcphot.physics.open.outgoing import outgoing_root
 from pcphot.physics.scalar.split import SplitForm
 
 NEAR = 0.75
-"""A block nearer to the dipole than this share of its own size cannot resolve the dipole's field."""
+"""A block nearer to the dipole than this share of its own size cannot resolve its field."""
 
 _SAMPLES = np.linspace(0, 1, 9)
 
@@ -76,8 +76,8 @@ class DipoleLoad:
     """The right side for a dipole, on a space whose cells are its mesh's blocks. Collective.
 
     The dipole's own field G, which it would have if its material were endless, is singular. So on
-    a patch Ω of that material the unknown is only what the device adds to G, and elsewhere it is the
-    whole field. With Gₕ the elements' function that equals G on ∂Ω and has no other nodal values,
+    a patch Ω of that material the unknown is only what the device adds to G, and elsewhere it is
+    the whole field. With Gₕ the elements' function that equals G on ∂Ω and has no other nodal values,
 
         T(U, v) = T_Ω(Gₕ, v) − ∮ n·a∇G v̄.
 

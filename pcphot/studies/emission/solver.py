@@ -212,8 +212,8 @@ class _Response:
     """Solves T(f) u = b at one frequency after another, to a relative `accuracy` in the power.
 
     With `has_basis`, the span of the fields so far is tried first. Its answer stands if the
-    residual r bounds the error, 2 |z| |r|. That is computed at each frequency with its own materials,
-    and a resonance that the span lacks leaves its share of the source in r.
+    residual r bounds the error, 2 |z| |r|. That is computed at each frequency with its own
+    materials, and a resonance that the span lacks leaves its share of the source in r.
     """
 
     def __init__(self, problem: DeviceProblem, accuracy: float, has_basis: bool) -> None:

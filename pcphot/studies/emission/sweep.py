@@ -24,7 +24,6 @@ from pcphot.studies.frequencies.request import frequency_on
 from pcphot.studies.frequencies.sweep import FrequencySweep
 from pcphot.values.checks import BadValueError, within
 
-
 _FINEST_RESOLUTION = 10_000
 
 
