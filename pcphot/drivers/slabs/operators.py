@@ -58,7 +58,7 @@ def operators_for(plan: SlabPlan, ky: float, options: Options, engines: Engines)
     check(for_vectors + 8 * FEWEST_ENTRIES * plan.unknowns * (not is_iterative))
     if is_iterative:
         return IterativeOperators(plan, ky, engines)
-    operators = SlabOperators(plan, ky)
+    operators = SlabOperators(plan, ky, options.shortcuts)
     is_real = all(m.lossless and m.reciprocal for m in operators.structure.shown)
     check(for_vectors + (8 if is_real else 16) * operators.cell.entries)
     return operators

@@ -1,13 +1,11 @@
-"""The order in which a multifrontal solver eliminates the unknowns of some elements.
+"""The fronts in which a multifrontal solver eliminates the unknowns of some elements.
 
-Neighbouring groups of elements are joined two at a time, always the pair with the smallest common
-border. That needs no coordinates, and on graded meshes it follows the grading.
+Fronts whose matrices must be equal are one front with several copies. It is factored once, and
+solves for all its copies together.
 """
 
 from __future__ import annotations
 
-import heapq
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -15,25 +13,54 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.engines.direct.dissection import Group, dissected
 
-# A front costs Python as much as this many entries cost BLAS, so smaller ones join their parent.
-ENTRIES_PER_CALL = 3000
+
+class Part(NamedTuple):
+    """A matrix that is added to a front: an element's, or an earlier front's Schur complement.
+
+    Attributes:
+        is_element: Which of the two.
+        number: That of the element or the front.
+        places: Where its rows go.
+        signs: Their factors.
+    """
+
+    is_element: bool
+    number: int
+    places: Array
+    signs: Array
 
 
 class Front(NamedTuple):
     """One dense step. Unknowns are named by their position in the order of elimination.
 
     Attributes:
-        elements: Those whose matrices enter here.
-        children: The earlier fronts whose Schur complements enter here.
-        pivots: The unknowns that it eliminates.
-        rest: Its other unknowns, ascending.
+        parts: What its matrix is the sum of.
+        pivots: The unknowns that it eliminates, with its copies running fastest.
+        rest: Its other unknowns, shaped (rows, copies).
+        signs: Their factors.
     """
 
-    elements: list[int]
-    children: list[int]
+    parts: list[Part]
     pivots: slice
     rest: Array
+    signs: Array
+
+    @property
+    def pivot_count(self) -> int:
+        """Those of one copy."""
+        return int((self.pivots.stop - self.pivots.start) // self.rest.shape[1])
+
+
+@dataclass
+class _Copies:
+    """A front's parts, and each copy's unknowns and signs with the pivots first."""
+
+    parts: list[Part]
+    pivot_count: int
+    unknowns: list[Array] = field(default_factory=list)
+    signs: list[Array] = field(default_factory=list)
 
 
 class Elimination:
@@ -43,57 +70,90 @@ class Elimination:
         elements: Each element's unknowns, without repeats. An unknown in no element is ignored.
         size: The number of unknowns.
         kept: Unknowns that are not eliminated. They come last, in this order.
+        kinds: A number for each element. Those of one kind have equal matrices, but for `signs`.
+        signs: For each element, the factor ±1 that its matrix has on each row and column.
 
     Attributes:
-        fronts: Children come before their parents. The last has no pivots, and `kept` as its rest.
+        fronts: Each comes after those it needs. The last has no pivots, and `kept` as its rest.
         order: The unknown at each position.
+        flips: The factor ±1 between the unknown at each position and the fronts' own.
         position: The position of each unknown.
         eliminated: How many unknowns come before the kept ones.
     """
 
-    def __init__(self, elements: Sequence[Array], size: int, kept: Array) -> None:
+    def __init__(
+        self,
+        elements: Sequence[Array],
+        size: int,
+        kept: Array,
+        kinds: Sequence[int] | None = None,
+        signs: Sequence[Array] | None = None,
+    ) -> None:
         self.elements, self.size, self.kept = elements, size, kept
+        kinds = range(len(elements)) if kinds is None else kinds
+        signs = [np.ones(len(element)) for element in elements] if signs is None else signs
         node = _nodes(elements, size, kept)
-        widths = np.bincount(node)
-        members = np.split(np.argsort(node, kind="stable"), np.cumsum(widths)[:-1])
-        sets = [set(node[unknowns].tolist()) for unknowns in elements]
-        groups = _in_postorder(_joined(sets, widths.tolist(), set(node[kept].tolist())))
+        lists = [list(dict.fromkeys(node[unknowns].tolist())) for unknowns in elements]
+        root = dissected(lists, kinds, np.bincount(node).tolist(), set(node[kept].tolist()))
+        found = self._distinct(root, node, kinds, signs)
 
-        def unknowns_of(nodes: set[int]) -> Array:
-            return np.concatenate([np.empty(0, int), *(members[n] for n in sorted(nodes))])
-
-        pivots = [unknowns_of(group.inside) for group in groups]
+        pivots = [np.array(f.unknowns)[:, : f.pivot_count].T.ravel() for f in found]
+        flips = [np.array(f.signs)[:, : f.pivot_count].T.ravel() for f in found]
         self.order = np.concatenate([*pivots, kept]).astype(int)
+        self.flips = np.concatenate([*flips, np.ones(len(kept))])
         self.position = np.full(size, -1)
         self.position[self.order] = np.arange(len(self.order))
         self.eliminated = len(self.order) - len(kept)
         ends = np.cumsum([0, *map(len, pivots)]).tolist()
-        number = {id(group): n for n, group in enumerate(groups)}
-        self.fronts = [
-            Front(
-                group.elements,
-                [number[id(child)] for child in group.children],
-                slice(ends[n], ends[n + 1]),
-                np.sort(self.position[unknowns_of(group.border)]),
-            )
-            for n, group in enumerate(groups)
-        ]
+        self.fronts = []
+        for n, f in enumerate(found):
+            rest = self.position[np.array(f.unknowns, int)[:, f.pivot_count :].T.copy()]
+            factors = np.array(f.signs)[:, f.pivot_count :].T * self.flips[rest]
+            self.fronts.append(Front(f.parts, slice(ends[n], ends[n + 1]), rest, factors))
+
+    def _distinct(
+        self, root: Group, node: Array, kinds: Sequence[int], signs: Sequence[Array]
+    ) -> list[_Copies]:
+        found: list[_Copies] = []
+        numbers: dict[tuple[object, ...], int] = {}
+        passed: dict[int, tuple[int, Array, Array]] = {}
+        place, sign = np.zeros(self.size, int), np.zeros(self.size)
+        for group in _in_postorder(root):
+            given = [
+                passed.pop(id(p)) if isinstance(p, Group) else (p, self.elements[p], signs[p])
+                for p in group.parts
+            ]
+            if group is root:
+                unknowns, count = self.kept, 0
+                sign[unknowns] = 1
+            else:
+                every, their = (np.concatenate([one[n] for one in given]) for n in (1, 2))
+                first = np.sort(np.unique(every, return_index=True)[1])
+                sign[every[first]] = their[first]
+                # Keeping each node together lets whole blocks be added at once.
+                nodes, start, which = np.unique(node[every[first]], True, True)
+                inside = np.array([n in group.inside for n in nodes.tolist()], bool)[which]
+                unknowns, count = every[first[np.lexsort((start[which], ~inside))]], inside.sum()
+            place[unknowns] = np.arange(len(unknowns))
+            parts, key = [], [count, group is root]
+            for part, (number, own, factors) in zip(group.parts, given, strict=True):
+                is_element, places = not isinstance(part, Group), place[own]
+                key += [is_element, kinds[number] if is_element else number]
+                key += [places.tobytes(), (factors != sign[own]).tobytes()]
+                parts.append(Part(is_element, number, places, sign[own] * (is_element or factors)))
+            number = numbers.setdefault(tuple(key), len(found))
+            if number == len(found):
+                found.append(_Copies(parts, int(count)))
+            found[number].unknowns.append(unknowns)
+            found[number].signs.append(sign[unknowns])
+            passed[id(group)] = number, unknowns[count:], sign[unknowns[count:]]
+        return found
 
     @property
     def entries(self) -> int:
         """The numbers that a symmetric factorisation stores, and those of its largest front."""
-        sizes = [(f.pivots.stop - f.pivots.start, len(f.rest)) for f in self.fronts]
+        sizes = [(front.pivot_count, len(front.rest)) for front in self.fronts]
         return sum(p * (p + r) for p, r in sizes) + 2 * max(p + r for p, r in sizes) ** 2
-
-
-@dataclass
-class _Group:
-    """Elements that have been joined: the nodes that this step eliminates, and those left."""
-
-    elements: list[int]
-    inside: set[int]
-    border: set[int]
-    children: list[_Group] = field(default_factory=list)
 
 
 def _nodes(elements: Sequence[Array], size: int, kept: Array) -> Array:
@@ -106,66 +166,9 @@ def _nodes(elements: Sequence[Array], size: int, kept: Array) -> Array:
     return np.unique(sums, return_inverse=True)[1]
 
 
-def _joined(elements: list[set[int]], widths: list[int], kept: set[int]) -> _Group:
-    """The tree of groups over elements that are given as sets of nodes."""
-    owners: dict[int, set[int]] = defaultdict(set, {node: {-1} for node in kept})
-    for number, nodes in enumerate(elements):
-        for node in nodes:
-            owners[node].add(number)
-    groups: dict[int, _Group] = {}
-    spans: dict[int, int] = {}
-    pairs: list[tuple[int, int, int]] = []
-
-    def width(nodes: set[int]) -> int:
-        return sum(map(widths.__getitem__, nodes))
-
-    def enter(number: int, group: _Group) -> None:
-        group.inside = {node for node in group.border if len(owners[node]) == 1}
-        group.border -= group.inside
-        spans[number] = width(group.border)
-        freed: dict[int, int] = defaultdict(int)
-        for node in group.border:
-            if len(owners[node]) == 2:
-                freed[sum(owners[node]) - number] += widths[node]
-        for other in freed.keys() & groups.keys():
-            shared = width(group.border & groups[other].border)
-            border = spans[number] + spans[other] - shared - freed[other]
-            heapq.heappush(pairs, (border, other, number))
-        groups[number] = group
-
-    for number, nodes in enumerate(elements):
-        enter(number, _Group([number], set(), nodes))
-    number = len(elements)
-    while pairs:
-        _, first, second = heapq.heappop(pairs)
-        if first not in groups or second not in groups:
-            continue
-        children = [groups.pop(first), groups.pop(second)]
-        parent = _Group([], set(), children[0].border | children[1].border)
-        for node in parent.border:
-            owners[node] -= {first, second}
-            owners[node].add(number)
-        size = width(parent.border)
-        enter(number, parent)
-        for child, span in zip(children, (spans[first], spans[second]), strict=True):
-            pivots = width(child.inside)
-            if pivots * (size - span) < ENTRIES_PER_CALL:
-                parent.inside |= child.inside
-                parent.elements += child.elements
-                parent.children += child.children
-                size += pivots
-            else:
-                parent.children.append(child)
-        number += 1
-    left = list(groups.values())
-    if unfinished := set().union(*(group.border for group in left)) - kept:
-        left = [_Group([], unfinished, kept, left)]
-    return _Group([], set(), kept, left)
-
-
-def _in_postorder(root: _Group) -> list[_Group]:
+def _in_postorder(root: Group) -> list[Group]:
     order, waiting = [], [root]
     while waiting:
         order.append(waiting.pop())
-        waiting += order[-1].children
+        waiting += [part for part in order[-1].parts if isinstance(part, Group)]
     return order[::-1]

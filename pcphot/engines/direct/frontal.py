@@ -7,20 +7,33 @@ Pivots are chosen within a front only. The method is that of Duff and Reid, ACM 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
+from scipy.sparse import csr_array
 
 from pcphot.arrays import Array
-from pcphot.engines.direct.elimination import Elimination
+from pcphot.engines.direct.elimination import Elimination, Front, Part
 
 MatrixKind = Literal["hermitian", "symmetric", "general"]
 
 # Adding a block by slices costs as much as adding this many entries by their indices.
 _ENTRIES_PER_SLICE = 250
+
+
+class _Step(NamedTuple):
+    """A front's factors: A₁₁⁻¹, A₁₁⁻¹ A₁₂ and A₂₁ A₁₁⁻¹. `summing` adds its copies onto `touched`."""
+
+    front: Front
+    inverse: Array
+    upper: Array
+    lower: Array
+    touched: Array
+    summing: csr_array
 
 
 class Frontal:
@@ -49,32 +62,43 @@ class Frontal:
         count_only: bool = False,
     ) -> None:
         self.elimination, self.negative, self.log_determinant = elimination, 0, 0j
-        self._steps: list[tuple[slice, Array, Array, Array, Array]] = []
-        waiting: dict[int, tuple[Array, Array]] = {}
-        for number, (elements, children, pivots, rest) in enumerate(elimination.fronts):
-            parts = [waiting.pop(child) for child in children]
-            parts += [(elimination.position[elimination.elements[n]], matrix(n)) for n in elements]
-            front = _summed(np.append(np.arange(pivots.start, pivots.stop), rest), parts)
-            del parts
-            if size := pivots.stop - pivots.start:
-                block, right, below = front[:size, :size], front[:size, size:], front[size:, :size]
-                inverse, logarithm = _inverted(block)
-                self.log_determinant += logarithm
-                upper = inverse @ right
-                # A product with an inverse is not backward stable. One correction makes it so.
-                upper += inverse @ (right - block @ upper)
-                update = below @ upper
-                front = np.subtract(front[size:, size:], update, out=update)
-                if count_only:
-                    self.negative += negative_eigenvalues(block)
-                elif structure == "general":
-                    self._steps.append((pivots, rest, inverse, upper, below @ inverse))
-                else:
-                    lower = upper.conj().T if structure == "hermitian" else upper.T
-                    self._steps.append((pivots, rest, inverse, upper, lower))
-            waiting[number] = rest, front
-        self.schur = front
-        self._is_real = not any(np.iscomplexobj(step[2]) for step in self._steps)
+        self._steps: list[_Step] = []
+        fronts, waiting = elimination.fronts, dict[int, Array]()
+        uses = Counter(p.number for front in fronts for p in front.parts if not p.is_element)
+        for number, front in enumerate(fronts):
+            given = [matrix(p.number) if p.is_element else waiting[p.number] for p in front.parts]
+            whole = _summed(front.pivot_count + len(front.rest), front.parts, given)
+            del given
+            for part in (part for part in front.parts if not part.is_element):
+                uses[part.number] -= 1
+                if not uses[part.number]:
+                    del waiting[part.number]
+            waiting[number] = self._eliminated(front, whole, None if count_only else structure)
+        self.schur = waiting[len(fronts) - 1]
+        self._is_real = not any(np.iscomplexobj(step.inverse) for step in self._steps)
+
+    def _eliminated(self, front: Front, whole: Array, structure: MatrixKind | None) -> Array:
+        """The Schur complement on a front's rest. Without a structure, it only counts."""
+        size, copies = front.pivot_count, front.rest.shape[1]
+        if not size:
+            return whole
+        block, right, below = whole[:size, :size], whole[:size, size:], whole[size:, :size]
+        inverse, logarithm = _inverted(block)
+        self.log_determinant += copies * logarithm
+        upper = inverse @ right
+        # A product with an inverse is not backward stable. One correction makes it so.
+        upper += inverse @ (right - block @ upper)
+        if structure is None:
+            self.negative += copies * negative_eigenvalues(block)
+        else:
+            lower = below @ inverse if structure == "general" else upper.T
+            lower = lower.conj() if structure == "hermitian" else lower
+            touched, rows = np.unique(front.rest.ravel(), return_inverse=True)
+            entries = front.signs.ravel(), (rows, np.arange(len(rows)))
+            summing = csr_array(entries, shape=(len(touched), len(rows)))
+            self._steps.append(_Step(front, inverse, upper, lower, touched, summing))
+        update = below @ upper
+        return np.asarray(np.subtract(whole[size:, size:], update, out=update))
 
     def solve(self, sources: Array, on_kept: Callable[[Array], Array] | None = None) -> Array:
         """A⁻¹ `sources`, for complex columns. Unknowns that are in no element come out as 0.
@@ -95,15 +119,23 @@ class Frontal:
     def forward(self, work: Array) -> Array:
         """Condenses complex sources, in the order of elimination, onto the kept rows. In place."""
         values = work.view(float) if self._is_real else work
-        for pivots, rest, _, _, lower in self._steps:
-            values[rest] = values.take(rest, 0) - lower @ values[pivots]
+        values *= self.elimination.flips[:, None]
+        for front, inverse, _, lower, touched, summing in self._steps:
+            update = lower @ values[front.pivots].reshape(len(inverse), -1)
+            values[touched] = values.take(touched, 0) - summing @ update.reshape(
+                -1, values.shape[1]
+            )
         return work
 
     def backward(self, work: Array) -> Array:
         """Completes the result of `forward` in place, once its kept rows hold the solution."""
         values = work.view(float) if self._is_real else work
-        for pivots, rest, inverse, upper, _ in reversed(self._steps):
-            values[pivots] = inverse @ values[pivots] - upper @ values.take(rest, 0)
+        for front, inverse, upper, *_ in reversed(self._steps):
+            pivots = values[front.pivots].reshape(len(inverse), -1)
+            rest = values.take(front.rest, 0)
+            rest *= front.signs[..., None]
+            pivots[...] = inverse @ pivots - upper @ rest.reshape(len(rest), pivots.shape[1])
+        values *= self.elimination.flips[:, None]
         return work
 
 
@@ -130,19 +162,20 @@ def _inverted(block: Array) -> tuple[Array, complex]:
     return inverse * scale * scale[:, None], logarithm
 
 
-def _summed(unknowns: Array, parts: list[tuple[Array, Array]]) -> Array:
-    """The sum of matrices, each given with its unknowns, on the ascending `unknowns`."""
-    size = len(unknowns)
-    front = np.zeros((size, size), np.result_type(float, *{part.dtype for _, part in parts}))
-    for own, part in parts:
-        places = np.searchsorted(unknowns, own)
+def _summed(size: int, parts: list[Part], matrices: list[Array]) -> Array:
+    """A front's matrix, from those of its parts."""
+    front = np.zeros((size, size), np.result_type(float, *{part.dtype for part in matrices}))
+    for (_, _, places, signs), part in zip(parts, matrices, strict=True):
+        if (signs < 0).any():
+            part = part * signs
+            part *= signs[:, None]
         breaks = np.flatnonzero(np.diff(places) != 1) + 1
         if (len(breaks) + 1) ** 2 * _ENTRIES_PER_SLICE > part.size:
             front.ravel()[(places[:, None] * size + places).ravel()] += part.ravel()
             continue
         runs = [
             (slice(start, stop), slice(places[start], places[stop - 1] + 1))
-            for start, stop in pairwise([0, *breaks.tolist(), len(own)])
+            for start, stop in pairwise([0, *breaks.tolist(), len(places)])
         ]
         for rows, into_rows in runs:
             for columns, into_columns in runs:

@@ -26,13 +26,22 @@ class OpenedCell:
         elements: Each element's unknowns.
         shifts: For each element, the Cartesian lattice vector of each of its unknowns.
         size: The number of unknowns.
+        kinds: As `Elimination` takes them.
+        signs: The same.
 
     Attributes:
         elimination: For a `Frontal` of the elements' matrices, which hold no phase.
         border: The unknowns that have copies.
     """
 
-    def __init__(self, elements: Sequence[Array], shifts: Sequence[Array], size: int) -> None:
+    def __init__(
+        self,
+        elements: Sequence[Array],
+        shifts: Sequence[Array],
+        size: int,
+        kinds: Sequence[int] | None = None,
+        signs: Sequence[Array] | None = None,
+    ) -> None:
         unknown, shift = np.concatenate(elements), np.concatenate(shifts) @ np.array([1, 1j])
         moved = shift != 0
         vectors, which = np.unique(shift[moved], return_inverse=True)
@@ -42,7 +51,10 @@ class OpenedCell:
         unknown[moved] = size + copy
         kept = np.append(unmoved, size + np.arange(len(keys)))
         opened = np.split(unknown, np.cumsum([len(element) for element in elements])[:-1])
-        self.size, self.elimination = size, Elimination(opened, size + len(keys), kept)
+        self.size, self.elimination = (
+            size,
+            Elimination(opened, size + len(keys), kept, kinds, signs),
+        )
         self._original = np.searchsorted(self.border, np.append(unmoved, keys % size))
         self._shifts = np.append(np.zeros(len(unmoved)), vectors[keys // size])
 
@@ -59,8 +71,12 @@ class OpenedCell:
 
     def closed(self, factors: Frontal, k: Array) -> Array:
         """The Schur complement on the border, at the Cartesian wave vector k."""
-        spread = self.spread(k)
-        return np.asarray(spread.conj().T @ factors.schur @ spread)
+        spread, size = self.spread(k), len(self.border)
+        if np.iscomplexobj(factors.schur):
+            return np.asarray(spread.conj().T @ factors.schur @ spread)
+        half = (spread.real.T @ factors.schur).T.astype(complex, order="C")
+        half.imag = -(spread.imag.T @ factors.schur).T
+        return np.asarray((spread.T @ half).T.reshape(size, size))
 
     def negative_eigenvalues(self, factors: Frontal, k: Array) -> int:
         """Those of the whole Hermitian matrix, from factors that were made with `count_only`."""

@@ -26,13 +26,14 @@ def forbidden_by_rotations(
         return False
     q, is_p = model.channels.q[is_open], model.channels.is_p[is_open]
     normal, projection = np.linalg.norm(q, axis=1) < _SAME_ORDER, 0
-    for operation in group:
+    images = model.moved(vector, group)
+    for operation, image in zip(group, images, strict=True):
         kept = np.linalg.norm(q @ operation.matrix.T - q, axis=1) < _SAME_ORDER
         signs = np.where(is_p | (not operation.reflects), 1, -1)
         traces = np.where(normal, operation.matrix.trace() / 2, signs * kept)
         character = traces @ np.exp(1j * q @ operation.translation)
-        projection = projection + character.conjugate() * model.moved(vector, operation)
-    size = np.linalg.norm(model.moved(vector, Operation()))
+        projection = projection + character.conjugate() * image
+    size = np.linalg.norm(images[0])
     return bool(np.linalg.norm(projection) < MOST_OVERLAP * len(group) * size)
 
 
@@ -45,10 +46,9 @@ def forbidden_by_translations(
     """
     if not shifts:
         return False
-    plain = model.moved(vector, Operation())
+    plain, *images = model.moved(vector, [Operation(shift=shift) for shift in (0, *shifts)])
     mismatch = np.zeros(np.count_nonzero(is_open))
-    for shift in shifts:
+    for shift, moved in zip(shifts, images, strict=True):
         phases = np.exp(1j * model.channels.q[is_open] @ [shift.real, shift.imag])
-        moved = model.moved(vector, Operation(shift=shift))
         mismatch += np.linalg.norm(moved - plain * phases, axis=0)
     return bool(mismatch.min() > LEAST_MISMATCH * np.linalg.norm(plain))

@@ -79,7 +79,7 @@ class _Problems(NamedTuple):
     Attributes:
         place: Whether they are of gradients, the direction, the added degree less 1, the interval.
         index: The entries of the residual that each takes, shaped (cells, functions).
-        shift: Their lattice vectors.
+        shift: The places of their lattice vectors among all.
         share: The share that it takes of each, with the function's sign.
         whitening: W, with Wᴴ W the inverse of the problem's matrix.
     """
@@ -116,24 +116,27 @@ class Estimator:
         Args:
             k: The Cartesian wave vector.
             right: The fields x.
-            left: The fields y that `Tails.mixed` pairs them with, if any.
+            left: The fields y that `Tails.mixed` pairs them with. Columns of zeros are left out.
             residual: Applies T.
             masses: For each column, the mass of T over that of `energy`.
         """
         grid, count = self.grid, right.shape[1]
         own, mixed = np.zeros((2, 2, ADDED, *grid.singular.shape, count), complex)
+        paired = np.flatnonzero(left.any(axis=0)) if left is not None else np.empty(0, int)
+        partners = np.append(np.arange(count), paired)
         for enriched in self._enriched:
-            given = [(right, False)] + ([] if left is None else [(left, True)])
+            given = [(right, False)] + (
+                [(left[:, paired], True)] if left is not None and len(paired) else []
+            )
             fields = np.hstack([residual(enriched.space, enriched.padded(x), a) for x, a in given])
             residuals = fields, enriched.on_gradients(k, fields)
+            phases = np.exp(1j * (enriched.shifts @ k))
             for (kind, d, added, interval), index, shift, share, whitening in enriched.problems:
-                local = residuals[kind][index] * (share * np.exp(1j * (shift @ k)))[..., None]
+                local = residuals[kind].take(index, 0) * (share * phases[shift])[..., None]
                 white = times(whitening, local)
-                products = (
-                    white.conj().reshape(*index.shape, -1, count) * white[:, :, None, :count]
-                ).sum(1)
-                own[kind, added, :, interval, d] = products[:, 0]
-                mixed[kind, added, :, interval, d] = products[:, -1]
+                products = np.einsum("cfv,cfv->cv", white.conj(), white.take(partners, 2))
+                own[kind, added, :, interval, d] = products[:, :count]
+                mixed[kind, added, :, interval, d][:, paired] = products[:, count:]
         own[1] /= masses
         mixed[1] /= -masses
         plane, column = self.space.plane, self.space.column
@@ -185,6 +188,7 @@ class _Enriched:
             -1,
             np.arange(scalars.size + len(scalars)).reshape(len(scalars), -1),
         )
+        self.shifts = np.unique(plane.scalars.shift.reshape(-1, 2), axis=0)
         self.problems = [*self._shared(self._problems(0)), *self._shared(self._problems(1))]
         del self._forms
 
@@ -219,8 +223,8 @@ class _Enriched:
                 & (is_along_z or orders[d] == limits[:, d, None])
                 for orders in (plane.edge_orders, plane.scalar_orders)
             ]
-            edges = _Chosen(plane.edges, masks[0] & (plane.edge_axes != d))
-            scalars = _Chosen(plane.scalars, masks[1])
+            edges = _Chosen(plane.edges, masks[0] & (plane.edge_axes != d), self.shifts)
+            scalars = _Chosen(plane.scalars, masks[1], self.shifts)
             for stratum, matrices in zip(space.strata, self._forms[kind].matrices, strict=True):
                 blocks = _blocks(kind, matrices, plane.local_gradient, edges, scalars)
                 for n in stratum.intervals:
@@ -252,11 +256,14 @@ class _Enriched:
 class _Chosen:
     """Some of each cell's functions of the plane, padded to one number."""
 
-    def __init__(self, numbering: BlochNumbering, mask: Array) -> None:
+    def __init__(self, numbering: BlochNumbering, mask: Array, shifts: Array) -> None:
         mask = mask & (numbering.index >= 0)
         self.functions = np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max()]
         own = np.arange(len(mask))[:, None], self.functions
-        self._index, self._shift = numbering.index[own], numbering.shift[own]
+        self._index, self._shift = (
+            numbering.index[own],
+            abs(numbering.shift[own][:, :, None] - shifts).sum(-1).argmin(-1),
+        )
         self._sign = numbering.sign[own] * mask[own]
 
     def times(self, numbers: Array, in_z: Array) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ low rank. Modes solve T x = 0, and a current j gives T x = iω ∫ v̄ · j.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -31,8 +31,8 @@ from pcphot.physics.slab.values import fields_at
 WATCHED_DECAY = 1.5
 # The slope of κ² is a central difference over this share of f.
 _STEP = 1e-4
-# Symmetry is read off the field at this many points, and one more for each cell.
-_SPREAD_POINTS = 120
+# Symmetry is read off the field at this many points for each cell of the pattern.
+_SPREAD_POINTS = 40
 # Steps that spread points most evenly through a cube: powers of the root of x⁴ = x + 1.
 _SPREAD_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
@@ -43,13 +43,14 @@ class SlabOperators:
     Args:
         plan: The discretisation.
         ky: On the line lattice, the wave vector along the lines in radians per a.
+        shares: Whether congruent parts of the cell are factored only once.
     """
 
     engine, can_count = "direct", True
 
-    def __init__(self, plan: SlabPlan, ky: float = 0.0) -> None:
+    def __init__(self, plan: SlabPlan, ky: float = 0.0, shares: bool = True) -> None:
         self.plan, self.ky, self.structure = plan, ky, plan.grid.structure
-        self.space = plan.space(ky)
+        self.space, self._shares = plan.space(ky), shares
         self._parts: dict[tuple[SlabSpace, bool], list[SlabForm]] = {}
 
     def form(self, weights: Array) -> SlabForm:
@@ -94,7 +95,8 @@ class SlabOperators:
     def cell(self) -> OpenedCell:
         elements = self.space.elements
         unknowns, shifts = [e.unknowns for e in elements], [e.shifts for e in elements]
-        return OpenedCell(unknowns, shifts, self.space.size)
+        kinds = self.space.kinds if self._shares else None
+        return OpenedCell(unknowns, shifts, self.space.size, kinds, [e.signs for e in elements])
 
     def inverter(self, form: SlabForm) -> Callable[[Array], Inverse]:
         """Factors a form, and returns its inverse as a function of the Cartesian wave vector."""
@@ -196,18 +198,21 @@ class SlabModel:
         Args:
             f: The frequencies. The sheet is reached straight from their real parts.
             right: Solutions of T x = U `sources`, by default without sources.
-            left: Solutions of Tᴴ y = 0, for `Tails.mixed`.
+            left: Solutions of Tᴴ y = 0, for `Tails.mixed`. A column of zeros costs nothing.
             sources: Shaped (channels, columns).
             adjoint: Exchanges T and Tᴴ.
         """
         is_open = np.array([self.channels.is_open(one.real) for one in f])
         D, on = self.channels.admittances(f, is_open).T, cache(self.channels.on)
 
+        paired = np.flatnonzero(left.any(axis=0)) if left is not None else np.empty(0, int)
+
         def residual(space: SlabSpace, vectors: Array, is_left: bool) -> Array:
+            own = paired if is_left else slice(None)
             channels, is_adjoint = on(space), is_left != adjoint
-            currents = (D.conj() if is_adjoint else D) * channels.amplitudes(vectors)
+            currents = (D.conj() if is_adjoint else D)[:, own] * channels.amplitudes(vectors)
             currents -= 0 if sources is None or is_left else sources
-            closed = self.operators.products(space, self.k, f, vectors, is_adjoint)
+            closed = self.operators.products(space, self.k, f[own], vectors, is_adjoint)
             return np.asarray(closed + channels.sources(currents))
 
         masses = abs(f / self.structure.middle) ** 2
@@ -234,19 +239,22 @@ class SlabModel:
         ]
         return np.asarray(field[n % 3, n] * self.structure.wavenumbers[0][filling, None])
 
-    def moved(self, vectors: Array, operation: Operation) -> Array:
-        """R⁻¹ E(g r) at fixed points that are spread through the layers, for each column."""
-        n = np.arange(1, 1 + _SPREAD_POINTS + len(self.space.plane) // 4)[:, None]
-        points = (n * _SPREAD_STEPS[:2] % 1 - 0.5) @ self.structure.crystal.lattice.basis
-        images = points @ operation.matrix.T + operation.translation
-        field = fields_at(self.space, self.k, vectors, images, self._heights(len(n)))[0]
-        field[:2] = np.tensordot(operation.matrix.T, field[:2], 1)
-        return np.concatenate(field)
+    def moved(self, vectors: Array, operations: Sequence[Operation]) -> Array:
+        """R⁻¹ E(g r) at fixed points spread through the layers: (operations, values, columns)."""
+        lattice = self.structure.crystal.lattice
+        n = np.arange(1, 1 + int(_SPREAD_POINTS * max(lattice.area / self.structure.period**2, 1)))
+        points = (n[:, None] * _SPREAD_STEPS[:2] % 1 - 0.5) @ lattice.basis
+        images = np.concatenate([points @ g.matrix.T + g.translation for g in operations])
+        z = np.tile(self._heights(len(n)), len(operations))
+        field = fields_at(self.space, self.k, vectors, images, z)[0]
+        field = field.reshape(3, len(operations), -1).swapaxes(0, 1)
+        field[:, :2] = np.array([g.matrix.T for g in operations]) @ field[:, :2]
+        return field.reshape(len(operations), -1, vectors.shape[1])
 
     def images(self, vectors: Array, operation: Operation) -> Array:
         """`moved`, with the sign that makes it how Hz transforms; in TM, how Ez does."""
         is_axial = operation.reflects and self.structure.parity >= 0
-        return self.moved(vectors, operation) * (-1 if is_axial else 1)
+        return self.moved(vectors, [operation])[0] * (-1 if is_axial else 1)
 
     def _heights(self, count: int) -> Array:
         slab, faces = self.structure.crystal.slab, self.structure.faces

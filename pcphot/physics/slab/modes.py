@@ -113,10 +113,10 @@ def find_modes(
 
 
 def _left_vectors(model: SlabModel, shift: Shift, found: Resonances, wanted: Wanted) -> Array:
-    if model.structure.is_lossless and not found.is_open.any() and not found.f.imag.any():
+    if model.structure.is_lossless and not found.is_open.any():
         return found.right
-    nothing = np.empty((model.space.size, 0), complex)
-    search = Search(shift.adjoint(model.k), Adjoint(model.channels), lambda _: nothing)
+    adjoint = shift.adjoint(model.k)
+    search = Search(adjoint, Adjoint(model.channels), lambda _: adjoint.mass(found.right))
     return search.left_vectors(found, wanted)
 
 
@@ -131,7 +131,7 @@ def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Ar
     per_energy = 1 / (2 * LAMBDA_PER_F2 * f**2)
     lengths = np.linalg.norm(left, axis=0) / np.linalg.norm(right, axis=0)
     decays = found.is_open.any(axis=1) | (not model.structure.is_lossless)
-    tails = model.tails(f, right, left / lengths if decays.any() else None)
+    tails = model.tails(f, right, left / lengths * decays)
     tails = tails.scaled(lengths * per_energy)
     boundary = model.truncation(f, right) * lengths * abs(per_energy)
 

@@ -38,6 +38,7 @@ class Shift:
     ) -> None:
         self.operators, self.low, self.high = operators, low, high
         self.f = float(np.sqrt((low**2 + high**2) / 2))
+        self._smooth: Array | None = None
         materials = operators.space.materials
         used = np.unique(operators.space.filling)
         self._mass, self._stiffness = (operators.energy(self.f, p) for p in ((0, 1), (1, 0)))
@@ -89,17 +90,30 @@ class Shift:
         k, space = model.k, model.space
         solve, mass = _exactly(self._inverter(k)), self._mass.at(k)
         terms = [mass if term is self._mass else term.at(k) for term in self.terms]
-        generator = np.random.default_rng(0)
+        generator, drawn = np.random.default_rng(0), list[int]()
+
+        stiffness, is_counted = self._stiffness.at(k), counted and self.is_definite
 
         def probes(count: int) -> Array:
-            noise = space.admissible(
-                generator.standard_normal((space.size, 2 * count)).view(complex)
-            )
+            # Where inertia has the last word, the smooth fields of another k serve as well.
+            if (
+                is_counted
+                and self._smooth is not None
+                and not drawn
+                and count == self._smooth.shape[1]
+            ):
+                drawn.append(count)
+                return stiffness(self._smooth)
+            noise = generator.standard_normal((space.size, 2 * count)).view(complex)
             # The curl takes out the gradients, which would drown the modes.
-            return solve(self._stiffness.at(k)(solve(mass(noise)))) if count else noise
+            sources = stiffness(solve(mass(space.admissible(noise))))
+            if is_counted and self._smooth is None:
+                self._smooth = solve(sources)
+            drawn.append(count)
+            return sources
 
         count = None
-        if counted and self.is_definite:
+        if is_counted:
             below, above = (inertia(k) for inertia in self._inertias)
             count = self.low, self.high, above - below
         problem = Shifted(solve, terms, self.changes, mass, self.is_definite)

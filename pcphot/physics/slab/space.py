@@ -15,6 +15,12 @@ from pcphot.physics.slab.column import Column
 from pcphot.physics.slab.plane import Plane
 
 
+# Cells whose matrices agree to this share are congruent but for round-off.
+CONGRUENT = 1e-11
+# A tensor that no rotation leaves as it is, but a half turn.
+_ASKEW = np.array([[1.0, 0.37], [0.37, 2.3]])
+
+
 class Stratum(NamedTuple):
     """Neighbouring intervals along z in which each cell keeps its material.
 
@@ -157,3 +163,30 @@ class SlabSpace:
                 own = index[cell, free], shifts[cell, free], signs[cell, free]
                 elements.append(Element(cell, interval, free, *own))
         return elements
+
+    @cached_property
+    def kinds(self) -> list[int]:
+        """For each of the `elements` a number, shared by those whose matrices are always equal."""
+        plane, ones = self.plane, np.ones(len(self.plane))
+        isotropic = np.array([all(t.scalar_in_plane for t in m.tensors) for m in self.materials])
+        tensors = np.where(isotropic[self.filling].all(axis=1)[:, None, None], np.eye(2), _ASKEW)
+        matrices = [plane.vector_mass(tensors), plane.curl_curl(ones), plane.scalar_mass(ones)]
+        if any(material.profile for material in self.materials):
+            matrices += [plane.vector_mass(tensors, True), plane.scalar_mass(ones, True)]
+        # Scaled by its diagonal, a thin cell's matrix shows a change in any of its entries.
+        roots = [abs(m.diagonal(0, 1, 2)).clip(1e-300) ** 0.5 for m in matrices]
+        scaled = [m / r[:, None] / r[..., None] for m, r in zip(matrices, roots, strict=True)]
+        entries = np.hstack([*(m.reshape(len(plane), -1) for m in scaled), *map(np.log, roots)])
+        marks = entries.real @ np.random.default_rng(0).random(entries.shape[1])
+        like, earlier = np.arange(len(plane)), list[int]()
+        for cell in np.argsort(marks).tolist():
+            earlier = [n for n in earlier if marks[cell] - marks[n] < CONGRUENT * entries.shape[1]]
+            same = (n for n in earlier if abs(entries[cell] - entries[n]).max() < CONGRUENT)
+            like[cell] = next(same, cell)
+            earlier += [cell] * int(like[cell] == cell)
+        numbers: dict[tuple[object, ...], int] = {}
+        keys = (
+            (like[e.cell], e.interval, self.filling[e.cell, e.interval], e.free.tobytes())
+            for e in self.elements
+        )
+        return [numbers.setdefault(key, len(numbers)) for key in keys]

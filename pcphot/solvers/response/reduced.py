@@ -9,19 +9,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import zgesv, zgetrf, zgetrs
 
 from pcphot.arrays import Array
 from pcphot.solvers.response.subspace import Subspace
 
 
 class Null(NamedTuple):
-    """Solutions of T x = 0 and Tᴴ y = 0, by their coordinates in the subspace's basis.
-
-    `left` is known only for a definite closed problem. `residuals` are relative to the solutions.
-    """
+    """Orthonormal solutions of T x = 0 and their residuals, in the subspace's basis."""
 
     right: Array
-    left: Array | None
     residuals: Array
 
 
@@ -61,8 +58,6 @@ class Reduced:
             diagonal = 1 + changes * self.ritz
             weighted = self._out * (changes / diagonal)[:, None]
             return np.log(diagonal).sum(axis=1), self._direct - weighted @ self._in
-        from scipy.linalg.lapack import zgesv
-
         logarithms, responses = [], []
         for weights in changes:
             matrix = np.eye(len(self._in)) + np.tensordot(weights, self._within, 1)
@@ -84,7 +79,8 @@ class Reduced:
         """The matrix for the field in V and the currents, and the map from those to x."""
         changes = self._changes(np.array(f))
         within, out, images = (
-            np.tensordot(changes, part, 1) for part in (self._within, self._out, self._images)
+            np.einsum("t,tij->ij", changes, part)
+            for part in (self._within, self._out, self._images)
         )
         matrix = np.block(
             [
@@ -108,23 +104,15 @@ class Reduced:
         return field, field - self._span @ solved[:inside]
 
     def null(self, f: complex, numerator: Array, denominator: Array, count: int) -> Null:
-        """The `count` solutions at a root f, by two steps of inverse iteration."""
-
-        def solutions(f: complex, numerator: Array, denominator: Array) -> tuple[Array, Array]:
-            from scipy.linalg import lu_factor, lu_solve
-
-            matrix, to_field = self._bordered(f, numerator, denominator)
-            rows = abs(matrix).max(axis=1, keepdims=True).clip(1)
-            # The small shift keeps an exact root from making the matrix singular.
-            factors = lu_factor(matrix / rows + 1e-15 * np.eye(len(matrix)), check_finite=False)
-            block = np.random.default_rng(0).standard_normal((len(matrix), count)) + 0j
-            for trans in (0, 2, 0):
-                block = np.linalg.qr(lu_solve(factors, block, trans, check_finite=False))[0]
-            field, triangle = np.linalg.qr(to_field @ block)
-            return field, field - self._span @ block[: len(self._in)] @ np.linalg.inv(triangle)
-
-        right, residuals = solutions(f, numerator, denominator)
-        if self.ritz is None:
-            return Null(right, None, residuals)
-        left, _ = solutions(np.conj(f), numerator.conj(), denominator.conj())
-        return Null(right, left, residuals)
+        """The `count` solutions at a root f, as its least singular vectors."""
+        matrix, to_field = self._bordered(f, numerator, denominator)
+        # The small shift keeps an exact root from making the matrix singular.
+        matrix = matrix / abs(matrix).max(axis=1, keepdims=True).clip(1) + 1e-15 * np.eye(
+            len(matrix)
+        )
+        factors, pivots, _ = zgetrf(matrix)
+        block = np.exp(1j * np.sqrt(np.arange(len(matrix) * count) ** 3.0)).reshape(-1, count)
+        for trans in (2, 0):
+            block = np.linalg.qr(zgetrs(factors, pivots, block, trans)[0])[0]
+        field, triangle = np.linalg.qr(to_field @ block)
+        return Null(field, field - self._span @ block[: len(self._in)] @ np.linalg.inv(triangle))

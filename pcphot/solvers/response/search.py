@@ -27,7 +27,7 @@ from pcphot.solvers.response.subspace import Shifted, Subspace
 log = logging.getLogger(__name__)
 
 # The residual that is left of each source: with inertia to confirm the count, and without.
-CONFIRMED_RESIDUAL, UNCONFIRMED_RESIDUAL = 3e-2, 1e-3
+CONFIRMED_RESIDUAL, UNCONFIRMED_RESIDUAL = 5e-2, 1e-3
 # Random sources. A subspace holds only as many modes of one frequency, so a cluster gets more.
 PROBES = 3
 # Modes within this share of the box's width are a cluster, and within this share of |f| one mode.
@@ -119,7 +119,7 @@ class Search:
     Args:
         problem: The closed problem.
         coupling: The channels.
-        probes: Returns so many random columns P⁻¹ b, with each mode's share in them of like size.
+        probes: Returns so many random sources b, with each mode's share in P⁻¹ b of like size.
         closed_count: For a definite problem, a range of real f and the number of modes of T₀ in it.
     """
 
@@ -136,13 +136,11 @@ class Search:
             probes,
             closed_count,
         )
-        driven = (
-            problem.solve(coupling.sources(np.eye(len(coupling)))) if len(coupling) else probes(0)
-        )
-        self.subspace = Subspace(problem, len(driven))
-        self._driven = self.subspace.include(driven)
-        self._sources = np.eye(self.subspace.count)
-        self._seen, self.probe_count = np.zeros((len(coupling), 0)), 0
+        count, self.probe_count = len(coupling), PROBES
+        sources = np.hstack([coupling.sources(np.eye(count)), probes(PROBES)])
+        self.subspace = Subspace(problem, len(sources))
+        self._driven = self.subspace.include(problem.solve(sources))[:, :count]
+        self._sources, self._seen = np.eye(self.subspace.count), np.zeros((count, 0))
 
     def reduced(self) -> Reduced:
         """The problem on the subspace as it is now."""
@@ -154,7 +152,7 @@ class Search:
         return Reduced(self.subspace, self._driven, self._seen)
 
     def add_probes(self, count: int) -> None:
-        new = np.linalg.qr(self.subspace.include(self._probes(count)))[0]
+        new = np.linalg.qr(self.subspace.include(self.problem.solve(self._probes(count))))[0]
         self._sources = np.hstack([self.subspace.padded(self._sources), new])
         self.probe_count += count
 
@@ -201,7 +199,15 @@ class Search:
                 :, order
             ]
 
-        lefts = [null.left for null in nulls if null.left is not None]
+        def left(f: complex, count: int, is_open: Array, null: Null) -> Array:
+            """A definite closed problem is its own adjoint, so the same subspace holds these."""
+            if not is_open.any():
+                return null.right
+            fractions = Adjoint(self.coupling).fractions(np.conj(f), is_open)
+            return reduced.null(np.conj(f), *fractions, count).right
+
+        is_definite = self.problem.is_definite
+        lefts = [left(*root, null) for root, null in zip(roots, nulls, strict=True) if is_definite]
         sheets = np.array([s for _, n, s in roots for _ in range(n)], bool)
         return Resonances(
             f[order],
@@ -213,9 +219,10 @@ class Search:
         )
 
     def left_vectors(self, modes: Resonances, wanted_residual: Wanted) -> Array:
-        """The modes of this problem that are the left vectors of its adjoint's `modes`."""
-        starts = self.subspace.include(self.problem.solve(self.problem.mass(modes.right)))
-        self._sources = np.hstack([self.subspace.padded(self._sources), np.linalg.qr(starts)[0]])
+        """The modes of this problem that are the left vectors of its adjoint's `modes`.
+
+        The probes should be the sources of those modes.
+        """
         self.cover(modes.f.conj() + 1j * CLUSTER * abs(modes.f), CONFIRMED_RESIDUAL)
         _, first, counts = np.unique(modes.f, return_index=True, return_counts=True)
         roots = [
@@ -239,8 +246,6 @@ class Search:
             middle = np.array([low, high]) - 0.5j * box.depth
             f = np.concatenate([points + 1j * box.height, points - 1j * box.depth, middle])
         residual = CONFIRMED_RESIDUAL if self._count else UNCONFIRMED_RESIDUAL
-        if not self.probe_count:
-            self.add_probes(PROBES)
         for attempt in range(2 * MOST_ROUNDS):
             if not self.cover(f, residual):
                 return "the search did not converge"
