@@ -6,6 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from pcphot.analysis.fields.grids import picture_grid
+from pcphot.analysis.fields.mode_field import ModeField
 from pcphot.arrays import Point
 from pcphot.cli.common import (
     about,
@@ -72,7 +73,7 @@ def _numbers(text: str) -> tuple[float, ...]:
     return tuple(map(parse_number, parts))
 
 
-def field_grid(words: Namespace, crystal: Crystal) -> tuple[tuple[int, int], int]:
+def field_grid(words: Namespace, crystal: Crystal | ModeField) -> tuple[tuple[int, int], int]:
     """The cells that a field covers and its resolution: by default, those that suit a picture."""
     cells = None
     with as_options():
@@ -97,6 +98,9 @@ def mode(words: Namespace, job: Job) -> int:
     check_outputs(words, job, vtu=check_vtu_path, history=check_plot_path)
     with about(words.file):
         found = request.mode(options, iteration)
+    if request.crystal.open and request.crystal.slab is None:
+        # The cell of an open device's picture is the rectangle around it.
+        grid = field_grid(words, found.field)
     fields = found.on_grid(*grid) if words.plot or words.vtu else None
 
     def drawing(path: str) -> None:

@@ -120,7 +120,18 @@ class SlabPlan:
 
     def _deeper(self, level: int) -> SlabPlan:
         grid = grid_of(self.grid.structure, self.grid.depth + 1, level)
-        return replace(self, grid=grid, degrees=np.maximum(_resolving(grid), self.degrees.min()))
+        # Each row and each interval keeps the degree that those of its phase have reached.
+        degrees = []
+        for old, reached, new in zip(
+            np.split(self.grid.phases, [self.grid.row_count]),
+            np.split(self.degrees, [self.grid.row_count]),
+            np.split(grid.phases, [grid.row_count]),
+            strict=True,
+        ):
+            order = np.argsort(old)
+            degrees.append(np.interp(new, old[order], np.maximum.accumulate(reached[order])))
+        kept = np.concatenate(degrees).round().astype(int)
+        return replace(self, grid=grid, degrees=np.maximum(_resolving(grid), kept))
 
     def __str__(self) -> str:
         cells, intervals = self.grid.filling.shape
