@@ -16,7 +16,7 @@ from pcphot.geometry.describe import describe
 from pcphot.studies.offer import offer_for
 from pcphot.studies.scan.grid import ParameterGrid
 from pcphot.studies.scan.result import Scan
-from pcphot.studies.scan.solve import Progress, Solved, common_lattice, scanned, solved_bands
+from pcphot.studies.scan.solve import Progress, Solved, common_crystal, scanned, solved_bands
 from pcphot.values.checks import expect, finite, within
 
 if TYPE_CHECKING:
@@ -72,11 +72,11 @@ def scan(
         problems = [(c, sweep_of(c, next(iter(rest), None))) for c, *rest in problems]
     elif job is None and offer:
         job = getattr(pcphot, offer.name)
-    lattice = common_lattice(problems) if is_bands else None
+    common = common_crystal(problems) if is_bands else None
 
     def solve(n: int, show: Progress) -> Solved:
         if job is None or is_bands:
-            return solved_bands(problems[n], chosen, Request(**others), lattice, show)
+            return solved_bands(problems[n], chosen, Request(**others), common, show)
         return Solved(job(*problems[n], **{k: options[k] for k in options.keys() - {"groups"}}))
 
     journal = None

@@ -24,7 +24,7 @@ from pcphot.files.results.checkpoint import Checkpoint, bands_checkpoint
 from pcphot.geometry.describe import describe
 from pcphot.studies.jobs import check_changes, default_job, read_job, table_of
 from pcphot.studies.scan.grid import MOST_POINTS, ParameterGrid
-from pcphot.studies.scan.solve import Progress, Solved, common_lattice, scanned, solved_bands
+from pcphot.studies.scan.solve import Progress, Solved, common_crystal, scanned, solved_bands
 from pcphot.studies.scan.table import scan_table
 from pcphot.values.checks import within
 from pcphot.values.units import UNITS, parse_number, parse_quantity
@@ -58,7 +58,7 @@ def scan(words: Namespace, job: Job) -> int:
     for axis, key in enumerate(keys):
         if len(set(axes[axis])) > 1:
             check_changes(key, name, ([problems[n] for n in line] for line in grid.lines(axis)))
-    lattice = common_lattice(problems) if name == "bands" else None
+    common = common_crystal(problems) if name == "bands" else None
     check_outputs(words, job)
 
     def solve(n: int, progress: Progress) -> Solved:
@@ -72,7 +72,7 @@ def scan(words: Namespace, job: Job) -> int:
         request, path = bands_request(one, problems[n]), one.checkpoint
         kept = bands_checkpoint(path, *problems[n], options, request.velocity, words.resume)
         with resumable([kept], one, part) as (journal,), about(words.file):
-            return solved_bands(problems[n], options, request, lattice, progress, journal)
+            return solved_bands(problems[n], options, request, common, progress, journal)
 
     named = _name_of_scan(template, file, grid, problems)
     checkpoint = Checkpoint(checkpoint_path(words), named, words.resume)

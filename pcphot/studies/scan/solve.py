@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from pcphot.core.options import Options
 from pcphot.drivers.bands.request import Request
 from pcphot.drivers.bands.structure import structure_and_rows
+from pcphot.drivers.equations import physics_of
 from pcphot.drivers.sharing import Journal, Row, Workers
 from pcphot.engines.petsc import runtime
 from pcphot.errors import ConvergenceError, InputError
 from pcphot.files.results.documents import from_document, to_document
 from pcphot.geometry.crystal import Crystal
-from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.sweep import Sweep
 from pcphot.studies.scan.grid import ParameterGrid
 from pcphot.studies.scan.result import Scan
@@ -84,29 +84,32 @@ def scanned(
     return Scan.on(grid, results)
 
 
-def common_lattice(problems: Sequence[tuple[Crystal, Sweep]]) -> Lattice | None:
-    """That in which to compare the fields, if the modes can be followed: at one wave vector."""
+def common_crystal(problems: Sequence[tuple[Crystal, Sweep]]) -> Crystal | None:
+    """That in whose cell to compare the fields, if modes can be followed: at one wave vector."""
     alike = len({(len(sweep.k), sweep.polarization) for _, sweep in problems}) == 1
     is_followed = len(problems) > 1 and alike and len(problems[0][1].k) == 1
-    return problems[0][0].lattice if is_followed else None
+    return problems[0][0] if is_followed else None
 
 
 def solved_bands(
     problem: tuple[Crystal, Sweep],
     options: Options,
     request: Request,
-    lattice: Lattice | None,
+    common: Crystal | None,
     progress: Progress | None,
     journal: Journal | None = None,
 ) -> Solved:
-    """The band structure of one point, with its modes' fingerprints in the common `lattice`."""
+    """The band structure of one point, with its modes' fingerprints in the `common` cell."""
     options = replace(options, groups=None)
-    if lattice is None:
+    if common is None:
         return Solved(structure_and_rows(*problem, options, request, progress, journal)[0])
-    from pcphot.drivers.bands.branches import FINGERPRINT, fingerprint_measure
+    from pcphot.drivers.bands.branches import FINGERPRINT
     from pcphot.drivers.bands.rows import joined
 
-    measures = [*request.measures, fingerprint_measure(lattice)]
+    measures = [
+        *request.measures,
+        physics_of(*problem).measure("branches", common, problem[1], options.for_crystal(common)),
+    ]
     request = replace(request, measures=measures, branches=False)
     result, tables = structure_and_rows(*problem, options, request, progress, journal)
     return Solved(result, {name: joined(table[0], FINGERPRINT) for name, table in tables.items()})
