@@ -61,6 +61,10 @@ from pcphot.studies.design.api import optimize as optimize
 from pcphot.studies.design.api import read_design as read_design
 from pcphot.studies.design.design import Design as Design
 from pcphot.studies.design.optimum import Optimum as Optimum
+from pcphot.studies.emission.api import emission as emission
+from pcphot.studies.emission.request import Dipole as Dipole
+from pcphot.studies.emission.request import read_emission as read_emission
+from pcphot.studies.emission.result import Emission as Emission
 from pcphot.studies.far_field.api import far_field_map as far_field_map
 from pcphot.studies.layout.api import write_gds as write_gds
 from pcphot.studies.scan.api import scan as scan
