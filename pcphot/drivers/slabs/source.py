@@ -33,7 +33,7 @@ from pcphot.spectra.sweep import Sweep
 log = logging.getLogger(__name__)
 
 # The shares of the tolerance that the search and the truncation of the orders may take.
-ITERATION_SHARE, BOUNDARY_SHARE = 0.03, 0.1
+ITERATION_SHARE, BOUNDARY_SHARE = 0.1, 0.1
 # The mesh may move a neighbour by this share of its distance from being wanted.
 NEIGHBOUR_SHARE = 0.3
 # The relative error allowed in Q.

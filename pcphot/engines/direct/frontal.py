@@ -121,7 +121,8 @@ class Frontal:
         values = work.view(float) if self._is_real else work
         values *= self.elimination.flips[:, None]
         for front, inverse, _, lower, touched, summing in self._steps:
-            update = lower @ values[front.pivots].reshape(len(inverse), -1)
+            # BLAS is faster on the transposed product, since `lower` is mostly a transposed view.
+            update = (values[front.pivots].reshape(len(inverse), -1).T @ lower.T).T
             values[touched] = values.take(touched, 0) - summing @ update.reshape(
                 -1, values.shape[1]
             )

@@ -205,7 +205,7 @@ class _Enriched:
         on_cells = np.zeros((*plane.edges.index.shape, *tangential.shape[1:]), complex)
         on_cells[cell, function] = tangential * plane.edges.phases(k)[cell, function, None, None]
         local = in_plane(plane.local_gradient.T, on_cells).reshape(plane.scalars.index.size, -1)
-        summed = (plane.scalars.spread(k).conj().T @ local).reshape(-1, *tangential.shape[1:])
+        summed = (plane.spreads(k)[1][1] @ local).reshape(-1, *tangential.shape[1:])
         return np.asarray(summed + space.column.derivative.T @ normal).reshape(
             -1, residuals.shape[1]
         )

@@ -108,8 +108,7 @@ class SlabForm:
         A form without stiffness may be added as `mass`, with one of the `factors` for each column.
         """
         space, plane = self.space, self.space.plane
-        spreads = plane.edges.spread(k), plane.scalars.spread(k)
-        gathers = [spread.conj().T.tocsr() for spread in spreads]
+        spreads, gathers = plane.spreads(k)
 
         def apply(vectors: Array) -> Array:
             columns = np.ascontiguousarray(vectors, complex).reshape(space.size, -1)
@@ -125,11 +124,8 @@ class SlabForm:
                 ]
                 column = stratum.column
                 in_z = column.mass, column.derivative, column.norms
-                products = self.on_cells(matrices, *in_z, *on_cells)
-                if mass:
-                    more = self.on_cells(mass.matrices[n], *in_z, *on_cells)
-                    for product, added in zip(products, more, strict=True):
-                        product += added * factors
+                added = mass and (mass.matrices[n], factors)
+                products = self.on_cells(matrices, *in_z, *on_cells, added)
                 for gather, product, part, z in zip(gathers, products, wanted, own, strict=True):
                     summed = gather @ product.reshape(gather.shape[1], -1)
                     part[:, z] += summed.reshape(len(part), -1, columns.shape[1])
@@ -145,14 +141,19 @@ class SlabForm:
         norms: Array,
         tangential: Array,
         normal: Array,
+        added: tuple[PlaneMatrices, ArrayLike] | None = None,
     ) -> tuple[Array, Array]:
         """The form's action on coefficients that are shaped (cells, functions, z, vectors).
 
-        `mass`, `derivative` and `norms` are those of a `Column`.
+        `mass`, `derivative` and `norms` are those of a `Column`. `added` is another form without
+        stiffness, and its factor for each vector.
         """
         gradient, norms = self.space.plane.local_gradient, norms[:, None]
-        first = along_z(mass, in_plane(matrices.tangential, tangential))
-        second = in_plane(matrices.normal, normal) * norms
+        first, second = in_plane(matrices.tangential, tangential), in_plane(matrices.normal, normal)
+        if added:
+            first += in_plane(added[0].tangential, tangential * added[1])
+            second += in_plane(added[0].normal, normal * added[1])
+        first, second = along_z(mass, first), second * norms
         if matrices.shear is not None:
             shear = along_z(derivative, tangential) - in_plane(gradient, normal)
             shear = in_plane(matrices.shear, shear) * norms

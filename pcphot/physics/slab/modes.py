@@ -22,7 +22,7 @@ LEAK_PER_RESIDUAL = 0.1
 # The residual that is aimed at, as a share of that amplitude, and at the least.
 RESIDUAL_PER_AMPLITUDE, LEAST_RESIDUAL = 0.03, 1e-7
 # No residual is left above this, since the estimates are made from the fields.
-LARGEST_RESIDUAL = 3e-3
+LARGEST_RESIDUAL = 1e-2
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from math import factorial
 
 import numpy as np
 
@@ -18,10 +19,12 @@ from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
 
 LOWEST_DEGREE, HIGHEST_DEGREE = 2, 12
-# A cell starts with one more degree for this many radians of the wave across it.
-PHASE_PER_DEGREE = 2.0
+# Across one direction, a mode has about this share of the largest wavenumber.
+TYPICAL_WAVE = 0.45
 # The tolerance that needs no layer toward the rims, and what each layer divides it by.
 UNGRADED_TOLERANCE, GAIN_PER_LAYER = 5e-5, 10.0
+# The error of any plan is below this, so that no mode lies far from its place.
+ROUGH = 2e-3
 # Past this, the thinnest cells are so thin that round-off outweighs what they gain.
 DEEPEST = 8
 # A refinement aims at this share of what is allowed, so that one is usually enough.
@@ -57,7 +60,7 @@ class SlabPlan:
         layers = np.log(UNGRADED_TOLERANCE / tolerance) / np.log(GAIN_PER_LAYER)
         grid = grid_of(structure, int(np.clip(np.ceil(layers), 0, DEEPEST)), level)
         reach = max(np.log(ORDER_SHARE / tolerance) / 2 - 0.5, 2)
-        return cls(grid, np.full(len(grid.phases), degree) if degree else _resolving(grid), reach)
+        return cls(grid, np.full(len(grid.phases), degree) if degree else _resolving(grid, tolerance), reach)
 
     def space(self, ky: float = 0.0) -> SlabSpace:
         """The elements. Only those of the line lattice depend on ky, in radians per a."""
@@ -131,7 +134,7 @@ class SlabPlan:
             order = np.argsort(old)
             degrees.append(np.interp(new, old[order], np.maximum.accumulate(reached[order])))
         kept = np.concatenate(degrees).round().astype(int)
-        return replace(self, grid=grid, degrees=np.maximum(_resolving(grid), kept))
+        return replace(self, grid=grid, degrees=np.maximum(_resolving(grid, ROUGH), kept))
 
     def __str__(self) -> str:
         cells, intervals = self.grid.filling.shape
@@ -142,5 +145,13 @@ class SlabPlan:
         )
 
 
-def _resolving(grid: Grid) -> Array:
-    return LOWEST_DEGREE + (grid.phases / PHASE_PER_DEGREE).astype(int)
+def _resolving(grid: Grid, tolerance: float) -> Array:
+    """The least degrees whose dispersion error is within a tolerance.
+
+    For a phase θ across a cell of degree p, that is θ²ᵖ (p!/(2p)!)² / (4p + 2) (M. Ainsworth,
+    SIAM J. Numer. Anal. 42, 553, 2004).
+    """
+    p = np.arange(LOWEST_DEGREE, HIGHEST_DEGREE)
+    factors = np.array([float(factorial(n)) / factorial(2 * n) for n in p]) ** 2 / (4 * p + 2)
+    errors = (TYPICAL_WAVE * grid.phases[:, None]) ** (2 * p) * factors
+    return np.asarray(LOWEST_DEGREE + (errors > min(tolerance, ROUGH) / 2).sum(axis=1))

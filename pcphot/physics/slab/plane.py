@@ -63,6 +63,7 @@ class Plane(ABC):
     local_gradient: Array
     area: float
     longest: float
+    _spread: tuple[Array, list[Any], list[Any]] | None = None
 
     def __len__(self) -> int:
         return len(self.degrees)
@@ -94,6 +95,13 @@ class Plane(ABC):
     @abstractmethod
     def raised(self, steps: int) -> Plane:
         """The same cells with higher degrees."""
+
+    def spreads(self, k: Array) -> tuple[list[Any], list[Any]]:
+        """The maps from the edge and the scalar unknowns to the cells at k, and their adjoints."""
+        if self._spread is None or not np.array_equal(self._spread[0], k):
+            spreads = [self.edges.spread(k), self.scalars.spread(k)]
+            self._spread = np.array(k), spreads, [spread.conj().T.tocsr() for spread in spreads]
+        return self._spread[1:]
 
     def numbers_of(self, lower: Plane) -> tuple[Array, Array]:
         """Which of this plane's edge unknowns and scalar ones are those of lower degrees."""

@@ -27,7 +27,7 @@ from pcphot.solvers.response.subspace import Shifted, Subspace
 log = logging.getLogger(__name__)
 
 # The residual that is left of each source: with inertia to confirm the count, and without.
-CONFIRMED_RESIDUAL, UNCONFIRMED_RESIDUAL = 5e-2, 1e-3
+CONFIRMED_RESIDUAL, UNCONFIRMED_RESIDUAL = 0.1, 1e-3
 # Random sources. A subspace holds only as many modes of one frequency, so a cluster gets more.
 PROBES = 3
 # Modes within this share of the box's width are a cluster, and within this share of |f| one mode.

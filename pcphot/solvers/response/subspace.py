@@ -55,7 +55,9 @@ class Subspace:
     """
 
     def __init__(self, problem: Shifted, size: int) -> None:
-        self.problem, self._rows, self.count = problem, np.empty((0, size), complex), 0
+        # Q as rows, and the conjugate of the mass times Q.
+        self._rows, self._duals = np.empty((2, 0, size), complex)
+        self.problem, self.count = problem, 0
         self.span = np.zeros((0, 0), complex)
         self.images = np.zeros((len(problem.terms), 0, 0), complex)
 
@@ -64,43 +66,43 @@ class Subspace:
         return np.asarray(self._rows[: len(coordinates)].T @ coordinates)
 
     def padded(self, coordinates: Array) -> Array:
-        missing = [(0, 0)] * (coordinates.ndim - 2) + [(0, self.count - coordinates.shape[-2])]
-        return np.pad(coordinates, [*missing, (0, 0)])
+        *stacked, rows, columns = coordinates.shape
+        padded = np.zeros((*stacked, self.count, columns), complex)
+        padded[..., :rows, :] = coordinates
+        return padded
 
     def include(self, vectors: Array) -> Array:
         """Extends the basis to hold some columns, and returns their coordinates."""
-        mass, summed, rows = self.problem.mass, self.problem.summed, self._rows[: self.count]
-
-        def along_basis(weighted: Array) -> Array:
-            return summed((rows @ weighted.conj()).conj())
-
-        known = along_basis(mass(vectors)) if self.count else np.zeros((0, vectors.shape[1]))
+        mass, summed = self.problem.mass, self.problem.summed
+        rows, duals = self._rows[: self.count], self._duals[: self.count]
+        known = summed(duals @ vectors)
         rest, mixing = vectors - rows.T @ known, np.eye(vectors.shape[1])
+        floor = DEPENDENT**2 * (abs(known) ** 2).sum(axis=0)
         for _ in range(3):
-            weighted = mass(rest)
-            again, gram = along_basis(weighted), summed(rest.conj().T @ weighted)
-            known = known + again @ mixing
+            again = summed(duals @ rest)
+            rest -= rows.T @ again
+            known, weighted = known + again @ mixing, mass(rest).conj()
+            gram = summed(weighted.T @ rest)
             own = gram.diagonal().real
-            floor = DEPENDENT**2 * (abs(known) ** 2).sum(axis=0) if not _ else 0 * own
             scale = np.where(own > floor, own, np.inf) ** -0.5
-            values, axes = np.linalg.eigh((gram - again.conj().T @ again) * np.outer(scale, scale))
-            kept = values > 1e-14
-            lengths, axes = np.sqrt(values[kept]), axes[:, kept]
+            values, axes = np.linalg.eigh(gram * np.outer(scale, scale))
+            lengths, axes = np.sqrt(values[values > 1e-14]), axes[:, values > 1e-14]
             combination = scale[:, None] * axes / lengths
-            rest = rest @ combination - rows.T @ (again @ combination)
             mixing = (lengths[:, None] * axes.conj().T * np.sqrt(own.clip(0))) @ mixing
+            new = combination.T @ rest.T, combination.T.conj() @ weighted.T
             if lengths.min(initial=1) > _ILL_CONDITIONED:
                 break
-        self._append(rest)
+            rest, floor = np.ascontiguousarray(new[0].T), np.zeros(len(lengths))
+        self._append(*new)
         return np.vstack([known, mixing])
 
-    def _append(self, vectors: Array) -> None:
-        count = self.count + vectors.shape[1]
-        if count > len(self._rows):
-            grown = np.empty((max(2 * count, 128), self._rows.shape[1]), complex)
-            grown[: self.count] = self._rows[: self.count]
-            self._rows = grown
-        self._rows[self.count : count], self.count = vectors.T, count
+    def _append(self, rows: Array, duals: Array) -> None:
+        first, self.count = self.count, self.count + len(rows)
+        if self.count > len(self._rows):
+            grown = np.empty((2, max(3 * self.count // 2, 64), self._rows.shape[1]), complex)
+            grown[0, :first], grown[1, :first] = self._rows[:first], self._duals[:first]
+            self._rows, self._duals = grown
+        self._rows[first : self.count], self._duals[first : self.count] = rows, duals
         self.span, self.images = self.padded(self.span), self.padded(self.images)
 
     def expand(self, residuals: Array, least: float) -> int:
@@ -113,8 +115,13 @@ class Subspace:
         if not new.shape[1]:
             return 0
         new = np.linalg.qr(new - self.span @ (self.span.conj().T @ new))[0]
-        vectors, terms = self.vectors(new), self.problem.terms
-        images = self.include(self.problem.solve(np.hstack([term(vectors) for term in terms])))
+        terms = self.problem.terms
+        if self.problem.is_definite:
+            sources = (self._duals[: self.count].T @ new.conj()).conj()
+        else:
+            vectors = self.vectors(new)
+            sources = np.hstack([term(vectors) for term in terms])
+        images = self.include(self.problem.solve(sources))
         self.span = np.hstack([self.span, self.padded(new)])
         self.images = np.concatenate([self.images, np.split(images, len(terms), axis=1)], axis=2)
         return int(new.shape[1])
