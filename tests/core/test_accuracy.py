@@ -15,15 +15,17 @@ def test_the_loop_ends_when_the_sum_of_the_errors_is_allowed():
     assert last.ledger.total == pytest.approx([7e-7])
 
 
-@pytest.mark.parametrize("error", [NoFinerPlanError("no room"), MemoryError("no room")])
-def test_an_obstacle_keeps_the_last_answer(error):
+@pytest.mark.parametrize(
+    ("error", "said"), [(NoFinerPlanError("no room"), "no room"), (MemoryError(), "ran out")]
+)
+def test_an_obstacle_keeps_the_last_answer(error, said):
     def refine(last, _):
         if last.plan == 5:
             raise error
         return last.plan + 1
 
     last = to_tolerance(4, solve, refine)
-    assert last.answer == 5 and last.shortfall.endswith("no room")
+    assert last.answer == 5 and last.shortfall.endswith(said)
 
 
 def test_the_loop_gives_up():

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
-
-from pcphot.errors import InputError
 
 if TYPE_CHECKING:
     from pcphot.drivers.equations.physics import Physics
@@ -17,13 +14,12 @@ if TYPE_CHECKING:
 def physics_of(crystal: Crystal, sweep: Sweep) -> Physics:
     """Only the one that is needed is imported, so that a run starts soon."""
     applies = {
+        "slab_device": crystal.slab is not None and crystal.open is True,
         "slab": crystal.slab is not None,
         "kz": sweep.kz is not None,
         "open": bool(crystal.open),
         "scalar": True,
     }
     name = next(name for name, chosen in applies.items() if chosen)
-    if not find_spec(f"{__name__}.{name}"):
-        raise InputError(f"{name}: this pcphot has no such equation")
     physics: Physics = import_module(f"{__name__}.{name}").PHYSICS
     return physics

@@ -73,7 +73,7 @@ class Grid:
 
     @property
     def row_count(self) -> int:
-        return int(self.rows.max()) + 1
+        return len(self.phases) - len(self.faces) + 1
 
 
 def grid_of(structure: SlabStructure, depth: int, level: int = 0, mesh: Mesh | None = None) -> Grid:

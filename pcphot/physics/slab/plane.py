@@ -105,7 +105,7 @@ class Plane(ABC):
 
     def numbers_of(self, lower: Plane) -> tuple[Array, Array]:
         """Which of this plane's edge unknowns and scalar ones are those of lower degrees."""
-        degree, found = lower.degrees.max(), []
+        degree, found = lower.edge_orders.max(), []
         for own, theirs, orders in (
             (self.edges, lower.edges, self.edge_orders),
             (self.scalars, lower.scalars, self.scalar_orders),

@@ -1,0 +1,1 @@
+"""The resonances of finite slabs, to a tolerance."""

@@ -1,0 +1,210 @@
+"""Every resonance of a finite slab in a window, each to the tolerance and with its Q to 2%."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pcphot.arrays import Array, Point
+from pcphot.core.accuracy import Attempt, NoFinerPlanError, to_tolerance
+from pcphot.core.ledger import Ledger
+from pcphot.core.options import Options
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.slab_devices.plans import first_plan, surroundings_of
+from pcphot.drivers.slab_devices.solving import checked_device, inverter
+from pcphot.drivers.slabs import window
+from pcphot.drivers.slabs.source import NEIGHBOUR_SHARE, Q_TOLERANCE
+from pcphot.geometry.crystal import Crystal
+from pcphot.physics.slab.estimate import Tails
+from pcphot.physics.slab.structure import SlabStructure
+from pcphot.physics.slab_device.estimate import Budget, budget_of, device_tails
+from pcphot.physics.slab_device.modes import DeviceMode
+from pcphot.physics.slab_device.plan import DevicePlan, device_grid
+from pcphot.solvers.response.search import Box
+from pcphot.solvers.solution import Eigenvectors, Solution
+from pcphot.spectra.sweep import Sweep
+
+log = logging.getLogger(__name__)
+
+# The tiles are reduced for frequencies up to this ratio at once.
+WIDEST_RATIO = 1.12
+# The search goes down to this many times `max_decay`, and this share of f besides.
+DEEPER, LEAST_DEPTH = 1.5, 2e-4
+# The shares of the tolerance, and of what Q may be off, that reduction and absorbers may each take.
+REDUCTION_SHARE, BOUNDARY_SHARE = 0.1, 0.5
+# For the sake of Q, a mesh is refined to this share of the tolerance. Beyond it Q is a bound.
+FINEST_FOR_Q = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceSolution(Solution):
+    """`bounded` lists those f whose Im f is not resolved, so that −Im f is an upper bound."""
+
+    bounded: Array
+    modes: list[DeviceMode]
+    budgets: list[Budget]
+
+
+class _Found(NamedTuple):
+    """`imag` holds the errors of Im f over |f|. `occupied` says which searches found a mode."""
+
+    modes: list[DeviceMode]
+    budgets: list[Budget]
+    tails: Tails | None
+    imag: Ledger
+    occupied: set[tuple[int, int]]
+    unknowns: int
+    failure: str | None
+
+
+class DeviceResonances:
+    """A `ModeSource`, with the one wave vector 0. Calls are collective."""
+
+    excluded: Sequence[Point] = ()
+    shortfalls: Sequence[str] = ()
+    solvers: Sequence[str] = ("krylov",)
+    reduced_cells = True
+
+    def __init__(
+        self, crystal: Crystal, sweep: Sweep, polarization: str, options: Options, engines: Engines
+    ) -> None:
+        assert sweep.window
+        self.sweep, self.options, self._engines = sweep, options, engines
+        self.setting = SlabStructure(
+            crystal, polarization, window.sample_frequencies(crystal, sweep)
+        )
+        low, high = sweep.window
+        self._depth = DEEPER * (sweep.decay_limit or 0) + LEAST_DEPTH * high
+        count = int(np.ceil(np.log(high / low) / np.log(WIDEST_RATIO)))
+        self._ranges = list(pairwise(np.geomspace(low, high, count + 1).tolist()))
+        window.check_materials(
+            self.setting, (complex(low, -self._depth), complex(high, self._depth))
+        )
+
+    def at(self, k: Point, piece: int = 0) -> DeviceSolution:
+        plan = first_plan(self.setting, self.options, self._depth)
+        last = to_tolerance(plan, self._solve, self._refined)
+        found, errors = last.answer, last.ledger.total
+        f = np.array([mode.f for mode in found.modes], complex)
+        wanted, loss_errors = np.flatnonzero(self._distances(f).max(axis=0) == 0), found.imag.total
+        is_bound = (loss_errors > found.imag.allowed) & (not self.options.fixed)
+        f.imag[is_bound] = -(abs(f.imag) + 3 * loss_errors * abs(f))[is_bound]
+        is_short = (errors > np.maximum(last.ledger.allowed, self.options.tolerance)).any()
+        nothing = np.empty((0, len(f)))
+        return DeviceSolution(
+            np.zeros(2),
+            f,
+            errors,
+            wanted,
+            found.failure or (last.shortfall if is_short else None),
+            "petsc" if self._engines.needs_petsc else "direct",
+            found.unknowns,
+            int(last.plan.degrees.max()),
+            lambda: Eigenvectors(None, nothing, nothing),
+            f[is_bound],
+            found.modes,
+            found.budgets,
+        )
+
+    def _distances(self, f: Array) -> Array:
+        """How far each mode is from being wanted, over |f|: in Re f, and in Im f."""
+        (low, high), decay = self.sweep.window or (0, 0), self.sweep.decay_limit or 0.0
+        across = np.maximum(low - f.real, f.real - high)
+        return np.array([across, -f.imag - decay]).clip(0) / abs(f)
+
+    def _solve(
+        self, plan: DevicePlan, before: Attempt[DevicePlan, _Found] | None
+    ) -> tuple[_Found, Ledger]:
+        # Once the errors are known to be far smaller than the margins, an empty search stays so.
+        is_settled = (
+            before is not None
+            and self.options.shortcuts
+            and 0 < before.ledger.total.max(initial=0) < NEIGHBOUR_SHARE * window.MARGIN
+        )
+        modes, tails, budgets, occupied, failure = [], [], [], set(), None
+        for number, (low, high) in enumerate(self._ranges):
+            box = Box(low * (1 - window.MARGIN), high * (1 + window.MARGIN), self._depth)
+            device = checked_device(plan, box.low, box.high, self.options, self._engines)
+            own: list[DeviceMode] = []
+            for place, parity in enumerate(device.parities):
+                if before and is_settled and (number, place) not in before.answer.occupied:
+                    continue
+                some, trouble = device.modes(parity, box, inverter(self._engines))
+                log.info("parity %s has %d modes", parity.characters, len(some))
+                own, failure = own + some, failure or trouble
+                occupied |= {(number, place)} if some else set()
+            own.sort(key=lambda mode: mode.f.real)
+            cut = _cut([mode.f.real for mode in modes + own], box.low, low * (1 + window.MARGIN))
+            kept = [n for n, mode in enumerate(modes) if mode.f.real < cut]
+            own = [mode for mode in own if mode.f.real >= cut or not number]
+            modes, tails, budgets = ([items[n] for n in kept] for items in (modes, tails, budgets))
+            modes, budgets = modes + own, budgets + [budget_of(mode) for mode in own]
+            if own and not self.options.fixed:
+                estimates = device_tails(device, own)
+                tails += [[part[:, n] for part in estimates] for n in range(len(own))]
+            else:
+                tails += [[]] * len(own)
+        joined = Tails(*map(np.column_stack, zip(*tails, strict=True))) if any(tails) else None
+        ledger, imag = self._ledgers(plan, modes, budgets, joined)
+        log.info("errors of Im f / f: %s", imag)
+        return _Found(
+            modes, budgets, joined, imag, occupied, device.space.unknowns, failure
+        ), ledger
+
+    def _ledgers(
+        self, plan: DevicePlan, modes: list[DeviceMode], budgets: list[Budget], tails: Tails | None
+    ) -> tuple[Ledger, Ledger]:
+        """The errors of f, and those of Im f. Both are relative to |f|."""
+        f, tolerance = np.array([mode.f for mode in modes], complex), self.options.tolerance
+        reduction = np.array([mode.reduction for mode in modes], complex) / abs(f)
+        share, (across, below) = abs(f.imag / f), self._distances(f)
+        # What the absorbers send back changes the loss, and the field that reaches into them.
+        evanescent = np.array([b.in_half_spaces for b in budgets]) * plan.surroundings.near_field
+        boundary = plan.surroundings.leakage * share + evanescent
+        ledger = Ledger.of(tolerance, reduction=abs(reduction), boundary=boundary)
+        imag = Ledger.of(0, reduction=abs(reduction.imag), boundary=boundary)
+        if tails is not None:
+            ledger = ledger.plus(mesh=tails.total)
+            imag = imag.plus(mesh=abs(tails.mixed.imag).sum(axis=0) + share * tails.total)
+        imag = replace(imag, allowed=Q_TOLERANCE * share)
+        # A neighbour need only stay outside the window, or below it.
+        is_wanted, is_below = (across == 0) & (below == 0), imag.total < NEIGHBOUR_SHARE * below
+        allowed = np.where(is_below, np.inf, np.maximum(tolerance, NEIGHBOUR_SHARE * across))
+        for_q = ledger.total * imag.allowed / imag.total
+        helps = is_wanted & (for_q > FINEST_FOR_Q * tolerance) & (not self.options.fixed)
+        return replace(ledger, allowed=np.where(helps, np.minimum(allowed, for_q), allowed)), imag
+
+    def _refined(self, last: Attempt[DevicePlan, _Found], _: Sequence[Ledger]) -> DevicePlan:
+        plan, ledger, imag = last.plan, last.ledger, last.answer.imag
+        short, level = ledger.total > ledger.allowed, self.options.refine or 0
+
+        def exceeds(source: str, share: float) -> bool:
+            of_q = (imag[source] > share * imag.allowed) & (ledger.allowed < self.options.tolerance)
+            return bool((short & (of_q | (ledger[source] > share * ledger.allowed))).any())
+
+        if last.answer.tails is not None and exceeds("mesh", 1 - BOUNDARY_SHARE):
+            finer = plan.refined(last.answer.tails, ledger.allowed, level)
+            assert isinstance(finer, DevicePlan)
+            plan = finer
+        if exceeds("reduction", REDUCTION_SHARE):
+            plan = replace(plan, inside=2 * plan.inside)
+        if exceeds("boundary", BOUNDARY_SHARE):
+            around = surroundings_of(self.setting, self._depth, plan.surroundings.leakage / 5)
+            plan = plan.within(
+                around, device_grid(self.setting, around.frame, plan.grid.depth, level)
+            )
+        if plan is last.plan:
+            raise NoFinerPlanError("no one source of error stands out")
+        return plan
+
+
+def _cut(frequencies: list[float], start: float, end: float) -> float:
+    """Where two ranges that overlap from `start` to `end` are parted: as far as can be from a mode."""
+    marks = np.sort([start, end, *(f for f in frequencies if start < f < end)])
+    widest = int(np.diff(marks).argmax())
+    return float(marks[widest : widest + 2].mean())

@@ -1,0 +1,195 @@
+"""The resonances of a finite slab on one discretisation, a parity at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcphot.arrays import Array
+from pcphot.core.operators import Operator
+from pcphot.core.options import Options
+from pcphot.core.ranks import SERIAL, Ranks
+from pcphot.physics.slab.form import maxwell_slopes, maxwell_weights
+from pcphot.physics.slab.model import SlabOperators
+from pcphot.physics.slab.shift import Shift
+from pcphot.physics.slab_device.mirrors import Parity, mirrors_of, orbits, parities
+from pcphot.physics.slab_device.model import DeviceModel
+from pcphot.physics.slab_device.plan import DevicePlan
+from pcphot.physics.slab_device.reduction import ReducedMatrices, ReducedTile
+from pcphot.physics.slab_device.tiles import tile_kinds
+from pcphot.solvers.response.search import Box, Search
+from pcphot.solvers.response.subspace import Shifted
+
+# The search's residual. The frequency is then recomputed, which leaves its square.
+RESIDUAL = 1e-5
+# Of that correction, this share is taken for what the next order would add.
+REMAINING = 0.3
+# A field with less than this share of its length on the borders is a resonance of one tile, whose
+# inside does not obey the mirror that halves it.
+LEAST_ON_BORDERS = 0.03
+# The tiles' factors are kept up to this size. Others are made again for each use.
+KEPT_BYTES = 1.5e9
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceMode:
+    """A resonance.
+
+    Attributes:
+        f: Its frequency.
+        reduction: The complex error of f that the tiles' reduction may have left.
+        slope: xᵀ (dT/df) x.
+        tiles: The tiles that it lies on.
+        model: Its parity.
+        vector: Its unknowns in that model, as a column.
+    """
+
+    f: complex
+    reduction: complex
+    slope: complex
+    tiles: TiledDevice
+    model: DeviceModel
+    vector: Array
+
+    def in_tiles(self) -> Iterator[tuple[ReducedTile, Array, Array]]:
+        """Each kind of tile, the field in its copies as columns, and their weights."""
+        for number, kind in enumerate(self.model.kinds):
+            yield kind.tile, self.model.in_tiles(number, self.vector)[..., 0], kind.weights
+            self.tiles.release(kind.tile)
+
+
+class TiledDevice:
+    """A plan's tiles, reduced for the frequencies from `low` to `high`. Calls are collective.
+
+    Args:
+        plan: The discretisation.
+        low: The lowest frequency.
+        high: The highest.
+        options: Without symmetry the mirrors are not used, and without shortcuts no two tiles
+            share anything.
+        ranks: They share out the kinds of tile.
+    """
+
+    def __init__(
+        self,
+        plan: DevicePlan,
+        low: float,
+        high: float,
+        options: Options,
+        ranks: Ranks = SERIAL,
+    ) -> None:
+        operators, crystal = SlabOperators(plan), plan.grid.structure.crystal
+        self.plan, self.operators = plan, operators
+        self.space, self.shift = operators.space, Shift(operators, low, high)
+        self.mirrors = mirrors_of(crystal, self.space, plan.mesh) if options.symmetry else []
+        self.parities, self.weights = (
+            parities(self.space, self.mirrors),
+            orbits(plan.mesh, self.mirrors),
+        )
+        kinds = tile_kinds(self.space, plan.mesh.tile, self.weights, options.shortcuts)
+        terms = [term.weights for term in self.shift.terms]
+        self.tiles = [ReducedTile(kind, self.shift.at_shift, terms) for kind in kinds]
+        self._inside, self._ranks = plan.inside, ranks
+
+    @property
+    def bytes_needed(self) -> float:
+        """For the reduced tiles, and the factors of the largest parity."""
+        sizes = np.array(
+            [(len(t.kind.border) + self._inside, t.kind.space.size) for t in self.tiles]
+        )
+        matrices = sizes[:, 0] ** 2 * (1 + len(self.shift.terms)) + self._inside * sizes[:, 1]
+        nothing = [(t, ReducedMatrices(np.empty(0), [], np.empty((0, 0)))) for t in self.tiles]
+        borders = DeviceModel(nothing, self.weights, self.parities[0]).elimination.entries
+        return float(16 * (matrices.sum() + borders) + min(self._factor_bytes, KEPT_BYTES))
+
+    @cached_property
+    def _factor_bytes(self) -> float:
+        return 16.0 * sum(tile.elimination.entries for tile in self.tiles)
+
+    def release(self, tile: ReducedTile) -> None:
+        """Lets a tile's factors go, unless there is room for all."""
+        if self._factor_bytes > KEPT_BYTES:
+            tile.forget()
+
+    @cached_property
+    def _reduced(self) -> list[tuple[ReducedTile, ReducedMatrices]]:
+        ranks, mine = self._ranks, []
+        for tile in self.tiles[ranks.rank :: ranks.size]:
+            mine.append(tile.matrices(self._inside))
+            self.release(tile)
+        # One kind from each rank at a time keeps the messages short.
+        mine += [None] * (len(self.tiles) // ranks.size + 1 - len(mine))
+        everyone = [matrices for own in mine for matrices in ranks.allgather(own)]
+        return list(zip(self.tiles, everyone, strict=False))
+
+    def model(self, parity: Parity) -> DeviceModel:
+        return DeviceModel(self._reduced, self.weights, parity)
+
+    def modes(
+        self, parity: Parity, box: Box, invert: Callable[[DeviceModel], Operator]
+    ) -> tuple[list[DeviceMode], str | None]:
+        """Every resonance of a parity in a box, and the reason why they may be incomplete."""
+        model, generator = self.model(parity), np.random.default_rng(0)
+        solve, terms = invert(model), [model.term(t) for t in range(len(self.shift.terms))]
+
+        def probes(count: int) -> Array:
+            noise = generator.standard_normal((model.size, 2 * count)).view(complex)
+            return solve(terms[0](solve(model.mass(noise)))) if count else noise
+
+        problem = Shifted(solve, terms, self.shift.changes, model.mass)
+        found = Search(problem, NoChannels(model.size), probes).modes(box, lambda *_: RESIDUAL)
+        sizes = (found.right.conj() * model.mass(found.right)).real
+        is_mode = sizes[: model.on_borders].sum(axis=0) > LEAST_ON_BORDERS**2 * sizes.sum(axis=0)
+        f, vectors = found.f[is_mode], found.right[:, is_mode]
+        modes = []
+        for value in np.unique(f):
+            modes += self._corrected(model, complex(value), vectors[:, f == value])
+        return modes, found.failure
+
+    def _corrected(self, model: DeviceModel, f: complex, vectors: Array) -> list[DeviceMode]:
+        """δf = −(xᵀ T x − rᵀ P⁻¹ r) / xᵀ T′ x, with r the residual of T inside the tiles."""
+        values, slopes = np.zeros((2, vectors.shape[1], vectors.shape[1]), complex)
+        forms = maxwell_weights(self.space.materials, f), maxwell_slopes(self.space.materials, f)
+        for number, kind in enumerate(model.kinds):
+            tile, x = kind.tile, model.in_tiles(number, vectors)
+            r, by_f = (tile.operator(form)(x.reshape(len(x), -1)) for form in forms)
+            improved = x - tile.solve_inside(r).reshape(x.shape)
+            for total, left, image in ((values, improved, r), (slopes, x, by_f)):
+                total += np.einsum("icm,c,icn->mn", left, kind.weights, image.reshape(x.shape))
+            self.release(tile)
+        steps, mixing = np.linalg.eig(-np.linalg.solve(slopes, values))
+        norms = (mixing.T @ slopes @ mixing).diagonal()
+        return [
+            DeviceMode(f + step, REMAINING * step, norm, self, model, vectors @ mixing[:, [n]])
+            for n, (step, norm) in enumerate(zip(steps.tolist(), norms.tolist(), strict=True))
+        ]
+
+
+class NoChannels:
+    """The absorbers are part of the mesh, so none of the `size` unknowns couples to the outside."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+
+    def __len__(self) -> int:
+        return 0
+
+    def sources(self, strengths: Array) -> Array:
+        return np.zeros((self._size, strengths.shape[1]), complex)
+
+    def amplitudes(self, vectors: Array) -> Array:
+        return vectors[:0]
+
+    def is_open(self, f: float) -> Array:
+        return np.empty(0, bool)
+
+    def fractions(self, f: ArrayLike, is_open: Array) -> tuple[Array, Array]:
+        none = np.empty((*np.shape(f), 0), complex)
+        return none, none
+
+    def cut_offs(self, low: float, high: float) -> Array:
+        return np.empty(0, complex)
