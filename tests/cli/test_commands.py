@@ -88,6 +88,9 @@ def test_example_lists_and_writes_but_never_overwrites(folder, capsys):
 
 @pytest.mark.parametrize("name", list_examples())
 def test_every_example_has_modes(name):
+    if "[scattering]" in example_path(name).read_text():
+        assert len(pcphot.read_scattering(example_path(name))[1].ports) > 1
+        return
     crystal, sweep = pcphot.read_crystal(example_path(name))
     one = pcphot.Sweep(sweep.k[-1:], sweep.polarization, sweep.count, sweep.window)
     result = pcphot.bands(crystal, one, tolerance=1e-3)

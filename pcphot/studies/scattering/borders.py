@@ -18,6 +18,7 @@ OUTWARD = ((-1, 0), (1, 0), (0, -1), (0, 1))
 ON_SIDE = 2e-7
 # An edge's parameter is nearly proportional to its length, so Newton's method needs few steps.
 NEWTON_STEPS = 5
+POINTS_PER_EDGE = 17
 
 
 class Cutout:
@@ -39,6 +40,18 @@ class Cutout:
         grid, blocks = np.linspace(0, 1, 7), np.flatnonzero(self.inside)[:, None, None]
         points = self.mesh.map(blocks, grid[:, None], grid)[0] + self.moves[blocks]
         return bool(abs(points @ self._inverse).max() < 0.5 + ON_SIDE)
+
+    def vertices(self, which: list[int]) -> Array:
+        """Every place in the cell that these vertices have, in lattice vectors."""
+        points = as_pairs(self.mesh.corner_frames[0]) + self.moves[:, None]
+        return points[np.isin(self.mesh.vertices, which) & self.inside[:, None]] @ self._inverse
+
+    def interfaces(self) -> Array:
+        """Points on the cell's interfaces, in lattice vectors."""
+        one, other = self.mesh.edge_materials.T
+        block, side = np.divmod(self.mesh.edge_sides[one != other, :1], 4)
+        points = self.on_sides(block, side, np.linspace(0, 1, POINTS_PER_EDGE))[0]
+        return points[self.inside[block[:, 0]]].reshape(-1, 2)
 
     def on_sides(self, block: Array, side: Array, along: Array) -> tuple[Array, Array]:
         """Points on the blocks' sides and their derivatives by `along`, in lattice vectors."""
@@ -106,5 +119,7 @@ class CellFaces(Faces):
         self.index = np.unique(copies, return_inverse=True)[1].reshape(unknown.shape)
         self.size, self.turns = int(self.index.max()) + 1, np.zeros_like(self.index)
         sides = nodes_on_sides(matrices)
-        on_borders = [self.index[b.block[:, None], sides[b.side]] for b in cutout.borders()]
+        on_borders = [
+            self.index[b.block[:, None], sides[b.side]][~b.shut] for b in cutout.borders()
+        ]
         self.both = np.unique(np.vstack(on_borders))

@@ -11,11 +11,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from pcphot.arrays import Array
 from pcphot.fem import basis
@@ -28,52 +25,14 @@ from pcphot.mesh.corners import Corner
 from pcphot.mesh.planar.drawing import Guide
 from pcphot.physics.scalar.rows.ports import nodes_on_sides
 from pcphot.physics.scalar.rows.row import Response
-from pcphot.studies.scattering.borders import Border, CellFaces, Cutout
+from pcphot.studies.scattering.borders import OUTWARD, CellFaces, Cutout
+from pcphot.studies.scattering.mortar import CLOSE_TO_MESH, FREE_OF_MESH, Mortar, mortar_on, veins
 from pcphot.studies.waves.media import Media, helmholtz
 from pcphot.studies.waves.meshes import Grading, Meshes, Scales
 from pcphot.studies.waves.refinement import Level
 
-# A segment of a mortar is at most this many times as long as the shortest edge of the mesh in it.
-LONGEST_SEGMENT = 4.5
-# One edge of degree p can carry p − 1 polynomials. A segment of several gets this many times that.
-MORE_ON_SEVERAL = 1.25
-
-
-class Segment(NamedTuple):
-    """A part of an edge, which runs from −1/2 to 1/2, and its number of Legendre polynomials."""
-
-    start: float
-    end: float
-    size: int
-
-    def values(self, places: Array, length: float) -> Array:
-        """The polynomials, orthonormal on an edge of that length."""
-        width = self.end - self.start
-        scale = np.sqrt((2 * np.arange(self.size) + 1) / (width * length))
-        return legvander(2 * (places - self.start) / width - 1, self.size - 1) * scale
-
-
-Mortar = tuple[Segment, ...]
-
-
-def mortar_on(border: Border, degree: int) -> Mortar:
-    """Segments that end where the materials change and that shrink as the mesh does."""
-    ends, lengths = border.ends, np.diff(border.ends)
-
-    def segments(first: int, last: int) -> list[Segment]:
-        if last - first > 1 and ends[last] - ends[first] > LONGEST_SEGMENT * min(
-            lengths[first:last]
-        ):
-            middle = (ends[first] + ends[last]) / 2
-            split = first + 1 + int(abs(ends[first + 1 : last] - middle).argmin())
-            return segments(first, split) + segments(split, last)
-        size = math.ceil(max(degree - 1, 1) * (MORE_ON_SEVERAL if last - first > 1 else 1))
-        return [Segment(round(ends[first], 14), round(ends[last], 14), size)]
-
-    changes = np.flatnonzero(np.diff(border.materials, axis=0).any(axis=1)) + 1
-    runs = pairwise([0, *changes.tolist(), len(lengths)])
-    # No wave crosses the inside or the face of a perfect conductor.
-    return tuple(one for run in runs if not border.shut[run[0]] for one in segments(*run))
+# The field goes as r^α at a corner. Below this α, mortars are graded toward it.
+SINGULAR_EXPONENT = 0.9
 
 
 class CellMeshes(Meshes):
@@ -114,11 +73,33 @@ class Cell:
         self.mesh = mesh = meshes.graded(grading, *level)
         cutout = Cutout(mesh, meshes.vectors)
         self.borders = cutout.borders()
-        self.mortar = cache(lambda which, degree: mortar_on(self.borders[which], degree))
+        pairs = zip(meshes.corners(meshes.ungraded(grading.scales)), grading.exponents, strict=True)
+        singular = [corner.vertex for corner, alpha in pairs if alpha < SINGULAR_EXPONENT]
+        self._corners = cutout.vertices(singular)
+        has_skin = min(grading.scales.skins) < math.inf or grading.scales.mirrored
+        self._most_edges = CLOSE_TO_MESH if has_skin or level.halvings else FREE_OF_MESH
+        self._vectors = meshes.vectors
+        self._interfaces = Cutout(meshes.ungraded(grading.scales), meshes.vectors).interfaces()
+        self.mortar, self._singularities = cache(self._mortar), cache(self._singularities_at)
         conducting = np.isin(mesh.material[cutout.inside], mesh.medium.conductors)
         self.row = None if conducting.all() else meshes.row_at(grading, *level)
         self.projection = cache(self._projection)
         self.at = lru_cache(maxsize=1)(self._at)
+
+    def _mortar(self, which: int, neighbour: Cell, degree: int) -> Mortar:
+        """That on one of this cell's borders, with `neighbour` beyond it."""
+        singularities = self._singularities(which, neighbour)
+        return mortar_on(self.borders[which], degree, singularities, self._most_edges)
+
+    def _singularities_at(self, which: int, neighbour: Cell) -> Array:
+        plane, outward = self._vectors @ np.array([1, 1j]), np.array(OUTWARD[which])
+        along = plane[self.borders[which].axis]
+        sides = (self, -outward / 2), (neighbour, outward / 2)
+        found = [(cell._corners + shift) @ plane / along for cell, shift in sides]
+        # An interface that crosses the edge makes no vein.
+        if len(np.unique(self.borders[which].materials)) == 1:
+            found.append(veins(*((c._interfaces + shift) @ plane / along for c, shift in sides)))
+        return np.concatenate(found)
 
     def scattering(self, f: float, admittance: float, mortars: Sequence[Mortar]) -> Array:
         """S for the waves of these four mortars, with η = `admittance`."""
@@ -166,7 +147,7 @@ class Cell:
         parts = [np.zeros((0, len(faces)))]
         for segment in mortar:
             limits = border.ends.clip(segment.start, segment.end)
-            edges = np.flatnonzero(np.diff(limits) > 1e-9 * np.diff(border.ends))
+            edges = np.flatnonzero((np.diff(limits) > 1e-9 * np.diff(border.ends)) & ~border.shut)
             widths = np.diff(limits)[edges, None]
             places = limits[edges, None] + widths * points
             shapes = basis.lagrange(basis.nodes(degree), border.parameters(edges, places).ravel())[

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ class Circuit:
     def unknowns(self) -> int:
         """Those of all the rectangle's cells, as if none were shared."""
         sites = product(*map(range, self.low, self.high + 1))
-        rows = (self.grid.fitted(*site)[0].row for site in sites)
+        rows = (one.cell.row for one in starmap(self.grid.fitted, sites) if not one.is_wall)
         return sum(len(row.cells) for row in rows if row) * self.grid.degree**2
 
     def _start(self, arm: Arm) -> int:

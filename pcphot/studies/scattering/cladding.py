@@ -8,9 +8,8 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.physics.scalar.rows.bloch import SHIFTS, pencil
-from pcphot.studies.scattering.cell import Mortar
 from pcphot.studies.scattering.guide import flux_of, propagates
-from pcphot.studies.scattering.network import size_of
+from pcphot.studies.scattering.mortar import Mortar, size_of
 
 # The phases along a row that are tried first, and how often the search closes in on the best.
 PHASES, ZOOMS, PHASES_PER_ZOOM = 24, 3, 7

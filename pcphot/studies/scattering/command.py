@@ -13,8 +13,8 @@ from pcphot.files.atomic import check_writable
 from pcphot.studies.design.command import differentiator
 from pcphot.studies.frequencies.field_command import field_request
 from pcphot.studies.scattering.request import Scattering, port_name, read_scattering
-from pcphot.studies.scattering.result import scattering_table
 from pcphot.studies.scattering.sweep import scattering_checkpoint, scattering_matrix
+from pcphot.studies.scattering.table import scattering_table
 from pcphot.studies.scattering.touchstone import touchstone_ports, write_touchstone
 from pcphot.values.checks import one_of, within
 

@@ -1,7 +1,8 @@
 """A supercell as an endless device: what lies in each cell of the plane, and where guides leave.
 
-Cell (i, j) is the parallelogram about the site i a₁ + j a₂. The shapes of a site may reach into
-the cells around it, so a cell's kind follows from the sites near it.
+Cell (i, j) is the parallelogram about the site i a₁ + j a₂, moved by an offset that keeps its sides
+clear of the shapes where that can be done. Otherwise the shapes of a site reach into the cells
+around it, so a cell's kind follows from the sites near it.
 """
 
 from __future__ import annotations
@@ -28,7 +29,9 @@ Site = tuple[int, int]
 Drawn = tuple[int, Shape]
 
 # A shape this close to a cell, in lattice vectors, is drawn with it.
-NEAR = 0.02
+NEAR = 0.01
+# A side is clear enough this far from where a shape begins or ends. It is sought in so many places.
+CLEAR, OFFSETS = 0.08, 96
 # Lengths that agree to this many decimals differ only by the round-off of moving a shape.
 SAME_DIGITS = 11
 # An outline is bounded by about this many of its points.
@@ -62,6 +65,7 @@ class Device:
         low: The supercell's first site. `high` is its last.
         arms: Those of the ports in their order, and then any others.
         kinds: For each kind of cell so far, a crystal that has it about the origin.
+        offset: The centre of cell (0, 0).
         reach: How many cells away a shape can be felt.
     """
 
@@ -71,6 +75,11 @@ class Device:
         self._counts = counts = _repeats(crystal, self._inverse)
         self.low, self.high = -((counts - 1) // 2), counts // 2
         self._contents, self._sites = self._sorted_sites()
+        self.offset = self._clearest_offset()
+        self._contents = [
+            [(order, self._shifted(shape, -self.offset @ self._inverse)) for order, shape in shapes]
+            for shapes in self._contents
+        ]
         extents = [abs(self._bounds(s)).max() for one in self._contents for _, s in one]
         self.reach = math.floor(max(extents, default=0) + 0.5 + NEAR)
         self.kinds: list[Crystal] = []
@@ -196,8 +205,28 @@ class Device:
         contents, sites = [], np.zeros(self._counts, int)
         for place, shapes in drawn.items():
             sites[place] = numbers.setdefault(tuple(_key(s) for _, s in shapes), len(numbers))
-            contents += [shapes] * (sites[place] == len(contents))
+            contents += [shapes] * (len(numbers) > len(contents))
         return contents, sites
+
+    def _clearest_offset(self) -> Array:
+        """Sides that cross no shape need the fewest unknowns, and those that graze one the most."""
+        shapes = [shape for shapes in self._contents for _, shape in shapes]
+        offsets = np.array(sorted(np.arange(-OFFSETS, OFFSETS + 1, 2) / (2 * OFFSETS), key=abs))
+        # A graded background and a grid of samples count their positions from the origin.
+        placed = any(m.profile and m.profile.samples is not None for m in self._crystal.materials)
+        best = np.zeros(2)
+        for axis in () if placed or self._crystal.background.profile else (0, 1):
+            bounded = [
+                self._bounds(shape)[:, axis]
+                for shape in shapes
+                if not (isinstance(shape, Layer) and self.lattice.direction(shape.angle)[axis])
+            ]
+            low, high = np.reshape(bounded, (-1, 2)).T[..., None] - (offsets + 0.5)
+            distances = np.minimum(abs(low - np.rint(low)), abs(high - np.rint(high)))
+            crossed = (np.floor(low - NEAR) != np.floor(high + NEAR)).sum(axis=0)
+            clearance = distances.min(axis=0, initial=CLEAR).round(SAME_DIGITS)
+            best[axis] = offsets[np.argmax(clearance + (crossed == 0))]
+        return best @ self.lattice.basis
 
     def _home(self, shape: Shape) -> Array:
         """The site at which a shape of the unit cell lies just there, or else the nearest one."""

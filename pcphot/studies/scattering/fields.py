@@ -80,14 +80,19 @@ class PortField(WaveField):
             np.arange(a - 0.25, b + 0.5, 0.5) for a, b in zip(device.low, device.high, strict=True)
         ]
         points = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 2) @ self._basis
+        points += device.offset
         sizes = abs(self.at(points).scalar)
         bright, half = points[sizes >= min(BRIGHT, sizes.max())], abs(self._basis).sum(axis=0) / 4
         low = np.maximum(bright.min(axis=0) - RIM, points.min(axis=0) - half)
         return low, np.minimum(bright.max(axis=0) + RIM, points.max(axis=0) + half)
 
+    def _places(self, points: Array) -> Array:
+        """In lattice vectors, from the centre of cell (0, 0)."""
+        return (points - self._solver.device.offset) @ np.linalg.inv(self._basis)
+
     def _cover(self, points: Array) -> None:
         """Solve on a rectangle that holds the points, unless the last one does."""
-        device, sites = self._solver.device, np.rint(points @ np.linalg.inv(self._basis))
+        device, sites = self._solver.device, np.rint(self._places(points))
         past = max((device.low - sites).max(), (sites - device.high).max())
         if max(past, 1) <= self._margin:
             return
@@ -100,14 +105,14 @@ class PortField(WaveField):
         x = lit.entering[:, self._column] / peak
         entering = dict(network.into_cells(circuit.core, circuit.corner, x))
         self._nodal = cache(
-            lambda site, fitted: fitted[0].fields(
-                network.f, network.admittance, fitted[1], entering[site][:, None]
+            lambda site, fitted: fitted.cell.fields(
+                network.f, network.admittance, fitted.mortars, entering[site][:, None]
             )
         )
 
     def _scalar(self, points: Array) -> tuple[Array, Array, Array]:
         self._cover(points)
-        places = points @ np.linalg.inv(self._basis)
+        places = self._places(points)
         sites, which = np.unique(np.rint(places).astype(int), axis=0, return_inverse=True)
         local = (places - sites[which.ravel()]).clip(INWARD - 0.5, 0.5 - INWARD) @ self._basis
         values, profile = np.zeros((len(points), 3), complex), np.ones(len(points))
@@ -116,9 +121,9 @@ class PortField(WaveField):
         for n, (i, j) in enumerate(sites.tolist()):
             alike[self._circuit.grid.fitted(i, j)][n] = i, j
         for fitted, own in alike.items():
-            cell, inside = fitted[0], np.isin(which.ravel(), list(own))
+            cell, inside = fitted.cell, np.isin(which.ravel(), list(own))
             numbers = np.array([self._materials.index(one) for one in cell.materials])
-            if cell.row is None or not any(fitted[1]):
+            if cell.row is None or fitted.is_wall or not any(fitted.mortars):
                 material[inside] = numbers[cell.mesh.material[cell.mesh.locate(local[inside])[0]]]
                 continue
             probe = RowProbe(cell.row, local[inside])

@@ -126,8 +126,8 @@ class HalfGuide:
         shares = abs(u) ** 2 * weights[:, None] / (weights @ abs(u) ** 2)
         offsets = places[:, None] - (centres := places @ shares)
         scaled = offsets / np.sqrt((shares * offsets**2).sum(axis=0))
-        # Neither even nor odd, so that it overlaps with a wave of either parity.
-        overlap = weights @ (u * (1 + scaled / 2) * np.exp(-(scaled**2) / 2))
+        # The phase where the wave is strong. Leaning to one side gives an odd wave one too.
+        overlap = (u * shares * (1 + np.tanh(scaled) / 2)).sum(axis=0)
         order = np.lexsort((centres, -abs(turns.real[np.array(leader, int)]).round(9)))
         at_edge = (mixing * abs(overlap) / overlap)[:, order]
         here = np.exp(2j * np.pi * turns * self._rows_past_edge)[:, None] * at_edge

@@ -9,27 +9,34 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.physics.scalar.rows.cascade import Section
-from pcphot.studies.scattering.cell import Cell, Mortar
+from pcphot.studies.scattering.cell import Cell
 from pcphot.studies.scattering.device import Site
+from pcphot.studies.scattering.mortar import Mortar, size_of
 
 # (0, i, j) is the left edge of cell (i, j), and (1, i, j) is its bottom edge.
 Edge = tuple[int, int, int]
-# A kind of cell with the mortars on its left, right, bottom and top edge.
-Fitted = tuple[Cell, tuple[Mortar, ...]]
+
+
+class Fitted(NamedTuple):
+    """A kind of cell with the mortars on its left, right, bottom and top edge.
+
+    One that `is_wall` lies too deep in the cladding to matter, and sends nothing back.
+    """
+
+    cell: Cell
+    mortars: tuple[Mortar, ...]
+    is_wall: bool = False
 
 
 def edges_of(i: int, j: int) -> list[Edge]:
     return [(0, i, j), (0, i + 1, j), (1, i, j), (1, i, j + 1)]
-
-
-def size_of(mortar: Mortar) -> int:
-    return sum(segment.size for segment in mortar)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,10 @@ class Assembly:
     shift: Site
     picks: tuple[Array, ...]
 
+    @cached_property
+    def is_wall(self) -> bool:
+        return self.cell.is_wall if self.cell else all(part.is_wall for part in self.parts)
+
     def places(self, edges: Sequence[Edge], corner: Site = (0, 0)) -> Array:
         """The positions of the waves on these edges, for the rectangle with that corner."""
         own = (self.waves[axis, i - corner[0], j - corner[1]] for axis, i, j in edges)
@@ -64,6 +75,7 @@ class CellGrid:
         cell_at: Gives cell (i, j).
         degree: That of the cells' elements.
         mortar_degree: The degree whose mortars are enough for cell (i, j); by default the same.
+            Where it is 0, the cell is part of the wall.
     """
 
     def __init__(
@@ -82,11 +94,13 @@ class CellGrid:
         axis, i, j = edge
         before, after = (i - 1 + axis, j - axis), (i, j)
         sides = (self._cell_at(*before), 2 * axis + 1), (self._cell_at(*after), 2 * axis)
-        cell, which = max(sides, key=lambda side: len(side[0].borders[side[1]].ends))
-        return cell.mortar(which, max(self._mortar_degree(*before), self._mortar_degree(*after)))
+        (other, _), (cell, which) = sorted(sides, key=lambda s: len(s[0].borders[s[1]].ends))
+        degree = max(self._mortar_degree(*before), self._mortar_degree(*after))
+        return cell.mortar(which, other, degree) if degree else ()
 
     def _fitted(self, i: int, j: int) -> Fitted:
-        return self._cell_at(i, j), tuple(map(self.mortar, edges_of(i, j)))
+        mortars = tuple(map(self.mortar, edges_of(i, j)))
+        return Fitted(self._cell_at(i, j), mortars, not self._mortar_degree(i, j))
 
     def rectangle(self, corner: Site, shape: Site, wanted: Sequence[Edge]) -> Assembly:
         """The cells from `corner` on, with walls on all outer edges but those `wanted`."""
@@ -104,7 +118,7 @@ class CellGrid:
 
     def _of_cell(self, corner: Site, _: Array, edges: frozenset[Edge]) -> Assembly:
         fitted = self.fitted(*corner)
-        own = _numbered(dict(zip(edges_of(0, 0), map(size_of, fitted[1]), strict=True)))
+        own = _numbered(dict(zip(edges_of(0, 0), map(size_of, fitted.mortars), strict=True)))
         kept = np.concatenate([np.zeros(0, int), *(own[edge] for edge in sorted(edges))])
         waves = _numbered({edge: len(own[edge]) for edge in sorted(edges)})
         return Assembly(waves, fitted, (), (0, 0), (kept,))
@@ -150,12 +164,14 @@ class Network:
 
     def cell_matrix(self, fitted: Fitted) -> Array:
         if fitted not in self._cells:
-            self._cells[fitted] = fitted[0].scattering(self.f, self.admittance, fitted[1])
+            self._cells[fitted] = fitted.cell.scattering(self.f, self.admittance, fitted.mortars)
         return self._cells[fitted]
 
     def matrix(self, assembly: Assembly) -> Array:
         if assembly not in self._matrices:
-            if assembly.cell:
+            if assembly.is_wall:
+                matrix = np.zeros(2 * [sum(map(len, assembly.waves.values()))], complex)
+            elif assembly.cell:
                 matrix = self.cell_matrix(assembly.cell)[np.ix_(*2 * assembly.picks)]
             else:
                 joined = Section.then(*self._halves(assembly))
@@ -168,7 +184,7 @@ class Network:
     ) -> Iterator[tuple[Site, Array]]:
         """What enters each cell by its four edges, when `x` enters the rectangle."""
         if assembly.cell:
-            entering = np.zeros(sum(map(size_of, assembly.cell[1])), complex)
+            entering = np.zeros(sum(map(size_of, assembly.cell.mortars)), complex)
             entering[assembly.picks[0]] = x
             yield corner, entering
             return

@@ -1,4 +1,4 @@
-"""What `scattering` returns, and its table."""
+"""What `scattering` returns."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.files.tables.declared import declared_table
 from pcphot.spectra.columns import Column
 from pcphot.spectra.tabulated import Tabulated
 from pcphot.studies.frequencies.resonances import Resonances, Samples
-from pcphot.studies.frequencies.tables import missed_lines, resonance_lines
 
 _MATRIX = ("to", "from")
 
@@ -49,10 +47,10 @@ class PortMatrices:
     COLUMNS = (
         Column("incoming", str, per=("from",), names_entries=True),
         Column("outgoing", str, per=("to",), names_entries=True),
-        Column("power", headings=("{} <- {}",), per=_MATRIX),
-        Column("error", np.inf, ("error",), ".0e"),
-        Column("s", complex, ("S({}, {})",), per=_MATRIX),
-        Column("group_delay", headings=("delay({}, {})",), form=".5g", per=_MATRIX),
+        Column("power", per=_MATRIX),
+        Column("error", np.inf),
+        Column("s", complex, per=_MATRIX),
+        Column("group_delay", per=_MATRIX),
         Column("incoming_k", per=("from",)),
         Column("outgoing_k", per=("to",)),
     )
@@ -90,13 +88,3 @@ class ScatteringMatrix(Tabulated):
 
     ports: Sequence[str]
     resonances: Mapping[str, Resonances] = field(default_factory=dict)
-
-
-def scattering_table(result: ScatteringMatrix, phases: bool = False) -> str:
-    """What `pcphot scattering` prints: |S|², and with `phases` also S and the group delay."""
-    remarks = ["Delays are in units of a/c."] * phases
-    for name, part in result.parts.items():
-        remarks += resonance_lines(name, result.resonances.get(name), result.lattice.constant)
-        remarks += missed_lines(name, result.frequency, part.samples)
-    title = "share of the power, to <- from"
-    return declared_table(result, title, remarks, () if phases else ("s", "group_delay"))

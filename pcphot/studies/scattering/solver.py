@@ -152,6 +152,8 @@ class PortSolver:
 
         def solve(level: Level, places: list[int]) -> list[Transfer]:
             wall = options.tolerance * FIRST_WALL * WALL_PER_LEVEL ** (step := next(steps))
+            # Slowly decaying light meets the walls along more of its way.
+            wall *= min(decay, 1) ** 2
             width = max(
                 math.ceil(-math.log(wall) / (2 * decay)), LEAST_CLADDING + self.device.reach
             )
@@ -179,8 +181,10 @@ class PortSolver:
 
         def mortar_degree(i: int, j: int) -> int:
             """An error deep in the cladding is damped on the way there and back."""
-            # From the walls on it stays the same, so that the guides' rows are all alike.
-            depth = min(self.device.depth(i, j), width - self.device.reach - 1)
+            if (depth := self.device.depth(i, j)) > width:
+                return 0
+            # Near the walls it stays the same, so that the guides' rows are all alike.
+            depth = min(depth, width - self.device.reach - 1)
             spared = min(2 * min(decay, FASTEST_DECAY) * depth / GAIN_PER_DEGREE, level.degree)
             return max(level.degree - int(spared), min(level.degree, level.degree // 3 + 2))
 
@@ -235,8 +239,8 @@ class PortSolver:
         for meshes in map(self._meshes, self._claddings):
             if not isinstance(grading := meshes.gradings(np.array([f]))[0], str):
                 cell = meshes.cell_at(grading, GAP_LEVEL)
-                mortars = CellGrid(partial(_always, cell), GAP_LEVEL.degree).fitted(0, 0)[1]
-                decays.append(least_decay(network.cell_matrix((cell, mortars)), mortars))
+                fitted = CellGrid(partial(_always, cell), GAP_LEVEL.degree).fitted(0, 0)
+                decays.append(least_decay(network.cell_matrix(fitted), fitted.mortars))
         return min(decays)
 
     def _refuse_outside_gap(self, f: Array) -> None:
