@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from pcphot.analysis.fields.grids import picture_grid
 from pcphot.analysis.fields.mode_field import ModeField
@@ -34,6 +35,8 @@ from pcphot.values.limits import BANDS
 from pcphot.values.units import frequency_of, parse_number
 
 MOST_CELLS, FINEST_RESOLUTION = 1000, 10_000
+# The points per length a of a slab's field in three dimensions, unless others are asked for.
+VOLUME_RESOLUTION = 16
 
 
 def _request(words: Namespace, job: Job) -> tuple[WhichMode, Options, Iteration]:
@@ -101,12 +104,18 @@ def mode(words: Namespace, job: Job) -> int:
     if request.crystal.open and request.crystal.slab is None:
         # The cell of an open device's picture is the rectangle around it.
         grid = field_grid(words, found.field)
-    fields = found.on_grid(*grid) if words.plot or words.vtu else None
+    field: Any = found.field
+    if request.crystal.slab is None:
+        fields = shown = found.on_grid(*grid) if words.plot or words.vtu else None
+    else:
+        shown = field.cuts(*grid) if words.plot else None
+        resolution = words.resolution or VOLUME_RESOLUTION
+        fields = field.in_volume(grid[0], resolution) if words.vtu else None
 
     def drawing(path: str) -> None:
         from pcphot.plots.draw import plot
 
-        plot(fields or found, path, panels=panels)
+        plot(shown or found, path, panels=panels)
 
     text = f"{summaries.mode_table(found)}\n\n{energy_table(found.field)}"
     status = deliver(found, text, found.shortfalls, words, job, drawing)

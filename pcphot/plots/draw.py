@@ -16,7 +16,7 @@ from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike
 from pcphot.files.results.kinds import kind_of
 from pcphot.geometry.crystal import Crystal
-from pcphot.plots.fields import field_figure, permittivity_figure
+from pcphot.plots.fields import cuts_figure, field_figure, permittivity_figure
 from pcphot.plots.style import Panels, check_plot_path, finished, plain
 from pcphot.spectra.spellings import window_of
 from pcphot.values.checks import within
@@ -68,11 +68,13 @@ def figure(
     if panels is not None and isinstance(getattr(result, "field", None), ModeField):
         result = result.field
     if isinstance(result, ModeField):
-        result = result.on_grid(*picture_grid(result.lattice))
+        result = getattr(result, "cuts", result.on_grid)(*picture_grid(result.lattice))
     draw: Callable[..., Figure]
     given: dict[str, Any]
     if isinstance(result, Fields):
         draw, given = field_figure, {"panels": panels}
+    elif isinstance(result, list) and result and all(isinstance(cut, Fields) for cut in result):
+        draw, given = cuts_figure, {"panels": panels}
     elif isinstance(result, Permittivity):
         draw, given = permittivity_figure, {}
     elif isinstance(result, Crystal):

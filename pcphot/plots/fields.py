@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 from matplotlib import colormaps
@@ -45,9 +47,48 @@ def field_figure(
     shown = [panel_of(fields, name) for name in panel_names(panels, scalar)]
     figure = _drawn(fields, shown, ax)
     if ax is None:
-        (k1, k2), f = fields.k, frequency_text(complex(fields.frequency))
-        figure.suptitle(f"{fields.polarization}, k = ({k1:.4g}, {k2:.4g}), f = {f}", fontsize=10)
+        _entitle(figure, fields)
     return figure
+
+
+def cuts_figure(
+    cuts: Sequence[Fields], panels: str | Sequence[str] | None = None, ax: Panels = None
+) -> Figure:
+    """A row of panels for each cut through a slab's mode. The cuts share each panel's scale."""
+    main = "Ez" if cuts[0].polarization == "TM" else "Hz"
+    if cuts[0].polarization == "hybrid":
+        main = max(("Hz", "Ez", "Ey", "Hy"), key=lambda name: abs(getattr(cuts[0], name)).max())
+    names = panel_names([main, "electric"] if panels is None else panels, None)
+    arrays = "E", "H", "energy_density", "electric_energy", "epsilon"
+    flat = {
+        name: np.concatenate(
+            [one.reshape(-1, *one.shape[2:]) for one in map(attrgetter(name), cuts)]
+        )
+        for name in arrays
+    }
+    shown = [panel_of(replace(cuts[0], **flat), name) for name in names]
+    views = [_view(cut) for cut in cuts]
+    aspects = [float(np.clip(np.ptp(view[1]) / np.ptp(view[0]), 0.2, 2)) for view in views]
+    size = len(names) * (_WIDTH + _BESIDE), sum(_WIDTH * a + _BELOW for a in aspects) + 0.35
+    figure, places = panels_on(ax, len(cuts) * len(names), size, len(cuts))
+    if ax is None:
+        places[0].get_gridspec().set_height_ratios(aspects)  # type: ignore[union-attr]
+        _entitle(figure, cuts[0])
+    start, remaining = 0, iter(places)
+    for cut, view in zip(cuts, views, strict=True):
+        (fixed,) = set("xyz") - set(_coordinates(cut)[1])
+        for panel, axes in zip(shown, remaining, strict=False):
+            values = panel.values[start : start + cut.x.size].reshape(cut.x.shape)
+            title = f"{panel.title} at ${fixed}$ = {getattr(cut, fixed).flat[0]:z.2g}"
+            _draw(axes, cut, panel._replace(values=values, title=title), thickness=0.13 / _WIDTH)
+            axes.set(xlim=view[0], ylim=view[1])
+        start += cut.x.size
+    return figure
+
+
+def _entitle(figure: Figure, fields: Fields) -> None:
+    (k1, k2), f = fields.k, frequency_text(complex(fields.frequency))
+    figure.suptitle(f"{fields.polarization}, k = ({k1:.4g}, {k2:.4g}), f = {f}", fontsize=10)
 
 
 def permittivity_figure(values: Permittivity, ax: Panels = None) -> Figure:
@@ -70,13 +111,20 @@ def _drawn(grid: Fields | Permittivity, panels: list[Panel], ax: Panels) -> Figu
     return figure
 
 
+def _coordinates(grid: Fields | Permittivity) -> tuple[list[Array], str]:
+    """The two that a picture has, and their names. A cut across a slab has z upward."""
+    names = "xy" if not np.ptp(grid.z) else "xz" if np.ptp(grid.x) else "yz"
+    return [getattr(grid, name) for name in names], names
+
+
 def _view(grid: Fields | Permittivity) -> Array:
-    """The ends of x and of y that the picture shows."""
-    whole = np.array([(grid.x.min(), grid.x.max()), (grid.y.min(), grid.y.max())])
+    """The ends of the two coordinates that the picture shows."""
+    both = _coordinates(grid)[0]
+    whole = np.array([(one.min(), one.max()) for one in both])
     density = np.nan_to_num(abs(grid.energy_density)) if isinstance(grid, Fields) else 0 * grid.x
     if not density.any():
         return whole
-    bright = grid.points[density >= _FAINT * density.max()]
+    bright = np.stack(both, axis=-1)[density >= _FAINT * density.max()]
     ends = np.stack([bright.min(axis=0) - _MARGIN, bright.max(axis=0) + _MARGIN], axis=1)
     ends = ends.clip(whole[:, :1], whole[:, 1:])
     return np.where(np.diff(ends) < _WORTH_CROPPING * np.diff(whole), ends, whole)
@@ -84,7 +132,8 @@ def _view(grid: Fields | Permittivity) -> Array:
 
 def _draw(axes: Axes, grid: Fields | Permittivity, panel: Panel, thickness: float) -> None:
     """One panel, with a colour bar of `thickness` times its width."""
-    x, y, is_phase = grid.x, grid.y, panel.colours == "twilight"
+    (x, y), names = _coordinates(grid)
+    is_phase = panel.colours == "twilight"
     # Interpolating would smear a phase's jump from π to −π through every colour.
     smooth = not is_phase and x.size < _MOST_SMOOTHED and not np.isnan(panel.values).any()
     shading = "gouraud" if smooth else "nearest"
@@ -95,7 +144,7 @@ def _draw(axes: Axes, grid: Fields | Permittivity, panel: Panel, thickness: floa
         inside = _smoothed(grid.material == material)
         if inside.min() < _EDGE < inside.max():
             axes.contour(x, y, inside, [_EDGE], colors=panel.outline, linewidths=0.6)
-    axes.set(aspect="equal", xlabel="$x/a$", ylabel="$y/a$")
+    axes.set(aspect="equal", xlabel=f"${names[0]}/a$", ylabel=f"${names[1]}/a$")
     axes.set_title(panel.title, fontsize=10)
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1 + 0.7 * thickness, 0, thickness, 1)))
     if is_phase:

@@ -85,7 +85,8 @@ class ModeField(OneMode, Pictured, ABC):
         """
         points = np.asarray(points, float)
         if not points.ndim or points.shape[-1] not in self._coordinates:
-            raise InputError("points must be finite, and shaped (..., 2)")
+            shapes = " or ".join(f"(..., {n})" for n in self._coordinates)
+            raise InputError(f"points must be finite, and shaped {shapes}")
         if not np.isfinite(points).all():
             raise InputError("points must be finite")
         return self._fields(points)

@@ -20,6 +20,10 @@ class _AtPoints(Pictured):
     def y(self) -> Array:
         return self.points[..., 1]
 
+    @property
+    def z(self) -> Array:
+        return self.points[..., 2] if self.points.shape[-1] > 2 else 0 * self.x
+
     def _size(self) -> str:
         return " × ".join(map(str, self.points.shape[:-1] or (1,))) + " points"
 
@@ -40,7 +44,7 @@ class Fields(_AtPoints):
     short for their components. In a perfect conductor the fields are zero.
 
     Attributes:
-        points: Cartesian, in units of a, with a last axis for x and y.
+        points: Cartesian, in units of a, with a last axis for x and y, and in a slab maybe z.
         E: The electric field, with a last axis for x, y and z.
         H: The magnetic field, likewise.
         energy_density: The time average ¼ (Eᴴ d(ωε)/dω E + Hᴴ d(ωμ)/dω H), without the

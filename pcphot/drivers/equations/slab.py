@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pcphot.arrays import Array
+from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
-from pcphot.drivers.bands.measures import Measure
+from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.equations.physics import ModeSource, Physics
 from pcphot.drivers.slabs import measures
 from pcphot.drivers.slabs.source import SlabSource
@@ -18,7 +18,9 @@ from pcphot.geometry.symmetry import symmetry_of
 from pcphot.spectra.sweep import Sweep
 
 if TYPE_CHECKING:
+    from pcphot.analysis.fields.mode_field import ModeField
     from pcphot.drivers.bands.solver import BandSolver
+    from pcphot.solvers.solution import Solution
 
 
 class SlabPhysics(Physics):
@@ -61,10 +63,37 @@ class SlabPhysics(Physics):
             from pcphot.drivers.bands.branches import fingerprint_measure
 
             return fingerprint_measure(crystal.lattice)
-        raise self.refusal(name.split(":")[0])
+        if name == "position":
+            from pcphot.drivers.bands.energy import position_measure
+
+            return position_measure(crystal.lattice)
+        from pcphot.drivers.slabs.fields import energy_measure
+
+        return energy_measure(name.removeprefix("energy:"))
 
     def implied_measures(self, source: SlabSource) -> list[Measure]:
-        return [measures.BOUNDS, *[measures.FAR_FIELD] * bool(source.sweep.window)]
+        implied = [measures.BOUNDS, *[measures.FAR_FIELD] * bool(source.sweep.window)]
+        if any(s.fit and s.fit.data for material in source.setting.shown for s in material.scalars):
+            from pcphot.drivers.slabs.fields import FIT_ERRORS
+
+            implied.append(FIT_ERRORS)
+        return implied
+
+    def fields(self, source: SlabSource, solution: Solution, k: Point) -> list[ModeField]:
+        from pcphot.drivers.slabs.fields import fields_of
+
+        fields, site = fields_of(solution, k), Site(source.setting, k, np.array([1.0, 0]))
+        velocities = measures.VELOCITY.compute(solution, site)["velocity"]
+        for field, velocity in zip(fields, velocities.tolist(), strict=True):
+            field.velocity = tuple(velocity)
+        return list(fields)
+
+    def bulk(
+        self, solver: BandSolver, polarization: str, k: list[Point], top: float
+    ) -> tuple[list[Array], list[str]]:
+        from pcphot.drivers.slabs.bulk import projected_bulk
+
+        return projected_bulk(solver, polarization, k, top)
 
     def k_maps(self, crystal: Crystal, sweep: Sweep, polarization: str, options: Options) -> Array:
         use = options.symmetry and sweep.parity is None

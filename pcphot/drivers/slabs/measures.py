@@ -15,6 +15,8 @@ from pcphot.solvers.solution import Solution
 
 # dT/dk is a central difference over this share of the distance to the nearest cut-off.
 _STEP = 1e-3
+# Modes this close, relative to f, are split by no more than the search's and the mesh's errors.
+_DEGENERATE = 1e-5
 
 
 def _velocity(solution: Solution, site: Site) -> dict[str, Array]:
@@ -27,7 +29,7 @@ def _velocity(solution: Solution, site: Site) -> dict[str, Array]:
             slopes, bands = np.linalg.eig(along[0] * x + along[1] * y)
             # Modes that are only close, and do not mix, keep their own velocities and places.
             places = abs(bands).argmax(axis=0)
-            is_split = np.ptp(solution.f[members].real) > 1e-7 * solution.f[members[0]].real
+            is_split = np.ptp(solution.f[members].real) > _DEGENERATE * solution.f[members[0]].real
             is_own = (
                 is_split and len(set(places)) == len(places) and abs(bands).max(axis=0).min() > 0.99
             )
@@ -55,7 +57,8 @@ def _by_k(model: SlabModel, f: Array, right: Array, left: Array) -> list[Array]:
 def far_fields(solution: Solution, k: Array) -> list[Array | None]:
     """(Ex, Ey) of the order with the Cartesian wave vector k that each wanted mode sends up.
 
-    It has norm 1 and its larger component is real. It is None where that order carries nothing.
+    It has norm 1 and its larger component is real. It is None where that order carries nothing,
+    and at a multiple mode, whose members may be mixed to any polarization.
     """
     (model, right, _), found = solution.vectors, []
     channels = model.channels
@@ -64,7 +67,14 @@ def far_fields(solution: Solution, k: Array) -> list[Array | None]:
     for n in solution.wanted:
         field = amplitudes[zeroth, n] @ channels.direction[zeroth]
         f = solution.f[n]
-        if f.imag and not is_bound[n] and channels.is_open(f.real)[zeroth].any() and field.any():
+        is_single = np.count_nonzero(abs(solution.f - f) < _DEGENERATE * abs(f)) == 1
+        if (
+            f.imag
+            and is_single
+            and not is_bound[n]
+            and channels.is_open(f.real)[zeroth].any()
+            and field.any()
+        ):
             largest = field[abs(field).argmax()]
             found.append(field * (abs(largest) / largest) / np.linalg.norm(field))
         else:

@@ -136,6 +136,10 @@ class SlabSource:
             f[is_bound],
         )
 
+    def light_line(self, k: Point) -> float:
+        """The highest frequency of a guided mode at the fractions k."""
+        return window.light_line(self.setting, self.setting.crystal.lattice.fold(k))
+
     def _box(self, low: float, high: float) -> Box:
         decay = self.sweep.decay_limit
         depth = GUIDED_DECAY * high if decay is None else 1.1 * decay + 0.1 * window.MARGIN * high

@@ -55,8 +55,10 @@ def _index(material: Material, f: float = 1.0) -> float:
 
 
 def light_line(structure: SlabStructure, k: Array) -> float:
-    """The highest frequency of a guided mode at the Cartesian k, without dispersion."""
-    index = max((_index(half.material) for half in structure.half_spaces), default=0.0)
+    """The highest frequency of a guided mode at the Cartesian k."""
+    index = max(
+        (_index(half.material, structure.middle) for half in structure.half_spaces), default=0.0
+    )
     return float(np.hypot(*k)) / (2 * np.pi * index) if index else np.inf
 
 

@@ -24,7 +24,7 @@ def check_vtu_path(path: PathLike) -> None:
 
 
 def write_vtu(fields: Fields, path: PathLike) -> None:
-    """Write a mode's `on_grid` for ParaView, as quadrilaterals in the plane z = 0.
+    """Write a mode's `on_grid` for ParaView, or a slab's cuts or its `in_volume`.
 
     VTK has no complex numbers, so E is stored as E_real and E_imag, with E_modulus; likewise H
     and epsilon. The file appears whole or not at all.
@@ -33,8 +33,9 @@ def write_vtu(fields: Fields, path: PathLike) -> None:
 
     expect(fields, Fields, "fields")
     check_vtu_path(path)
-    cells = [("quad", _quads(fields.points))]
-    points = np.pad(np.asarray(fields.points, dtype=float).reshape(-1, 2), ((0, 0), (0, 1)))
+    grid = np.asarray(fields.points, dtype=float)
+    cells = [("hexahedron", _hexahedra(grid)) if grid.ndim == 4 else ("quad", _quads(grid))]
+    points = np.pad(grid.reshape(-1, grid.shape[-1]), ((0, 0), (0, 3 - grid.shape[-1])))
     data = {}
     for name, field in (("E", fields.E), ("H", fields.H)):
         vectors = np.asarray(field, dtype=complex).reshape(-1, 3)
@@ -59,8 +60,15 @@ def _quads(points: Array) -> Array:
     """Each cell's corners, anticlockwise."""
     ny, nx = grid_shape(points)
     first = np.arange(ny * nx).reshape(ny, nx)[:-1, :-1].reshape(-1, 1)
-    is_right_handed = np.linalg.det([points[0, 1], points[1, 0]] - points[0, 0]) > 0
+    is_right_handed = np.linalg.det(([points[0, 1], points[1, 0]] - points[0, 0])[:, :2]) >= 0
     return first + np.array([0, 1, nx + 1, nx] if is_right_handed else [0, nx, nx + 1, 1])
+
+
+def _hexahedra(points: Array) -> Array:
+    """Each cell's lower corners and then its upper ones, for a grid with z along its first axis."""
+    quads, layer = _quads(points[0]), points[0, ..., 0].size
+    lowest = np.hstack([quads, quads + layer])
+    return (lowest + layer * np.arange(len(points) - 1)[:, None, None]).reshape(-1, 8)
 
 
 def _field_data(fields: Fields) -> bytes:

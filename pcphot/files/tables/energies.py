@@ -22,6 +22,9 @@ def energy_table(field: ModeField) -> str:
 
 def _area_lines(field: ModeField) -> list[str]:
     area, index, constant = field.area, field.peak_index, field.lattice.constant
+    if hasattr(field, "volume"):  # A slab's mode has that instead, in its own table.
+        has_none = field.volume is None and not field.lattice.is_line
+        return ["No mode volume: E is infinite at a sharp corner. Give it a rounding."] * has_none
     if area is None:
         singular = "No mode area: in TE, E is infinite at a sharp corner. Give it a rounding."
         return [singular] if field.frequency else []

@@ -137,7 +137,7 @@ def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Ar
 
     for n in np.flatnonzero(decays & (abs(f.imag) < BY_POWER * abs(f))):
         stored = np.vdot(right[:, n], slopes[:, n]).real
-        f[n] = f[n].real - 1j * _lost(model, f[n].real, found.is_open[n], right[:, [n]]) / stored
+        f[n] = f[n].real + 1j * sum(losses(model, f[n].real, right[:, [n]]).values()) / stored
     f.imag[~decays] = 0
     share = abs(f.imag / f)
     unseen = LEAK_PER_RESIDUAL * found.residuals * found.is_open.any(axis=1)
@@ -149,11 +149,16 @@ def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Ar
     return SlabModes(f, right, left, found.is_open.T, *errors, np.array(tails[:4]))
 
 
-def _lost(model: SlabModel, f: float, is_open: Array, vector: Array) -> float:
-    """Im xᴴ T x at a real frequency, which is minus the power that is radiated and absorbed."""
-    weights, channels = maxwell_weights(model.space.materials, f), model.channels
-    lost = channels.admittances(f, is_open).imag @ abs(channels.amplitudes(vector)[:, 0]) ** 2
-    if not model.structure.is_lossless:
+def losses(model: SlabModel, f: float, vector: Array) -> dict[str, float]:
+    """The power that goes "up" and "down" and is "absorbed". They add up to −Im xᴴ T x at real f."""
+    channels, structure = model.channels, model.structure
+    is_open = channels.is_open(f)
+    powers = -channels.admittances(f, is_open).imag * abs(channels.amplitudes(vector)[:, 0]) ** 2
+    up, down = (float(powers[is_open & (channels.side == side)].sum()) for side in (1, -1))
+    absorbed = 0.0
+    if not structure.is_lossless:
+        weights = maxwell_weights(model.space.materials, f)
         absorbing = model.operators.form((weights - weights.conj().swapaxes(-1, -2)) / 2j)
-        lost += np.vdot(vector, absorbing.at(model.k)(vector)).real
-    return float(lost)
+        absorbed = powers[~is_open].sum() - np.vdot(vector, absorbing.at(model.k)(vector)).real
+    up, down = (up / 2, up / 2) if structure.parity else (up, down)
+    return {"up": up, "down": down, "absorbed": float(absorbed)}

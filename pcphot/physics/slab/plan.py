@@ -60,7 +60,11 @@ class SlabPlan:
         layers = np.log(UNGRADED_TOLERANCE / tolerance) / np.log(GAIN_PER_LAYER)
         grid = grid_of(structure, int(np.clip(np.ceil(layers), 0, DEEPEST)), level)
         reach = max(np.log(ORDER_SHARE / tolerance) / 2 - 0.5, 2)
-        return cls(grid, np.full(len(grid.phases), degree) if degree else _resolving(grid, tolerance), reach)
+        return cls(
+            grid,
+            np.full(len(grid.phases), degree) if degree else _resolving(grid, tolerance),
+            reach,
+        )
 
     def space(self, ky: float = 0.0) -> SlabSpace:
         """The elements. Only those of the line lattice depend on ky, in radians per a."""
