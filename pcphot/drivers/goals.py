@@ -13,6 +13,7 @@ from pcphot.drivers.margins import searched_box
 from pcphot.drivers.setting import Setting
 from pcphot.drivers.strips import NARROWEST_STRIP, strips_of
 from pcphot.errors import InputError
+from pcphot.geometry.symmetry import Operation
 from pcphot.physics.scalar.acoustic import STATIC
 from pcphot.solvers.projected.ritz import Box
 from pcphot.solvers.search.targets import Lowest, Region, Target
@@ -34,6 +35,8 @@ class Goal:
 
     For a count, `high` is a guess. Only a definite problem's lowest modes are extremal. Any other
     is searched up to that guess, which is `raised` until enough modes lie below it.
+
+    With a `parity`, which is a mirror and a sign, the modes of the other sign may be left out.
     """
 
     setting: Setting
@@ -41,6 +44,7 @@ class Goal:
     high: float
     decay: float = 0.0
     count: int | None = None
+    parity: tuple[Operation, int] | None = None
 
     @property
     def probes(self) -> Array:

@@ -15,10 +15,15 @@ from pcphot.drivers.choices import Engines, choose_solver
 from pcphot.drivers.goals import goals_of
 from pcphot.drivers.setting import Setting
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.symmetry import Operation
 from pcphot.mesh.build import build_mesh
 from pcphot.shortcuts.choice import stand_ins_for
 from pcphot.solvers.solution import Eigenvectors, Solution
 from pcphot.spectra.sweep import Sweep
+
+
+class OfOneParity(Solution):
+    """Modes that need no test of their parity, since no others were solved for."""
 
 
 class Spectrum:
@@ -29,7 +34,7 @@ class Spectrum:
     iteration's share of it down to the tolerance too, as derivatives need.
 
     A window that holds a pole of ε falls into several `pieces`, with the strips `excluded` between
-    them, and `shortfalls` says so.
+    them, and `shortfalls` says so. `parity` is that of a `Goal`.
     """
 
     def __init__(
@@ -41,7 +46,9 @@ class Spectrum:
         engines: Engines | None = None,
         length: int | None = None,
         exact_fields: bool = False,
+        parity: tuple[Operation, int] | None = None,
     ) -> None:
+        self._parity = parity
         self._crystal, self._options, self._asked = crystal, options, (sweep, polarization)
         self._engines = engines or Engines(options)
         self._length, self._exact_fields = length or len(sweep.k), exact_fields
@@ -70,7 +77,7 @@ class Spectrum:
         k, piece = place
         if piece not in self._adaptive:
             how = replace(self._options, tolerance=tolerance), self._engines, self.solvers[piece]
-            goal = self.pieces[piece]
+            goal = replace(self.pieces[piece], parity=self._parity)
             self._adaptive[piece] = AdaptiveSolver(goal, *how, self._length, self._exact_fields)
         return self._adaptive[piece].solve(k)
 
@@ -83,7 +90,7 @@ class Spectrum:
         found, ledger = answer or self._solve(self._crystal, (folded, piece), tolerance)
         modes, problem = found.modes, found.problem
         self.reduced_cells |= modes.carries_phase
-        return Solution(
+        return (OfOneParity if found.of_one_parity else Solution)(
             folded,
             modes.f,
             ledger.total,

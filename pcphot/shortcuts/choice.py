@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,9 @@ from pcphot.core.options import Options
 from pcphot.fem.space import Space, count_unknowns
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.smoothing import FEWEST_CURVES
-from pcphot.geometry.symmetry import Symmetry
+from pcphot.geometry.symmetry import Operation, Symmetry
 from pcphot.mesh.blocks import Mesh
+from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.physics.scalar.split import SplitForm
 from pcphot.shortcuts.reduction import BlochProblems, Reduction
 from pcphot.shortcuts.tiles.tile import Tile
@@ -36,6 +37,8 @@ LARGEST_CELL_SKELETON, LARGEST_TILE_SKELETON = 2200, 2500
 MOST_MODES = 60
 # With fewer tiles, the whole cell is about as quick to reduce.
 FEWEST_TILES = 6
+# With fewer unknowns between its tiles, a supercell is faster whole than as two halves.
+SMALLEST_SPLIT = 1500
 # The bytes for each unknown of a tiled space: its numbering, its share of the skeleton's factors,
 # and the few modes that are expanded to it.
 BYTES_PER_UNKNOWN = 1000
@@ -81,15 +84,38 @@ def tiling_of(
 def tiled_determinants(tiling: Substructures) -> Callable[..., Any]:
     from pcphot.shortcuts.tiles.determinants import TiledDeterminants
 
-    return partial(TiledDeterminants, tiling.repeats)
+    return partial(TiledDeterminants, tiling.repeats, parity=tiling.parity)
 
 
 def supercell_reduction(
-    problems: BlochProblems, tiling: Substructures, counter: Counter
+    problems: BlochProblems,
+    tiling: Substructures,
+    counter: Counter,
+    reflections: Sequence[Operation],
+    signs: Sequence[int],
 ) -> Reduction:
-    from pcphot.shortcuts.tiles.reduced_supercell import ReducedSupercell
+    """The supercell with its tiles reduced, and split by one of the `reflections` if it can be.
 
-    return ReducedSupercell(problems, tiling, counter)
+    The modes whose parity is not among the `signs` may then be left out.
+    """
+    from pcphot.shortcuts.tiles.halves import MirroredSupercell
+    from pcphot.shortcuts.tiles.reduced_supercell import ReducedSupercell
+    from pcphot.shortcuts.tiles.tiling import Substructures
+
+    space, split = tiling.space, problems.split
+    shared: dict[Any, Any] = {}
+
+    def reduced(problems: BlochProblems, parity: Any) -> ReducedSupercell:
+        if parity is None:
+            return ReducedSupercell(problems, tiling, counter, {})
+        half = Substructures(space, tiling.repeats, parity)
+        of_half = ScalarCounter(space, split, None, tiled_determinants(half), True, problems.length)
+        return ReducedSupercell(problems, half, of_half, shared)
+
+    pays = len(signs) == 1 or tiling.size > SMALLEST_SPLIT
+    if reflections and pays and split.isotropic and not (problems.count or space.level):
+        return MirroredSupercell(problems, reflections, signs, reduced)
+    return reduced(problems, None)
 
 
 def cell_reduction(

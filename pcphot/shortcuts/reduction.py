@@ -55,10 +55,11 @@ class Reduction(Shortcut[Array, Modes]):
         snapshot_share: A full search that it learns from is solved to this share of the tolerance.
         is_costly: Whether setting it up again on a finer space costs as much as a short sweep.
         established: Whether it answers so often that it is worth keeping beside a finer one.
+        is_halved: Whether its last answer came from each wanted parity by itself.
         best_guess: After it has declined, any rough modes from which a full search may start.
     """
 
-    is_costly = established = False
+    is_costly = established = is_halved = False
     snapshot_share = 1.0
     best_guess: Modes | None = None
 

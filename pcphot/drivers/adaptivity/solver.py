@@ -43,6 +43,7 @@ class ModesOnPlan:
         modes: The wanted modes and their neighbours.
         margin: The relative distance from what is wanted to the end of the counted range.
         shortfall: Why they are incomplete or miss the tolerance, if they do.
+        of_one_parity: Whether all are known to have the goal's parity.
     """
 
     plan: Plan
@@ -50,6 +51,7 @@ class ModesOnPlan:
     modes: Modes
     margin: float
     shortfall: str | None
+    of_one_parity: bool
 
 
 class AdaptiveSolver:
@@ -106,7 +108,11 @@ class AdaptiveSolver:
         kept = modes.counted & (modes.errors <= MEANINGLESS)
         counted = {source: errors[kept] for source, errors in last.ledger.entries.items()}
         margin = _margin(stage.goal, modes)
-        found = ModesOnPlan(stage.plan, stage.problem(k), modes[kept], margin, reason)
+        halved = modes.carries_phase and stage.reduction and stage.reduction.is_halved
+        of_one_parity = bool(halved and stage.goal.parity)
+        found = ModesOnPlan(
+            stage.plan, stage.problem(k), modes[kept], margin, reason, of_one_parity
+        )
         return found, Ledger(last.ledger.allowed[kept], counted)
 
     def _to_tolerance(self, k: Array) -> Attempt[Stage, Assessed]:

@@ -19,7 +19,7 @@ from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
 from pcphot.engines.direct.engine import DirectDiscretisation, DirectEngine
-from pcphot.geometry.symmetry import symmetry_of
+from pcphot.geometry.symmetry import Operation, symmetry_of
 from pcphot.physics.scalar.acoustic import without_round_off
 from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.physics.scalar.problem import Problem
@@ -142,7 +142,9 @@ class Stage:
             self.engines.memory,
         )
         if self._tiling:
-            return choice.supercell_reduction(problems, self._tiling, self.counter)
+            return choice.supercell_reduction(
+                problems, self._tiling, self.counter, *self._mirrors()
+            )
         if options.may_reduce and self.space.ranks.size == 1:
             group = partial(symmetry_of, goal.setting.crystal, options.tolerance)
             if cell := choice.cell_reduction(
@@ -152,6 +154,17 @@ class Stage:
         if plan.critical.any():
             return None
         return choice.snapshot_basis(problems, self.counter, self._improved, earlier)
+
+    def _mirrors(self) -> tuple[list[Operation], tuple[int, ...]]:
+        """The reflections by which a supercell may be split, and the parities that are wanted."""
+        setting, options = self.goal.setting, self.options
+        # Without conductors at most one mode is static, and without profiles the group is certain.
+        if not (options.symmetry and self.split.definite and setting.mesh.medium.is_plain):
+            return [], ()
+        if self.goal.parity:
+            return [self.goal.parity[0]], self.goal.parity[1:]
+        group = symmetry_of(setting.crystal, options.tolerance)
+        return [g for g in group.operations if g.reflects], (1, -1)
 
     def _improved(self, k: Array, tolerance: float, start: Start) -> Modes:
         return self.search(k, Davidson, tolerance, start)

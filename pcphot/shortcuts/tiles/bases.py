@@ -36,13 +36,14 @@ AMPLIFICATION, AMPLIFICATION_IF_INDEFINITE = 2.0, 20.0
 TRAINING_SHARE = 0.05
 
 
+# The bases by their first cell and their class of parities, which both halves of a supercell use.
+SharedBases = dict[tuple[int, int], tuple[ReducedSector, TailEnergies]]
+
+
 class TileBases:
-    """`discretisation` is the supercell on the bases as they are now.
+    """Blocks of vectors hold `count` right vectors, and then any left ones."""
 
-    Blocks of vectors hold `count` right vectors, and then any left ones.
-    """
-
-    def __init__(self, problems: BlochProblems, tiling: Substructures) -> None:
+    def __init__(self, problems: BlochProblems, tiling: Substructures, shared: SharedBases) -> None:
         self._engine, self._tiling = problems.discretisation.engine, tiling
         split, probes, gamma = problems.split, problems.probes, np.zeros(2)
         shift = LAMBDA_PER_F2 * probes[-1] ** 2
@@ -51,24 +52,38 @@ class TileBases:
         else:
             energy, self._probes = split.energy_form(gamma, probes, probes[-1]), probes[::4]
         self._amplification = AMPLIFICATION if split.definite else AMPLIFICATION_IF_INDEFINITE
-        operators = (TileOperators(kind.tile, split, energy, shift) for kind in tiling.kinds)
-        self._reduced = [ReducedSector(one, 0) for one in operators]
         # Each material's largest |a| and λ|b| in the search.
         stiffness, mass = split.weights(split.coefficients(probes))
         a, b = abs(stiffness).max(axis=1), abs(mass).max(axis=1)
         opaque = (abs(np.angle(-mass * stiffness.conj())) > OPAQUE_ANGLE).all(axis=1)
         self._mass = bloch_form(0, np.where(opaque & split.isotropic, 0, b), gamma)
-        self._tails = [TailEnergies(r, a, b, problems.corner_factors) for r in self._reduced]
-        self.cover()
+        keys = [(int(kind.cells[0, 0]), kind.sector.kind) for kind in tiling.kinds]
+        for key, sector in zip(keys, (kind.sector for kind in tiling.kinds), strict=True):
+            if key not in shared:
+                operators = TileOperators(sector.tile, sector.parities, split, energy, shift)
+                self._cover(reduced := ReducedSector(operators, sector.kind), effort=1)
+                shared[key] = reduced, TailEnergies(reduced, a, b, problems.corner_factors)
+        self._reduced, self._tails = zip(*(shared[key] for key in keys), strict=True)
+        self._discretisation = TiledDiscretisation(self._engine, tiling, self._reduced)
 
-    def cover(self, effort: int = 1) -> None:
-        """Give each basis its tile's own modes, and a response to any boundary values."""
+    @property
+    def discretisation(self) -> TiledDiscretisation:
+        """The supercell on the bases as they are now."""
+        if self._discretisation.sizes != list(map(len, self._reduced)):
+            self._discretisation = TiledDiscretisation(self._engine, self._tiling, self._reduced)
+        return self._discretisation
+
+    def widen(self, effort: int) -> None:
         for reduced in self._reduced:
-            masses = reduced.operators.matrices.of(self._mass)
-            training.add_lowest_modes(reduced, masses, 1 + effort * RESONANCES, BLOCK)
-            for f in self._probes:
-                training.bound_residuals(reduced, f, RESIDUAL_SHARE / effort**3, boundary_only=True)
-        self.discretisation = TiledDiscretisation(self._engine, self._tiling, self._reduced)
+            self._cover(reduced, effort)
+
+    def _cover(self, reduced: ReducedSector, effort: int) -> None:
+        """Give a basis its tile's own modes, and a response to any boundary values."""
+        operators = reduced.operators
+        masses = operators.matrices.of(self._mass) * operators.parities.orbit_sizes[:, None, None]
+        training.add_lowest_modes(reduced, masses, 1 + effort * RESONANCES, BLOCK)
+        for f in self._probes:
+            training.bound_residuals(reduced, f, RESIDUAL_SHARE / effort**3, boundary_only=True)
 
     def errors(self, k: Array, modes: Modes) -> tuple[Array, Array]:
         """Each mode's relative error from the reduction, and from the mesh."""
@@ -96,18 +111,17 @@ class TileBases:
         # A kind leaves its share to all modes together, and few kinds err much on the same mode.
         in_lambda *= TRAINING_SHARE / self._amplification * (count / len(self._reduced)) ** 0.5
         interiors = []
-        parts = self._reduced, self._on_tiles(k, modes.vectors, count)
+        parts = self._reduced, list(self._on_tiles(k, modes.vectors, count))
         for reduced, local in zip(*parts, strict=True) if count else ():
             each_f, each_allowed = (np.resize(x, local.shape[1]) for x in (f, in_lambda))
             inner = training.train(reduced, each_f, local, each_allowed)[reduced.boundary :]
             interiors.append(_conjugated(inner.reshape(-1, len(f)), count))
-        self.discretisation = TiledDiscretisation(self._engine, self._tiling, self._reduced)
         log.info("the reduced supercell has %d unknowns", self.discretisation.space.size)
         return interiors
 
     def learn(self, k: Array, modes: Start, count: int, allowed: float) -> Start:
-        """Train on modes that are given on the whole mesh, and return them reduced."""
-        skeleton = modes.vectors[self._tiling.unknowns]
+        """Train on modes that are given on the skeleton, and return them reduced."""
+        skeleton = modes.vectors
         vectors = np.pad(skeleton, ((0, self.discretisation.space.size - len(skeleton)), (0, 0)))
         interiors = self.train(k, Start(modes.f, vectors), np.full(count, allowed))
         return Start(modes.f, np.vstack([skeleton, *interiors]))

@@ -5,7 +5,7 @@ Nothing is reduced here, so the count is independent of the bases that the searc
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -17,8 +17,8 @@ from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.scalar.determinants import ScalarDeterminants
 from pcphot.physics.scalar.split import SplitForm
-from pcphot.shortcuts.tiles.parities import Parities
-from pcphot.shortcuts.tiles.sector import Sector, condensed
+from pcphot.shortcuts.tiles.mirror import Parity
+from pcphot.shortcuts.tiles.sector import condensed
 from pcphot.shortcuts.tiles.tiling import Substructures
 
 # The eliminations at so many frequencies are kept, for the counts at other wave vectors.
@@ -27,19 +27,21 @@ KEPT_FREQUENCIES = 256
 
 class TiledDeterminants(ScalarDeterminants):
     def __init__(
-        self, repeats: Sequence[Array], mesh: Mesh, split: SplitForm, degree: int, level: int
+        self,
+        repeats: list[Array],
+        mesh: Mesh,
+        split: SplitForm,
+        degree: int,
+        level: int,
+        parity: Parity | None = None,
     ) -> None:
         super().__init__(mesh, split, degree, level)
-        self._repeats = repeats
+        self._repeats, self._parity = repeats, parity
         self._eliminated: Callable[..., Any] = lru_cache(KEPT_FREQUENCIES)(self._eliminate)
 
     @cached_property
     def _tiling(self) -> Substructures:
-        return Substructures(Space(*self._size), self._repeats)
-
-    @cached_property
-    def _sectors(self) -> list[Sector]:
-        return [Sector(kind.tile, Parities(kind.tile), 0) for kind in self._tiling.kinds]
+        return Substructures(Space(*self._size), self._repeats, self._parity)
 
     @property
     def _space(self) -> Space:
@@ -58,8 +60,8 @@ class TiledDeterminants(ScalarDeterminants):
         form = self._form(np.zeros(2), f, inertia)
         measure = Interiors.negative_eigenvalues if inertia else Interiors.log_determinant
         on_boundaries, inside = [], 0 if inertia else -self._fast_terms(form)
-        for kind, sector in zip(self._tiling.kinds, self._sectors, strict=True):
-            cells, tile = condensed(sector, kind.tile.matrices.of(form))
+        for kind in self._tiling.kinds:
+            cells, tile = condensed(kind.sector, kind.sector.counted_matrices(form))
             on_boundaries.append(tile.schur()[0])
             inside += len(kind.cells) * (measure(cells) + measure(tile))
         return on_boundaries, inside

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors
 from pcphot.fem.assembly import CellMatrices
 from pcphot.fem.form import Form
@@ -19,15 +16,13 @@ class TileOperators:
     """A split form on the leading cells of a tile, for all of its sectors.
 
     `energy` is a definite form at k = 0. In a definite problem it must be A + `shift` M. It leaves
-    no residual, so there the mass is the only one of the `terms`. `turns` are the orthogonal
-    matrices that may be symmetries.
+    no residual, so there the mass is the only one of the `terms`.
     """
 
     def __init__(
-        self, tile: Tile, split: SplitForm, energy: Form, shift: float, turns: Sequence[Array] = ()
+        self, tile: Tile, parities: Parities, split: SplitForm, energy: Form, shift: float
     ) -> None:
-        self.tile, self.split, self.shift = tile, split, shift
-        self.parities = Parities(tile, turns, split.stiffness)
+        self.tile, self.parities, self.split, self.shift = tile, parities, split, shift
         self.matrices = matrices = CellMatrices(tile.space, tile.cells[self.parities.leading])
         forms = [energy, *split.term_forms(np.zeros(2))[1 if split.definite else 0 :]]
         parts = [matrices.of(form) for form in forms]

@@ -28,6 +28,7 @@ from pcphot.shortcuts.base import DeclinedError
 from pcphot.shortcuts.reduction import BlochProblems, Reduction, UnformedBasis, booked
 from pcphot.shortcuts.tiles import training
 from pcphot.shortcuts.tiles.operators import TileOperators
+from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.sector import interior_inertia
 from pcphot.shortcuts.tiles.tail import TailEnergies
 from pcphot.shortcuts.tiles.tile import Tile
@@ -96,7 +97,8 @@ class ReducedCell(Reduction):
     def _cell(self) -> UnitCell:
         split, shift = self._problems.split, SHIFT * self._top
         energy = split.form(np.array([1, shift]), np.zeros(2))
-        return UnitCell(TileOperators(self._tile, split, energy, shift, self._turns), self._turns)
+        parities = Parities(self._tile, self._turns, split.stiffness)
+        return UnitCell(TileOperators(self._tile, parities, split, energy, shift), self._turns)
 
     @cached_property
     def _tails(self) -> list[TailEnergies]:

@@ -16,7 +16,7 @@ from pcphot.core.ledger import Ledger
 from pcphot.physics.scalar.problem import Problem
 from pcphot.shortcuts.base import DeclinedError
 from pcphot.shortcuts.reduction import BlochProblems, Reduction, UnformedBasis
-from pcphot.shortcuts.tiles.bases import TileBases
+from pcphot.shortcuts.tiles.bases import SharedBases, TileBases
 from pcphot.shortcuts.tiles.supercell import TiledDiscretisation
 from pcphot.shortcuts.tiles.tiling import Substructures
 from pcphot.solvers.counts.counting import Counter
@@ -45,7 +45,10 @@ class ReducedSupercell(Reduction):
 
     name, is_costly = "the reduced supercell", True
 
-    def __init__(self, problems: BlochProblems, tiling: Substructures, counter: Counter) -> None:
+    def __init__(
+        self, problems: BlochProblems, tiling: Substructures, counter: Counter, shared: SharedBases
+    ) -> None:
+        self._shared = shared
         self._problems, self._tiling, self._counter = problems, tiling, counter
         self._solved: list[tuple[Array, TiledDiscretisation, Start]] = []
         # Lanczos' method is faster from nothing than corrections are from other modes.
@@ -53,7 +56,7 @@ class ReducedSupercell(Reduction):
 
     @cached_property
     def _bases(self) -> TileBases:
-        return TileBases(self._problems, self._tiling)
+        return TileBases(self._problems, self._tiling, self._shared)
 
     def answer(self, k: Array, tolerance: float) -> tuple[Modes, Ledger]:
         """Search, measure the reduction's error, and train the bases until it is small enough."""
@@ -77,7 +80,7 @@ class ReducedSupercell(Reduction):
                 break
             bases.train(k, Start.of(modes), allowed / TIGHTENING**trainings)
             if modes.failure and trainings:
-                bases.cover(effort=2**trainings)
+                bases.widen(effort=2**trainings)
         vectors = modes.spanning
         basis = UnformedBasis(lambda y: tiled.expanded(vectors @ y, k))
         modes = replace(modes, basis=basis, discretisation=of_mesh, carries_phase=True)
@@ -87,6 +90,15 @@ class ReducedSupercell(Reduction):
         return modes, Ledger.of(tolerance, reduction=of_reduction)
 
     def learn(self, k: Array, modes: Start, tolerance: float) -> None:
+        tiling = self._tiling
+        whole, images = (
+            modes.vectors[tiling.unknowns],
+            modes.vectors[tiling.images[tiling.unknowns]],
+        )
+        own = (whole + tiling.sign * images) / 2
+        # Of two equal modes, each may be a mixture of both parities.
+        kept = np.linalg.norm(own, axis=0) >= np.linalg.norm(whole, axis=0) / 2
+        modes = Start(modes.f[kept], own[:, kept])
         if len(modes.f):
             count = len(modes.f) if self._problems.target(k).real else len(modes.f) // 2
             allowed = max(REDUCTION_SHARE * tolerance, LEAST_ERROR)

@@ -7,6 +7,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors
 from pcphot.fem import basis
+from pcphot.fem.form import Form
 from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.tile import Tile
 
@@ -19,7 +20,12 @@ class Sector:
     """
 
     def __init__(self, tile: Tile, parities: Parities, kind: int) -> None:
-        self.tile, self._cut = tile, tile.matrices.boundary
+        self.tile, self.parities, self.kind, self._cut = (
+            tile,
+            parities,
+            kind,
+            tile.matrices.boundary,
+        )
         signs, images, every = parities.signs[kind], parities.nodes, np.arange(tile.size)
         nodes = tile.nodes[parities.leading]
         inside = nodes[:, self._cut :].ravel()
@@ -54,6 +60,19 @@ class Sector:
         for entries, images, sign in self._mirrors:
             vectors[entries] = (vectors[entries] + sign * vectors[images]) / 2
         return vectors
+
+    def counted_matrices(self, form: Form) -> Array:
+        """The cell matrices, with 1 in place of any interior functions of the other classes."""
+        matrices, cut = self.tile.matrices.of(form), self._cut
+        if len(self.parities) == 1:
+            return matrices
+        matrices = matrices[self.parities.leading] * self.parities.orbit_sizes[:, None, None]
+        inner = matrices[:, cut:, cut:]
+        units = np.zeros((self.size, inner.shape[1]))
+        self.inside(units)[:] = np.eye(inner.shape[1])
+        own_class = self.inside(self.projected(units))
+        inner[:] = own_class @ inner + np.eye(inner.shape[1]) - own_class
+        return matrices
 
     def unfolded(self, vectors: Array) -> Array:
         """The values at all of the tile's nodes."""

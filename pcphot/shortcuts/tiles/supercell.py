@@ -40,7 +40,7 @@ class TiledDiscretisation(Discretisation):
     def __init__(
         self, engine: Engine, tiling: Substructures, reduced: Sequence[ReducedSector]
     ) -> None:
-        self.tiling, self.reduced = tiling, reduced
+        self.tiling, self.reduced, self.sizes = tiling, reduced, list(map(len, reduced))
         copies = [len(kind.cells) for kind in tiling.kinds]
         self._inner = _Rows([len(basis) - basis.boundary for basis in reduced], copies, tiling.size)
         self._outer = _Rows([basis.boundary for basis in reduced], copies, 0)
@@ -72,8 +72,11 @@ class TiledDiscretisation(Discretisation):
             waves = reduced.sector.unfolded(
                 times(reduced.basis[: len(local)].T, local.reshape(len(local), -1))
             )
-            waves *= np.exp(-1j * kind.tile.positions @ k)[:, None]
-            result[kind.tile.unknowns(kind.cells).T] = waves.reshape(-1, *local.shape[1:])
+            waves *= np.exp(-1j * kind.tile.positions @ k)[:, None] / kind.scale
+            unknowns = kind.tile.unknowns(kind.cells).T
+            result[unknowns] = waves = waves.reshape(-1, *local.shape[1:])
+            if kind.scale > 1:
+                result[self.tiling.images[unknowns]] = self.tiling.sign * waves
         return result
 
     def operator(self, form: Form) -> Operator:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,10 @@ from pcphot.engines.direct.condensed import DENSE_LIMIT
 from pcphot.fem import basis
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
+from pcphot.shortcuts.base import DeclinedError
+from pcphot.shortcuts.tiles.mirror import Parity
+from pcphot.shortcuts.tiles.parities import Parities
+from pcphot.shortcuts.tiles.sector import Sector
 from pcphot.shortcuts.tiles.tile import Tile
 
 # Tiles whose blocks agree to this share of the cell's size are copies. That is a hundred times the
@@ -66,63 +70,96 @@ def _fingerprints(mesh: Mesh, blocks: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class TileCopies:
-    """A tile with the `cells` of each copy as rows, and their skeleton `unknowns` as columns."""
+    """One kind of tile.
 
-    tile: Tile
+    Attributes:
+        sector: The functions that it holds: all, or on a mirror those of one parity.
+        cells: The cells of each copy, as rows.
+        unknowns: The skeleton's unknowns at the sector's boundary nodes, a column for each copy.
+        factors: What multiplies each of them.
+        scale: √2 where a copy stands for its mirror image too, so that it has the energy of both.
+    """
+
+    sector: Sector
     cells: Array
     unknowns: Array
+    factors: Array
+    scale: float
+
+    @property
+    def tile(self) -> Tile:
+        return self.sector.tile
 
 
 class Substructures:
     """The skeleton holds the periodic part of the field at the space's `unknowns` between tiles.
 
-    A copy's phase as a whole drops out of its matrix, so all copies share one at any k.
+    A copy's phase as a whole drops out of its matrix, so all copies share one at any k. With a
+    `parity`, only one of each unknown and its mirror image is held.
     """
 
-    def __init__(self, space: Space, repeats: Sequence[Array]) -> None:
-        self.repeats = repeats
-        self.space, sharing = space, np.bincount(space.nodes.index.ravel())
-        within = np.arange(4**space.level)
-        cells = [(b[..., None] * len(within) + within).reshape(len(b), -1) for b in repeats]
-        tiles = [Tile(space, copies[0], sharing) for copies in cells]
-        on_boundary = [
-            tile.unknowns(copies, tile.boundary).T
-            for tile, copies in zip(tiles, cells, strict=True)
+    def __init__(self, space: Space, repeats: list[Array], parity: Parity | None = None) -> None:
+        self.space, self.repeats, self.parity = space, repeats, parity
+        plain, on_mirror = parity.mirror.halved(repeats) if parity else (repeats, [])
+        self.images = parity.mirror.unknowns(space) if parity else np.arange(space.size)
+        self.sign = parity.sign if parity else 1
+        sharing, within = np.bincount(space.nodes.index.ravel()), np.arange(4**space.level)
+        kinds = []
+        for number, blocks in enumerate([*plain, *on_mirror]):
+            cells = (blocks[..., None] * len(within) + within).reshape(len(blocks), -1)
+            tile = Tile(space, cells[0], sharing)
+            turns = [parity.mirror.matrix] if parity and number >= len(plain) else []
+            parities = Parities(tile, turns)
+            if len(parities) <= len(turns):
+                raise DeclinedError("a tile on the mirror is not its own image to round-off")
+            sector = Sector(tile, parities, int(bool(turns) and self.sign < 0))
+            unknowns = tile.unknowns(cells, tile.boundary).T[sector.held[: sector.boundary]]
+            scale = 2**0.5 if parity and not turns else 1.0
+            kinds.append(TileCopies(sector, cells, *self._held(unknowns, scale), scale))
+        self.unknowns = np.unique(np.concatenate([kind.unknowns.ravel() for kind in kinds]))
+        self.size = len(self.unknowns)
+        self.kinds = [
+            replace(k, unknowns=np.searchsorted(self.unknowns, k.unknowns)) for k in kinds
         ]
-        self.unknowns = skeleton = np.unique(
-            np.concatenate([unknowns.ravel() for unknowns in on_boundary])
-        )
-        self.size = len(skeleton)
-        numbers = (np.searchsorted(skeleton, unknowns) for unknowns in on_boundary)
-        self.kinds = list(map(TileCopies, tiles, cells, numbers))
+
+    def _held(self, unknowns: Array, scale: float) -> tuple[Array, Array]:
+        """The unknowns that stand for these, and their factors."""
+        images = self.images[unknowns]
+        # An odd field vanishes on the mirror. Any other unknown of the tile serves there.
+        vanishes = (images == unknowns) & (self.sign < 0)
+        held = np.minimum(unknowns, images)
+        held = np.where(vanishes, np.where(vanishes, -1, held).max(axis=0, initial=-1), held)
+        return held, scale * np.where(images < unknowns, self.sign, 1) * ~vanishes
 
     def to_boundaries(self, k: Array) -> Any:
         """The sparse map from the skeleton to the Bloch wave at each kind's (nodes, copies)."""
         from scipy import sparse
 
-        copies = [len(kind.cells) for kind in self.kinds for _ in range(kind.tile.boundary)]
-        phases = np.repeat(np.concatenate(self._phases(k)), copies)
+        parts = zip(self._phases(k), self.kinds, strict=True)
+        phases = np.concatenate([(d[:, None] * kind.factors).ravel() for d, kind in parts])
         columns = np.concatenate([kind.unknowns.ravel() for kind in self.kinds])
         return sparse.csr_array(
             (phases, columns, np.arange(len(phases) + 1)), (len(phases), self.size)
         )
 
     def _phases(self, k: Array) -> list[Array]:
-        return [np.exp(1j * kind.tile.positions[: kind.tile.boundary] @ k) for kind in self.kinds]
+        sectors = (kind.sector for kind in self.kinds)
+        return [np.exp(1j * s.tile.positions[s.held[: s.boundary]] @ k) for s in sectors]
 
     @cached_property
     def _pattern(self) -> tuple[Any, Array, Array]:
         """The map from the kinds' matrices to the skeleton's entries, and the entries' pattern."""
         from scipy import sparse
 
-        places, sources, first = [], [], 0
+        places, sources, weights, first = [], [], [], 0
         for kind in self.kinds:
             nodes, copies = kind.unknowns.shape
             places.append((kind.unknowns[None] * self.size + kind.unknowns[:, None]).ravel())
             sources.append(np.repeat(first + np.arange(nodes**2), copies))
+            weights.append((kind.factors[None] * kind.factors[:, None]).ravel())
             first += nodes**2
         occupied, slots = np.unique(np.concatenate(places), return_inverse=True)
-        entries = np.ones(len(slots)), (slots, np.concatenate(sources))
+        entries = np.concatenate(weights), (slots, np.concatenate(sources))
         starts = np.searchsorted(occupied, self.size * np.arange(self.size + 1))
         gather = sparse.csr_array(entries, (len(occupied), first))
         return gather, (occupied % self.size).astype(np.int32), starts.astype(np.int32)
