@@ -43,6 +43,21 @@ def guide_in(crystal: Crystal) -> tuple[Crystal, Guide]:
     return crystal.cell, guide
 
 
+def lines_across(crystal: Crystal, k: Sequence[Point]) -> tuple[Crystal, Array]:
+    """A guide's unedited crystal, and that one's lines for each of the guide's fractions k.
+
+    Each line has its start, middle and end as fractions, so they are shaped (k, lines, 3, 2).
+    """
+    cell, guide = guide_in(crystal)
+    period = np.rint(guide.period * guide.along @ np.linalg.inv(cell.lattice.basis)).astype(int)
+    repeats = math.gcd(*period.tolist())
+    across = np.array([-period[1], period[0]]) / repeats
+    along = guide.along @ np.linalg.inv(cell.lattice.reciprocal) * 2 * np.pi / guide.period
+    turns = np.array(k) @ crystal.lattice.reciprocal @ guide.along * guide.period / (2 * np.pi)
+    starts = (turns[:, None] + np.arange(repeats))[..., None, None] * along
+    return cell, starts + np.array([[-0.5], [0], [0.5]]) * across
+
+
 def projected_bulk(
     setting: Setting,
     polarization: str,
@@ -55,17 +70,10 @@ def projected_bulk(
 
     They cover the sweep's window, or reach up to `top` for a count. Collective.
     """
-    cell, guide = guide_in(setting.crystal)
+    cell, of_each = lines_across(setting.crystal, k)
     window = _searched(setting, *(sweep.window or (0.0, top)))
-    period = np.rint(guide.period * guide.along @ np.linalg.inv(cell.lattice.basis)).astype(int)
-    repeats = math.gcd(*period.tolist())
-    across = np.array([-period[1], period[0]]) / repeats
-    along = guide.along @ np.linalg.inv(cell.lattice.reciprocal) * 2 * np.pi / guide.period
-    turns = (
-        np.array(k) @ setting.crystal.lattice.reciprocal @ guide.along * guide.period / (2 * np.pi)
-    )
-    starts = [(turn + n) * along for turn in turns for n in range(repeats)]
-    lines = [[tuple(start + end * across) for end in (-0.5, 0, 0.5)] for start in starts]
+    repeats, across = of_each.shape[1], of_each[0, 0, 2] - of_each[0, 0, 0]
+    lines = [[(x, y) for x, y in line] for line in of_each.reshape(-1, 3, 2).tolist()]
 
     of_cell = Sweep([(0, 0)], polarization, window=window, max_decay=sweep.decay_limit, kz=sweep.kz)
     periods = abs(across @ cell.lattice.reciprocal @ reduced_basis(cell.lattice.basis).T).max() / (

@@ -30,7 +30,7 @@ def labels_measure(crystal: Crystal, sweep: Sweep, options: Options) -> Measure:
         # A path may come to one wave vector twice, along different mirrors.
         places = np.flatnonzero((k == site.k).all(axis=1))
         place = places[np.argmax(directions[places] @ site.direction)] if len(places) else None
-        labeller = labellers[site.setting.split.polarization]
+        labeller = labellers[getattr(site.setting, "split", site.setting).polarization]
         mirror = labeller.mirror_at(site.k) if place is None else labeller.mirrors[place]
         label, parity = labeller.of(solution, site.k, mirror)
         return {"label": label, "parity": parity}

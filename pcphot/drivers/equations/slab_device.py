@@ -9,6 +9,7 @@ from pcphot.drivers.bands.measures import Measure, Site
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.equations.physics import ModeSource, Physics
 from pcphot.drivers.slab_devices.resonances import DeviceResonances, DeviceSolution
+from pcphot.drivers.slab_devices.solving import refuse_gyrotropy
 from pcphot.drivers.slabs.measures import BOUNDS
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
@@ -49,15 +50,9 @@ class SlabDevicePhysics(Physics):
         exact_fields: bool,
     ) -> ModeSource:
         sweep = sweep.for_crystal(crystal)
-        for what, is_asked in {
-            "bands.parity": sweep.parity,
-            f"--solver {options.solver}": options.solver != "auto",
-            "a gyrotropic material": not all(
-                t.symmetric for m in crystal.materials for t in m.tensors
-            ),
-        }.items():
-            if is_asked:
-                raise self.refusal(what)
+        if sweep.parity or options.solver != "auto":
+            raise self.refusal("bands.parity" if sweep.parity else f"--solver {options.solver}")
+        refuse_gyrotropy(crystal)
         if not (sweep.window and sweep.window[0] > 0):
             raise InputError("bands.window: for a finite slab it must start above 0")
         return DeviceResonances(crystal, sweep, polarization, options, engines)

@@ -36,9 +36,12 @@ WIDEST_RATIO = 1.12
 # The search goes down to this many times `max_decay`, and this share of f besides.
 DEEPER, LEAST_DEPTH = 1.5, 2e-4
 # The shares of the tolerance, and of what Q may be off, that reduction and absorbers may each take.
-REDUCTION_SHARE, BOUNDARY_SHARE = 0.1, 0.5
+REDUCTION_SHARE, BOUNDARY_SHARE = 0.25, 0.5
 # For the sake of Q, a mesh is refined to this share of the tolerance. Beyond it Q is a bound.
 FINEST_FOR_Q = 0.2
+# A crystal that passes exp(−10), near the middle of a gap of 20%, passes so many times more for
+# each relative shift of its bands.
+MIRROR_SENSITIVITY = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,8 +169,13 @@ class DeviceResonances:
         # What the absorbers send back changes the loss, and the field that reaches into them.
         evanescent = np.array([b.in_half_spaces for b in budgets]) * plan.surroundings.near_field
         boundary = plan.surroundings.leakage * share + evanescent
-        ledger = Ledger.of(tolerance, reduction=abs(reduction), boundary=boundary)
-        imag = Ledger.of(0, reduction=abs(reduction.imag), boundary=boundary)
+        far, change = np.reshape([mode.far for mode in modes], (-1, 2)).T
+        far, change = far.real, change / abs(f)
+        # Far tiles hold little energy, but they set how much of it leaks through them.
+        sideways = np.array([budget.losses["sideways"] for budget in budgets]) * (far > 0)
+        leak = far**0.5 * abs(change.imag) + MIRROR_SENSITIVITY * abs(change) * sideways * share
+        ledger = Ledger.of(tolerance, reduction=abs(reduction) + 2 * far * abs(change), boundary=boundary)
+        imag = Ledger.of(0, reduction=abs(reduction.imag) + leak, boundary=boundary)
         if tails is not None:
             ledger = ledger.plus(mesh=tails.total)
             imag = imag.plus(mesh=abs(tails.mixed.imag).sum(axis=0) + share * tails.total)
@@ -192,7 +200,7 @@ class DeviceResonances:
             assert isinstance(finer, DevicePlan)
             plan = finer
         if exceeds("reduction", REDUCTION_SHARE):
-            plan = replace(plan, inside=2 * plan.inside)
+            plan = replace(plan, inside=2 * plan.inside, far_share=0.0)
         if exceeds("boundary", BOUNDARY_SHARE):
             around = surroundings_of(self.setting, self._depth, plan.surroundings.leakage / 5)
             plan = plan.within(

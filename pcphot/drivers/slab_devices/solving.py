@@ -5,6 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 
+from pcphot.arrays import Array
+from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.core.operators import Operator
 from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
@@ -20,11 +23,15 @@ HEADROOM = 1.3
 
 
 def checked_device(
-    plan: DevicePlan, low: float, high: float, options: Options, engines: Engines
+    plan: DevicePlan, low: float, high: float, options: Options, engines: Engines, frequencies: Array | None = None
 ) -> TiledDevice:
-    """The tiles for these frequencies. Raises TooLargeError. Collective."""
-    device = TiledDevice(plan, low, high, options, engines.ranks)
-    needed = HEADROOM * device.bytes_needed
+    """The tiles from `low` to `high`, or for sources at some real `frequencies`. Collective.
+
+    Raises:
+        TooLargeError: If they cannot fit.
+    """
+    device = TiledDevice(plan, low, high, options, engines.ranks, frequencies)
+    needed = HEADROOM * device.bytes_needed(in_full=frequencies is not None or not options.shortcuts)
     sizes = len(device.weights), len(device.tiles), len(device.mirrors), needed / 1e9
     log.info("%d tiles of %d kinds, with %d mirrors, need %.1f GB", *sizes)
     if needed > engines.memory:
@@ -34,6 +41,13 @@ def checked_device(
             "cells, keep the device's mirrors, or loosen the tolerance"
         )
     return device
+
+
+def refuse_gyrotropy(crystal: Crystal) -> None:
+    """The tiles' reduction rests on a symmetric T."""
+    for material in crystal.materials:
+        if not all(tensor.symmetric for tensor in material.tensors):
+            raise InputError(f"{material.name} is gyrotropic, which is not available for a finite slab")
 
 
 def inverter(engines: Engines) -> Callable[[DeviceModel], Operator]:

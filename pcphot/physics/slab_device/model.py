@@ -137,6 +137,25 @@ class DeviceModel:
         """P⁻¹, on one rank."""
         return Frontal(self.elimination, self.element_matrix, "symmetric").solve
 
+    def load(self, number: int, copy: int, source: Array) -> Array:
+        """A source on the own space of one copy of a kind, as a column of the model."""
+        kind = self.kinds[number]
+        reduced = np.vstack([kind.tile.condensed(source), kind.matrices.inside.T @ source])
+        column = np.zeros((self.size, 1), complex)
+        np.add.at(column, kind.unknowns[:, copy], reduced * kind.factors[:, [copy]])
+        return np.asarray(column * kind.weights[copy])
+
+    def energies(self, vectors: Array) -> dict[int, Array]:
+        """For each tile by its number, about the share of each column's energy that it stands for."""
+        sizes = {}
+        for kind, spread in zip(self.kinds, self._to_tiles, strict=True):
+            values = (spread @ vectors).reshape(len(kind.factors), -1)
+            squares = abs((values.conj() * (kind.matrices.terms[0] @ values)).sum(axis=0))
+            own = squares.reshape(len(kind.weights), -1) * kind.weights[:, None]
+            sizes |= {copy.number: row for copy, row in zip(kind.tile.kind.copies, own, strict=True)}
+        total = sum(sizes.values())
+        return {number: row / total for number, row in sizes.items()}
+
     def in_tiles(self, number: int, vectors: Array) -> Array:
         """The fields on a kind's own space, shaped (unknowns, copies, vectors)."""
         kind = self.kinds[number]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,8 @@ from pcphot.core.options import Options
 from pcphot.core.ranks import SERIAL, Ranks
 from pcphot.physics.slab.form import maxwell_slopes, maxwell_weights
 from pcphot.physics.slab.model import SlabOperators
+from pcphot.physics.slab.plan import LOWEST_DEGREE
+from pcphot.physics.slab.plane import CurvedPlane
 from pcphot.physics.slab.shift import Shift
 from pcphot.physics.slab_device.mirrors import Parity, mirrors_of, orbits, parities
 from pcphot.physics.slab_device.model import DeviceModel
@@ -32,7 +34,9 @@ REMAINING = 0.3
 # inside does not obey the mirror that halves it.
 LEAST_ON_BORDERS = 0.03
 # The tiles' factors are kept up to this size. Others are made again for each use.
-KEPT_BYTES = 1.5e9
+KEPT_BYTES = 1e9
+# The highest degree near a mode makes the borders' factors about so much larger.
+NEAR_GROWTH = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,8 @@ class DeviceMode:
         tiles: The tiles that it lies on.
         model: Its parity.
         vector: Its unknowns in that model, as a column.
+        far: The share of its energy where the borders lack their highest degree, and the change
+            in f that this degree made elsewhere.
     """
 
     f: complex
@@ -54,6 +60,7 @@ class DeviceMode:
     tiles: TiledDevice
     model: DeviceModel
     vector: Array
+    far: tuple[float, complex] = (0.0, 0j)
 
     def in_tiles(self) -> Iterator[tuple[ReducedTile, Array, Array]]:
         """Each kind of tile, the field in its copies as columns, and their weights."""
@@ -72,6 +79,7 @@ class TiledDevice:
         options: Without symmetry the mirrors are not used, and without shortcuts no two tiles
             share anything.
         ranks: They share out the kinds of tile.
+        frequencies: Where to look at the materials, if they are known only at some real f.
     """
 
     def __init__(
@@ -81,10 +89,11 @@ class TiledDevice:
         high: float,
         options: Options,
         ranks: Ranks = SERIAL,
+        frequencies: Array | None = None,
     ) -> None:
         operators, crystal = SlabOperators(plan), plan.grid.structure.crystal
         self.plan, self.operators = plan, operators
-        self.space, self.shift = operators.space, Shift(operators, low, high)
+        self.space, self.shift = operators.space, Shift(operators, low, high, frequencies)
         self.mirrors = mirrors_of(crystal, self.space, plan.mesh) if options.symmetry else []
         self.parities, self.weights = (
             parities(self.space, self.mirrors),
@@ -93,17 +102,17 @@ class TiledDevice:
         kinds = tile_kinds(self.space, plan.mesh.tile, self.weights, options.shortcuts)
         terms = [term.weights for term in self.shift.terms]
         self.tiles = [ReducedTile(kind, self.shift.at_shift, terms) for kind in kinds]
-        self._inside, self._ranks = plan.inside, ranks
+        self._inside, self._ranks, self._shortcuts = plan.inside, ranks, options.shortcuts
 
-    @property
-    def bytes_needed(self) -> float:
-        """For the reduced tiles, and the factors of the largest parity."""
+    def bytes_needed(self, in_full: bool) -> float:
+        """For the reduced tiles, and the factors of one parity: on whole borders if `in_full`."""
         sizes = np.array(
             [(len(t.kind.border) + self._inside, t.kind.space.size) for t in self.tiles]
         )
         matrices = sizes[:, 0] ** 2 * (1 + len(self.shift.terms)) + self._inside * sizes[:, 1]
         nothing = [(t, ReducedMatrices(np.empty(0), [], np.empty((0, 0)))) for t in self.tiles]
-        borders = DeviceModel(nothing, self.weights, self.parities[0]).elimination.entries
+        parity = self.parities[0] if in_full else self._coarsened(self.parities[0], ())
+        borders = DeviceModel(nothing, self.weights, parity).elimination.entries * (1 if in_full else NEAR_GROWTH)
         return float(16 * (matrices.sum() + borders) + min(self._factor_bytes, KEPT_BYTES))
 
     @cached_property
@@ -132,7 +141,48 @@ class TiledDevice:
     def modes(
         self, parity: Parity, box: Box, invert: Callable[[DeviceModel], Operator]
     ) -> tuple[list[DeviceMode], str | None]:
-        """Every resonance of a parity in a box, and the reason why they may be incomplete."""
+        """Every resonance of a parity in a box, and the reason why they may be incomplete.
+
+        The search first leaves out the borders' highest degree, which is several times cheaper. It
+        is then repeated with that degree on the tiles where the modes are.
+        """
+        if not self._shortcuts or self._lower is None:
+            return self._corrected(*self._search(parity, box, invert))
+        model, rough, vectors, failure = self._search(self._coarsened(parity, ()), box, invert)
+        if not len(rough):
+            return [], failure
+        shares = model.energies(vectors)
+        tiles = sorted(shares, key=lambda tile: shares[tile].max())
+        left_out = np.cumsum([shares[tile] for tile in tiles], axis=0).max(axis=1)
+        count = int(np.searchsorted(left_out, self.plan.far_share))
+        fine = self._search(self._coarsened(parity, tiles[count:]), box, invert)
+        modes, failure = self._corrected(*fine)
+        far, changes = left_out[count - 1] if count else 0.0, fine[1][:, None] - rough
+        changes = changes[np.arange(len(modes)), abs(changes).argmin(axis=1)]
+        return [replace(m, far=(far, change)) for m, change in zip(modes, changes, strict=True)], failure
+
+    @cached_property
+    def _lower(self) -> Array | None:
+        """Which unknowns remain without the highest degree of the plane; None if all do."""
+        plane, kept = self.space.plane, np.zeros(self.space.size, bool)
+        lower = CurvedPlane(self.plan.mesh, (plane.degrees - 1).clip(LOWEST_DEGREE))
+        for part, own in zip(self.space.parts(kept[:, None]), plane.numbers_of(lower), strict=True):
+            part[own] = True
+        return None if kept.all() else kept
+
+    def _coarsened(self, parity: Parity, near: Iterable[int]) -> Parity:
+        """The parity without the highest degree, but on the borders of the `near` tiles."""
+        kept = np.zeros(self.space.size, bool)
+        kept[parity.leader[slice(None) if self._lower is None else self._lower]] = True
+        copies = {copy.number: copy for tile in self.tiles for copy in tile.kind.copies}
+        for tile in near:
+            kept[parity.leader[copies[tile].unknowns]] = True
+        return replace(parity, signs=parity.signs * kept[parity.leader])
+
+    def _search(
+        self, parity: Parity, box: Box, invert: Callable[[DeviceModel], Operator]
+    ) -> tuple[DeviceModel, Array, Array, str | None]:
+        """The model, its frequencies in the box, their vectors, and any failure."""
         model, generator = self.model(parity), np.random.default_rng(0)
         solve, terms = invert(model), [model.term(t) for t in range(len(self.shift.terms))]
 
@@ -144,13 +194,17 @@ class TiledDevice:
         found = Search(problem, NoChannels(model.size), probes).modes(box, lambda *_: RESIDUAL)
         sizes = (found.right.conj() * model.mass(found.right)).real
         is_mode = sizes[: model.on_borders].sum(axis=0) > LEAST_ON_BORDERS**2 * sizes.sum(axis=0)
-        f, vectors = found.f[is_mode], found.right[:, is_mode]
-        modes = []
-        for value in np.unique(f):
-            modes += self._corrected(model, complex(value), vectors[:, f == value])
-        return modes, found.failure
+        return model, found.f[is_mode], found.right[:, is_mode], found.failure
 
-    def _corrected(self, model: DeviceModel, f: complex, vectors: Array) -> list[DeviceMode]:
+    def _corrected(
+        self, model: DeviceModel, f: Array, vectors: Array, failure: str | None
+    ) -> tuple[list[DeviceMode], str | None]:
+        modes = []
+        for value in dict.fromkeys(f.tolist()):
+            modes += self._of_frequency(model, value, vectors[:, f == value])
+        return modes, failure
+
+    def _of_frequency(self, model: DeviceModel, f: complex, vectors: Array) -> list[DeviceMode]:
         """δf = −(xᵀ T x − rᵀ P⁻¹ r) / xᵀ T′ x, with r the residual of T inside the tiles."""
         values, slopes = np.zeros((2, vectors.shape[1], vectors.shape[1]), complex)
         forms = maxwell_weights(self.space.materials, f), maxwell_slopes(self.space.materials, f)

@@ -52,10 +52,13 @@ class DevicePlan(SlabPlan):
     Attributes:
         surroundings: The absorbers.
         inside: How many functions a reduced tile keeps inside.
+        far_share: The tiles that hold this share of a mode's energy have a lower degree on their
+            borders.
     """
 
     surroundings: Surroundings
     inside: int = 32
+    far_share: float = 0.01
 
     @property
     def mesh(self) -> FramedMesh:

@@ -46,10 +46,14 @@ class ReducedTile:
         kind: The tile.
         at_shift: The weights of P.
         terms: Those of each Bₜ.
+
+    Attributes:
+        loads: Sources inside the tile, as columns. X also spans their own fields.
     """
 
     def __init__(self, kind: TileKind, at_shift: Array, terms: Sequence[Array]) -> None:
         self.kind, self._at_shift, self._terms = kind, at_shift, terms
+        self.loads: list[Array] = []
 
     def operator(self, weights: Array) -> Operator:
         return SlabForm(self.kind.space, weights).at(AT_REST)
@@ -85,7 +89,7 @@ class ReducedTile:
         nothing = np.zeros((self.kind.space.size, border.shape[1]))
         return self.factors.solve(nothing, lambda _: border)
 
-    def _condensed(self, sources: Array) -> Array:
+    def condensed(self, sources: Array) -> Array:
         """Φᵀ `sources`."""
         elimination = self.elimination
         work = np.ascontiguousarray(sources[elimination.order], complex)
@@ -103,10 +107,15 @@ class ReducedTile:
             kept = squares > NEGLIGIBLE**2 * squares.max(initial=0)
             X = X @ (axes[:, kept] / np.sqrt(squares[kept]))
         X = self._without_false_resonances(X, lambda x: sum(term(x) for term in terms))
+        if self.loads:
+            near = self.solve_inside(np.hstack(self.loads))
+            X = np.hstack([X, near, *(self.solve_inside(term(near)) for term in terms)])
+            directions, lengths, _ = np.linalg.svd(X / np.linalg.norm(X, axis=0).clip(1e-300), False)
+            X = directions[:, lengths > NEGLIGIBLE]
         reduced = []
         for weights, term in zip(self._terms, terms, strict=True):
             slope = (self._factored(self._at_shift + STEP * weights).schur - schur) / STEP
-            coupling = self._condensed(image := term(X))
+            coupling = self.condensed(image := term(X))
             reduced.append(np.block([[slope, coupling], [coupling.T, X.T @ image]]))
         apart = np.zeros((len(schur), X.shape[1]))
         inner = X.T @ self.operator(self._at_shift)(X)

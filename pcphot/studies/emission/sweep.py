@@ -81,9 +81,13 @@ def emission_spectrum(
 ) -> Emission:
     """The Purcell factor at the dipole's frequencies, and any map. Collective."""
     options = options.for_crystal(crystal)
-    if crystal.slab is not None:
-        raise InputError("emission is not available for a slab")
     _check(crystal, dipole, options)
+    if crystal.slab is not None:
+        from pcphot.studies.emission.slab import slab_emission
+
+        if mapped is not None:
+            raise InputError("a map of the emission is not available for a slab")
+        return slab_emission(crystal, dipole, options)
 
     def emitter(engines: Engines) -> PlaneEmitter:
         return PlaneEmitter(crystal, dipole, options, engines)
@@ -123,7 +127,7 @@ def _check(crystal: Crystal, dipole: Dipole, options: Options) -> None:
             "emission needs a finite device, with supercell.open = true: in a crystal or a guide "
             "that repeats, the dipole would repeat too"
         )
-    if any(dipole.position[2:]):
+    if crystal.slab is None and any(dipole.position[2:]):
         raise BadValueError(
             "emission.position", "has a z, but without a [slab] nothing varies along z"
         )
