@@ -64,7 +64,8 @@ class SpreadSlab:
             images = np.zeros_like(t), np.zeros_like(n)
             for stratum, matrices in zip(self.space.strata, mine, strict=True):
                 phi, psi = stratum.continuous, stratum.broken
-                first, second = form.on_cells(stratum, matrices, t[:, :, phi], n[:, :, psi])
+                in_z = stratum.column.mass, stratum.column.derivative, stratum.column.norms
+                first, second = form.on_cells(matrices, *in_z, t[:, :, phi], n[:, :, psi])
                 images[0][:, :, phi] += first
                 images[1][:, :, psi] = second
             sums = [
