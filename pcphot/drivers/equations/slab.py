@@ -95,6 +95,9 @@ class SlabPhysics(Physics):
 
         return projected_bulk(solver, polarization, k, top)
 
+    def unknowns(self, crystal: Crystal, sweep: Sweep, options: Options) -> int:
+        return SlabSource(crystal, sweep, sweep.polarizations[0], options).plan.unknowns
+
     def k_maps(self, crystal: Crystal, sweep: Sweep, polarization: str, options: Options) -> Array:
         use = options.symmetry and sweep.parity is None
         return np.array(symmetry_of(crystal, options.tolerance, None, use).k_maps)

@@ -9,6 +9,7 @@ import numpy as np
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.shapes import Layer
 from pcphot.geometry.symmetry import Symmetry, symmetry_of
 from pcphot.geometry.symmetry.find import MOST_IGNORED
 from pcphot.geometry.symmetry.media import EquivalentMaterials
@@ -22,6 +23,8 @@ from pcphot.physics.slab.modes import SlabModes
 MOST_LEAKED = 30.0
 # Where nothing is patterned, any translation will do. These tell all low orders apart.
 _ANY_SHIFTS = (0.137 + 0.052j, -0.043 + 0.119j)
+# Along parallel stripes any will do too. One within this of a lattice vector tells nothing.
+_ANY_STEP, _WHOLE = 0.137, 1e-6
 
 
 class Darkness:
@@ -48,8 +51,13 @@ class Darkness:
             ).primitive_cell()
         except CannotTellError:
             return ()
-        area = abs((cell.first.conjugate() * cell.second).imag)
-        return tuple(cell) if area < 0.75 * crystal.lattice.area else ()
+        angles = {s.angle % 180 if isinstance(s, Layer) else None for s in crystal.shapes}
+        along = [_ANY_STEP * np.exp(1j * np.radians(a)) for a in angles if a is not None]
+        shifts = np.array([*cell, *along * (len(angles) == 1)])
+        fractions = np.stack([shifts.real, shifts.imag], axis=1) @ np.linalg.inv(
+            crystal.lattice.basis
+        )
+        return tuple(shifts[abs(fractions - fractions.round()).max(axis=1) > _WHOLE].tolist())
 
     def of(self, model: SlabModel, modes: SlabModes, k: Point) -> Array:
         """Which of the modes at the fractions k lie above the light line and cannot radiate."""

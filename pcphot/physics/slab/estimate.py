@@ -28,6 +28,9 @@ ADDED = 2
 SMOOTH_RATE = 0.1
 # Across a rim the error falls only as this power of the degree.
 RIM_POWER = 3.0
+# There the small problems also miss what the directions and degrees do together. Against converged
+# values for corners of conductors and of dielectrics, this factor on the rest makes up for it.
+RIM_FACTOR = 4.0
 
 # T times some columns of a given space, or with the flag Tᴴ, less any sources.
 Residual = Callable[[SlabSpace, Array, bool], Array]
@@ -153,7 +156,7 @@ class Estimator:
             return sums
 
         rest = _rim(degrees + ADDED)
-        rough = (grid.singular * rest / (_rim(degrees + 1) - rest))[..., None]
+        rough = (RIM_FACTOR * grid.singular * rest / (_rim(degrees + 1) - rest))[..., None]
         first, second = own.real.swapaxes(0, 1)
         smooth = SMOOTH_RATE * np.maximum(second, SMOOTH_RATE * first) * (rough == 0)
         parts = np.array(

@@ -32,7 +32,7 @@ AIM = 0.8
 # The most degrees that one refinement adds to a row, since a rate is only known nearby.
 MOST_ADDED = 4
 # Rims get another layer if, at this degree, they would still use this share of what is allowed.
-RIM_DEGREE, RIM_SHARE = 5, 0.5
+RIM_DEGREE, RIM_SHARE = 5, 0.7
 # The most that an order holds of a mode's energy where it leaves the slab, over the error that
 # its truncation may cause. It only sets the first plan: the ledger has the true error.
 ORDER_SHARE = 1.0

@@ -18,7 +18,7 @@ from pcphot.solvers.response.subspace import Shifted
 # this share is round-off.
 _SAMPLES, _NEGLIGIBLE = 24, 1e-12
 # What an iterative inverse may leave.
-INNER_RESIDUAL = 1e-9
+INNER_RESIDUAL = 1e-8
 
 
 class Shift:
