@@ -18,9 +18,13 @@ from pcphot.fem.elements import CellKernel, Elements, times
 
 if TYPE_CHECKING:
     from pcphot.engines.base import Engine
+    from pcphot.engines.direct.elimination import Elimination
+    from pcphot.engines.direct.frontal import Frontal
 
 # What other wave vectors may use again is kept up to this size, which holds a unit cell's sweep.
 KEPT_BYTES = 4e8
+# From so many unknowns on the cells' edges, dense fronts beat sparse LU.
+LEAST_FOR_FRONTS = 2000
 
 
 class _ByKind:
@@ -95,8 +99,47 @@ class DirectOperators(ElementOperators):
         phases = np.where(self._unused, 1, self.layout.phases(k)[:, self._order])
         return phases if k.any() else phases.real
 
-    def _on_skeleton(self, schur: Array, k: Array) -> Any:
-        return self._skeleton.assemble(schur[self._kind], self._phases(k)[:, : self._boundary])
+    def _on_skeleton(self, schur: Array, k: Array) -> tuple[Any, Array]:
+        """D S D and the diagonal of D. Unscaled, cells of many sizes would upset the pivots."""
+        skeleton, phases = self._skeleton, self._phases(k)[:, : self._boundary]
+        scale = (skeleton.sum @ abs(np.einsum("cii->ci", schur))[self._kind].ravel()) ** -0.5
+        return skeleton.assemble(schur[self._kind], phases * scale[skeleton.index]), scale
+
+    @cached_property
+    def _fronts(self) -> Elimination | None:
+        """The order for a multifrontal solver, if the skeleton is large enough to gain from one."""
+        skeleton, used = self._skeleton, ~self._unused[:, : self._boundary]
+        if skeleton.size < LEAST_FOR_FRONTS:
+            return None
+        cells = [
+            index[some] for index, some in zip(skeleton.index, used, strict=True) if some.any()
+        ]
+        if any(len(np.unique(index)) < len(index) for index in cells):
+            return None
+        from pcphot.engines.direct.elimination import Elimination
+
+        return Elimination(cells, skeleton.size, np.empty(0, int))
+
+    def _frontal(self, schur: Array, k: Array, count_only: bool = False) -> Frontal:
+        from pcphot.engines.direct.frontal import Frontal
+
+        assert self._fronts
+        phases, used = self._phases(k)[:, : self._boundary], ~self._unused[:, : self._boundary]
+        cells = np.flatnonzero(used.any(axis=1))
+
+        def matrix(n: int) -> Array:
+            cell = cells[n]
+            whole = schur[self._kind[cell]] * np.outer(phases[cell].conj(), phases[cell])
+            return np.asarray(whole if used[cell].all() else whole[np.ix_(used[cell], used[cell])])
+
+        return Frontal(self._fronts, matrix, count_only=count_only)
+
+    def _skeleton_solver(self, schur: Array, k: Array) -> Operator:
+        if self._fronts:
+            return self._frontal(schur, k).solve
+        matrix, scale = self._on_skeleton(schur, k)
+        solve = condensed.direct_solver(matrix)
+        return lambda sources: scale[:, None] * solve(scale[:, None] * sources)
 
     def inverse(self, form: Combination) -> Inverse:
         return _Exact(self, form)
@@ -104,7 +147,7 @@ class DirectOperators(ElementOperators):
     def factored(self, form: Combination) -> Operator:
         weights = form.weights
         factors = self._remembered("factors", weights, lambda: self._interiors(weights).factors())
-        on_skeleton = condensed.direct_solver(self._on_skeleton(factors[-1], form.k))
+        on_skeleton = self._skeleton_solver(factors[-1], form.k)
         factors = tuple(map(self._for_each_cell, factors))
         solve = Factored(self._skeleton, factors, on_skeleton, self._phases(form.k))
         return on_blocks(lambda block: solve(np.pad(block, ((0, 1), (0, 0))))[:-1])
@@ -130,7 +173,12 @@ class DirectOperators(ElementOperators):
             return np.concatenate(complements)[np.argsort(np.concatenate(groups))], total
 
         schur, inner = self._remembered(measure, form.weights, eliminated)
-        return inner + getattr(condensed, measure)(self._on_skeleton(schur, form.k))
+        inertia = measure == "negative_eigenvalues"
+        if self._fronts:
+            factors = self._frontal(schur, form.k, count_only=inertia)
+            return inner + (factors.negative if inertia else factors.log_determinant)
+        matrix, scale = self._on_skeleton(schur, form.k)
+        return inner + getattr(condensed, measure)(matrix) - (not inertia) * 2 * np.log(scale).sum()
 
 
 class _Exact(Inverse):

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from pcphot.arrays import Array
+from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.hybrid.plan import first_plan
@@ -28,22 +28,24 @@ from pcphot.geometry.shapes import Layer
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.physics.open.frame import Frame
-from pcphot.physics.open.mesh import framed_mesh, interior_of
+from pcphot.physics.open.mesh import Interior, framed_mesh, interior_of
 from pcphot.solvers.projected.ritz import Box
 from pcphot.studies.waves.requests import WaveSweep
 from pcphot.values.checks import BadValueError
 
 log = logging.getLogger(__name__)
 
-# Indices within this share of the background's are left out. Such a mode's field would reach over a
-# hundred wavelengths from the device.
-LIGHT_LINE_STRIP = 1e-6
+# A range of the index reaches the light line if it comes within this share of it. It then ends the
+# second share of its width short of that line, where a field is 100 times as wide as at its far end.
+REACHES, LIGHT_LINE_STRIP = 1e-7, 1e-4
+# Each layer of a frame of plain space is at most this many times as thick as the last.
+GUIDED_GROWTH = 4.5
 # The search reaches beyond the range by this share of its width, so that the count finds a gap. It
 # also covers this share of the transverse wavenumber's square, which is far above a mesh's error.
 MARGIN, COARSE_ERROR = 0.04, 0.005
-# The frame returns at most this amplitude, which bounds the relative error of a mode's loss, and at
-# most this share of the tolerance.
-MOST_LEAKAGE, LEAKAGE_SHARE = 1e-4, 0.03
+# The frame returns at most this amplitude, which bounds the relative error of a mode's loss, and
+# moves kz by at most this share of the tolerance.
+MOST_LEAKAGE, LEAKAGE_SHARE = 1e-4, 0.01
 # With more modes by Weyl's law, one frequency would take hours.
 MOST_MODES = 1000
 # The points on each side of a box at which its transverse wavenumbers are sampled.
@@ -114,29 +116,35 @@ def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]
     if not setting.crystal.open:
         return [Range(wanted, searched, None, modes)]
 
-    epsilon, mu = (tensor[0, 0] for tensor in setting.crystal.background.at(f))
-    if epsilon.real < 0 and mu.real < 0:
-        raise InputError("an open device's background must not have a negative index")
-    line = complex(f * np.sqrt(epsilon * mu))
-    strip, ranges = LIGHT_LINE_STRIP * abs(line), []
-    if high > line.real + strip:
-        left = max(low, line.real + strip)
+    line, ranges = light_line(setting.crystal, f), []
+    below, above = left_out(line.real, low, high) or (line.real, line.real)
+    if high > above:
+        left = max(low, above)
         outer = max(searched.left, (left + line.real) / 2)
         ranges.append(Range(replace(wanted, left=left), replace(searched, left=outer), line, modes))
-    if low < line.real - strip:
-        right = min(high, line.real - strip)
+    if low < below:
+        right = min(high, below)
         outer = min(searched.right, (right + line.real) / 2)
-        ranges.append(Range(replace(wanted, right=right), replace(searched, right=outer), line, modes))
+        boxes = replace(wanted, right=right), replace(searched, right=outer)
+        ranges.append(Range(*boxes, line, modes))
     return ranges
 
 
-def touches_light_line(crystal: Crystal, sweep: WaveSweep, f: float) -> bool:
-    """Whether the range of indices holds some of the strip that is left out."""
-    if not crystal.open or sweep.index is None:
-        return False
+def light_line(crystal: Crystal, f: float) -> complex:
+    """The kz = n f of an open device's background."""
     epsilon, mu = (tensor[0, 0] for tensor in crystal.background.at(f))
-    index, (low, high) = np.sqrt(epsilon * mu).real, sweep.index
-    return bool(low < index * (1 + LIGHT_LINE_STRIP) and high > index * (1 - LIGHT_LINE_STRIP))
+    if epsilon.real < 0 and mu.real < 0:
+        raise InputError("an open device's background must not have a negative index")
+    return complex(f * np.sqrt(epsilon * mu))
+
+
+def left_out(line: float, low: float, high: float) -> Point | None:
+    """The strip about the light line that is not searched, if the range reaches it."""
+    least = REACHES * line
+    if low > line + least or high < line - least:
+        return None
+    below, above = (max(LIGHT_LINE_STRIP * width, least) for width in (line - low, high - line))
+    return line - below, line + above
 
 
 def _expected(setting: HybridSetting, f: float, low: float, high: float) -> float:
@@ -154,17 +162,32 @@ def plan_of(setting: HybridSetting, f: float, part: Range, options: Options) -> 
     def mesher(sizes: Any, skins: Any, mirrored: list[int]) -> Mesh:
         if part.light_line is None:
             return build_mesh(crystal, sizes, skins, mirrored=mirrored)
-        interior, corners = interior_of(crystal, tuple(mirrored)), box.corners
-        border = corners[:, None] + (np.roll(corners, -1) - corners)[:, None] * _SIDE
-        frame = Frame.absorbing(
-            interior.enclosure,
-            part.transverse(border),
-            min(MOST_LEAKAGE, LEAKAGE_SHARE * options.tolerance),
-            min(interior.block_width, 1 / abs(part.transverse(border)).max() * math.pi),
-            None if part.leaks else 0.0,
-        )
+        frame = _frame(interior_of(crystal, tuple(mirrored)), part, options.tolerance)
         log.info("the frame has %d layers", len(frame.thicknesses))
         return framed_mesh(crystal, frame, sizes, skins, mirrored=mirrored)
 
     kz = np.array([max(box.left, 0), box.right])
     return first_plan(setting, np.array([f]), kz, options, mesher)
+
+
+def _frame(interior: Interior, part: Range, tolerance: float) -> Frame:
+    """The frame that returns too little of any wave in the range to move its kz, or its loss."""
+    assert part.light_line is not None
+    corners = part.searched.corners
+    border = (corners[:, None] + (np.roll(corners, -1) - corners)[:, None] * _SIDE).ravel()
+    q = part.transverse(border)
+    # What returns moves kz by about that share of its distance from the light line.
+    allowed = LEAKAGE_SHARE * tolerance / abs(border - part.light_line)
+    allowed = allowed.clip(max=MOST_LEAKAGE if part.leaks else MOST_LEAKAGE**0.5)
+    # The logarithm of the leakage is proportional to q.
+    scaled = q * math.log(MOST_LEAKAGE) / np.log(allowed)
+    nearest = min(interior.block_width, math.pi / abs(q).max())
+    angle = None if part.leaks else 0.0
+    frame = Frame.absorbing(interior.enclosure, scaled, MOST_LEAKAGE, nearest, angle)
+    if part.leaks:
+        return frame
+    # A field that decays without turning needs fewer layers.
+    total = sum(frame.thicknesses)
+    count = math.ceil(math.log(1 + (GUIDED_GROWTH - 1) * total / nearest, GUIDED_GROWTH))
+    layers = GUIDED_GROWTH ** np.arange(count)
+    return Frame(tuple((total * layers / layers.sum()).tolist()))

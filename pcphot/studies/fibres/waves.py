@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,12 +15,7 @@ from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.advice import warn_of_hidden_materials
 from pcphot.drivers.sharing import Row
 from pcphot.geometry.crystal import Crystal
-from pcphot.studies.fibres.section import (
-    LIGHT_LINE_STRIP,
-    ranges_of,
-    setting_of,
-    touches_light_line,
-)
+from pcphot.studies.fibres.section import left_out, light_line, ranges_of, setting_of
 from pcphot.studies.fibres.solve import RangeModes, RangeSolver
 from pcphot.studies.waves.requests import WaveSweep
 from pcphot.values.checks import BadValueError
@@ -44,13 +39,8 @@ class FibreWaves:
         warn_of_hidden_materials(self._setting)
         for f in sweep.frequencies:
             ranges_of(self._setting, sweep, f)
-        if any(touches_light_line(crystal, sweep, f) for f in sweep.frequencies):
-            log.warning(
-                "the range of the index reaches that of %s, where radiation begins; a mode within "
-                "a relative %g of it is not listed",
-                crystal.background.name,
-                LIGHT_LINE_STRIP,
-            )
+        if crystal.open and sweep.index:
+            _warn_of_light_line(crystal, sweep.frequencies, *sweep.index)
 
     def rows(self, f: Array) -> Iterator[tuple[int, Row]]:
         """Each place among the frequencies, with its modes from the highest index down."""
@@ -91,3 +81,14 @@ class FibreWaves:
             attempt = RangeSolver(self._setting, f, self._k, part, self._options).solve()
             kz, wanted = attempt.answer.kz, np.flatnonzero(attempt.answer.wanted)
             yield attempt, wanted[np.lexsort((-kz.imag[wanted], -kz.real[wanted].round(10)))]
+
+
+def _warn_of_light_line(crystal: Crystal, f: Sequence[float], low: float, high: float) -> None:
+    for frequency in f:
+        if strip := left_out(light_line(crystal, frequency).real / frequency, low, high):
+            log.warning(
+                "radiation into %s begins within the range, so at f = %.6g the indices from %.8g "
+                "to %.8g are left out; a narrower range looks closer",
+                *(crystal.background.name, frequency, max(strip[0], low), min(strip[1], high)),
+            )
+            return
