@@ -13,7 +13,7 @@ from pcphot.analysis.symmetry.labels import parity_mirror
 from pcphot.analysis.symmetry.representations import Action, Multiplet, kinds_in_order
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
-from pcphot.drivers.spectrum import Spectrum
+from pcphot.drivers.spectrum import OfOneParity, Spectrum
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.symmetry import Operation
 from pcphot.solvers.solution import Eigenvectors, Solution
@@ -45,6 +45,9 @@ class ParitySpectrum:
         self._mirror = parity_mirror(crystal, sweep, polarization, options.tolerance)
         self._sign, self._of_parity = 1 if sweep.parity == "even" else -1, sweep.count
         self._sweep, self._action = sweep, Action()
+        if source is Spectrum:
+            # A supercell need then not solve for the other parity at all.
+            named["parity"] = self._mirror, self._sign
         self._spectrum_of = lambda both: source(
             crystal, both, polarization, options, *more, **named
         )
@@ -61,6 +64,8 @@ class ParitySpectrum:
     def at(self, k: Point, piece: int = 0) -> Solution:
         while True:
             both = self._both.at(k, piece)
+            if isinstance(both, OfOneParity):
+                return both
             found = _of_parity(both, self._mirror, self._sign, self._of_parity, self._action)
             missing = (self._of_parity or 0) - len(found.wanted)
             if missing <= 0 or not self._of_both or len(both.wanted) < self._of_both:
