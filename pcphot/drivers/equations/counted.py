@@ -33,8 +33,11 @@ STALLED = 0.5
 
 
 class Found(NamedTuple):
+    """The modes of a model, with the error that a shortcut added to each counted one."""
+
     model: ElementModel
     modes: Modes
+    reduction: Array | float = 0.0
 
 
 class Degree(int):
@@ -82,7 +85,7 @@ class CountedModes:
             return self._estimated(folded, piece, degree, before and before.answer)
 
         last = to_tolerance(self.plan, solve, self._refined)
-        self.plan, (model, modes) = last.plan, last.answer
+        self.plan, (model, modes, _) = last.plan, last.answer
         counted = modes[modes.counted]
         return Solution(
             folded,
@@ -131,6 +134,7 @@ class CountedModes:
         ledger = Ledger.of(
             np.maximum(tolerance, NEIGHBOUR_SHARE * modes.distance),
             iteration=modes.errors,
+            reduction=found.reduction,
             round_off=relative_error(modes.rounding, modes.f) + LEAST_ERROR,
         )
         if self.options.fixed:

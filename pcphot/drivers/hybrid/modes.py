@@ -16,6 +16,7 @@ from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.equations.counted import CountedModes, Found
 from pcphot.drivers.hybrid.equation import LOST_BELOW, HybridEquation
+from pcphot.drivers.hybrid.interior import LARGEST_BORDER, ReducedInterior, SearchAt, border_of
 from pcphot.drivers.hybrid.plan import next_plan
 from pcphot.solvers.search.slices import Start, joined
 from pcphot.solvers.search.targets import Region, Target
@@ -23,6 +24,8 @@ from pcphot.solvers.solution import Eigenvectors, Solution
 
 # Two bands start at G, and one more for each conducting rod. Their start has spare vectors too.
 LONG_WAVES, START_RTOL = 4, 1e-8
+# Reducing the cell pays from so many wave vectors, and for up to so many modes.
+SHORTEST_REDUCED, MOST_REDUCED_MODES = 4, 60
 LOST = (
     f"with loss or dispersion, round-off hides the hybrid modes below f = {LOST_BELOW:g}; "
     "start the window above that, or move k away from G"
@@ -35,10 +38,18 @@ class HybridModes(CountedModes):
     equation: HybridEquation
 
     def __init__(
-        self, equation: HybridEquation, options: Options, engines: Engines, exact_fields: bool
+        self,
+        equation: HybridEquation,
+        options: Options,
+        engines: Engines,
+        exact_fields: bool,
+        length: int,
     ) -> None:
         super().__init__(equation, options, engines, exact_fields)
         self.plan = equation.first_plan(options)
+        cheap = equation.split.definite and equation.goal.estimated_modes <= MOST_REDUCED_MODES
+        self._may_reduce = options.may_reduce and cheap and length >= SHORTEST_REDUCED
+        self._reduced: dict[Plan, ReducedInterior] = {}
 
     def at(self, k: Point, piece: int = 0) -> Solution:
         equation = self.equation
@@ -51,19 +62,37 @@ class HybridModes(CountedModes):
                 return replace(solution, shortfall=reason)
 
     def search(self, k: Array, piece: int, plan: Any, coarser: Found | None = None) -> Found:
-        self.level(plan)
+        if found := self._by_shortcut(k, plan):
+            return found
         equation, parts = self.equation, []
         *steps, last = equation.targets(k)
         for step in range(len(steps)):
             modes = super().search(k, step, plan).modes
             parts.append(modes[modes.wanted])
-        model, modes = super().search(k, len(steps), plan, coarser)
+        model, modes, _ = super().search(k, len(steps), plan, coarser)
         if isinstance(last, Region) and isinstance(first := [*steps, last][0], Region) and steps:
             whole = Region(replace(last.wanted, left=first.wanted.left), last.searched, last.real)
             modes = joined([*parts, modes[modes.f.real >= last.wanted.left]], whole)
         if equation.loses_modes(k):
             modes = replace(modes, failure=modes.failure or LOST)
         return Found(model, equation.without_round_off(model, modes))
+
+    def _by_shortcut(self, k: Array, plan: Plan) -> Found | None:
+        (operators, counter), equation = self.level(plan), self.equation
+        if not self._may_reduce or equation.static_modes(k) or self.engines.ranks.size > 1:
+            return None
+        if plan not in self._reduced:
+            if not 0 < len(border_of(operators.elements)) <= LARGEST_BORDER:
+                self._may_reduce = False
+                return None
+            self._reduced = {
+                plan: ReducedInterior(operators, equation.split, counter, equation.top())
+            }
+        place = SearchAt(k, equation.target(k))
+        if (answer := self._reduced[plan].attempt(place, self._accuracy)) is None:
+            return None
+        self.reduced_cells = True
+        return Found(equation.model(operators, k), answer[0], answer[1].total)
 
     def _first_vectors(self, model: Any, target: Target, coarser: Found | None) -> Start | None:
         """Far below the other modes, the long waves must be told from the gradients beside them."""
@@ -81,7 +110,7 @@ class HybridModes(CountedModes):
 
     def _refined(self, last: Attempt[Any, Found], ledgers: Sequence[Ledger]) -> Plan:
         self._check_progress(last, ledgers)
-        model, modes = last.answer
+        model, modes, _ = last.answer
         if (last.ledger.total - last.ledger["mesh"] > last.ledger.allowed).any():
             raise NoFinerPlanError("round-off is larger")
         errors, rates = self.equation.cell_errors(model, modes[modes.counted])

@@ -48,7 +48,9 @@ class HybridSpectrum:
         self.excluded, self.shortfalls = goals.excluded, goals.shortfalls
         engines = engines or Engines(options)
         self.pieces = [
-            HybridModes(HybridEquation(setting, goal, sweep), options, engines, exact_fields)
+            HybridModes(
+                HybridEquation(setting, goal, sweep), options, engines, exact_fields, length
+            )
             for goal in goals.searches
         ]
         self.solvers = [name for piece in self.pieces for name in piece.solvers]

@@ -81,7 +81,7 @@ class AxialPencil:
 
     def summed(self, loads: Array) -> Array:
         """The adjoint of `on_cells`."""
-        return np.asarray(self._from_cells @ loads.reshape(-1, loads.shape[2]))
+        return np.asarray(self._from_cells @ loads.reshape(self._to_cells.shape[0], loads.shape[2]))
 
     def inverse(self, kz: complex) -> Operator:
         return self._operators.factored(Combination(np.array([kz], complex), self.k))

@@ -25,11 +25,13 @@ log = logging.getLogger(__name__)
 BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 4, 6, 36
 # A Ritz pair has converged at this relative residual. Its kz is then corrected to the square of it.
 CONVERGED = 1e-8
+# One that keeps this residual for long is a blend of the frame's own modes, which lie outside.
+STRAY = 0.01
 # Toward the light line, each slice is this many times narrower than the last.
 SLICE_RATIO = 10
 # Elsewhere a slice holds about so many modes, which one Krylov space finds with ease.
 MODES_PER_SLICE = 20
-# A slice that does not settle is halved, at most so often.
+# A slice that is too crowded to settle is halved, at most so often. The count judges any other.
 MOST_HALVINGS = 5
 # The shift lies this share of the slice off its centre, on no line of symmetry.
 _OFF_CENTRE = 0.0137
@@ -69,7 +71,7 @@ def find_roots(
     while waiting:
         box, halvings = waiting.pop()
         roots, settled = _arnoldi(pencil, box, BLOCK << effort)
-        if settled or halvings == MOST_HALVINGS:
+        if settled or halvings == MOST_HALVINGS or len(roots.kz) < MODES_PER_SLICE / 4:
             found.append(roots)
         else:
             waiting += [(half, halvings + 1) for half in _halves(box)]
@@ -127,9 +129,10 @@ def _arnoldi(pencil: AxialPencil, box: Box, block: int) -> tuple[AxialRoots, boo
         kz = np.outer([1, -1], np.sqrt(shift**2 + 1 / (4 * np.pi**2 * theta)))
         sign, pair = np.nonzero(box.depth(kz) > 0)
         converged = residuals[pair] < CONVERGED * abs(theta[pair])
-        if settled := converged.all() and len(pair) == before:
+        stray = (residuals[pair] > STRAY * abs(theta[pair])) & (size >= 2 * FEWEST_BLOCKS * block)
+        if settled := (converged | stray).all() and converged.sum() == before:
             break
-        before = len(pair)
+        before = converged.sum()
     kz = kz[sign, pair][converged]
     return AxialRoots(kz, pencil.modes(known @ ritz[:, pair[converged]], kz, shift)), bool(settled)
 
