@@ -31,8 +31,9 @@ def gradient_measures(words: Namespace) -> Sequence[Measure]:
     from pcphot.studies.design.gradients import gradient_measure
 
     design = _differentiated(words, "bands")
+    options = Options(symmetry=words.symmetry, shortcuts=words.shortcuts)
     with about(words.file):
-        return [gradient_measure(design)]
+        return [gradient_measure(design, options)]
 
 
 def differentiator(words: Namespace, job: str) -> Callable[[Any, Options], Any]:

@@ -57,6 +57,7 @@ class _DesignRates:
         if not k_moves:
             variations = [replace(variation, k_rates={}) for variation in variations]
         self._each: dict[str, Any]
+        self.breaks_mirror: str | None = None
         if is_scalar:
             if variations and launched_ranks()[1] > 1:
                 # This refuses a parameter without a gradient on ranks that get no wave vector too.
@@ -65,10 +66,14 @@ class _DesignRates:
             self._each = {name: Sensitivity(crystal, name, *how) for name in ("TM", "TE")}
         else:
             self._each = {"": nearby.NearbySensitivity(crystal, sweep, variations)}
+            self.breaks_mirror = self._each[""].breaks_mirror
         # A parameter may bring in loss where there is none, and then it moves Im f too.
         sides = [side for variation in variations for side in (variation.lower, variation.upper)]
         self._absorbs = not all(m.lossless for each in (crystal, *sides) for m in each.materials)
         self.lossy = self._absorbs or crystal.radiates
+
+    def suited(self, options: Options) -> Options:
+        return replace(options, symmetry=False) if self.breaks_mirror else options
 
     def __call__(self, solution: Solution, site: Site) -> Rates:
         sensitivity = self._each.get("") or self._each[site.setting.split.polarization]
@@ -80,9 +85,11 @@ class _DesignRates:
         return rates
 
 
-def gradient_measure(design: Design) -> Measure:
+def gradient_measure(design: Design, options: Options) -> Measure:
     """The columns `gradient` and, with loss, `imag_gradient`, by each parameter at the start."""
     own = _DesignRates(design, None)
+    if own.breaks_mirror and options.symmetry:
+        raise InputError(f"{own.breaks_mirror} breaks a mirror of the device; add --symmetry off")
     parts = ["gradient", *["imag_gradient"] * own.lossy]
     columns = [f"{part}:{name}" for part in parts for name in design.names]
 
@@ -93,9 +100,10 @@ def gradient_measure(design: Design) -> Measure:
     return Measure(tuple(columns), compute, exact_outlines=True)
 
 
-def rates_measure(design: Design, x: ArrayLike | None) -> Measure:
-    """Keeps the `Rates` at x in each row, for `rates_of`."""
-    return _measure(_DesignRates(design, x))
+def rates_measure(design: Design, x: ArrayLike | None, options: Options) -> tuple[Measure, Options]:
+    """What keeps the `Rates` at x in each row, for `rates_of`; and the options that it needs."""
+    own = _DesignRates(design, x)
+    return _measure(own), own.suited(options)
 
 
 def _measure(rates: _DesignRates) -> Measure:
@@ -119,7 +127,7 @@ def linearised(
     """Solve the design's sweep at x, or what `narrowed` makes of it. Collective."""
     own = _DesignRates(design, x, k_moves=narrowed is None)
     crystal, sweep = own.crystal, narrowed(own.sweep) if narrowed else own.sweep
-    solver, bands, rates = BandSolver(crystal, sweep, options, [_measure(own)]), {}, {}
+    solver, bands, rates = BandSolver(crystal, sweep, own.suited(options), [_measure(own)]), {}, {}
     for name, table in solver.solve(sweep.k, sweep.polarizations).items():
         rates[name] = [rates_of(pieces, len(design.names)) for pieces in table]
         bands[name] = solver.bands(name, table)

@@ -69,7 +69,9 @@ class ModeReader:
         if sweep.count:
             highest = max(reading.positions[0] for reading in self.readings)
             sweep = replace(sweep, count=max(sweep.count, highest + SPARE_MODES))
-        rates = rates_measure(self.design, x) if with_rates and self._names != {"V"} else None
+        rates, options = None, replace(self._options, may_smooth=False)
+        if with_rates and self._names != {"V"}:
+            rates, options = rates_measure(self.design, x, options)
         measures = [*self._measures(crystal, sweep), *([rates] if rates else [])]
 
         def volumes(solution: Solution, site: Site) -> Row:
@@ -83,9 +85,7 @@ class ModeReader:
         # A parity needs the whole sweep, to know its mirror.
         asked = sweep if sweep.parity else replace(sweep, k=k, labels={})
         length = len(k) * (3 if "ng" in self._names else 1)
-        solver = BandSolver(
-            crystal, asked, replace(self._options, may_smooth=False), measures, length
-        )
+        solver = BandSolver(crystal, asked, options, measures, length)
         table = solver.solve(k, [name], directions=along)[name]
         modes = [
             {column: joined(pieces, column) for column in ("frequency", FINGERPRINT)}

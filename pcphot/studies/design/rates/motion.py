@@ -44,7 +44,8 @@ MOST_STEPS, SETTLED = 100, 1e-5
 class Motion:
     """V = E x + a periodic part, where `strain` holds each E as the images of 1 and i.
 
-    The periodic part does not cross the straight edges that are `held`.
+    The periodic part does not cross the straight edges that are `held`, and moves the `anchored`
+    vertices no more than an interface through them must.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Motion:
         mesh: Mesh,
         variations: Sequence[Variation],
         held: Array | None = None,
+        anchored: Array | None = None,
     ) -> None:
         self._mesh, self.strain = mesh, np.array([_strain(crystal, v) for v in variations])
         self._vertices = np.zeros((len(variations), mesh.vertex_count), complex)
@@ -71,6 +73,8 @@ class Motion:
         fixed, free = _constraints(
             mesh, *(rules if held is None else _also_held(mesh, held, *rules))
         )
+        if anchored is not None:
+            free[:, anchored] = 0
         self._vertices = _relaxed(mesh, fixed, free)
         first, last = np.moveaxis(self._vertices[:, ends, None], 2, 0)
         missing = speeds - dot(normals, first + (last - first) * along)

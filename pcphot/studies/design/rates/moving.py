@@ -48,6 +48,7 @@ class MovingMesh:
     Args:
         crystal: The plane crystal that was meshed.
         mesh: Any of its meshes. That of an open device has a frame, whose sides stay in place.
+            In a finite one the tiles' borders do too, so that each tile can be treated alone.
         variations: Of that plane crystal.
     """
 
@@ -57,7 +58,7 @@ class MovingMesh:
         material[mesh.patch] = getattr(mesh, "substance", np.arange(mesh.material.max() + 1))[
             mesh.material
         ]
-        coarsest, held = mesh, None
+        coarsest, held, anchored = mesh, None, None
         if crystal.shapes or crystal.open:
             coarsest = stitch(
                 mesh.lattice, mesh.patches, material, SEAM * crystal.lattice.area**0.5
@@ -65,7 +66,12 @@ class MovingMesh:
         if crystal.open:
             one, other = (mesh.patch_layer > 0)[coarsest.edge_sides.T // 4]
             held = np.flatnonzero((one != other).any(axis=1))
-        self._motion = Motion(crystal, coarsest, variations, held)
+        if crystal.open is True:
+            tile = np.zeros(len(material), int)
+            tile[mesh.patch] = mesh.tile
+            one, other = tile[coarsest.edge_sides.T // 4]
+            anchored = coarsest.edge_vertices[one != other].ravel()
+        self._motion = Motion(crystal, coarsest, variations, held, anchored)
 
     def moved(
         self, mesh: Mesh, parameter: int, change: float, other: Crystal, medium: Medium

@@ -8,8 +8,10 @@ Nothing is solved for either, and the result is the derivative of the discrete p
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.layering import layering_of
+from pcphot.geometry.symmetry import space_group
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.medium import Medium
 from pcphot.physics.scalar.polarization import TM
@@ -42,12 +45,14 @@ class Nearby(NamedTuple):
         sweep: Its sweep.
         k: Its Cartesian wave vector.
         mesh: Takes a mesh of the solved crystal and this one's medium, and gives this one's mesh.
+        kept: What has been built for this crystal, and may serve the next wave vector.
     """
 
     crystal: Crystal
     sweep: Sweep
     k: Array
     mesh: Callable[[Mesh, Medium], Mesh]
+    kept: dict[str, Any]
 
 
 class NearbySensitivity:
@@ -56,6 +61,7 @@ class NearbySensitivity:
     def __init__(self, crystal: Crystal, sweep: Sweep, variations: Sequence[Variation]) -> None:
         self._crystal, self._sweep, self._variations = crystal, sweep, variations
         self._moving: MovingMesh | None = None
+        self._kept: dict[tuple[int, int], dict[str, Any]] = {}
         self._products = _of_slab if crystal.slab else _of_device if crystal.open else _of_hybrid
         for variation in variations:
             sides = variation.lower, variation.upper
@@ -71,7 +77,7 @@ class NearbySensitivity:
         """`k` is the wave vector as the sweep names it. Collective."""
 
         def products(pairs: Array, f: Array) -> tuple[Array, Array]:
-            own = Nearby(self._crystal, self._sweep, solution.k, lambda mesh, _: mesh)
+            own = Nearby(self._crystal, self._sweep, solution.k, lambda mesh, _: mesh, {})
             at = self._products(solution, own)
             by_f = (at(pairs, f * (1 + STEP)) - at(pairs, f * (1 - STEP))) / (2 * STEP * f)
             by_p = []
@@ -81,7 +87,30 @@ class NearbySensitivity:
                 by_p.append((upper - lower) / variation.step)
             return np.transpose(by_p), by_f
 
-        return rates_from(solution, len(self._variations), products)
+        is_finite_slab = self._crystal.slab and self._crystal.open is True
+        how = partial(self._of_finite_slab, solution) if is_finite_slab else products
+        return rates_from(solution, len(self._variations), how)
+
+    def _of_finite_slab(self, solution: Any, pairs: Array, f: Array) -> tuple[Array, Array]:
+        """Its modes have been parted from each other already, so none couples to another."""
+        from pcphot.studies.design.rates.tiles import changes_of
+
+        steps = np.array([variation.step for variation in self._variations])
+        sides = [self._nearby(p, s, solution.k, (0, 0)) for p in range(len(steps)) for s in (0, 1)]
+        by_p, by_f = np.zeros((len(f), len(steps)), complex), np.zeros(len(f), complex)
+        for n in np.flatnonzero(pairs[:, 0] == pairs[:, 1]):
+            mode = solution.modes[pairs[n, 0]]
+            changes = changes_of(mode, [_slab_plan(mode.tiles.plan, side) for side in sides])
+            by_p[n], by_f[n] = (changes[1::2] - changes[::2]) / steps, mode.slope
+        return by_p, by_f
+
+    @property
+    def breaks_mirror(self) -> str | None:
+        """A parameter that breaks a mirror of a finite slab, of which one side alone is solved."""
+        if self._crystal.slab and self._crystal.open is True:
+            own = _mirrors(self._crystal)
+            return next((v.name for v in self._variations if own - _mirrors(v.upper)), None)
+        return None
 
     def _nearby(self, p: int, side: int, folded: Array, k: Point) -> Nearby:
         variation = self._variations[p]
@@ -98,7 +127,18 @@ class NearbySensitivity:
                 self._moving = MovingMesh(_plane(self._crystal), mesh, seen)
             return self._moving.moved(mesh, p, change, _plane(other), medium)
 
-        return Nearby(other, variation.sweeps[side], fractions @ other.lattice.reciprocal, moved)
+        # A finite device has no next wave vector, and its matrices are large.
+        kept = {} if self._crystal.open is True else self._kept.setdefault((p, side), {})
+        cartesian = fractions @ other.lattice.reciprocal
+        return Nearby(other, variation.sweeps[side], cartesian, moved, kept)
+
+
+def _mirrors(crystal: Crystal) -> set[bytes]:
+    """Those along and across a₁, by their matrices."""
+    axis = crystal.lattice.basis[0] / np.linalg.norm(crystal.lattice.basis[0])
+    operations = space_group(replace(crystal, cell=None, open=False), precision=0).operations
+    matrices = (one.matrix for one in operations if one.reflects and not one.reverses)
+    return {(m.round(6) + 0).tobytes() for m in matrices if abs(axis @ m @ axis) > 1 - 1e-6}
 
 
 def _plane(crystal: Crystal) -> Crystal:
@@ -149,32 +189,21 @@ def _of_device(solution: Solution, nearby: Nearby) -> Products:
 
 def _of_slab(solution: Solution, nearby: Nearby) -> Products:
     """The same orders of the half-spaces go along."""
-    import copy
-
     from pcphot.physics.slab.model import SlabOperators
     from pcphot.physics.slab.rayleigh import Channels
-    from pcphot.physics.slab.structure import SlabStructure
 
     model, right, left = solution.vectors
-    old, grid, lattice = model.structure, model.plan.grid, nearby.crystal.lattice
-    new = SlabStructure(nearby.crystal, old.polarization, old.frequencies)
-    if isinstance(grid.mesh, Mesh):
-        mesh = nearby.mesh(grid.mesh, TM.medium(new.plane.materials))
-    else:
-        regions = np.unique(grid.filling, axis=0, return_inverse=True)[1].ravel()
-        mesh = moved_ends(grid.mesh, regions, old.plane, new.plane)
-    grid = replace(
-        grid, structure=new, mesh=mesh, faces=np.interp(grid.faces, old.faces, new.faces)
-    )
-    other, channels = copy.copy(model), model.channels
-    other.operators = SlabOperators(replace(model.plan, grid=grid), nearby.k[1] * lattice.is_line)
-    steps = (channels.q - model.k) @ np.linalg.inv(old.crystal.lattice.reciprocal)
-    q = nearby.k + steps @ lattice.reciprocal
-    orders = [q[channels.half == n][::2] for n in range(len(new.half_spaces))]
-    other.k, other.channels = (
-        nearby.k,
-        Channels(other.operators.space, nearby.k, new.half_spaces, orders),
-    )
+    other, channels, lattice = copy.copy(model), model.channels, nearby.crystal.lattice
+    if nearby.crystal is not model.structure.crystal:
+        ky = nearby.k[1] * lattice.is_line
+        if nearby.kept.get("plan") is not model.plan or nearby.kept["operators"].ky != ky:
+            operators = SlabOperators(_slab_plan(model.plan, nearby), ky)
+            nearby.kept.update(plan=model.plan, operators=operators)
+        other.operators, other.k = nearby.kept["operators"], nearby.k
+        steps = (channels.q - model.k) @ np.linalg.inv(model.structure.crystal.lattice.reciprocal)
+        q, halves = nearby.k + steps @ lattice.reciprocal, other.operators.structure.half_spaces
+        orders = [q[channels.half == n][::2] for n in range(len(halves))]
+        other.channels = Channels(other.operators.space, nearby.k, halves, orders)
 
     def products(pairs: Array, f: Array) -> Array:
         found = np.zeros(len(f), complex)
@@ -185,3 +214,18 @@ def _of_slab(solution: Solution, nearby: Nearby) -> Products:
         return found
 
     return products
+
+
+def _slab_plan(plan: Any, nearby: Nearby) -> Any:
+    from pcphot.physics.slab.structure import SlabStructure
+
+    old, grid = plan.grid.structure, plan.grid
+    new = SlabStructure(nearby.crystal, old.polarization, old.frequencies)
+    if isinstance(grid.mesh, Mesh):
+        mesh = nearby.mesh(grid.mesh, TM.medium(new.plane.materials))
+    else:
+        regions = np.unique(grid.filling, axis=0, return_inverse=True)[1].ravel()
+        mesh = moved_ends(grid.mesh, regions, old.plane, new.plane)
+    faces = np.interp(grid.faces, old.faces, new.faces)
+    grid = replace(grid, structure=new, mesh=mesh, faces=faces)
+    return replace(plan, grid=grid)
