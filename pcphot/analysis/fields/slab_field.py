@@ -138,12 +138,14 @@ class SlabField(VectorField):
             (points[:, 2] < 0, self._slab.below),
         ):
             material[side & (material < 0)] = list(self._materials).index(wall)
+        return FieldValues(E, H, material, self._profile(points))
+
+    def _profile(self, points: Array) -> Array | float:
+        """The factor of any graded material on ε, at points (m, 3)."""
         if not any(m.profile for m in self._materials):
-            return FieldValues(E, H, material)
+            return 1.0
         profile = profile_at(Probe(self._mesh, points[:, :2]), self._materials)
-        return FieldValues(
-            E, H, material, np.where(abs(points[:, 2]) <= self._slab.thickness / 2, profile, 1)
-        )
+        return np.where(abs(points[:, 2]) <= self._slab.thickness / 2, profile, 1)
 
     @cached_property
     def _rule(self) -> tuple[Array, Array]:

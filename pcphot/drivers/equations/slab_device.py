@@ -18,6 +18,8 @@ from pcphot.spectra.gap import Gap
 from pcphot.spectra.sweep import Sweep
 
 if TYPE_CHECKING:
+    from pcphot.analysis.fields.mode_field import ModeField
+    from pcphot.arrays import Point
     from pcphot.drivers.bands.solver import BandSolver
 
 WAYS = "up", "down", "sideways", "absorbed"
@@ -62,6 +64,17 @@ class SlabDevicePhysics(Physics):
 
     def implied_measures(self, source: DeviceResonances) -> list[Measure]:
         return [BOUNDS, LOSSES]
+
+    def measure(self, name: str, crystal: Crystal, sweep: Sweep, options: Options) -> Measure:
+        if name != "branches":
+            return super().measure(name, crystal, sweep, options)
+        from pcphot.drivers.bands.branches import fingerprint_measure
+
+        return fingerprint_measure(crystal.lattice)
+
+    def fields(self, source: DeviceResonances, solution: Solution, k: Point) -> list[ModeField]:
+        assert isinstance(solution, DeviceSolution)
+        return [solution.field(n) for n in solution.wanted]
 
     def unknowns(self, crystal: Crystal, sweep: Sweep, options: Options) -> int:
         return SHARED_BY_ALL

@@ -20,7 +20,7 @@ SLOWEST_DECAY, BUFFER_DECAYS, GRAZING = 0.25, 3.0, 0.1
 # Their rates differ by this ratio at that leakage.
 FIRST_RATIO = 2.0
 # A cell of the plane starts with degree 2, and one more for each of these phases that it spans.
-PLANE_PHASES = (1.0, 4.0, 6.0)
+PLANE_PHASES = (1.2, 4.0, 6.0)
 HEIGHT_PHASES = (2.0, 4.0)
 
 

@@ -15,6 +15,7 @@ from pcphot.core.accuracy import Attempt, NoFinerPlanError, to_tolerance
 from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
+from pcphot.drivers.slab_devices.field import DeviceField
 from pcphot.drivers.slab_devices.plans import first_plan, surroundings_of
 from pcphot.drivers.slab_devices.solving import checked_device, inverter
 from pcphot.drivers.slabs import window
@@ -51,6 +52,26 @@ class DeviceSolution(Solution):
     bounded: Array
     modes: list[DeviceMode]
     budgets: list[Budget]
+    polarization: str
+
+    def field(self, n: int) -> DeviceField:
+        field = DeviceField(self.modes[n], self.budgets[n], self.polarization, complex(self.f[n]))
+        field.quality_is_bound = self.f[n] in self.bounded
+        return field
+
+
+class _Sampled(NamedTuple):
+    """What following a mode needs of a model. Its "vectors" are the modes' numbers."""
+
+    solution: DeviceSolution
+
+    def samples(self, numbers: Array, points: Array) -> Array:
+        """One component of E at each point in turn, a little above the middle of the slab."""
+        n, fields = np.arange(len(points)), map(self.solution.field, numbers[0])
+        columns = [
+            f.at(np.column_stack([points, 0 * n + f.height / 4])).E[n, n % 3] for f in fields
+        ]
+        return np.nan_to_num(np.reshape(columns, (-1, len(points))).T)
 
 
 class _Found(NamedTuple):
@@ -78,6 +99,7 @@ class DeviceResonances:
     ) -> None:
         assert sweep.window
         self.sweep, self.options, self._engines = sweep, options, engines
+        self._polarization = polarization
         self.setting = SlabStructure(
             crystal, polarization, window.sample_frequencies(crystal, sweep)
         )
@@ -98,8 +120,8 @@ class DeviceResonances:
         is_bound = (loss_errors > found.imag.allowed) & (not self.options.fixed)
         f.imag[is_bound] = -(abs(f.imag) + 3 * loss_errors * abs(f))[is_bound]
         is_short = (errors > np.maximum(last.ledger.allowed, self.options.tolerance)).any()
-        nothing = np.empty((0, len(f)))
-        return DeviceSolution(
+        numbers = np.arange(len(f))[None]
+        solution = DeviceSolution(
             np.zeros(2),
             f,
             errors,
@@ -108,11 +130,13 @@ class DeviceResonances:
             "petsc" if self._engines.needs_petsc else "direct",
             found.unknowns,
             int(last.plan.degrees.max()),
-            lambda: Eigenvectors(None, nothing, nothing),
+            lambda: Eigenvectors(_Sampled(solution), numbers, numbers),
             f[is_bound],
             found.modes,
             found.budgets,
+            self._polarization,
         )
+        return solution
 
     def _distances(self, f: Array) -> Array:
         """How far each mode is from being wanted, over |f|: in Re f, and in Im f."""
@@ -174,7 +198,9 @@ class DeviceResonances:
         # Far tiles hold little energy, but they set how much of it leaks through them.
         sideways = np.array([budget.losses["sideways"] for budget in budgets]) * (far > 0)
         leak = far**0.5 * abs(change.imag) + MIRROR_SENSITIVITY * abs(change) * sideways * share
-        ledger = Ledger.of(tolerance, reduction=abs(reduction) + 2 * far * abs(change), boundary=boundary)
+        ledger = Ledger.of(
+            tolerance, reduction=abs(reduction) + 2 * far * abs(change), boundary=boundary
+        )
         imag = Ledger.of(0, reduction=abs(reduction.imag) + leak, boundary=boundary)
         if tails is not None:
             ledger = ledger.plus(mesh=tails.total)

@@ -23,7 +23,12 @@ HEADROOM = 1.3
 
 
 def checked_device(
-    plan: DevicePlan, low: float, high: float, options: Options, engines: Engines, frequencies: Array | None = None
+    plan: DevicePlan,
+    low: float,
+    high: float,
+    options: Options,
+    engines: Engines,
+    frequencies: Array | None = None,
 ) -> TiledDevice:
     """The tiles from `low` to `high`, or for sources at some real `frequencies`. Collective.
 
@@ -31,7 +36,9 @@ def checked_device(
         TooLargeError: If they cannot fit.
     """
     device = TiledDevice(plan, low, high, options, engines.ranks, frequencies)
-    needed = HEADROOM * device.bytes_needed(in_full=frequencies is not None or not options.shortcuts)
+    needed = HEADROOM * device.bytes_needed(
+        in_full=frequencies is not None or not options.shortcuts
+    )
     sizes = len(device.weights), len(device.tiles), len(device.mirrors), needed / 1e9
     log.info("%d tiles of %d kinds, with %d mirrors, need %.1f GB", *sizes)
     if needed > engines.memory:
@@ -47,7 +54,9 @@ def refuse_gyrotropy(crystal: Crystal) -> None:
     """The tiles' reduction rests on a symmetric T."""
     for material in crystal.materials:
         if not all(tensor.symmetric for tensor in material.tensors):
-            raise InputError(f"{material.name} is gyrotropic, which is not available for a finite slab")
+            raise InputError(
+                f"{material.name} is gyrotropic, which is not available for a finite slab"
+            )
 
 
 def inverter(engines: Engines) -> Callable[[DeviceModel], Operator]:

@@ -23,6 +23,8 @@ MatrixKind = Literal["hermitian", "symmetric", "general"]
 
 # Adding a block by slices costs as much as adding this many entries by their indices.
 _ENTRIES_PER_SLICE = 250
+# BLAS reaches its full speed on strips of so many rows.
+_STRIP = 256
 
 
 class _Step(NamedTuple):
@@ -44,6 +46,7 @@ class Frontal:
         matrix: Returns an element's matrix. Real matrices are factored in real arithmetic.
         structure: "hermitian" and "symmetric" store half as much as "general".
         count_only: Keeps no factors, and counts the negative eigenvalues of a Hermitian A instead.
+        rough: Saves a third of the work, and loses as many digits as the fronts are ill-conditioned.
 
     Attributes:
         schur: The Schur complement on the kept unknowns.
@@ -60,7 +63,9 @@ class Frontal:
         matrix: Callable[[int], Array],
         structure: MatrixKind = "general",
         count_only: bool = False,
+        rough: bool = False,
     ) -> None:
+        self._rough = rough
         self.elimination, self.negative, self.log_determinant = elimination, 0, 0j
         self._steps: list[_Step] = []
         fronts, waiting = elimination.fronts, dict[int, Array]()
@@ -87,7 +92,8 @@ class Frontal:
         self.log_determinant += copies * logarithm
         upper = inverse @ right
         # A product with an inverse is not backward stable. One correction makes it so.
-        upper += inverse @ (right - block @ upper)
+        if not self._rough:
+            upper += inverse @ (right - block @ upper)
         if structure is None:
             self.negative += copies * negative_eigenvalues(block)
         else:
@@ -97,7 +103,7 @@ class Frontal:
             entries = front.signs.ravel(), (rows, np.arange(len(rows)))
             summing = csr_array(entries, shape=(len(touched), len(rows)))
             self._steps.append(_Step(front, inverse, upper, lower, touched, summing))
-        update = below @ upper
+        update = _symmetric_product(below, upper) if structure == "symmetric" else below @ upper
         return np.asarray(np.subtract(whole[size:, size:], update, out=update))
 
     def solve(self, sources: Array, on_kept: Callable[[Array], Array] | None = None) -> Array:
@@ -148,6 +154,19 @@ def negative_eigenvalues(matrix: Array) -> int:
     factors, pivots, _ = factor(matrix.T, lower=True, lwork=64 * len(matrix))
     # Each 2 × 2 pivot has one eigenvalue of each sign.
     return int((factors.diagonal().real[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2)
+
+
+def _symmetric_product(left: Array, right: Array) -> Array:
+    """left @ right, which is known to be symmetric, with little more than half the work."""
+    size = len(left)
+    if size < 2 * _STRIP:
+        return np.asarray(left @ right)
+    product = np.empty((size, size), np.result_type(left, right))
+    for start in range(0, size, _STRIP):
+        rows = slice(start, start + _STRIP)
+        product[rows, start:] = left[rows] @ right[:, start:]
+        product[rows.stop :, rows] = product[rows, rows.stop :].T
+    return product
 
 
 def _inverted(block: Array) -> tuple[Array, complex]:

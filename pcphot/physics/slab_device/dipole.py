@@ -34,22 +34,33 @@ class DipoleInDevice:
     def __init__(self, device: TiledDevice, position: Array, direction: Array) -> None:
         self._device, enclosure = device, device.plan.mesh.enclosure
         point, along = complex(*position[:2]), complex(*direction[:2])
-        copies = {c.number: (n, m) for n, t in enumerate(device.tiles) for m, c in enumerate(t.kind.copies)}
+        copies = {
+            c.number: (n, m)
+            for n, t in enumerate(device.tiles)
+            for m, c in enumerate(t.kind.copies)
+        }
         # Each image that lies in one of the tiles: the mirrors that made it, that tile, its load.
         self._images: list[tuple[Array, int, int, Array]] = []
         for flips in product((False, True), repeat=len(device.mirrors)):
             signs = np.ones(2)
             signs[[m.direction for m, flip in zip(device.mirrors, flips, strict=True) if flip]] = -1
-            where = (enclosure.local(point) + NUDGE) * signs @ [1, 1j] * enclosure.axis + enclosure.center
+            where = (enclosure.local(point) + NUDGE) * signs @ [
+                1,
+                1j,
+            ] * enclosure.axis + enclosure.center
             turned = enclosure.local(along + enclosure.center) * signs @ [1, 1j] * enclosure.axis
             (cell,) = device.space.plane.cells_at(np.array([[where.real, where.imag]]))
             if place := copies.get(int(device.plan.mesh.tile[cell])):
                 tile = device.tiles[place[0]]
-                load = self._load(tile.kind.copies[place[1]], cell, where, position[2], turned, direction[2])
+                load = self._load(
+                    tile.kind.copies[place[1]], cell, where, position[2], turned, direction[2]
+                )
                 tile.loads.append(tile.kind.space.admissible(load))
                 self._images.append((np.array(flips, bool), *place, load))
 
-    def _load(self, copy: Copy, cell: int, point: complex, z: float, along: complex, up: float) -> Array:
+    def _load(
+        self, copy: Copy, cell: int, point: complex, z: float, along: complex, up: float
+    ) -> Array:
         """Each of a tile's functions at the dipole, along its direction, as a column."""
         space, plane = self._device.space, self._device.space.plane
         both = np.append(plane.edges.index[cell], plane.scalars.index[cell] + plane.edges.size)
@@ -65,9 +76,13 @@ class DipoleInDevice:
 
     def powers(self, f: Array, invert: Callable[[DeviceModel], Operator]) -> Array:
         """Im bᵀ T⁻¹ b at real frequencies, and the part of it that is absorbed; shaped (2, f)."""
-        return sum((self._of_parity(p, f, invert) for p in self._device.parities), np.zeros((2, len(f))))
+        return sum(
+            (self._of_parity(p, f, invert) for p in self._device.parities), np.zeros((2, len(f)))
+        )
 
-    def _of_parity(self, parity: Parity, f: Array, invert: Callable[[DeviceModel], Operator]) -> Array:
+    def _of_parity(
+        self, parity: Parity, f: Array, invert: Callable[[DeviceModel], Operator]
+    ) -> Array:
         device = self._device
         model = device.model(parity)
         parts = [
@@ -103,7 +118,9 @@ class DipoleInDevice:
         for number, kind in enumerate(model.kinds):
             for n, one in enumerate(f):
                 x = model.in_tiles(number, fields[:, [n]])[..., 0]
-                image = kind.tile.operator(maxwell_weights(materials, one) * physical[:, None, None, None])(x)
+                image = kind.tile.operator(
+                    maxwell_weights(materials, one) * physical[:, None, None, None]
+                )(x)
                 absorbed[n] -= (x.conj() * image).imag.sum(axis=0) @ kind.weights
             device.release(kind.tile)
         return absorbed

@@ -135,7 +135,7 @@ class DeviceModel:
 
     def inverse(self) -> Operator:
         """P⁻¹, on one rank."""
-        return Frontal(self.elimination, self.element_matrix, "symmetric").solve
+        return Frontal(self.elimination, self.element_matrix, "symmetric", rough=True).solve
 
     def load(self, number: int, copy: int, source: Array) -> Array:
         """A source on the own space of one copy of a kind, as a column of the model."""
@@ -152,7 +152,9 @@ class DeviceModel:
             values = (spread @ vectors).reshape(len(kind.factors), -1)
             squares = abs((values.conj() * (kind.matrices.terms[0] @ values)).sum(axis=0))
             own = squares.reshape(len(kind.weights), -1) * kind.weights[:, None]
-            sizes |= {copy.number: row for copy, row in zip(kind.tile.kind.copies, own, strict=True)}
+            sizes |= {
+                copy.number: row for copy, row in zip(kind.tile.kind.copies, own, strict=True)
+            }
         total = sum(sizes.values())
         return {number: row / total for number, row in sizes.items()}
 

@@ -112,7 +112,9 @@ class TiledDevice:
         matrices = sizes[:, 0] ** 2 * (1 + len(self.shift.terms)) + self._inside * sizes[:, 1]
         nothing = [(t, ReducedMatrices(np.empty(0), [], np.empty((0, 0)))) for t in self.tiles]
         parity = self.parities[0] if in_full else self._coarsened(self.parities[0], ())
-        borders = DeviceModel(nothing, self.weights, parity).elimination.entries * (1 if in_full else NEAR_GROWTH)
+        borders = DeviceModel(nothing, self.weights, parity).elimination.entries * (
+            1 if in_full else NEAR_GROWTH
+        )
         return float(16 * (matrices.sum() + borders) + min(self._factor_bytes, KEPT_BYTES))
 
     @cached_property
@@ -159,7 +161,9 @@ class TiledDevice:
         modes, failure = self._corrected(*fine)
         far, changes = left_out[count - 1] if count else 0.0, fine[1][:, None] - rough
         changes = changes[np.arange(len(modes)), abs(changes).argmin(axis=1)]
-        return [replace(m, far=(far, change)) for m, change in zip(modes, changes, strict=True)], failure
+        return [
+            replace(m, far=(far, change)) for m, change in zip(modes, changes, strict=True)
+        ], failure
 
     @cached_property
     def _lower(self) -> Array | None:

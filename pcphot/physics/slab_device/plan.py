@@ -18,8 +18,8 @@ from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
 from pcphot.physics.slab_device.absorbers import AbsorbingColumn, HalfSpaceElements, Stretched
 
-# A wave dies in the frame, so no layer there needs to resolve more radians than this.
-FRAME_PHASE = 3.0
+# The frame's layers grow as the faster waves die, so each has about this many radians to resolve.
+FRAME_PHASE = 2.0
 # A block that spans more radians is halved, and with it a row of blocks across the whole device.
 LONGEST_PHASE = 9.0
 
@@ -144,15 +144,21 @@ def device_grid(structure: SlabStructure, frame: Frame, depth: int, level: int =
     medium = replace(TM.medium(plane.materials), conductors=())
     grid = grid_of(structure, depth, level, with_medium(framed_mesh(plane, frame, sizes), medium))
     assert isinstance(grid.mesh, FramedMesh)
-    # Rows of equal cells end at different places of a device. They get one degree all the same,
-    # so that those cells stay equal.
-    phases, count = grid.phases[: grid.row_count], grid.row_count
-    cells = np.bincount(grid.rows.ravel(), minlength=count)
-    framed = np.bincount(grid.rows.ravel(), np.repeat(grid.mesh.in_frame, 2), count) == cells
-    singular = np.bincount(grid.rows.ravel(), grid.singular[..., :2].any(axis=1).ravel(), count) > 0
-    phases = np.where(framed, np.minimum(phases, FRAME_PHASE), phases)
-    sorts = np.stack([np.floor(np.log2(phases.clip(1e-9))), singular, framed], axis=1)
+    # A row ends in large blocks where it leaves the device, at a place of its own. Rows are sorted
+    # by their typical cell and get one degree for each sort, so that equal cells stay equal.
+    mesh, count = grid.mesh, grid.row_count
+    rows, cells = grid.rows.ravel(), np.bincount(grid.rows.ravel(), minlength=grid.row_count)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(
+            np.bincount(rows, np.broadcast_to(values, grid.rows.shape).ravel()) / cells
+        )
+
+    lengths = mesh.edge_lengths[mesh.edges].reshape(-1, 2, 2).max(axis=2)
+    phases, framed = mean(lengths) * grid.largest_wavenumber, mean(mesh.in_frame[:, None]) == 1
+    phases = np.where(framed, FRAME_PHASE, phases)
+    singular = mean(grid.singular[..., :2].any(axis=1)) > 0
+    sorts = np.stack([np.floor(np.log2(phases)), singular, framed], axis=1)
     sort = np.unique(sorts, axis=0, return_inverse=True)[1].ravel()
-    largest = np.zeros(sort.max() + 1)
-    np.maximum.at(largest, sort, phases)
-    return replace(grid, rows=sort[grid.rows], phases=np.append(largest, grid.phases[count:]))
+    typical = np.bincount(sort, phases * cells) / np.bincount(sort, cells)
+    return replace(grid, rows=sort[grid.rows], phases=np.append(typical, grid.phases[count:]))

@@ -61,7 +61,11 @@ class ReducedTile:
     @cached_property
     def elimination(self) -> Elimination:
         space = self.kind.space
-        return Elimination([e.unknowns for e in space.elements], space.size, self.kind.border)
+        unknowns, signs = [e.unknowns for e in space.elements], [e.signs for e in space.elements]
+        # The frame's stretch has a direction, so its cells are no copies of turned ones.
+        is_framed = space.plane.mesh.in_frame[self.kind.copies[0].cells].any()  # type: ignore[attr-defined]
+        kinds = None if is_framed else space.kinds
+        return Elimination(unknowns, space.size, self.kind.border, kinds, signs)
 
     def _factored(self, weights: Array) -> Frontal:
         form = SlabForm(self.kind.space, weights)
@@ -110,7 +114,9 @@ class ReducedTile:
         if self.loads:
             near = self.solve_inside(np.hstack(self.loads))
             X = np.hstack([X, near, *(self.solve_inside(term(near)) for term in terms)])
-            directions, lengths, _ = np.linalg.svd(X / np.linalg.norm(X, axis=0).clip(1e-300), False)
+            directions, lengths, _ = np.linalg.svd(
+                X / np.linalg.norm(X, axis=0).clip(1e-300), False
+            )
             X = directions[:, lengths > NEGLIGIBLE]
         reduced = []
         for weights, term in zip(self._terms, terms, strict=True):

@@ -110,20 +110,27 @@ class _Emitter:
         self._options, self._engines = options, engines
 
     def first_plans(self) -> _Plans:
-        structures = (SlabStructure(self._crystal, name, np.unique(self._f)) for name in self._parts)
+        structures = (
+            SlabStructure(self._crystal, name, np.unique(self._f)) for name in self._parts
+        )
         plans = _Plans(first_plan(structure, self._options, 0.0) for structure in structures)
         self._check_place(plans[0], next(iter(self._parts.values()))[0])
         return plans
 
     def _check_place(self, plan: DevicePlan, position: Array) -> None:
         grid, z = plan.grid, position[2]
-        if not (plan.mesh.enclosure.holds(position[:2] @ [1, 1j]) and grid.faces[0] <= z < grid.faces[-1]):
+        if not (
+            plan.mesh.enclosure.holds(position[:2] @ [1, 1j])
+            and grid.faces[0] <= z < grid.faces[-1]
+        ):
             raise BadValueError(
                 "emission.position",
                 f"must lie among the device's cells, and less than {grid.faces[-1]:.3g} from z = 0",
             )
         cell = plan.mesh.locate(position[:2])[0][0]
-        material = grid.structure.materials[grid.filling[cell, np.searchsorted(grid.faces, z, "right") - 1]]
+        material = grid.structure.materials[
+            grid.filling[cell, np.searchsorted(grid.faces, z, "right") - 1]
+        ]
         tensors = np.array(material.at(self._f))
         if material.conductor or abs(tensors - tensors.conj().swapaxes(-1, -2)).any():
             raise BadValueError(
