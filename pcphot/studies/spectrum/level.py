@@ -71,7 +71,7 @@ class Level:
         self._nearby: NearbyFactors | None = None
 
     def at(self, f: Array, keep: bool = False) -> list[Scattered]:
-        """At ascending frequencies. With `keep`, the next call starts from these fields and factors."""
+        """At ascending frequencies. With `keep`, the fields and factors serve the next call."""
         log.info("%d frequencies on %s", len(f), self.lit.plan)
         found: dict[int, Scattered] = {}
         self._nearby = self._nearby or (NearbyFactors() if self._accuracy else None)
@@ -87,19 +87,22 @@ class Level:
         lit, excited = self.lit, self.lit.solve(f, self._nearby)
         fields, right = excited.fields, excited.fields[:, : self._count]
         own = np.einsum("nv,nv->v", fields.conj(), self._mass(fields)).real
-        misses = self._misses[f] = self._missed(f, fields, excited.watched, own)
+        misses = self._misses[f] = self._missed(f, fields, excited.watched, excited.currents, own)
         losses = [np.einsum("nv,nv->v", right.conj(), loss(right)).real for loss in lit.losses(f)]
         absorbed, masses = np.reshape(losses, (-1, self._count)), self._spread(own, excited.watched)
         self._earlier += [fields] * bool(self._accuracy)
         self._tick()
-        return self._scattered(f, excited.amplitudes, absorbed, masses, [misses], 0.0), excited
+        found = self._scattered(f, excited.amplitudes, absorbed, masses, [misses], 0.0)
+        lengths = np.sqrt(masses[self._count + lit.ports(f).open, None])
+        found.errors["iteration"] += excited.residual * lengths
+        return found, excited
 
     def _reduced(self, f: Array) -> dict[int, Scattered]:
         """Solves where the residual is largest, until none can cause too large an error."""
         basis, found = ReducedBasis(self.lit, f), {}
         for fields in self._earlier:
             basis.add(fields)
-        rest, ratios = np.arange(len(f)), []
+        rest, ratios = np.flatnonzero([not self.lit.is_at_cut_off(one) for one in f.tolist()]), []
         while len(rest):
             small = basis.solve(rest) if self._earlier else None
             place = len(rest) // 2 if small is None else int(small.residual.argmax())
@@ -133,7 +136,11 @@ class Level:
                 strongest = strongest[own[n, self._count + strongest] > 0]
                 columns = np.append(np.arange(self._count), self._count + strongest)
                 fields, watched = basis.vectors(coordinates[n][:, columns]), basis.open[strongest]
-                self._misses[f[n]] = self._missed(float(f[n]), fields, watched, own[n, columns])
+                one = float(f[n])
+                currents = self.lit.currents(
+                    one, self.lit.model(one).channels.amplitudes(fields), watched
+                )
+                self._misses[one] = self._missed(one, fields, watched, currents, own[n, columns])
         known, found = sorted(self._misses), {}
         for n, one in enumerate(f.tolist()):
             first, stop = np.searchsorted(known, one, "right") - 1, np.searchsorted(known, one) + 1
@@ -149,8 +156,10 @@ class Level:
         spread[np.append(np.arange(self._count), self._count + channels)] = values
         return spread
 
-    def _missed(self, f: float, fields: Array, watched: Array, masses: Array) -> _Misses:
-        tails, boundary = self.lit.missed(f, fields, watched)
+    def _missed(
+        self, f: float, fields: Array, watched: Array, currents: Array, masses: Array
+    ) -> _Misses:
+        tails, boundary = self.lit.missed(f, fields, currents)
         mesh = tails.total
         # The error is the geometric mean of those of x and y, so each has half of the blame.
         weights = np.ones(len(mesh))
@@ -179,6 +188,7 @@ class Level:
         errors = {
             "mesh": of_amplitudes(np.max([one.mesh for one in misses], axis=0)),
             "boundary": of_amplitudes(np.max([one.boundary for one in misses], axis=0)),
+            "iteration": of_amplitudes(0.0),
             "round_off": of_amplitudes(10 * np.finfo(float).eps * (1 + curl_over_mass)),
             "reduction": np.full((len(channels), self._count), reduction / len(channels) ** 0.5),
         }

@@ -35,8 +35,9 @@ from pcphot.studies.spectrum.request import Incidence
 LEAST_DECAY_RATE = 1e-9
 # The y of this many open channels are solved for, the strongest first. The others count as alike.
 MOST_WATCHED = 8
-# Beside its cut-off, a p wave's D may be this many times the usual one and still be iterated on.
-LARGEST_ITERATED = 30.0
+# Beside its cut-off a p wave's D grows without bound. It may be this many times the usual one in
+# an iteration's operator, and in a reduced matrix.
+LARGEST_ITERATED, LARGEST_ADDED = 30.0, 1e4
 # An iteration leaves this share of the tolerance as its residual. A resonance may magnify it.
 RESIDUAL_SHARE, LEAST_RESIDUAL = 3e-4, 1e-11
 
@@ -70,12 +71,16 @@ class Excited(NamedTuple):
     Attributes:
         fields: x for each polarization, and then y for each watched channel.
         watched: Those channels.
+        currents: The c with T₀ x = U c, and with T₀ᴴ y = U c.
         amplitudes: What leaves in every channel, in a column for each polarization.
+        residual: What an iteration may have left, relative to the incident field.
     """
 
     fields: Array
     watched: Array
+    currents: Array
     amplitudes: Array
+    residual: float
 
 
 def absorbers(structure: SlabStructure) -> list[Material]:
@@ -183,10 +188,10 @@ class LitSlab:
         outer |= incident.any(axis=1) | (abs(D) > LARGEST_ITERATED * np.median(abs(D)))
         if model.operators.engine == "petsc":
             solve = matrix_free(model, form, D * ~outer, residual, self._engines)
-        elif nearby and not self.structure.crystal.lattice.is_line:
+        elif nearby and not (self.structure.crystal.lattice.is_line and model.k[1]):
             solve = nearby.solver(model, form, D * ~outer, residual)
         else:
-            solve, outer = factored(model, form), np.ones(len(D), bool)
+            solve, outer, residual = factored(model, form), np.ones(len(D), bool), 0.0
         driven = solve(np.eye(len(D))[:, outer], False)
         response = model.channels.amplitudes(driven)
         coupled = np.diag(1 / D[outer]) + response[outer]
@@ -195,10 +200,29 @@ class LitSlab:
         strength = abs(amplitudes).max(axis=1) + (outgoing != 0)
         watched = np.argsort(-strength)[: min(MOST_WATCHED, np.count_nonzero(outgoing))]
         strengths = np.diag(outgoing.conj())[:, watched]
-        strengths[outer] -= np.linalg.solve(coupled.conj().T, response.conj().T @ strengths)
+        # In an outer channel, the two terms of y's strength cancel at a cut-off unless so combined.
+        given = (
+            strengths[outer] / D[outer, None].conj() - response[~outer].conj().T @ strengths[~outer]
+        )
+        strengths[outer] = np.linalg.solve(coupled.conj().T, given)
         is_hermitian = form.is_hermitian and not D[~outer].imag.any()
         left = driven @ strengths[outer] if is_hermitian else solve(strengths, True)
-        return Excited(np.hstack([driven @ currents, left]), watched, amplitudes)
+        fields = np.hstack([driven @ currents, left])
+        on_faces = self.currents(f, model.channels.amplitudes(fields), watched)
+        on_faces[outer] = np.hstack([currents, strengths[outer]])
+        return Excited(fields, watched, on_faces, amplitudes, residual)
+
+    def currents(self, f: float, amplitudes: Array, watched: Array) -> Array:
+        """`Excited.currents`, from the amplitudes of those fields."""
+        _, D, incident, outgoing, _ = self.ports(f)
+        right, left = np.split(amplitudes, [incident.shape[1]], axis=1)
+        sources = np.diag(outgoing.conj())[:, watched]
+        return np.hstack([D[:, None] * (2 * incident - right), sources - D.conj()[:, None] * left])
+
+    def is_at_cut_off(self, f: float) -> bool:
+        """Whether some D is so large that it would swamp the rest of a matrix."""
+        sizes = abs(self.ports(f).admittance)
+        return bool(sizes.max() > LARGEST_ADDED * np.median(sizes))
 
     def losses(self, f: float) -> list[Operator]:
         """For each absorber but the last, the form whose value is the power that it takes."""
@@ -215,14 +239,9 @@ class LitSlab:
         k = self.wave_vectors(np.array(self.middle))
         return self.operators(self.middle).energy(self.middle, (0, 1)).at(k)
 
-    def missed(self, f: float, fields: Array, watched: Array) -> tuple[Tails, Array]:
+    def missed(self, f: float, fields: Array, currents: Array) -> tuple[Tails, Array]:
         """The energies that the elements miss of each x and y, and that the orders left out do."""
-        model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
-        at, count = np.full(fields.shape[1], f), incident.shape[1]
-        currents = model.channels.amplitudes(fields)
-        currents[:, :count] = D[:, None] * (currents[:, :count] - 2 * incident)
-        currents[:, count:] *= D.conj()[:, None]
-        currents[watched, count + np.arange(len(watched))] -= outgoing[watched].conj()
+        model, at, count = self.model(f), np.full(fields.shape[1], f), self.incidence.jones.shape[1]
 
         def residual(space: SlabSpace, vectors: Array, _: bool) -> Array:
             form = SlabForm(space, maxwell_weights(space.materials, f))
@@ -230,7 +249,7 @@ class LitSlab:
             images = [
                 one.at(model.k)(x) for one, x in ([(form, vectors)] if form.is_hermitian else parts)
             ]
-            return np.asarray(np.hstack(images) + model.channels.on(space).sources(currents))
+            return np.asarray(np.hstack(images) - model.channels.on(space).sources(currents))
 
         masses = (at / self.middle) ** 2
         tails = model.operators.estimator.tails(model.k, fields, None, residual, masses)

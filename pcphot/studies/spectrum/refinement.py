@@ -29,10 +29,11 @@ from pcphot.studies.spectrum.request import Incidence
 
 # The shares of the tolerance that the basis and the truncation of the orders may take.
 REDUCTION_SHARE, BOUNDARY_SHARE = 0.03, 0.1
-# An amplitude's error is about this many times a frequency's, for which the first plans are made.
-SENSITIVITY = 1.0
-# One refinement aims no further than this below the error of the frequency that is nearest to done.
-LONGEST_STEP = 10.0
+# A grating's first plan is that of a tolerance which is this many times smaller.
+GRATING_FORESIGHT = 10.0
+# One refinement aims to lower the errors by at most this factor, so that most frequencies are done
+# before the few beside a sharp resonance. Another plan costs more than this margin does.
+LONGEST_STEP, MARGIN = 25.0, 1.3
 # A sweep of more frequencies than this starts on the first plan that will do for one of a few.
 FEWEST_FOR_TRIAL, TRIAL_PLACES = 12, (0.2, 0.5, 0.8)
 
@@ -42,6 +43,13 @@ class Steps(tuple[int, ...]):
 
     def __str__(self) -> str:
         return f"plan {' and '.join(str(step + 1) for step in self)}"
+
+
+def first_plan(crystal: Crystal, parity: str, span: Array, options: Options) -> SlabPlan:
+    """On a grating, layers toward the rims cost so little that it starts with more."""
+    tolerance = options.tolerance / (GRATING_FORESIGHT if crystal.lattice.is_line else 1)
+    structure = SlabStructure(crystal, parity, span)
+    return SlabPlan.first(structure, tolerance, options.degree, options.refine or 0)
 
 
 class SpectrumSolver:
@@ -68,16 +76,9 @@ class SpectrumSolver:
         self.options, self._incidence, self._keep = options, incidence, keep
         self._engines = engines
         has_mirror = options.symmetry and why_no_mirror_in_z(crystal) is None
-        self._first = [
-            SlabPlan.first(
-                SlabStructure(crystal, name, span),
-                min(options.tolerance / SENSITIVITY, 0.1),
-                options.degree,
-                options.refine or 0,
-            )
-            for name in (("TE", "TM") if has_mirror else ("hybrid",))
-        ]
-        self._plans = [[plan] for plan in self._first]
+        parities = ("TE", "TM") if has_mirror else ("hybrid",)
+        self._plans = [[first_plan(crystal, name, span, options)] for name in parities]
+        self._start = Steps([0] * len(self._plans))
         self._levels: dict[tuple[int, int], Level] = {}
         self._tick: Callable[[], None] = lambda: None
 
@@ -88,10 +89,12 @@ class SpectrumSolver:
 
         They come as they are finished. `tick` is called after each full solve.
         """
-        self._tick, self._f, steps = tick, f, Steps([0] * len(self._plans))
-        if len(f) > FEWEST_FOR_TRIAL and self.options.shortcuts:
+        self._tick, self._f = tick, f
+        if len(f) > FEWEST_FOR_TRIAL and self.options.shortcuts and not any(self._start):
             self._begin((np.array(TRIAL_PLACES) * len(f)).astype(int).tolist())
-            steps = to_tolerance(steps, partial(self._solve, is_trial=True), self._refined).plan
+            solve, refine = (partial(one, is_trial=True) for one in (self._solve, self._refined))
+            self._start = to_tolerance(self._start, solve, refine).plan
+        steps = self._start
         self._begin(list(range(len(f))))
         while self._left:
             last = to_tolerance(steps, self._solve, self._refined)
@@ -106,8 +109,8 @@ class SpectrumSolver:
         self._found: list[dict[int, Scattered]] = [{} for _ in self._plans]
         self._solved = [-1] * len(self._plans)
 
-    def _level(self, parity: int, step: int) -> Level:
-        if not self._keep:
+    def _level(self, parity: int, step: int, is_trial: bool) -> Level:
+        if is_trial or not self._keep:
             self._levels.pop((parity, step - 1), None)
         if (parity, step) not in self._levels:
             lit = LitSlab(self._plans[parity][step], self._incidence, self.options, self._engines)
@@ -122,7 +125,9 @@ class SpectrumSolver:
         for parity, step in enumerate(steps):
             if step > self._solved[parity]:
                 due = self._due[parity]
-                scattered = self._level(parity, step).at(self._f[due], self._keep or is_trial)
+                scattered = self._level(parity, step, is_trial).at(
+                    self._f[due], self._keep or is_trial
+                )
                 self._found[parity].update(zip(due, scattered, strict=True))
                 self._solved[parity] = step
         powers = {
@@ -131,7 +136,9 @@ class SpectrumSolver:
         }
         return powers, min((one.ledger for one in powers.values()), key=lambda one: one.excess)
 
-    def _refined(self, last: Attempt[Steps, dict[int, Powers]], _: Sequence[Ledger]) -> Steps:
+    def _refined(
+        self, last: Attempt[Steps, dict[int, Powers]], _: Sequence[Ledger], is_trial: bool = False
+    ) -> Steps:
         steps, obstacles = list(last.plan), []
         for parity, plans in enumerate(self._plans):
             ledgers = {place: powers.share_of(parity) for place, powers in last.answer.items()}
@@ -139,7 +146,9 @@ class SpectrumSolver:
             try:
                 if due and steps[parity] + 1 == len(plans):
                     tails = [self._found[parity][place].tails for place in due]
-                    plans.append(self._finer(plans[-1], [ledgers[place] for place in due], tails))
+                    plans.append(
+                        self._finer(plans[-1], [ledgers[place] for place in due], tails, is_trial)
+                    )
                 steps[parity] += bool(due)
             except NoFinerPlanError as error:
                 obstacles.append(error)
@@ -147,7 +156,9 @@ class SpectrumSolver:
             raise obstacles[0] if obstacles else NoFinerPlanError("the errors are not known")
         return Steps(steps)
 
-    def _finer(self, plan: SlabPlan, ledgers: list[Ledger], tails: list[Tails]) -> SlabPlan:
+    def _finer(
+        self, plan: SlabPlan, ledgers: list[Ledger], tails: list[Tails], is_trial: bool
+    ) -> SlabPlan:
         allowed = np.array([one.allowed for one in ledgers])
         mesh, boundary, total = np.array(
             [[one["mesh"], one["boundary"], one.total] for one in ledgers]
@@ -160,6 +171,10 @@ class SpectrumSolver:
         excesses = (mesh / (left - np.minimum(boundary, BOUNDARY_SHARE * allowed)))[hopeful]
         if excesses.max() <= 1:
             return finer
-        aims = excesses.clip(max=LONGEST_STEP * max(excesses.min(), 1))
+        if is_trial:
+            excesses = excesses.clip(max=max(np.median(excesses), 1))
+        least = max(excesses.min(), 1)
+        steps = max(np.ceil(np.log(excesses.max() / least) / np.log(LONGEST_STEP)), 1)
+        aims = MARGIN * excesses.clip(max=least * (excesses.max() / least) ** (1 / steps))
         columns = Tails(*(np.hstack(part)[:, hopeful] for part in zip(*tails, strict=True)))
         return finer.refined(columns, 1 / aims.clip(1e-9), self.options.refine or 0)

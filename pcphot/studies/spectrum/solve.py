@@ -17,11 +17,9 @@ from pcphot.files.atomic import PathLike
 from pcphot.files.results.checkpoint import Checkpoint
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.physics.slab.plan import SlabPlan
-from pcphot.physics.slab.structure import SlabStructure
 from pcphot.studies.frequencies.resonances import resolving_frequencies, resonances_of
 from pcphot.studies.frequencies.sweep import FrequencySweep, Report
-from pcphot.studies.spectrum.refinement import SpectrumSolver
+from pcphot.studies.spectrum.refinement import SpectrumSolver, first_plan
 from pcphot.studies.spectrum.request import Incidence
 from pcphot.studies.spectrum.result import DiffractionOrders, SlabShares, SlabSpectrum
 
@@ -64,10 +62,7 @@ def slab_spectrum(
                 solver.cache_clear()
 
     def unknowns() -> int:
-        structure = SlabStructure(crystal, "hybrid", given[-1:])
-        return SlabPlan.first(
-            structure, options.tolerance, options.degree, options.refine or 0
-        ).unknowns
+        return first_plan(crystal, "hybrid", given[-1:], options).unknowns
 
     # One solve answers for all polarizations, so they share their rows.
     together = " and ".join(names)
