@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,13 @@ from pcphot.studies.spectrum.api import spectrum
 from pcphot.studies.spectrum.request import Incidence, read_spectrum
 
 AIR, GLASS, NITRIDE = Material("air", 1), Material("glass", 2.25), Material("nitride", 4)
+GRATING = """
+    lattice = { type = "line", constant = "1 um" }
+    materials.bar.epsilon = [4, 0.1]
+    shapes = [{ type = "layer", thickness = 0.6, angle = 90, material = "bar" }]
+    slab.thickness = 0.4
+    spectrum = { frequencies = ["2 um", "1.1 um"], angle = 20, polarization = "plus" }
+"""
 
 
 def grating(material=NITRIDE, width=0.6, thickness=0.4, **slab):
@@ -169,15 +177,15 @@ def test_a_sweep_takes_few_solves_and_equals_its_frequencies_in_full(caplog):
     crystal = grating(lossy, over=[Film(Material("dye", 2 + 0.1j), 0.1)], below=GLASS)
     incidence = Incidence(np.linspace(0.5, 0.8, 120), 10, 30)  # across a Rayleigh anomaly
     with caplog.at_level("INFO"):
-        swept = spectrum(crystal, incidence, degree=2)
-    (solves,) = re.findall(r"120 frequencies need (\d+) solves", caplog.text)[-1:]
-    assert int(solves) <= 12
-    some = replace(incidence, frequencies=incidence.frequencies[3::17])
-    alone = spectrum(crystal, some, degree=2, shortcuts="off")
+        swept = spectrum(crystal, incidence, degree=2, tolerance=1e-3)
+    (solves,) = re.findall(r"120 frequencies need (\d+) solves", caplog.text)
+    assert int(solves) <= 10
+    # With the same highest frequency, the mesh is the same.
+    some = replace(incidence, frequencies=incidence.frequencies[19::20])
+    alone = spectrum(crystal, some, degree=2, tolerance=1e-3, shortcuts="off")
     for name in "sp":
-        # The two meshes differ a little, since each suits its own highest frequency.
         for value in lambda s: s.reflectance, lambda s: s.absorbed["dye"]:
-            assert value(swept[name])[3::17] == pytest.approx(value(alone[name]), abs=2e-4)
+            assert value(swept[name])[19::20] == pytest.approx(value(alone[name]), abs=3e-5)
 
 
 def test_a_narrow_line_of_a_measured_material_is_not_stepped_over(tmp_path):
@@ -225,14 +233,40 @@ def test_a_slab_with_holes():
         assert shares.reflectance + shares.transmittance == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.slow
+def test_the_mirror_and_shared_factors_change_nothing():
+    crystal = replace(holes(), background=Material("Si", 12 + 0.1j))
+    incidence = Incidence([0.3, 0.38], 25, 15, "plus")
+    short, full = (
+        spectrum(crystal, incidence, degree=2, tolerance=1e-3, shortcuts=s)["plus"]
+        for s in ("on", "off")
+    )
+    for name in "sp":
+        for side in lambda s: s.reflected, lambda s: s.transmitted:
+            assert side(short).amplitude(name) == pytest.approx(
+                side(full).amplitude(name), abs=2e-3
+            )
+
+
+@pytest.mark.petsc
+@pytest.mark.slow
+def test_the_engines_agree_on_two_ranks_that_share_a_mesh_or_the_frequencies(tmp_path):
+    (path := tmp_path / "grating.toml").write_text(GRATING)
+    words = ["spectrum", path, "--degree", 2, "--set", 'spectrum.frequencies=[0.5, 1, "1.1 um"]']
+    words += ["--set", "spectrum.angle=0", "--output", output := tmp_path / "result.json"]
+    assert main(list(map(str, words))) == 0
+    exact = read_result(output)["plus"]
+    for more in ["--engine", "petsc", "--groups", 1], ["--groups", 2]:
+        subprocess.run(
+            ["mpiexec", "-n", "2", "pcphot", *map(str, words + more)], check=True, timeout=300
+        )
+        result = read_result(output)
+        assert (result.run.engine == "petsc", result.run.ranks) == ("petsc" in more, 2)
+        assert result["plus"].transmittance == pytest.approx(exact.transmittance, abs=1e-5)
+
+
 def test_the_command_stores_prints_and_draws(tmp_path, capsys):
-    (path := tmp_path / "grating.toml").write_text("""
-        lattice = { type = "line", constant = "1 um" }
-        materials.bar.epsilon = [4, 0.1]
-        shapes = [{ type = "layer", thickness = 0.6, angle = 90, material = "bar" }]
-        slab.thickness = 0.4
-        spectrum = { frequencies = ["2 um", "1.1 um"], angle = 20, polarization = "plus" }
-    """)
+    (path := tmp_path / "grating.toml").write_text(GRATING)
     results = []
     for name in "result.json", "result.csv":
         words = ["--orders", "--output", tmp_path / name, "--plot", tmp_path / "spectrum.png"]

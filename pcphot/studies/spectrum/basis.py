@@ -67,7 +67,7 @@ class ReducedBasis:
         self._forms, self._losses, self._channels = [], [], []
         for node in f[nodes].tolist():
             operators, k = lit.operators(node), lit.wave_vectors(np.array(node))
-            form, channels = operators.closed(node), lit.channels(k, operators)
+            form, channels = operators.closed(node), lit.channels(k, operators.space)
             self._forms.append((form.at(k), None if form.is_hermitian else form.adjoint.at(k)))
             self._losses.append(lit.losses(node))
             # Along x and y, since s and p turn quickly where an order passes the normal.

@@ -10,6 +10,7 @@ Tᴴ yᵢ is that channel's column of U. So the errors of the x and the y togeth
 
 from __future__ import annotations
 
+import copy
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from pcphot.drivers.slabs.operators import operators_for
 from pcphot.materials.models import Material
 from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.form import SlabForm, maxwell_weights
-from pcphot.physics.slab.model import SlabModel, SlabOperators
+from pcphot.physics.slab.model import WATCHED_DECAY, SlabModel, SlabOperators
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.space import SlabSpace
@@ -111,20 +112,31 @@ class LitSlab:
         engines: Engines,
     ) -> None:
         self.plan, self.incidence, self.structure = plan, incidence, plan.grid.structure
-        self._operators = lru_cache(2)(lambda ky: operators_for(plan, ky, options, engines))
+        self.middle, self._at_ky = self.structure.middle, lru_cache(2)(self._moved)
+        self._operators = operators_for(plan, self._ky(self.middle), options, engines)
+        self.space, self.engine = self._operators.space, self._operators.engine
         self._engines = engines
         self.residual = max(RESIDUAL_SHARE * options.tolerance, LEAST_RESIDUAL)
         self._ports: dict[float, Ports] = {}
+        lattice, halves = self.structure.crystal.lattice, self.structure.half_spaces
+        # A grating's orders are so far apart that the next one must be watched in any case.
+        spacing = 2 * np.pi * max(half.buffer for half in halves) * lattice.is_line
+        self.watched_decay = max(WATCHED_DECAY, spacing)
+        self.orders, near = map(self._orders, (plan.reach, plan.reach + self.watched_decay))
+        self._left_out = near[~(near[:, None] == self.orders).all(axis=2).any(axis=1)]
+
+    def _orders(self, reach: float) -> Array:
+        """Those that decay by less than exp(−reach) across their buffer, at any frequency."""
         lattice, f = self.structure.crystal.lattice, self.structure.frequencies
-        self.middle = self.structure.middle
-        self.space = self.operators(self.middle).space
-        k = self.wave_vectors(f)
-        along, found = k @ incidence.heading, []
+        k, found = self.wave_vectors(f), []
+        along = k @ self.incidence.heading
         for one in k[np.unique([along.argmin(), len(f) // 2, along.argmax()])]:
-            near = SlabModel(self.operators(self.middle), one).channels
+            near = Channels.within(
+                self.space, lattice, one, self.structure.half_spaces, f, (0, reach)
+            )
             steps = np.rint((near.q - one) @ np.linalg.inv(lattice.reciprocal)).astype(int)
             found.append(np.column_stack([near.side, steps]))
-        self.orders = np.unique(np.concatenate(found), axis=0)
+        return np.unique(np.concatenate(found), axis=0)
 
     def wave_vectors(self, f: Array) -> Array:
         """The incident wave's, in the plane and in radians per a."""
@@ -133,21 +145,37 @@ class LitSlab:
         length = 2 * np.pi * f * index * np.sin(np.radians(self.incidence.angle))
         return np.asarray(length[..., None] * self.incidence.heading)
 
-    def operators(self, f: float) -> SlabOperators:
+    def _ky(self, f: float) -> float:
         is_line = self.structure.crystal.lattice.is_line
-        return self._operators(float(self.wave_vectors(np.array(f))[1]) if is_line else 0.0)
+        return float(self.wave_vectors(np.array(f))[1]) if is_line else 0.0
+
+    def operators(self, f: float) -> SlabOperators:
+        """Only those of a grating that is lit out of its plane depend on f."""
+        ky = self._ky(f)
+        return self._operators if ky == self._operators.ky else self._at_ky(ky)
+
+    def _moved(self, ky: float) -> SlabOperators:
+        """The unknowns are the same at every ky, and so is the order of their elimination."""
+        known, moved = self._operators, copy.copy(self._operators)
+        for name in ("estimator", "mass_slope"):
+            vars(moved).pop(name, None)
+        moved.ky, moved.space = ky, self.plan.space(ky)
+        moved.space.elements = known.space.elements
+        return moved
 
     def model(self, f: float) -> SlabModel:
         model = SlabModel(self.operators(f), self.wave_vectors(np.array(f)), [f])
-        model.channels = self.channels(model.k, model.operators)
+        model.channels = self.channels(model.k, model.space)
         return model
 
-    def channels(self, k: Array, operators: SlabOperators | None = None) -> Channels:
+    def channels(
+        self, k: Array, space: SlabSpace | None = None, orders: Array | None = None
+    ) -> Channels:
         """Those at k. The specular order, and any along z, has the incident wave's s and p."""
-        steps = self.orders[:, 1:] @ self.structure.crystal.lattice.reciprocal
-        halves = self.structure.half_spaces
-        q = [k + steps[self.orders[:, 0] == half.side] for half in halves]
-        channels = Channels(operators.space if operators else self.space, k, halves, q)
+        orders, halves = self.orders if orders is None else orders, self.structure.half_spaces
+        steps = orders[:, 1:] @ self.structure.crystal.lattice.reciprocal
+        q = [k + steps[orders[:, 0] == half.side] for half in halves]
+        channels = Channels(space or self.space, k, halves, q)
         x, y = self.incidence.heading
         own = ~steps.any(axis=1) | (np.hypot(*(k + steps).T) < 1e-12)
         channels.direction.reshape(-1, 2, 2)[own] = [[-y, x], [x, y]]
@@ -186,7 +214,7 @@ class LitSlab:
         form, residual = model.operators.closed(f), self.residual
         outer = (outgoing != 0) & (np.count_nonzero(outgoing) <= MOST_WATCHED)
         outer |= incident.any(axis=1) | (abs(D) > LARGEST_ITERATED * np.median(abs(D)))
-        if model.operators.engine == "petsc":
+        if self.engine == "petsc":
             solve = matrix_free(model, form, D * ~outer, residual, self._engines)
         elif nearby and not (self.structure.crystal.lattice.is_line and model.k[1]):
             solve = nearby.solver(model, form, D * ~outer, residual)
@@ -253,4 +281,7 @@ class LitSlab:
 
         masses = (at / self.middle) ** 2
         tails = model.operators.estimator.tails(model.k, fields, None, residual, masses)
-        return tails, model.truncation(at, fields)
+        # A wall doubles the amplitude u of an order that is left out, and takes away D |u|² / 2.
+        others = self.channels(model.k, model.space, self._left_out)
+        sizes = abs(others.admittances(f, np.zeros(len(others), bool)))
+        return tails, sizes @ abs(others.amplitudes(fields)) ** 2 / 2

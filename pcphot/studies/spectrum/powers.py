@@ -78,7 +78,7 @@ class Powers:
             "absorbed": [[name, part.tolist()] for name, part in zip(names, absorbed, strict=True)],
             "error": self.error.tolist(),
             "unknowns": largest.space.unknowns,
-            "engine": largest.operators(self.f).engine,
+            "engine": largest.engine,
             "degree": int(largest.plan.degrees.max()),
         }
 

@@ -7,7 +7,6 @@ the upper half alone, and refined by itself, since a resonance belongs to one of
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,21 +18,14 @@ from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.layering import why_no_mirror_in_z
-from pcphot.physics.slab.estimate import Tails
-from pcphot.physics.slab.plan import SlabPlan
-from pcphot.physics.slab.structure import SlabStructure
 from pcphot.studies.spectrum.level import Level, Scattered
 from pcphot.studies.spectrum.lit import LitSlab
+from pcphot.studies.spectrum.plans import finer_plan, first_plan
 from pcphot.studies.spectrum.powers import Powers
 from pcphot.studies.spectrum.request import Incidence
 
-# The shares of the tolerance that the basis and the truncation of the orders may take.
-REDUCTION_SHARE, BOUNDARY_SHARE = 0.03, 0.1
-# A grating's first plan is that of a tolerance which is this many times smaller.
-GRATING_FORESIGHT = 10.0
-# One refinement aims to lower the errors by at most this factor, so that most frequencies are done
-# before the few beside a sharp resonance. Another plan costs more than this margin does.
-LONGEST_STEP, MARGIN = 25.0, 1.3
+# The share of the tolerance that the reduced basis may take.
+REDUCTION_SHARE = 0.03
 # A sweep of more frequencies than this starts on the first plan that will do for one of a few.
 FEWEST_FOR_TRIAL, TRIAL_PLACES = 12, (0.2, 0.5, 0.8)
 
@@ -43,13 +35,6 @@ class Steps(tuple[int, ...]):
 
     def __str__(self) -> str:
         return f"plan {' and '.join(str(step + 1) for step in self)}"
-
-
-def first_plan(crystal: Crystal, parity: str, span: Array, options: Options) -> SlabPlan:
-    """On a grating, layers toward the rims cost so little that it starts with more."""
-    tolerance = options.tolerance / (GRATING_FORESIGHT if crystal.lattice.is_line else 1)
-    structure = SlabStructure(crystal, parity, span)
-    return SlabPlan.first(structure, tolerance, options.degree, options.refine or 0)
 
 
 class SpectrumSolver:
@@ -145,36 +130,12 @@ class SpectrumSolver:
             due = self._due[parity] = [place for place, one in ledgers.items() if not one.met]
             try:
                 if due and steps[parity] + 1 == len(plans):
-                    tails = [self._found[parity][place].tails for place in due]
-                    plans.append(
-                        self._finer(plans[-1], [ledgers[place] for place in due], tails, is_trial)
-                    )
+                    found = [self._found[parity][place] for place in due]
+                    own = [ledgers[place] for place in due]
+                    plans.append(finer_plan(plans[-1], own, found, self.options, is_trial))
                 steps[parity] += bool(due)
             except NoFinerPlanError as error:
                 obstacles.append(error)
         if tuple(steps) == last.plan:
             raise obstacles[0] if obstacles else NoFinerPlanError("the errors are not known")
         return Steps(steps)
-
-    def _finer(
-        self, plan: SlabPlan, ledgers: list[Ledger], tails: list[Tails], is_trial: bool
-    ) -> SlabPlan:
-        allowed = np.array([one.allowed for one in ledgers])
-        mesh, boundary, total = np.array(
-            [[one["mesh"], one["boundary"], one.total] for one in ledgers]
-        ).T
-        left = allowed - (total - mesh - boundary)
-        if not (hopeful := left > BOUNDARY_SHARE * allowed).any():
-            raise NoFinerPlanError("round-off leaves too large an error")
-        excess = (boundary / allowed)[hopeful].max() / BOUNDARY_SHARE
-        finer = replace(plan, reach=plan.reach + np.log(2 * excess) / 2) if excess > 1 else plan
-        excesses = (mesh / (left - np.minimum(boundary, BOUNDARY_SHARE * allowed)))[hopeful]
-        if excesses.max() <= 1:
-            return finer
-        if is_trial:
-            excesses = excesses.clip(max=max(np.median(excesses), 1))
-        least = max(excesses.min(), 1)
-        steps = max(np.ceil(np.log(excesses.max() / least) / np.log(LONGEST_STEP)), 1)
-        aims = MARGIN * excesses.clip(max=least * (excesses.max() / least) ** (1 / steps))
-        columns = Tails(*(np.hstack(part)[:, hopeful] for part in zip(*tails, strict=True)))
-        return finer.refined(columns, 1 / aims.clip(1e-9), self.options.refine or 0)

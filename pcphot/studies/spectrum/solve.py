@@ -19,7 +19,8 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
 from pcphot.studies.frequencies.resonances import resolving_frequencies, resonances_of
 from pcphot.studies.frequencies.sweep import FrequencySweep, Report
-from pcphot.studies.spectrum.refinement import SpectrumSolver, first_plan
+from pcphot.studies.spectrum.plans import first_plan
+from pcphot.studies.spectrum.refinement import SpectrumSolver
 from pcphot.studies.spectrum.request import Incidence
 from pcphot.studies.spectrum.result import DiffractionOrders, SlabShares, SlabSpectrum
 
