@@ -28,7 +28,7 @@ from pcphot.files.tables.energies import energy_table
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.zone import locate, named_points
 from pcphot.plots.panels import panel_names
-from pcphot.plots.style import check_plot_path
+from pcphot.plots.style import check_plot_path, save_figure
 from pcphot.spectra.sweep import Sweep
 from pcphot.values.checks import within
 from pcphot.values.limits import BANDS
@@ -98,10 +98,16 @@ def mode(words: Namespace, job: Job) -> int:
         if words.panels is not None:
             scalar = request.sweep.polarizations[0] if request.crystal.slab is None else None
             panels = panel_names(words.panels, scalar)
-    check_outputs(words, job, vtu=check_vtu_path, history=check_plot_path)
+    check_outputs(
+        words, job, vtu=check_vtu_path, history=check_plot_path, far_field=check_plot_path
+    )
+    if words.far_field and request.crystal.open is not True:
+        raise InputError(
+            "--far-field needs a finite device; `pcphot far-field` is for endless slabs"
+        )
     with about(words.file):
         found = request.mode(options, iteration)
-    if request.crystal.open and request.crystal.slab is None:
+    if request.crystal.open is True or (request.crystal.open and request.crystal.slab is None):
         # The cell of an open device's picture is the rectangle around it.
         grid = field_grid(words, found.field)
     field: Any = found.field
@@ -121,6 +127,11 @@ def mode(words: Namespace, job: Job) -> int:
     status = deliver(found, text, found.shortfalls, words, job, drawing)
     if fields and words.vtu:
         job.on_first(lambda: write_vtu(fields, words.vtu))
+    if words.far_field:
+        from pcphot.plots.radiation import radiation_figure
+
+        figure = radiation_figure(field, request.crystal.slab is not None)
+        job.on_first(lambda: save_figure(figure, words.far_field))
     if words.history:
         job.on_first(lambda: draw(found, words.history))
     return status

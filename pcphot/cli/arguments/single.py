@@ -11,6 +11,7 @@ def add_commands(command: Command) -> None:
     )
     add("--vtu", metavar="FILE", help="write the field for ParaView")
     add("--history", metavar="PICTURE", help="draw the convergence; --plot draws the field")
+    add("--far-field", metavar="PICTURE", help="draw where an open device sends its light")
     add("--cells", metavar="N,M", help="how many cells the field covers")
     add("--resolution", type=int, metavar="N", help="the field's points per length a")
     panels = "any of modulus,phase,real,E,H,Ex,Ey,Ez,Hx,Hy,Hz,energy,electric,magnetic,epsilon"

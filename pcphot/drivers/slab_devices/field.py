@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,19 +14,20 @@ from pcphot.analysis.fields.slab_field import SlabField
 from pcphot.analysis.fields.values import Fields
 from pcphot.analysis.fields.vector_field import FieldValues, VectorField
 from pcphot.arrays import Array
-from pcphot.errors import InputError
-from pcphot.geometry.layering import cut_at
+from pcphot.fem import basis
+from pcphot.geometry.layering import cut_at, layering_of
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.planar.plane import as_pairs
 from pcphot.physics.slab.values import SlabWave
 from pcphot.physics.slab_device.estimate import Budget
 from pcphot.physics.slab_device.modes import DeviceMode
+from pcphot.physics.slab_device.radiation import SurfaceFields, radiated_power
 
 # The peak is sought from so many points a side in each cell of the brightest tiles, and then on
 # grids that shrink by a third, so many times.
 PEAK_TILES, PEAK_POINTS, PEAK_ZOOMS = 6, 7, 8
-# The far field is integrated from so many points a period, which resolves what crosses the buffer.
-APERTURE_POINTS = 6
+# The far field is integrated over panels of this share of a period, with so many points a side.
+BOX_PANEL, BOX_POINTS = 0.5, 3
 # A point on the frame or on a mirror is moved by this share, so that it counts for the inside.
 _INSIDE = 1e-9
 
@@ -69,35 +71,52 @@ class DeviceField(SlabField):
     def radiation(self, polar: ArrayLike, azimuth: ArrayLike) -> Array:
         """The share of the lost power that goes into a unit solid angle.
 
-        It follows from the field on the last meshed plane. The device's width cuts that off, which
-        blurs the angles near the horizon.
-
         Args:
             polar: In degrees from +z. Beyond 90 the direction points down.
             azimuth: In degrees from +x.
         """
-        theta, phi = np.broadcast_arrays(np.radians(polar), np.radians(azimuth))
-        power, plane = np.zeros(theta.shape), self._grid(1, APERTURE_POINTS)
-        area = abs(np.linalg.det([plane[0, 1] - plane[0, 0], plane[1, 0] - plane[0, 0]]))
-        for up, material in enumerate((self._slab.below, self._slab.above)):
-            own = (np.cos(theta) > 0) == up
-            epsilon, mu = (tensor.real for tensor in material.at(self.f.real))
-            if material.conductor or epsilon[0, 0] <= 0 or not own.any():
-                continue
-            if epsilon[0, 0] != epsilon[2, 2] or mu[0, 0] != mu[2, 2]:
-                raise InputError(
-                    f"a far field needs an isotropic cladding, and {material.name} is not"
-                )
-            k = 2 * np.pi * self.f.real * np.sqrt(epsilon[0, 0] * mu[0, 0])
-            heights = np.full((*plane.shape[:-1], 1), self._heights[up])
-            E = self.at(np.concatenate([plane, heights], axis=-1)).E[..., :2].reshape(-1, 2)
-            along = np.stack([np.cos(phi[own]), np.sin(phi[own])], axis=-1)
-            q = k * np.sin(theta[own])[:, None] * along
-            waves = np.array([np.exp(-1j * plane.reshape(-1, 2) @ one) @ E for one in q]) * area
-            p, s = (waves * along).sum(axis=1), (waves * along[:, ::-1] * [-1, 1]).sum(axis=1)
-            intensity = abs(p) ** 2 + abs(s * np.cos(theta[own])) ** 2
-            power[own] = np.sqrt(epsilon[0, 0] / mu[0, 0]) / 2 * (k / (2 * np.pi)) ** 2 * intensity
-        return power / (-4 * np.pi * self.f.imag)
+        layering, f = layering_of(self.crystal), self.f.real
+        power = np.vectorize(lambda *angles: radiated_power(layering, f, self._box, *angles))
+        return np.asarray(
+            power(np.radians(polar), np.radians(azimuth)) / (-4 * np.pi * self.f.imag)
+        )
+
+    @cached_property
+    def _box(self) -> SurfaceFields:
+        """The fields on the frame's inner sides and on the last meshed planes."""
+        enclosure, faces = self._enclosure, self._mode.tiles.plan.grid.faces
+        faces = np.union1d(faces, -faces) if self.wave.parity else faces
+        panels = np.ceil(
+            2 * enclosure.half / (BOX_PANEL * self._mode.tiles.plan.grid.structure.period)
+        )
+        ends = [
+            *(np.linspace(-h, h, int(n) + 1) for h, n in zip(enclosure.half, panels, strict=True)),
+            faces,
+        ]
+        t, w = basis.gauss(BOX_POINTS)
+        rules = [
+            ((e[:-1, None] + np.outer(np.diff(e), t)).ravel(), np.outer(np.diff(e), w).ravel())
+            for e in ends
+        ]
+        points, normals = [], []
+        for axis, side in product(range(3), (-1, 1)):
+            own = [
+                (ends[n][[-(side > 0)]] * (1 - _INSIDE), [side]) if n == axis else rules[n]
+                for n in range(3)
+            ]
+            points.append(np.stack(np.meshgrid(*(x for x, _ in own)), axis=-1).reshape(-1, 3))
+            normals.append(
+                np.outer(np.prod(np.meshgrid(*(w for _, w in own)), axis=0), np.eye(3)[axis])
+            )
+        turned = [np.vstack(parts) @ self._turn for parts in (points, normals)]
+        fields = self.at(turned[0] + [enclosure.center.real, enclosure.center.imag, 0])
+        return SurfaceFields(fields.points, turned[1], fields.E, fields.H)
+
+    @property
+    def _turn(self) -> Array:
+        """Its rows are the device's axis, the direction across that, and z."""
+        axis = self._enclosure.axis
+        return np.array([[axis.real, axis.imag, 0], [-axis.imag, axis.real, 0], [0, 0, 1]])
 
     def _grid(self, cells: Cells, resolution: int) -> Array:
         return grid_points(self.lattice, cells, resolution) + as_pairs(
@@ -133,7 +152,7 @@ class DeviceField(SlabField):
             *fields, stretched = self.wave.at(
                 np.column_stack([as_pairs(enclosure.center + axis * folded), z])
             )
-            turn = np.array([[axis.real, axis.imag, 0], [-axis.imag, axis.real, 0], [0, 0, 1]])
+            turn = self._turn
             # E is a vector, and H an axial one.
             for values, field, sign in zip(
                 (E, H), fields, (signs, signs * flips.prod(axis=1)), strict=True

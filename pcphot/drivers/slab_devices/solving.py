@@ -6,12 +6,12 @@ import logging
 from collections.abc import Callable
 
 from pcphot.arrays import Array
-from pcphot.errors import InputError
-from pcphot.geometry.crystal import Crystal
 from pcphot.core.operators import Operator
 from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.memory import TooLargeError
+from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.physics.slab_device.model import DeviceModel
 from pcphot.physics.slab_device.modes import TiledDevice
 from pcphot.physics.slab_device.plan import DevicePlan
