@@ -9,6 +9,8 @@ The power is −Im uᴴTu / 2ω in both. The factor 1 / 2ω is left out here.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from pcphot.arrays import Array
@@ -18,6 +20,7 @@ from pcphot.fem.form import Form
 from pcphot.fem.integrals import point_weights
 from pcphot.fem.space import Space, gradient
 from pcphot.mesh.blocks import Mesh
+from pcphot.mesh.planar.plane import as_pairs
 from pcphot.physics.open.outgoing import outgoing_root
 from pcphot.physics.scalar.split import SplitForm
 
@@ -77,7 +80,7 @@ class DipoleLoad:
 
     The dipole's own field G, which it would have if its material were endless, is singular. So on
     a patch Ω of that material the unknown is only what the device adds to G, and elsewhere it is
-    the whole field. With Gₕ the elements' function that equals G on ∂Ω and has no other nodal values,
+    the whole field. With Gₕ the elements' function that is closest to G on ∂Ω and has no other nodal values,
 
         T(U, v) = T_Ω(Gₕ, v) − ∮ n·a∇G v̄.
 
@@ -108,20 +111,17 @@ class DipoleLoad:
         self._sharing = np.maximum(space.sum_cells(ones[cells], cells).real, 1)
         if not len(cells):
             return
-        knots = basis.nodes(space.degree)
-        where, jacobian = space.map(knots, cells)
-        self._offsets = where[self._on_border] - np.array([position.real, position.imag])
-        # The outward normal times the length that each node stands for, by Lobatto's rule.
-        points, weights = basis.gauss(len(knots))
-        lobatto = (weights @ basis.lagrange(knots, points)[0])[:, None]
-        turned = jacobian[..., ::-1, :] * np.array([[1], [-1]])
+        center, self._jacobian = np.array([position.real, position.imag]), space.jacobians(cells)
+        self._offsets = space.map(basis.nodes(space.degree), cells)[0][self._on_border] - center
+        # The sides on ∂Ω, with their points and their outward normals times the points' lengths.
         outer = ~blocks[mesh.edge_sides // 4].all(axis=1)[mesh.edges[space.block[cells]]]
-        normals, outer = np.zeros(where.shape), outer[:, :, None, None] * lobatto
-        normals[:, 0] += outer[:, 0] * turned[:, 0, :, :, 0]
-        normals[:, -1] -= outer[:, 1] * turned[:, -1, :, :, 0]
-        normals[:, :, 0] -= outer[:, 2] * turned[:, :, 0, :, 1]
-        normals[:, :, -1] += outer[:, 3] * turned[:, :, -1, :, 1]
-        self._normals, self._jacobian = normals[self._on_border], space.jacobians(cells)
+        self._sides = cell, side = np.nonzero(outer)
+        t, level = _edge_rule(space.degree)[0], side[:, None] % 2
+        along_xi = side[:, None] < 2
+        xi, eta = np.where(along_xi, t, level), np.where(along_xi, level, t)
+        points, by_xi, by_eta = mesh.evaluate(space.block[cells[cell], None], xi, eta)
+        self._on_sides = as_pairs(points.ravel()) - center
+        self._normals = as_pairs(np.where(along_xi, 1j * by_xi, -1j * by_eta) * (2 * level - 1))
 
     def at(self, f: float) -> tuple[Array, Array]:
         """The right side, and Gₕ. On the patch, the device adds U − Gₕ to the dipole's field."""
@@ -136,10 +136,18 @@ class DipoleLoad:
         if len(cells):
             form = self._split.form(self._split.coefficients(f), np.zeros(2))
             a = form.stiffness[self._host]
-            value, slope = _own_field(self._offsets, a, -form.mass[self._host].real, weights)
-            own[self._on_border] = value
+            medium = a, -form.mass[self._host].real, weights
+            own[self._on_border] = _own_field(self._offsets, *medium)[0]
+            value, slope = _own_field(self._on_sides, *medium)
+            _, integrals, projection = _edge_rule(space.degree)
+            flux = np.einsum("spi,ij,spj->sp", self._normals, a, slope.reshape(self._normals.shape))
+            cell, side = (part[:, None] for part in self._sides)
+            n, level = np.arange(space.degree + 1), side % 2 * space.degree
+            nodes = cell, np.where(side < 2, level, n), np.where(side < 2, n, level)
+            given = np.hstack([own[nodes][:, [0, -1]], value.reshape(flux.shape)])
+            own[nodes] = given @ projection
             loads = self._applied(form, own)
-            loads[self._on_border] -= np.einsum("pi,ij,pj->p", self._normals, a, slope)
+            np.subtract.at(loads, nodes, flux @ integrals)
         load = space.admissible(space.sum_cells(loads, cells))
         return load, space.sum_cells(own, cells) / self._sharing
 
@@ -156,6 +164,22 @@ class DipoleLoad:
         mass = form.mass[self._host] * area * basis.along_both(value, value, nodal)
         parts = (value, value, mass), (value, slope, in_xi), (slope, value, in_eta)
         return np.asarray(sum(basis.along_both(j.T, i.T, part) for j, i, part in parts))[..., 0]
+
+
+@cache
+def _edge_rule(degree: int) -> tuple[Array, Array, Array]:
+    """Points along an edge, their weights times each basis function, and a projection.
+
+    The projection takes the values at both ends and at the points to nodal ones, with the same ends
+    and the same low moments. Unlike interpolation, it leaves an error that a smooth field cannot
+    see, and so does a rule with twice the elements' points.
+    """
+    t, weights = basis.gauss(2 * degree + 4)
+    functions = basis.lagrange(basis.nodes(degree), t)[0]
+    moments = (np.polynomial.legendre.legvander(2 * t - 1, degree) * weights[:, None])[:, :-2].T
+    conditions = np.vstack([np.eye(degree + 1)[[0, -1]], moments @ functions])
+    given = np.block([[np.eye(2), np.zeros((2, len(t)))], [np.zeros((degree - 1, 2)), moments]])
+    return t, weights[:, None] * functions, np.linalg.solve(conditions, given).T
 
 
 def _own_field(offsets: Array, a: Array, squared: float, weights: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from pcphot.cli.arguments.shared import Command, solving, sweeping
 
 
 def add_commands(command: Command) -> None:
-    text = "Q and far-field polarization of a slab's resonances over k"
+    text = "far fields: of a slab's resonances over k, or of a 2D cavity's over the angle"
     run = "pcphot.studies.far_field.command:far_field"
     add = command("far-field", run, text, solving, sweeping)
     add("--around", default="G", metavar="K", help="the middle: a named point, or k1,k2 (G)")

@@ -20,6 +20,13 @@ from pcphot.studies.far_field.solve import check_resonances, square_about
 def far_field(words: Namespace, job: Job) -> int:
     crystal, sweep = read_problem(words)
     options = read_options(words, job).for_crystal(crystal)
+    if crystal.open is True and crystal.slab is None:
+        from pcphot.studies.far_field.patterns import patterns_table, radiation_patterns
+
+        check_outputs(words, job)
+        with about(words.file):
+            patterns = radiation_patterns(crystal, sweep, options)
+        return deliver(patterns, patterns_table(patterns), patterns.shortfalls, words, job)
     with about(words.file):
         check_resonances(crystal, sweep)
     with as_options():

@@ -45,7 +45,9 @@ def far_field_figure(
         f = sheet.frequency[middle]
         title = f"{sheet.polarization} {sheet.number}, f = {f:.4f}"
         if unit:
-            title += f" ({float(from_frequency(f, unit, found.result.lattice.constant)):.5g} {unit})"
+            title += (
+                f" ({float(from_frequency(f, unit, found.result.lattice.constant)):.5g} {unit})"
+            )
         axes.set_title(title + (f", charge {sheet.charge:+g}" if sheet.charge else ""), fontsize=10)
     if ax is None:
         legend_below(panels[0], [Line2D([], [], color=c, label=name) for name, c in _HANDS.items()])
@@ -64,7 +66,9 @@ def _draw_quality(axes: Axes, k: Array, sheet: Sheet) -> None:
     mesh = axes.pcolormesh(k[..., 0], k[..., 1], shown, cmap=colours, norm=LogNorm(low, high))
     has_bound_states = np.isinf(quality).any()
     label = "Quality factor" + ", black for ∞" * bool(has_bound_states)
-    axes.figure.colorbar(mesh, ax=axes, label=label, extend="max" if has_bound_states else "neither")
+    axes.figure.colorbar(
+        mesh, ax=axes, label=label, extend="max" if has_bound_states else "neither"
+    )
     axes.set(aspect="equal", xlabel="$k_x a/2π$", ylabel="$k_y a/2π$")
 
 
@@ -77,6 +81,8 @@ def _draw_ellipses(axes: Axes, k: Array, sheet: Sheet) -> None:
     radius = 0.4 * stride * (k[0, 1, 0] - k[0, 0, 0])
     loops = centres[known, None] + radius * (cycle * field[known, None]).real
     roundness = ellipse_of(field[known])[1]
-    hands = np.array(list(_HANDS.values()))[(np.sign(roundness) * (abs(roundness) > _FLAT)).astype(int)]
+    hands = np.array(list(_HANDS.values()))[
+        (np.sign(roundness) * (abs(roundness) > _FLAT)).astype(int)
+    ]
     halo = [withStroke(linewidth=2, foreground="white")]
     axes.add_collection(LineCollection(list(loops), colors=hands, linewidths=1, path_effects=halo))
