@@ -20,7 +20,7 @@ from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.adaptivity.refine import refined
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import goals_of
-from pcphot.drivers.open.guide_search import GuideModes, guide_modes
+from pcphot.drivers.open.box_search import BoxModes, modes_between, shift_ranges
 from pcphot.drivers.open.losses import (
     FAINT,
     LEAST_LOSS,
@@ -42,9 +42,6 @@ from pcphot.spectra.sweep import Sweep
 
 _RESIDUAL = 1e-8
 """The search leaves no more in a vector, and less for a tight tolerance."""
-
-_WIDEST_RATIO, _MOST_MODES = 5.0, 30
-"""One shift serves frequencies up to this ratio, and about this many modes."""
 
 _LONGEST_WAVE = 50.0
 """Only a guided mode has a wavelength of more than so many times the guide's optical width."""
@@ -86,7 +83,7 @@ class _Found:
     """The modes on one plan. `excess` (blocks, values) is over what the ledger allows the mesh."""
 
     problem: GuideProblem
-    modes: GuideModes
+    modes: BoxModes
     wanted: Array
     distance: Array
     is_real: Array
@@ -174,13 +171,7 @@ class GuideSource:
         lowest = 0.9 * slowest if is_dielectric else min(slowest / _LONGEST_WAVE, longest)
         if self._count:
             high = min(high, abs(k) / abs(setting.wavenumbers(1.0)).min())
-        edges, low = [high], max(goal.low, lowest or longest)
-        while edges[0] > low:
-            start = max(low, edges[0] / _WIDEST_RATIO)
-            crowd = setting.modes_below(edges[0]) - setting.modes_below(start)
-            parts = math.ceil(max(crowd, 1) / _MOST_MODES)
-            edges.insert(0, start if parts == 1 else edges[0] - (edges[0] - start) / parts)
-        return np.array(edges)
+        return shift_ranges(setting, max(goal.low, lowest or longest), high)
 
     def _estimated(self, goal: DeviceGoal, level: _Level, k: float) -> tuple[_Found, Ledger]:
         setting, tolerance, plan = self.setting, self._options.tolerance, level.plan
@@ -188,7 +179,10 @@ class GuideSource:
         # The search reaches a little deeper, for the modes that might move in.
         depth = None if self._count else 1.05 * goal.decay + 1e-3 * goal.high
         residual = max(min(_RESIDUAL, BOUNDARY_SHARE * tolerance), 1e-11)
-        modes, failure = guide_modes(problem, self._edges(goal, k), depth, residual, level.inertia)
+        modes, failure = modes_between(
+            problem, problem.orders, self._edges(goal, k), depth, residual, level.inertia
+        )
+        modes = _normalised(problem, modes)
         f, balance = modes.f, PowerBalance(setting, problem, modes.f, modes.right, modes.left)
         radiated, stored = self._exterior(problem, modes)
         is_real = (radiated == 0) & setting.split.lossless & (abs(f.imag) < FAINT**0.5 * abs(f))
@@ -227,7 +221,7 @@ class GuideSource:
         roles = wanted, distance, is_real, shares
         return _Found(problem, replace(modes, f=f), *roles, by_block / left, decay, failure), ledger
 
-    def _exterior(self, problem: GuideProblem, modes: GuideModes) -> tuple[Array, Array]:
+    def _exterior(self, problem: GuideProblem, modes: BoxModes) -> tuple[Array, Array]:
         """The power that crosses the walls and the energy beyond them, as in `PowerBalance`."""
         orders, radiated, stored = problem.orders, *np.zeros((2, len(modes.f)))
         for n, f in enumerate(modes.f.real):
@@ -263,6 +257,20 @@ class GuideSource:
         return plan
 
 
+def _normalised(problem: GuideProblem, modes: BoxModes) -> BoxModes:
+    """With both vectors of a mode equally long, and wᴴ (∂T/∂λ) u = −1."""
+    if not len(modes.f):
+        return modes
+    right, left = modes.right, modes.left.copy()
+    for value in np.unique(modes.f):
+        same = modes.f == value
+        pairing = problem.ranks.dot(left[:, same], problem.by_lambda(value)(right[:, same]))
+        left[:, same] = -left[:, same] @ np.linalg.inv(pairing).conj().T
+    of_right, of_left = (problem.ranks.column_dots(v, problem.mass(v)).real for v in (right, left))
+    scale = (of_left / of_right) ** 0.25
+    return replace(modes, right=right * scale, left=left / scale)
+
+
 class _Level:
     """What one plan has that serves every wave vector."""
 
@@ -286,7 +294,7 @@ class _Level:
             else OneRankDeterminants(*size, periodic=True)
         )
 
-    def truncation(self, problem: GuideProblem, modes: GuideModes) -> Array:
+    def truncation(self, problem: GuideProblem, modes: BoxModes) -> Array:
         """The relative error of f from the orders left out, each of which lacks D |u|² / 2."""
         watched = type(problem.orders)(self._watched, problem.split, problem.k[0])
         squares = abs(watched.amplitudes(modes.right) * watched.amplitudes(modes.left))

@@ -27,6 +27,7 @@ from pcphot.drivers.open.losses import (
     Resonance,
     mesh_errors,
 )
+from pcphot.drivers.open.seeding import DeepDavidson
 from pcphot.drivers.open.setting import DeviceGoal, DeviceSetting, device_goals
 from pcphot.drivers.open.stages import DeviceStage
 from pcphot.errors import InputError
@@ -119,6 +120,9 @@ class CavitySource:
         if self._exact_fields:
             accuracy = min(accuracy, budget.tolerance_for_fields(options))
 
+        name = self.solvers[piece]
+        solver = DeepDavidson if name == "davidson" else search_solver(name)
+
         def solve(
             effort: Effort, before: Attempt[Effort, Estimated] | None
         ) -> tuple[Estimated, Ledger]:
@@ -129,7 +133,7 @@ class CavitySource:
             else:
                 stage = DeviceStage(known, effort.plan, options, self._engines, earlier)
             start = before and _start(before.answer, stage)
-            modes = stage.search(GAMMA, search_solver(self.solvers[piece]), effort.accuracy, start)
+            modes = stage.search(GAMMA, solver, effort.accuracy, start)
             modes = stage.rounded_off(GAMMA, modes, budget.ROUND_OFF_SHARE * options.tolerance)
             return self._estimated(goal.setting, stage, modes)
 

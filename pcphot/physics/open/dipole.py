@@ -80,7 +80,8 @@ class DipoleLoad:
 
     The dipole's own field G, which it would have if its material were endless, is singular. So on
     a patch Ω of that material the unknown is only what the device adds to G, and elsewhere it is
-    the whole field. With Gₕ the elements' function that is closest to G on ∂Ω and has no other nodal values,
+    the whole field. With Gₕ the elements' function that is closest to G on ∂Ω and has no other
+    nodal values,
 
         T(U, v) = T_Ω(Gₕ, v) − ∮ n·a∇G v̄.
 

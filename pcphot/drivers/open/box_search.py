@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
@@ -10,27 +11,31 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
+from pcphot.drivers.setting import Setting
 from pcphot.fem.form import Form
-from pcphot.physics.open.rayleigh import GuideProblem
 from pcphot.physics.scalar.determinants import ScalarDeterminants
-from pcphot.solvers.response.search import Adjoint, Box, Search
+from pcphot.physics.scalar.problem import Problem
+from pcphot.solvers.response.search import Adjoint, Box, Coupling, Search
 from pcphot.solvers.response.subspace import Shifted
 
 OVERLAP = 0.015
 """Each range is searched this share of f beyond its ends, for the modes that might move in."""
+
+_WIDEST_RATIO, _MOST_MODES = 5.0, 30
+"""One shift serves frequencies up to this ratio, and about this many modes."""
 
 _INNER_RESIDUAL = 1e-11
 """What an iterative inverse may leave."""
 
 
 @dataclass(frozen=True, eq=False)
-class GuideModes:
+class BoxModes:
     """Modes by rising Re f, along the last axis of each array.
 
     Attributes:
         f: Their frequencies.
         right: Their vectors u.
-        left: Their left vectors w, as long as u and with |wᴴ (∂T/∂λ) u| = 1.
+        left: Their left vectors w.
         residuals: The relative error that the search has left in each u.
     """
 
@@ -39,21 +44,34 @@ class GuideModes:
     left: Array
     residuals: Array
 
-    def __getitem__(self, which: Any) -> GuideModes:
-        return GuideModes(*(getattr(self, field.name)[..., which] for field in fields(self)))
+    def __getitem__(self, which: Any) -> BoxModes:
+        return BoxModes(*(getattr(self, field.name)[..., which] for field in fields(self)))
 
 
-def guide_modes(
-    problem: GuideProblem,
+def shift_ranges(setting: Setting, low: float, high: float) -> Array:
+    """Rising frequencies that part a range into those that one shift each can serve."""
+    edges = [high]
+    while edges[0] > low:
+        start = max(low, edges[0] / _WIDEST_RATIO)
+        crowd = setting.modes_below(edges[0]) - setting.modes_below(start)
+        parts = math.ceil(max(crowd, 1) / _MOST_MODES)
+        edges.insert(0, start if parts == 1 else edges[0] - (edges[0] - start) / parts)
+    return np.array(edges)
+
+
+def modes_between(
+    problem: Problem,
+    channels: Coupling,
     edges: Array,
     depth: float | None,
     residual: float,
     inertia: ScalarDeterminants | None,
-) -> tuple[GuideModes, str | None]:
+) -> tuple[BoxModes, str | None]:
     """The modes from the first of some `edges` to the last, and why they may be incomplete.
 
     Args:
-        problem: The guide.
+        problem: The closed problem T₀.
+        channels: What couples it to the outside.
         edges: Rising frequencies. One shift serves each range between them.
         depth: The largest −Im f, or None for the modes below the light line alone.
         residual: What the search may leave in a vector.
@@ -61,15 +79,15 @@ def guide_modes(
     """
     nothing = np.empty((problem.size, 0), complex)
     parts, failure, start = (
-        [GuideModes(np.empty(0, complex), nothing, nothing, np.empty(0))],
+        [BoxModes(np.empty(0, complex), nothing, nothing, np.empty(0))],
         None,
         0.0,
     )
     for low, high in pairwise(edges):
-        box = Box(low * (1 - OVERLAP), high * (1 + OVERLAP), depth or 0.0, depth is None)
+        box = Box(low * (1 - OVERLAP), high * (1 + OVERLAP), depth or 0.0)
         if depth is None:
-            box = Box(box.low, box.high, box.height, True)
-        found, reason = _in_box(problem, box, residual, inertia)
+            box = Box(box.low, box.high, box.height, guided=True)
+        found, reason = _in_box(problem, channels, box, residual, inertia)
         # Two ranges part where both are sure that no mode lies.
         x, reach = found.f.real, high * OVERLAP / 2
         marks = np.sort([high - reach, high + reach, *x[abs(x - high) < reach]])
@@ -77,13 +95,17 @@ def guide_modes(
         end = np.inf if high == edges[-1] else marks[widest : widest + 2].mean()
         parts.append(found[(x > start) & (x <= end)])
         failure, start = failure or reason, end
-    columns = ([getattr(part, field.name) for part in parts] for field in fields(GuideModes))
-    return GuideModes(*(np.concatenate(column, axis=-1) for column in columns)), failure
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(BoxModes))
+    return BoxModes(*(np.concatenate(column, axis=-1) for column in columns)), failure
 
 
 def _in_box(
-    problem: GuideProblem, box: Box, residual: float, inertia: ScalarDeterminants | None
-) -> tuple[GuideModes, str | None]:
+    problem: Problem,
+    channels: Coupling,
+    box: Box,
+    residual: float,
+    inertia: ScalarDeterminants | None,
+) -> tuple[BoxModes, str | None]:
     split, middle = problem.split, ((box.low**2 + box.high**2) / 2) ** 0.5
     shift = middle if split.definite else middle + 1j * box.height
     closed = _shifted(problem, shift, adjoint=False)
@@ -98,23 +120,16 @@ def _in_box(
     def wanted(f: complex, is_open: Array) -> float:
         return residual * min(1, abs(f / shift) ** 2)
 
-    found = Search(closed, problem.orders, probes, count).modes(box, wanted)
+    found = Search(closed, channels, probes, count).modes(box, wanted)
     f, right, left = found.f, found.right, found.left
     if left is None and len(f):
-        adjoint = Search(_shifted(problem, shift, adjoint=True), Adjoint(problem.orders), probes)
+        adjoint = Search(_shifted(problem, shift, adjoint=True), Adjoint(channels), probes)
         left = adjoint.left_vectors(found, wanted)
-    left = (right if left is None else left).copy()
-    for value in np.unique(f):
-        same = f == value
-        pairing = problem.ranks.dot(left[:, same], problem.by_lambda(value)(right[:, same]))
-        left[:, same] = -left[:, same] @ np.linalg.inv(pairing).conj().T
-    lengths = [problem.ranks.column_dots(v, closed.mass(v)).real for v in (right, left) if len(f)]
-    scale = (lengths[1] / lengths[0]) ** 0.25 if len(f) else 1
     residuals = found.residuals * np.maximum(1, abs(shift / f) ** 2)
-    return GuideModes(f, right * scale, left / scale, residuals), found.failure
+    return BoxModes(f, right, right if left is None else left, residuals), found.failure
 
 
-def _shifted(problem: GuideProblem, shift: complex, adjoint: bool) -> Shifted:
+def _shifted(problem: Problem, shift: complex, adjoint: bool) -> Shifted:
     """T₀(f) about a shift, or T₀(f̄)ᴴ. Without dispersion all its change is one term."""
     split, inverse = problem.split, problem.inverse(shift, adjoint)
     at_shift = split.coefficients(shift)
@@ -128,14 +143,14 @@ def _shifted(problem: GuideProblem, shift: complex, adjoint: bool) -> Shifted:
             values = np.moveaxis(split.coefficients(f)[varying], 0, -1) - at_shift[varying]
         return np.asarray(values.conj() if adjoint else values)
 
+    mass = problem.terms[1] if split.definite else problem.mass
     if split.definite:
-        mass, terms = problem.terms[1], [problem.terms[1]]
+        terms = [mass]
     elif split.linear:
         form: Form = split.form(-split.slopes(shift), problem.k)
-        mass = problem.mass
         terms = [problem.discretisation.operator(form.adjoint if adjoint else form)]
     else:
-        mass, terms = problem.mass, [problem.terms[term] for term in varying]
+        terms = [problem.terms[term] for term in varying]
 
     def solve(sources: Array) -> Array:
         return inverse.solve(sources, _INNER_RESIDUAL) if sources.shape[1] else sources
