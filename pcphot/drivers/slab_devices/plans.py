@@ -13,7 +13,9 @@ from pcphot.physics.slab_device.absorbers import HalfSpaceElements
 from pcphot.physics.slab_device.plan import DevicePlan, Surroundings, device_grid
 
 # The share of a wave that may come back from the absorbers. It changes Q by about as much.
-FIRST_LEAKAGE = 0.01
+FIRST_LEAKAGE = 0.008
+# A small device's multipoles feel the frame up to so many times more than a plane wave would.
+COUPLING = 3.0
 # The half-spaces' elements span κ from this share of the wavenumber up to what crosses the buffer
 # with exp(−3), and radiation down to this share of it, which is 6° from grazing.
 SLOWEST_DECAY, BUFFER_DECAYS, GRAZING = 0.25, 3.0, 0.1
@@ -34,7 +36,7 @@ def surroundings_of(structure: SlabStructure, depth: float, leakage: float) -> S
     waves = np.outer([waves.min() * f[0] / f[-1], waves.max()], [1, 1 - 1j * depth / f[0]])
     interior = interior_of(structure.plane)
     try:
-        frame = Frame.absorbing(interior.enclosure, waves, leakage, interior.block_width)
+        frame = Frame.absorbing(interior.enclosure, waves, leakage / COUPLING, interior.block_width)
     except ValueError:
         raise InputError(
             "bands.max_decay: no absorber can follow modes that decay so fast; lower it"

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -36,10 +37,10 @@ log = logging.getLogger(__name__)
 WIDEST_RATIO = 1.12
 # The search goes down to this many times `max_decay`, and this share of f besides.
 DEEPER, LEAST_DEPTH = 1.5, 2e-4
-# The shares of the tolerance, and of what Q may be off, that reduction and absorbers may each take.
-REDUCTION_SHARE, BOUNDARY_SHARE = 0.25, 0.5
-# For the sake of Q, a mesh is refined to this share of the tolerance. Beyond it Q is a bound.
-FINEST_FOR_Q = 0.2
+# The share of the tolerance, and of what Q may be off, that each source of error may take.
+SHARES = {"mesh": 0.4, "reduction": 0.1, "boundary": 0.5}
+# After so many solves, no more are made for the sake of Q alone. It is then given as a bound.
+MOST_SOLVES_FOR_Q = 3
 # A crystal that passes exp(−10), near the middle of a gap of 20%, passes so many times more for
 # each relative shift of its bands.
 MIRROR_SENSITIVITY = 30.0
@@ -75,12 +76,16 @@ class _Sampled(NamedTuple):
 
 
 class _Found(NamedTuple):
-    """`imag` holds the errors of Im f over |f|. `occupied` says which searches found a mode."""
+    """`imag` holds the errors of Im f over |f|. `allowed` is what the tolerance allows each f.
+
+    `occupied` says which ranges and parities had a mode.
+    """
 
     modes: list[DeviceMode]
     budgets: list[Budget]
     tails: Tails | None
     imag: Ledger
+    allowed: Array
     occupied: set[tuple[int, int]]
     unknowns: int
     failure: str | None
@@ -99,7 +104,7 @@ class DeviceResonances:
     ) -> None:
         assert sweep.window
         self.sweep, self.options, self._engines = sweep, options, engines
-        self._polarization = polarization
+        self._polarization, self._solves = polarization, 0
         self.setting = SlabStructure(
             crystal, polarization, window.sample_frequencies(crystal, sweep)
         )
@@ -119,7 +124,7 @@ class DeviceResonances:
         wanted, loss_errors = np.flatnonzero(self._distances(f).max(axis=0) == 0), found.imag.total
         is_bound = (loss_errors > found.imag.allowed) & (not self.options.fixed)
         f.imag[is_bound] = -(abs(f.imag) + 3 * loss_errors * abs(f))[is_bound]
-        is_short = (errors > np.maximum(last.ledger.allowed, self.options.tolerance)).any()
+        is_short = (errors > found.allowed).any()
         numbers = np.arange(len(f))[None]
         solution = DeviceSolution(
             np.zeros(2),
@@ -177,16 +182,17 @@ class DeviceResonances:
             else:
                 tails += [[]] * len(own)
         joined = Tails(*map(np.column_stack, zip(*tails, strict=True))) if any(tails) else None
-        ledger, imag = self._ledgers(plan, modes, budgets, joined)
+        self._solves += 1
+        ledger, imag, allowed = self._ledgers(plan, modes, budgets, joined)
         log.info("errors of Im f / f: %s", imag)
         return _Found(
-            modes, budgets, joined, imag, occupied, device.space.unknowns, failure
+            modes, budgets, joined, imag, allowed, occupied, device.space.unknowns, failure
         ), ledger
 
     def _ledgers(
         self, plan: DevicePlan, modes: list[DeviceMode], budgets: list[Budget], tails: Tails | None
-    ) -> tuple[Ledger, Ledger]:
-        """The errors of f, and those of Im f. Both are relative to |f|."""
+    ) -> tuple[Ledger, Ledger, Array]:
+        """The errors of f and those of Im f, both over |f|; and what f may have but for Q."""
         f, tolerance = np.array([mode.f for mode in modes], complex), self.options.tolerance
         reduction = np.array([mode.reduction for mode in modes], complex) / abs(f)
         share, (across, below) = abs(f.imag / f), self._distances(f)
@@ -209,31 +215,37 @@ class DeviceResonances:
         # A neighbour need only stay outside the window, or below it.
         is_wanted, is_below = (across == 0) & (below == 0), imag.total < NEIGHBOUR_SHARE * below
         allowed = np.where(is_below, np.inf, np.maximum(tolerance, NEIGHBOUR_SHARE * across))
-        for_q = ledger.total * imag.allowed / imag.total
-        helps = is_wanted & (for_q > FINEST_FOR_Q * tolerance) & (not self.options.fixed)
-        return replace(ledger, allowed=np.where(helps, np.minimum(allowed, for_q), allowed)), imag
+        is_held = is_wanted & (not self.options.fixed) & (self._solves <= MOST_SOLVES_FOR_Q)
+        imag = replace(imag, allowed=np.where(is_wanted, imag.allowed, np.inf))
+        # A mode whose Q is not yet good enough has not met its aim, however good its f is.
+        for_q = np.where(is_held, ledger.total * imag.allowed / imag.total, np.inf)
+        return replace(ledger, allowed=np.minimum(allowed, for_q)), imag, allowed
 
     def _refined(self, last: Attempt[DevicePlan, _Found], _: Sequence[Ledger]) -> DevicePlan:
-        plan, ledger, imag = last.plan, last.ledger, last.answer.imag
-        short, level = ledger.total > ledger.allowed, self.options.refine or 0
+        """Each source of error that takes more than its share, of f's aim or of Q's, is lowered."""
+        plan, (tails, imag), level = last.plan, last.answer[2:4], self.options.refine or 0
+        ledgers = replace(last.ledger, allowed=last.answer.allowed), imag
 
-        def exceeds(source: str, share: float) -> bool:
-            of_q = (imag[source] > share * imag.allowed) & (ledger.allowed < self.options.tolerance)
-            return bool((short & (of_q | (ledger[source] > share * ledger.allowed))).any())
+        def exceeds(source: str) -> bool:
+            shares = (one[source] / one.allowed * (one.total > one.allowed) for one in ledgers)
+            return any((share > SHARES[source]).any() for share in shares)
 
-        if last.answer.tails is not None and exceeds("mesh", 1 - BOUNDARY_SHARE):
-            finer = plan.refined(last.answer.tails, ledger.allowed, level)
-            assert isinstance(finer, DevicePlan)
-            plan = finer
-        if exceeds("reduction", REDUCTION_SHARE):
-            plan = replace(plan, inside=2 * plan.inside, far_share=0.0)
-        if exceeds("boundary", BOUNDARY_SHARE):
+        if tails is not None and exceeds("mesh"):
+            # Each row's error of Im f falls as its error of f does.
+            rows = abs(tails.mixed.imag).reshape(-1, *tails.first.shape).sum(axis=0)
+            factors = rows / np.sum(tails[:4], axis=0).clip(np.finfo(float).tiny)
+            both = [np.hstack([part, part * factors]) for part in tails[:4]]
+            aims = np.append(ledgers[0].allowed, SHARES["mesh"] * imag.allowed)
+            with suppress(NoFinerPlanError):
+                plan = cast(DevicePlan, plan.refined(Tails(*both, both[0]), aims, level))
+        if exceeds("reduction"):
+            plan = replace(plan, inside=2 * plan.inside, far_share=plan.far_share / 100)
+        if exceeds("boundary"):
             around = surroundings_of(self.setting, self._depth, plan.surroundings.leakage / 5)
-            plan = plan.within(
-                around, device_grid(self.setting, around.frame, plan.grid.depth, level)
-            )
+            grid = device_grid(self.setting, around.frame, plan.grid.depth, level)
+            plan = plan.within(around, grid)
         if plan is last.plan:
-            raise NoFinerPlanError("no one source of error stands out")
+            raise NoFinerPlanError("the degrees are at their limit")
         return plan
 
 

@@ -37,6 +37,8 @@ LEAST_ON_BORDERS = 0.03
 KEPT_BYTES = 1e9
 # The highest degree near a mode makes the borders' factors about so much larger.
 NEAR_GROWTH = 1.6
+# With fewer tiles, reducing them costs more than their borders do, and one search is enough.
+FEWEST_SCREENED = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ class TiledDevice:
         )
         matrices = sizes[:, 0] ** 2 * (1 + len(self.shift.terms)) + self._inside * sizes[:, 1]
         nothing = [(t, ReducedMatrices(np.empty(0), [], np.empty((0, 0)))) for t in self.tiles]
+        in_full |= not self._screens
         parity = self.parities[0] if in_full else self._coarsened(self.parities[0], ())
         borders = DeviceModel(nothing, self.weights, parity).elimination.entries * (
             1 if in_full else NEAR_GROWTH
@@ -148,7 +151,7 @@ class TiledDevice:
         The search first leaves out the borders' highest degree, which is several times cheaper. It
         is then repeated with that degree on the tiles where the modes are.
         """
-        if not self._shortcuts or self._lower is None:
+        if not self._screens:
             return self._corrected(*self._search(parity, box, invert))
         model, rough, vectors, failure = self._search(self._coarsened(parity, ()), box, invert)
         if not len(rough):
@@ -164,6 +167,10 @@ class TiledDevice:
         return [
             replace(m, far=(far, change)) for m, change in zip(modes, changes, strict=True)
         ], failure
+
+    @property
+    def _screens(self) -> bool:
+        return self._shortcuts and len(self.weights) >= FEWEST_SCREENED and self._lower is not None
 
     @cached_property
     def _lower(self) -> Array | None:
