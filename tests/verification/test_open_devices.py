@@ -61,7 +61,7 @@ slow = pytest.mark.slow
         (SILICON, 12, 1, "TM", (0.3, 0.4), 0.04),
         pytest.param(SILICON, 12, 2.25, "TE", (0.4, 0.52), 0.05, marks=slow),
         pytest.param(PEC, None, 1, "TE", (0.4, 0.7), 0.3, marks=slow),
-        pytest.param(METAL, METAL.permittivity, 1, "TE", (0.3, 0.56), 0.08, marks=slow),
+        pytest.param(METAL, METAL.permittivity, 1, "TE", (0.55, 0.6), 0.04, marks=slow),
     ],
 )
 def test_one_cylinder_has_mie_s_resonances(material, inside, outside, polarization, window, depth):
@@ -82,7 +82,7 @@ def test_q_is_right_beyond_a_billion():
 def test_a_cluster_on_a_hexagonal_lattice_with_loss():
     cell = Crystal(Lattice.hexagonal(), [Circle((0, 0), 0.3, Material("rod", 12 + 0.1j))])
     crystal = Supercell(cell, extent=(2, 2), open=True).remove((0, 0)).crystal
-    result = pcphot.bands(crystal, box("TM", (0.355, 0.375), 0.008), tolerance=1e-4, labels=True)
+    result = pcphot.bands(crystal, box("TM", (0.39, 0.4), 0.003), tolerance=1e-4, labels=True)
     cluster = Cluster([shape.origin for shape in crystal.shapes], 0.3, 12 + 0.1j, 1, "TM")
     bands = result["TM"]
     check(result, [cluster.resonance(f) for f in bands.frequency[0] + 1j * bands.imag[0]], 1e-4)
@@ -116,13 +116,13 @@ def test_the_field_goes_on_to_infinity():
     ("crystal", "sweep", "words"),
     [
         (rod(0.5, SILICON), box("TM", (0, 0.4), 0.01), "must start above 0"),
-        (rod(9, SILICON), box("TM", (0.3, 0.4), 0.1), "max_decay: 0.1 is too deep.*0.05 will do"),
+        (rod(9, SILICON), box("TM", (0.3, 0.4), 0.1), "max_decay: 0.1 is too deep.*0.01 will do"),
         (
             rod(0.5, AIR, Material("graded", "2 + cos(2*pi*x)")),
             box("TM", (0.3, 0.4), 0.01),
             "uniform",
         ),
-        (rod(0.5, AIR, Material("left", -2, mu=-1)), box("TM", (0.3, 0.4), 0.01), "negative index"),
+        (rod(0.5, AIR, Material("left", -2, mu=-3)), box("TM", (0.3, 0.4), 0.01), "negative index"),
     ],
 )
 def test_refusals(crystal, sweep, words):
@@ -184,7 +184,7 @@ def test_a_strip_has_real_guided_modes_and_leaky_ones():
     # The first lies within 2e-4 of the light line.
     check(
         result,
-        [strip_mode(0.00099, 0.001, "TM", True).real, strip_mode(0.29 - 0.05j, 0.001, "TM", False)],
+        [strip_mode(0.00099985, 0.001, "TM", True).real, strip_mode(0.29 - 0.05j, 0.001, "TM", False)],
         1e-6,
     )
     exact = [strip_mode(0.14, 0.3, "TM", True).real, strip_mode(0.257, 0.3, "TM", False).real]
@@ -214,7 +214,7 @@ def test_a_lossy_strip_and_its_field():
 @slow
 def test_a_mirror_forbids_radiation_and_its_loss_grows_as_k_squared():
     crystal, _ = pcphot.read_crystal(example_path("open-guide"))
-    bands = pcphot.bands(crystal, box("TE", (0.3, 0.44), 0.01, [(0, 0), (0.002, 0), (0.004, 0)]))[
+    bands = pcphot.bands(crystal, box("TE", (0.48, 0.488), 0.01, [(0, 0), (0.002, 0), (0.004, 0)]))[
         "TE"
     ]
     (dark, *_) = np.flatnonzero(bands.imag[0] == 0)

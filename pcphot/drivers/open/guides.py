@@ -261,7 +261,11 @@ def _normalised(problem: GuideProblem, modes: BoxModes) -> BoxModes:
     """With both vectors of a mode equally long, and wᴴ (∂T/∂λ) u = −1."""
     if not len(modes.f):
         return modes
-    right, left = modes.right, modes.left.copy()
+    # The wall's own unknowns weigh nothing, so the search may have left any values in them.
+    space = problem.space
+    inner = ~problem.orders.traces.in_wall
+    held = space.sum_cells(np.ones(space.nodes.index[inner].shape), inner) != 0
+    right, left = modes.right * held[:, None], modes.left * held[:, None]
     for value in np.unique(modes.f):
         same = modes.f == value
         pairing = problem.ranks.dot(left[:, same], problem.by_lambda(value)(right[:, same]))

@@ -123,7 +123,8 @@ class PowerBalance:
 
         The leakage that it was sized for bounds that. The bound is checked by the rate at which f
         would move if the frame were stretched further: a wave exp(iqD) moves qD times as fast as
-        it is large. A mode of the frame's own would move as fast as the frame does.
+        it is large, or half that at a slant. A mode of the frame's own would move as fast as
+        the frame does.
         """
         setting, f = self._setting, self._f
         per_lambda = 1 / (2 * LAMBDA_PER_F2 * abs(f) ** 2)
@@ -135,7 +136,7 @@ class PowerBalance:
         rate = abs(self._by_stretch()) * per_lambda
         # The rate is of first order in the vectors' error, and f only of second.
         noise = 4 * np.sqrt(iteration * in_frame)
-        return np.maximum(bound, (rate - noise) / (2 * q * sum(setting.frame.thicknesses)))
+        return np.maximum(bound, (rate - noise) / (q * sum(setting.frame.thicknesses)))
 
     def _by_stretch(self) -> Array:
         """wᴴ (s ∂T/∂s) u, which is s ∂λ/∂s but for a phase."""

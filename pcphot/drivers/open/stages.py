@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,7 @@ from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.shortcuts.reduction import Reduction
 from pcphot.shortcuts.tiles.determinants import TiledDeterminants
 from pcphot.shortcuts.tiles.tiling import repeated_tiles
+from pcphot.solvers.search.targets import Region
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,9 @@ _LARGEST_TILE_SKELETON = 1500
 
 _BYTES_PER_UNKNOWN = 1500
 """With shared tiles: the numbering, and two sets of the skeleton's factors."""
+
+_MARGIN_SHARE = 0.05
+"""A coarse count may move a mode by this share of the margin around the window."""
 
 _DISK_POINTS, _GOLDEN_ANGLE = 160, np.pi * (3 - 5**0.5)
 """A sunflower's pattern spreads points evenly. There are so many, and one more for each block."""
@@ -54,6 +59,35 @@ def discretised(
         log.info("%d tiles of %d kinds", sum(map(len, repeats)), len(repeats))
         return SharedTiles(Space(plan.mesh, plan.degree, plan.level), repeats), repeats
     return engines.discretise(plan, vectors), None
+
+
+class _ResolvingCounter(ScalarCounter):
+    def from_degree(self, degree: int) -> _ResolvingCounter:
+        """Without the counts of lower degrees. The solver's own always stays."""
+        *coarser, own = self._made.items()
+        self._counts = [*(count for key, count in coarser if key[0][0] >= degree), own[1]]
+        return self
+
+
+def _counting_degree(goal: DeviceGoal, plan: Plan) -> int:
+    """The least degree that moves no mode out of the counted box, if the search misses it too.
+
+    A narrow window has narrow margins. At degree p, a wave that turns by θ in a block has its
+    frequency raised by the share θ^2p (p! / (2p)!)² / (4p + 2).
+    """
+    setting, mesh, region = goal.setting, plan.mesh, goal.target(np.zeros(2))
+    assert isinstance(region, Region)
+    squares = setting.squared_indices(goal.probes).real.max(axis=1) * setting.profile_factors[1]
+    lengths = mesh.edge_lengths[mesh.edges].max(axis=1) / 2**plan.level
+    turns = 2 * np.pi * goal.high * np.sqrt(squares.clip(0))[mesh.material] * lengths
+    # Resonances are held by the shapes, so the frame and the emptiest blocks do not count.
+    inside = ~setting.in_frame[mesh.material]
+    theta = max(np.median(turns[inside]), turns[inside & (mesh.material > 0)].max(initial=0))
+    allowed = _MARGIN_SHARE * (region.searched.right / goal.high - 1)
+    for p in range(1, plan.degree):
+        if theta ** (2 * p) / math.perm(2 * p, p) ** 2 / (4 * p + 2) < allowed:
+            return p
+    return plan.degree
 
 
 class _SampledProblem(DeviceProblem):
@@ -92,13 +126,13 @@ class DeviceStage(Stage):
         vectors = vectors_needed(goal.found or 1)
         self.discretisation, repeats = discretised(plan, vectors, options, engines)
         self.space, self.split = self.discretisation.space, goal.setting.split
-        self.counter = ScalarCounter(
+        self.counter = _ResolvingCounter(
             self.space,
             self.split,
             earlier.counter if earlier else None,
             partial(TiledDeterminants, repeats) if repeats else None,
             coarse=options.shortcuts,
-        )
+        ).from_degree(_counting_degree(goal, plan))
         self._tiling = (
             self.discretisation.tiling if isinstance(self.discretisation, SharedTiles) else None
         )

@@ -68,7 +68,8 @@ class Traces:
         longest = mesh.edge_lengths[mesh.edges[mesh.in_frame]].max()
         turns = math.pi * abs(orders).max(initial=0) * longest / self.period
         t, weights = basis.gauss(space.degree + 3 + math.ceil(turns))
-        cells = np.flatnonzero(mesh.in_frame[space.block])
+        self.in_wall = mesh.in_frame[space.block]
+        cells = np.flatnonzero(self.in_wall)
         where, jacobian = space.map(np.concatenate([[0], t, [1]]), cells)
         functions = basis.lagrange(basis.nodes(space.degree), t)[0]
         on_cells = np.zeros(

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 from pcphot.arrays import Point
 from pcphot.plots.style import Panels, panels_on
@@ -18,6 +19,9 @@ _LOGARITHMIC_FROM = 30
 
 _MOST_DECADES, _SHOWN_ERROR = 6, 0.3
 """A map shows so many decades, and leaves blank any point with a larger relative error."""
+
+_SMOOTHING = 0.7
+"""Outlines are smoothed over so many of a map's points, which takes out their steps."""
 
 
 def emission_figure(
@@ -67,7 +71,7 @@ def _draw_map(axes: Axes, found: PurcellMap, position: object) -> None:
     colours = colormaps["magma"].with_extremes(bad="0.55")
     mesh = axes.pcolormesh(found.x, found.y, values, cmap=colours, norm=scale, rasterized=True)
     for material in np.unique(found.material)[1:]:
-        inside = found.material == material
+        inside = gaussian_filter(1.0 * (found.material == material), _SMOOTHING)
         axes.contour(found.x, found.y, inside, [0.5], colors="w", linewidths=0.4)
     axes.plot(*np.asarray(position), "+", color="c", markersize=7)
     axes.set(aspect="equal", xlabel="$x/a$", ylabel="$y/a$")

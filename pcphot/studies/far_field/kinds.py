@@ -4,5 +4,5 @@ from pcphot.files.results.kinds import Kind
 
 KINDS = (
     Kind("far_field_map", "FarFieldMap", "picture:far_field_figure", "far_field"),
-    Kind("radiation", "patterns:RadiationPatterns", "polar:patterns_figure", "radiation"),
+    Kind("radiation", "patterns:RadiationPatterns", "polar:patterns_figure", "far_field"),
 )
