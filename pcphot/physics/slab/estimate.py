@@ -226,7 +226,9 @@ class _Enriched:
                 & (is_along_z or orders[d] == limits[:, d, None])
                 for orders in (plane.edge_orders, plane.scalar_orders)
             ]
-            edges = _Chosen(plane.edges, masks[0] & (is_along_z | (plane.edge_axes != d)), self.shifts)
+            edges = _Chosen(
+                plane.edges, masks[0] & (is_along_z | (plane.edge_axes != d)), self.shifts
+            )
             scalars = _Chosen(plane.scalars, masks[1], self.shifts)
             for stratum, matrices in zip(space.strata, self._forms[kind].matrices, strict=True):
                 blocks = _blocks(kind, matrices, plane.local_gradient, edges, scalars)

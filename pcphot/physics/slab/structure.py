@@ -118,7 +118,9 @@ class SlabStructure:
         waves = 2 * np.pi * self.frequencies * np.sqrt(tensors[..., 0, 0].prod(axis=0))
         with np.errstate(divide="ignore"):
             wavelength, skin = 2 * np.pi / abs(waves.real).max(), 1 / abs(waves.imag).min()
-        limits = BUFFER_PERIODS * self.period, BUFFER_WAVELENGTHS * wavelength, BUFFER_SKINS * skin
+        # A supercell's orders lie closer together, so it gains more from a thick buffer.
+        scale = (self.period * max(self.crystal.lattice.area**0.5, self.period)) ** 0.5
+        limits = BUFFER_PERIODS * scale, BUFFER_WAVELENGTHS * wavelength, BUFFER_SKINS * skin
         return HalfSpace(material, side, float(min(limits)))
 
 

@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 
 # The residual that is left of each source: with inertia to confirm the count, and without.
 CONFIRMED_RESIDUAL, UNCONFIRMED_RESIDUAL = 0.1, 1e-3
+# The error that may be left in D R, while the modes are counted.
+CHANNEL_ERROR = 0.01
 # Random sources. A subspace holds only as many modes of one frequency, so a cluster gets more.
 PROBES = 3
 # Modes within this share of the box's width are a cluster, and within this share of |f| one mode.
@@ -139,8 +141,9 @@ class Search:
         count, self.probe_count = len(coupling), PROBES
         sources = np.hstack([coupling.sources(np.eye(count)), probes(PROBES)])
         self.subspace = Subspace(problem, len(sources))
-        self._driven = self.subspace.include(problem.solve(sources))[:, :count]
-        self._sources, self._seen = np.eye(self.subspace.count), np.zeros((count, 0))
+        coordinates = self.subspace.include(problem.solve(sources))
+        self._driven, self._seen = coordinates[:, :count], np.zeros((count, 0))
+        self._sources = np.linalg.qr(coordinates[:, count:])[0]
 
     def reduced(self) -> Reduced:
         """The problem on the subspace as it is now."""
@@ -157,9 +160,18 @@ class Search:
         self.probe_count += count
 
     def cover(self, f: Array, residual: float) -> bool:
-        """Grows the subspace until no source leaves more than a residual at any f."""
+        """Grows the subspace until it holds the response to every source at some frequencies.
+
+        A probe may leave a `residual`. A channel may leave an error in D R, which is about
+        D δ times its residual squared, so one that hardly reaches the layers needs no vector.
+        """
+        numerator, denominator = self.coupling.fractions(f, np.zeros(len(self.coupling), bool))
+        changes = abs(self.problem.changes(f)).sum(axis=1, keepdims=True)
+        weights = np.sqrt(abs(numerator / denominator * changes).max(axis=0) / CHANNEL_ERROR)
+        driven = self.subspace.padded(self._driven) * (weights * residual)
+        sources = np.hstack([driven, self.subspace.padded(self._sources)])
         for _ in range(MOST_STEPS):
-            residuals = np.hstack(list(self.subspace.residuals(f, self._sources)))
+            residuals = np.hstack(list(self.subspace.residuals(f, sources)))
             lengths = np.linalg.norm(residuals, axis=0)
             if lengths.max(initial=0) <= residual:
                 return True

@@ -44,6 +44,9 @@ def solved(crystal, k, window, polarization="both", decay=0.03, **options):
     return bands, [f + 1j * imag for f, imag in zip(bands.frequency, bands.imag, strict=True)]
 
 
+@pytest.mark.parametrize(
+    "engine", ["direct", pytest.param("petsc", marks=[pytest.mark.petsc, pytest.mark.slow])]
+)
 def test_a_grating_has_its_reference_values(engine):
     # From separate edge elements of high order, graded toward the corners, good to 2e-6.
     exact = np.array([0.6029202778 - 0.0004163141j, 0.6524330285 - 0.0076890545j])
@@ -129,7 +132,9 @@ def test_a_grating_is_the_same_on_the_line_lattice_and_in_the_plane():
 
 
 @pytest.mark.parametrize(
-    "metal", [Material("gold", 1, [Lorentz(9.0, 0, 0.02)]), PEC], ids=["gold", "pec"]
+    "metal",
+    [pytest.param(Material("gold", 1, [Lorentz(9.0, 0, 0.02)]), marks=pytest.mark.slow), PEC],
+    ids=["gold", "pec"],
 )
 def test_the_estimate_holds_at_the_corners_of_a_metal(metal):
     crystal = Crystal(Lattice.line(), [stripe(0.3, metal, z=(0.15, 0.25))], SILICON, slab=Slab(0.5))

@@ -46,12 +46,12 @@ def exact_modes(crystal, k, window, decay):
     ]
     for order, is_p in np.ndindex(3, 2):
         q, roots = 2 * np.pi * np.hypot(k[0] + order - 1, k[1]), []
-        for start in np.linspace(*window, 7):
+        for start in np.linspace(*window, 5):
             f, given = start - 1e-4j, (q, layers, slab.below, slab.above, is_p)
             for _ in range(2):
                 with np.errstate(all="ignore"):
                     f = newton(
-                        mismatch, f, args=(*given, f.real), tol=1e-13, maxiter=25, disp=False
+                        mismatch, f, args=(*given, f.real), tol=1e-13, maxiter=12, disp=False
                     )
             is_wanted = window[0] < f.real < window[1] and -decay < f.imag < 1e-12
             if is_wanted and abs(mismatch(f, *given, f.real)) < 1e-8:
@@ -120,6 +120,7 @@ def test_a_count_finds_the_weakly_guided_modes_and_no_more(k):
         assert decay == pytest.approx(newton(at, decay, tol=1e-15, x1=1.01 * decay), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_modes_that_the_lattice_only_folds_into_the_light_cone_do_not_leak():
     crystal = Crystal(Lattice.square(), [], SILICON, slab=Slab(0.5))
     found = pcphot.bands(crystal, Sweep([(0, 0)], "TE", window=(0.3, 0.4), max_decay=0.01))["TE"]

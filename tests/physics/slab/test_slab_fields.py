@@ -17,9 +17,9 @@ def resonance():
     return pcphot.modes(grating, Sweep([(0.01, 0.1)], window=(0.58, 0.62)))[0]
 
 
-@pytest.mark.parametrize("polarization", ["TE", "TM"])
+@pytest.mark.parametrize("polarization", ["TE", pytest.param("TM", marks=pytest.mark.slow)])
 def test_a_plain_slab_has_the_exact_field_on_both_sides_of_its_mirror(polarization):
-    crystal = Crystal(Lattice.square(), [], SILICON, slab=Slab(0.5))
+    crystal = Crystal(Lattice.rectangular(1, 0.25), [], SILICON, slab=Slab(0.5))
     (mode,) = pcphot.modes(crystal, Sweep([(0.3, 0)], polarization, count=1), tolerance=1e-6)
     omega, q, z = 2 * np.pi * mode.frequency, 0.6 * np.pi, np.linspace(-2.01, 2, 41)
     inside, decay = np.sqrt(12 * omega**2 - q**2), np.sqrt(q**2 - omega**2)
@@ -32,7 +32,7 @@ def test_a_plain_slab_has_the_exact_field_on_both_sides_of_its_mirror(polarizati
     assert other == pytest.approx(main * q / omega, abs=3e-3 * abs(other).max())
     if polarization == "TE":
         tails = np.cos(inside / 4) ** 2 * -np.expm1(-2 * decay / mode.frequency) / decay
-        assert mode.volume == pytest.approx(
+        assert 4 * mode.volume == pytest.approx(
             0.25 + np.sin(inside / 2) / (2 * inside) + tails / 12, rel=5e-3
         )
 
