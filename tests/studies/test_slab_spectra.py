@@ -2,11 +2,12 @@
 
 import json
 import re
-import subprocess
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
+from crystals import run
 
 from pcphot import (
     PEC,
@@ -24,8 +25,11 @@ from pcphot import (
     read_result,
 )
 from pcphot.cli.main import main
-from pcphot.studies.spectrum.api import spectrum
+from pcphot.core.options import Options
+from pcphot.studies.design.rates.variation import Variation
+from pcphot.studies.spectrum.api import spectrum, spectrum_fields
 from pcphot.studies.spectrum.request import Incidence, read_spectrum
+from pcphot.studies.spectrum.solve import spectrum_with_slopes
 
 AIR, GLASS, NITRIDE = Material("air", 1), Material("glass", 2.25), Material("nitride", 4)
 GRATING = """
@@ -234,18 +238,67 @@ def test_a_slab_with_holes():
 
 
 @pytest.mark.slow
-def test_the_mirror_and_shared_factors_change_nothing():
+def test_the_factors_of_one_frequency_serve_the_others():
     crystal = replace(holes(), background=Material("Si", 12 + 0.1j))
     incidence = Incidence([0.3, 0.38], 25, 15, "plus")
     short, full = (
-        spectrum(crystal, incidence, degree=2, tolerance=1e-3, shortcuts=s)["plus"]
-        for s in ("on", "off")
+        spectrum(crystal, incidence, degree=2, **{how: "off"})["plus"]
+        for how in ("symmetry", "shortcuts")
     )
     for name in "sp":
-        for side in lambda s: s.reflected, lambda s: s.transmitted:
-            assert side(short).amplitude(name) == pytest.approx(
-                side(full).amplitude(name), abs=2e-3
-            )
+        assert short.reflected.amplitude(name) == pytest.approx(
+            full.reflected.amplitude(name), abs=1e-6
+        )
+
+
+def test_the_mirror_in_z_changes_nothing():
+    crystal, incidence = grating(Material("lossy", 4 + 0.3j)), Incidence(0.9, -25, 40, "plus")
+    half, whole = (spectrum(crystal, incidence, tolerance=1e-2, symmetry=s) for s in ("on", "off"))
+    assert half.run.unknowns < 0.7 * whole.run.unknowns
+    for side, name in product(("reflected", "transmitted"), "sp"):
+        first, second = (getattr(getattr(one["plus"], side), name)[0] for one in (half, whole))
+        assert len(first) == 2 and first == pytest.approx(second, abs=2e-3)
+
+
+@pytest.mark.parametrize("below", [AIR, GLASS])
+def test_the_field_is_the_sum_of_the_waves_around_the_slab(below):
+    crystal = Crystal(Lattice.line(), [], NITRIDE, slab=Slab(0.4, below=below))
+    points = np.array([[0.3, 0.1, z] for z in (3, 0.5, -0.4, -3)])
+    k, (sin, cos) = np.pi, (0.5, 0.75**0.5)
+    along, z = np.exp(1j * k * sin * 0.3), points[:, 2]
+    fields = spectrum_fields(crystal, Incidence(0.5, 30), tolerance=1e-5)
+    for name, field in zip("sp", fields, strict=True):
+        r, t, _ = fresnel([1, 4, below.epsilon], [0.4], 0.5, 30, name)
+        kz = np.sqrt(below.epsilon - sin**2)
+        t /= np.sqrt(kz / cos / (1 if name == "s" else below.epsilon))
+        down = np.exp(-1j * k * cos * (z - 0.2))
+        exact = along * np.where(z > 0, down + r / down, t * np.exp(-1j * k * kz * (z + 0.2)))
+        found = field.at(points)
+        assert (found.Ey if name == "s" else found.Hy) == pytest.approx(exact, abs=5e-3)
+
+
+@pytest.mark.slow
+def test_exact_gradients_equal_differences_of_whole_solves(tmp_path):
+    (path := tmp_path / "grating.toml").write_text(GRATING)
+    keys = {"shapes.0.thickness": 0.6, "slab.thickness": 0.4, "spectrum.angle": 20}
+    changes = {"spectrum.frequencies": {"from": 0.8, "to": 0.9, "count": 9}, "spectrum.azimuth": 10}
+    variations = []
+    for key, value in keys.items():
+        lower, upper = (read_spectrum(path, changes | {key: value + d}) for d in (-1e-5, 1e-5))
+        variations.append(Variation(key, lower[0], upper[0], (-1e-5, 1e-5), (lower[1], upper[1])))
+    options = Options(degree=4, tolerance=1e-3)
+    shares = spectrum_with_slopes(*read_spectrum(path, changes), options, variations)["plus"]
+    for one in variations:
+        sides = zip((one.lower, one.upper), one.sweeps, strict=True)
+        lower, upper = (
+            spectrum(
+                crystal, replace(wave, frequencies=wave.frequencies[1::7]), degree=4, tolerance=1e-3
+            )["plus"]
+            for crystal, wave in sides
+        )
+        for name, slope in shares.gradient[one.name].items():
+            exact = (getattr(upper, name) - getattr(lower, name)) / one.step
+            assert slope[1::7] == pytest.approx(exact, abs=0.01 * abs(exact).max())
 
 
 @pytest.mark.petsc
@@ -257,9 +310,7 @@ def test_the_engines_agree_on_two_ranks_that_share_a_mesh_or_the_frequencies(tmp
     assert main(list(map(str, words))) == 0
     exact = read_result(output)["plus"]
     for more in ["--engine", "petsc", "--groups", 1], ["--groups", 2]:
-        subprocess.run(
-            ["mpiexec", "-n", "2", "pcphot", *map(str, words + more)], check=True, timeout=300
-        )
+        assert run(*words, *more, ranks=2).returncode == 0
         result = read_result(output)
         assert (result.run.engine == "petsc", result.run.ranks) == ("petsc" in more, 2)
         assert result["plus"].transmittance == pytest.approx(exact.transmittance, abs=1e-5)

@@ -14,6 +14,7 @@ from pcphot.values.checks import expect
 
 if TYPE_CHECKING:
     from pcphot.files.atomic import PathLike
+    from pcphot.studies.spectrum.field import LitField
 
 
 @on_one_thread
@@ -53,3 +54,18 @@ def spectrum(
         journal = spectrum_checkpoint(checkpoint, crystal, incidence, chosen, True)
     how = {"resolve": resolve, "progress": progress, "journal": journal}
     return slab_spectrum(crystal, incidence, chosen, **how)  # type: ignore[arg-type]
+
+
+@on_one_thread
+def spectrum_fields(
+    crystal: Crystal, incidence: Incidence, **options: Unpack[SolveOptions]
+) -> list[LitField]:
+    """The field of a lit slab, for each polarization and, within it, each frequency.
+
+    The incident wave has |E| = 1. Each field has `at(points)`, `across` and `in_volume`, as a
+    slab's mode has, and `plot` draws it. A shortfall is logged as a warning.
+    """
+    from pcphot.studies.spectrum.field import lit_fields
+
+    expect(crystal, Crystal, "crystal")
+    return lit_fields(crystal, expect(incidence, Incidence, "incidence"), options_of(options))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ FEWEST_FOR_BASIS = 4
 CALIBRATIONS, MARGIN = 2, 5.0
 # The error goes as the square of the residual. This lower power allows for the spread about that.
 RESIDUAL_POWER = 1.5
+# At a cut-off, a D of this many times the usual one would swamp the rest of a reduced matrix.
+LARGEST_REDUCED = 1e4
 
 
 class Scattered(NamedTuple):
@@ -34,6 +37,7 @@ class Scattered(NamedTuple):
         absorbed: The power that each of `LitSlab.losses` takes.
         errors: Those of the amplitudes, by their source in the ledger.
         tails: Where the mesh's error lies, as one column that sums to 1.
+        fields: Gives the `fields` and the `watched` channels, as `Excited` has them.
     """
 
     lit: LitSlab
@@ -41,6 +45,7 @@ class Scattered(NamedTuple):
     absorbed: Array
     errors: dict[str, Array]
     tails: Tails
+    fields: Callable[[], tuple[Array, Array]]
 
 
 class _Misses(NamedTuple):
@@ -92,7 +97,9 @@ class Level:
         absorbed, masses = np.reshape(losses, (-1, self._count)), self._spread(own, excited.watched)
         self._earlier += [fields] * bool(self._accuracy)
         self._tick()
-        found = self._scattered(f, excited.amplitudes, absorbed, masses, [misses], 0.0)
+        found = self._scattered(
+            f, excited.amplitudes, absorbed, masses, [misses], 0.0, lambda: excited[:2]
+        )
         lengths = np.sqrt(masses[self._count + lit.ports(f).open, None])
         found.errors["iteration"] += excited.residual * lengths
         return found, excited
@@ -102,7 +109,12 @@ class Level:
         basis, found = ReducedBasis(self.lit, f), {}
         for fields in self._earlier:
             basis.add(fields)
-        rest, ratios = np.flatnonzero([not self.lit.is_at_cut_off(one) for one in f.tolist()]), []
+        rest, ratios = (
+            np.flatnonzero(
+                [self.lit.ports(one).sizes.max() < LARGEST_REDUCED for one in f.tolist()]
+            ),
+            [],
+        )
         while len(rest):
             small = basis.solve(rest) if self._earlier else None
             place = len(rest) // 2 if small is None else int(small.residual.argmax())
@@ -137,17 +149,22 @@ class Level:
                 columns = np.append(np.arange(self._count), self._count + strongest)
                 fields, watched = basis.vectors(coordinates[n][:, columns]), basis.open[strongest]
                 one = float(f[n])
-                currents = self.lit.currents(
-                    one, self.lit.model(one).channels.amplitudes(fields), watched
-                )
+                amplitudes = self.lit.model(one).channels.amplitudes(fields)
+                currents = self.lit.ports(one).currents(amplitudes, watched)
                 self._misses[one] = self._missed(one, fields, watched, currents, own[n, columns])
+
+        def fields_at(n: int) -> tuple[Array, Array]:
+            return basis.vectors(coordinates[n]), basis.open
+
         known, found = sorted(self._misses), {}
         for n, one in enumerate(f.tolist()):
             first, stop = np.searchsorted(known, one, "right") - 1, np.searchsorted(known, one) + 1
             near = sorted(known[max(first, 0) : stop], key=lambda other: abs(other - one))
             values = small.amplitudes[n], small.absorbed[n], self._spread(own[n], basis.open)
             misses = [self._misses[other] for other in near]
-            found[int(places[n])] = self._scattered(one, *values, misses, errors[n])
+            found[int(places[n])] = self._scattered(
+                one, *values, misses, errors[n], partial(fields_at, n)
+            )
         return found
 
     def _spread(self, values: Array, channels: Array) -> Array:
@@ -177,6 +194,7 @@ class Level:
         masses: Array,
         misses: list[_Misses],
         reduction: float,
+        fields: Callable[[], tuple[Array, Array]],
     ) -> Scattered:
         channels, grid = self.lit.ports(f).open, self.lit.plan.grid
 
@@ -192,4 +210,4 @@ class Level:
             "round_off": of_amplitudes(10 * np.finfo(float).eps * (1 + curl_over_mass)),
             "reduction": np.full((len(channels), self._count), reduction / len(channels) ** 0.5),
         }
-        return Scattered(self.lit, amplitudes[channels], absorbed, errors, misses[0].tails)
+        return Scattered(self.lit, amplitudes[channels], absorbed, errors, misses[0].tails, fields)

@@ -11,7 +11,8 @@ Tᴴ yᵢ is that channel's column of U. So the errors of the x and the y togeth
 from __future__ import annotations
 
 import copy
-from functools import lru_cache
+import sys
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,40 +31,15 @@ from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
 from pcphot.studies.spectrum.inverses import NearbyFactors, factored, matrix_free
+from pcphot.studies.spectrum.ports import Ports, RealChannels
 from pcphot.studies.spectrum.request import Incidence
 
-# Round-off in κ² leaves κ this uncertain at a cut-off, relative to ω. No κ is taken as smaller.
-LEAST_DECAY_RATE = 1e-9
 # The y of this many open channels are solved for, the strongest first. The others count as alike.
 MOST_WATCHED = 8
-# Beside its cut-off a p wave's D grows without bound. It may be this many times the usual one in
-# an iteration's operator, and in a reduced matrix.
-LARGEST_ITERATED, LARGEST_ADDED = 30.0, 1e4
+# A channel whose D is this many times the usual one is kept out of an iteration's operator.
+LARGEST_ITERATED = 30.0
 # An iteration leaves this share of the tolerance as its residual. A resonance may magnify it.
 RESIDUAL_SHARE, LEAST_RESIDUAL = 3e-4, 1e-11
-
-
-class Ports(NamedTuple):
-    """The channels at one frequency.
-
-    Attributes:
-        channels: Their wave vectors and directions.
-        admittance: D.
-        incident: a, in a column for each polarization. Each brings unit power.
-        outgoing: Takes an amplitude on the mesh's face to one of unit power on the slab's face.
-            It is 0 for a channel that is not open.
-        rate: κ.
-    """
-
-    channels: Channels
-    admittance: Array
-    incident: Array
-    outgoing: Array
-    rate: Array
-
-    @property
-    def open(self) -> Array:
-        return np.flatnonzero(self.outgoing)
 
 
 class Excited(NamedTuple):
@@ -99,6 +75,7 @@ class LitSlab:
         incidence: The wave.
         options: They choose the engine.
         engines: Those of this group of ranks.
+        watches_all: Whether y is needed of every open channel, however many there are.
 
     Attributes:
         orders: For each pair of channels its side, and then its order (m, n).
@@ -110,7 +87,9 @@ class LitSlab:
         incidence: Incidence,
         options: Options,
         engines: Engines,
+        watches_all: bool = False,
     ) -> None:
+        self.most_watched = sys.maxsize if watches_all else MOST_WATCHED
         self.plan, self.incidence, self.structure = plan, incidence, plan.grid.structure
         self.middle, self._at_ky = self.structure.middle, lru_cache(2)(self._moved)
         self._operators = operators_for(plan, self._ky(self.middle), options, engines)
@@ -124,6 +103,15 @@ class LitSlab:
         self.watched_decay = max(WATCHED_DECAY, spacing)
         self.orders, near = map(self._orders, (plan.reach, plan.reach + self.watched_decay))
         self._left_out = near[~(near[:, None] == self.orders).all(axis=2).any(axis=1)]
+
+    def moved(self, plan: SlabPlan, incidence: Incidence) -> LitSlab:
+        """A slab nearby with the same unknowns and orders, on which nothing is to be solved."""
+        other = copy.copy(self)
+        other.plan, other.incidence, other.structure = plan, incidence, plan.grid.structure
+        other._ports, other._at_ky = {}, lru_cache(2)(partial(SlabOperators, plan))
+        other._operators = SlabOperators(plan, other._ky(self.middle))
+        other.space = other._operators.space
+        return other
 
     def _orders(self, reach: float) -> Array:
         """Those that decay by less than exp(−reach) across their buffer, at any frequency."""
@@ -170,12 +158,12 @@ class LitSlab:
 
     def channels(
         self, k: Array, space: SlabSpace | None = None, orders: Array | None = None
-    ) -> Channels:
+    ) -> RealChannels:
         """Those at k. The specular order, and any along z, has the incident wave's s and p."""
         orders, halves = self.orders if orders is None else orders, self.structure.half_spaces
         steps = orders[:, 1:] @ self.structure.crystal.lattice.reciprocal
         q = [k + steps[orders[:, 0] == half.side] for half in halves]
-        channels = Channels(space or self.space, k, halves, q)
+        channels = RealChannels(space or self.space, k, halves, q)
         x, y = self.incidence.heading
         own = ~steps.any(axis=1) | (np.hypot(*(k + steps).T) < 1e-12)
         channels.direction.reshape(-1, 2, 2)[own] = [[-y, x], [x, y]]
@@ -183,25 +171,10 @@ class LitSlab:
 
     def ports(self, f: float) -> Ports:
         if f not in self._ports:
-            self._ports[f] = self._new_ports(f)
+            channels = self.channels(self.wave_vectors(np.array(f)))
+            is_lit = np.repeat((self.orders == (1, 0, 0)).all(axis=1), 2)
+            self._ports[f] = Ports.at(f, channels, is_lit, self.incidence.jones)
         return self._ports[f]
-
-    def _new_ports(self, f: float) -> Ports:
-        channels = self.channels(self.wave_vectors(np.array(f)))
-        is_open, factors = channels.is_open(f), channels.squares(f)[1]
-        rate, least = channels.decay_rates(f, is_open), LEAST_DECAY_RATE * 2 * np.pi * f
-        # On its cut-off an order carries no power, whichever way round-off has gone.
-        is_open &= abs(rate) > least
-        rate = np.where(abs(rate) > least, rate, least)
-        admittance = factors * np.where(channels.is_p, 1 / rate, rate)
-        buffers = np.array([half.buffer for half in channels.half_spaces])[channels.half]
-        phase, power = np.exp(rate * buffers * is_open), -admittance.imag * is_open
-        # The part of p in the plane points along q for a wave that goes up, and else against it.
-        outgoing = phase * np.sqrt(power.clip(0)) * np.where(channels.is_p, channels.side, 1)
-        lit = np.repeat((self.orders == (1, 0, 0)).all(axis=1), 2)
-        incident = np.zeros((len(channels), len(self.incidence.polarizations)), complex)
-        incident[lit] = (phase[lit] * [1, -1] / np.sqrt(power[lit]))[:, None] * self.incidence.jones
-        return Ports(channels, admittance, incident, outgoing, rate)
 
     def solve(self, f: float, nearby: NearbyFactors | None = None) -> Excited:
         """The fields at f, from the response of a T₁ that lacks the `outer` channels' terms.
@@ -212,8 +185,8 @@ class LitSlab:
         """
         model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
         form, residual = model.operators.closed(f), self.residual
-        outer = (outgoing != 0) & (np.count_nonzero(outgoing) <= MOST_WATCHED)
-        outer |= incident.any(axis=1) | (abs(D) > LARGEST_ITERATED * np.median(abs(D)))
+        outer = (outgoing != 0) & (np.count_nonzero(outgoing) <= self.most_watched)
+        outer |= incident.any(axis=1) | (self.ports(f).sizes > LARGEST_ITERATED)
         if self.engine == "petsc":
             solve = matrix_free(model, form, D * ~outer, residual, self._engines)
         elif nearby and not (self.structure.crystal.lattice.is_line and model.k[1]):
@@ -226,7 +199,7 @@ class LitSlab:
         currents = np.linalg.solve(coupled, 2 * incident[outer])
         amplitudes = outgoing[:, None] * (response @ currents - incident)
         strength = abs(amplitudes).max(axis=1) + (outgoing != 0)
-        watched = np.argsort(-strength)[: min(MOST_WATCHED, np.count_nonzero(outgoing))]
+        watched = np.argsort(-strength)[: min(self.most_watched, np.count_nonzero(outgoing))]
         strengths = np.diag(outgoing.conj())[:, watched]
         # In an outer channel, the two terms of y's strength cancel at a cut-off unless so combined.
         given = (
@@ -236,21 +209,9 @@ class LitSlab:
         is_hermitian = form.is_hermitian and not D[~outer].imag.any()
         left = driven @ strengths[outer] if is_hermitian else solve(strengths, True)
         fields = np.hstack([driven @ currents, left])
-        on_faces = self.currents(f, model.channels.amplitudes(fields), watched)
+        on_faces = self.ports(f).currents(model.channels.amplitudes(fields), watched)
         on_faces[outer] = np.hstack([currents, strengths[outer]])
         return Excited(fields, watched, on_faces, amplitudes, residual)
-
-    def currents(self, f: float, amplitudes: Array, watched: Array) -> Array:
-        """`Excited.currents`, from the amplitudes of those fields."""
-        _, D, incident, outgoing, _ = self.ports(f)
-        right, left = np.split(amplitudes, [incident.shape[1]], axis=1)
-        sources = np.diag(outgoing.conj())[:, watched]
-        return np.hstack([D[:, None] * (2 * incident - right), sources - D.conj()[:, None] * left])
-
-    def is_at_cut_off(self, f: float) -> bool:
-        """Whether some D is so large that it would swamp the rest of a matrix."""
-        sizes = abs(self.ports(f).admittance)
-        return bool(sizes.max() > LARGEST_ADDED * np.median(sizes))
 
     def losses(self, f: float) -> list[Operator]:
         """For each absorber but the last, the form whose value is the power that it takes."""

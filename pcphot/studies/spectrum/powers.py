@@ -13,6 +13,9 @@ from pcphot.drivers.sharing import Row
 from pcphot.studies.spectrum.level import Scattered
 from pcphot.studies.spectrum.lit import absorbers
 
+# The errors that are not estimated where the user has fixed the degree.
+_OF_THE_PLAN = ("mesh", "boundary")
+
 
 class Powers:
     """One frequency. Arrays have a row for each open channel, and a column for each polarization.
@@ -33,14 +36,13 @@ class Powers:
     def __init__(self, f: float, parts: Sequence[Scattered], options: Options) -> None:
         self.f, self.parts, lit = f, parts, parts[0].lit
         self._open = lit.ports(f).open
-        self.orders, self.amplitudes = lit.orders[self._open // 2], parts[0].amplitudes
-        sources = [name for name in parts[0].errors if name != "mesh" or not options.fixed]
+        self.orders, self.amplitudes = (
+            lit.orders[self._open // 2],
+            self.joined([part.amplitudes for part in parts]),
+        )
+        sources = [name for name in parts[0].errors if not (options.fixed and name in _OF_THE_PLAN)]
         errors = np.array([[part.errors[name] for name in sources] for part in parts]) / len(parts)
         if len(parts) == 2:
-            even, odd = (part.amplitudes for part in parts)
-            # A p wave that goes down has its part in the plane reversed.
-            lower = np.where(self._open % 2, -1, 1)[:, None] * (even - odd) / 2
-            self.amplitudes = np.vstack([lower, (even + odd) / 2])
             self.orders = np.vstack([self.orders * (-1, 1, 1), self.orders])
             self._open, errors = np.tile(self._open, 2), np.tile(errors, (2, 1))
         total, sizes = errors.sum(axis=(0, 1)), abs(self.amplitudes)
@@ -54,6 +56,15 @@ class Powers:
         blame = errors[..., worst] @ (sizes + total)[:, worst]
         self._errors = dict(zip(sources, blame.T * self.error[worst] / blame.sum(), strict=True))
         self.ledger = Ledger.of(options.tolerance, **{n: e.sum() for n, e in self._errors.items()})
+
+    def joined(self, amplitudes: Sequence[Array]) -> Array:
+        """Those of the whole slab, from those of each part."""
+        if len(amplitudes) == 1:
+            return amplitudes[0]
+        even, odd = amplitudes
+        # A p wave that goes down has its part in the plane reversed.
+        signs = np.where(self._open[: len(even), None] % 2, -1, 1)
+        return np.vstack([signs * (even - odd), even + odd]) / 2
 
     def share_of(self, parity: int) -> Ledger:
         """One part's errors. It is allowed its equal share, or all that the other leaves."""

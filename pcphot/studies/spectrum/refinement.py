@@ -47,6 +47,7 @@ class SpectrumSolver:
         options: The tolerance and the shortcuts.
         engines: Those of this group of ranks.
         keep: Whether more frequencies will be asked for, so that the fields are worth keeping.
+        watches_all: As for `LitSlab`.
     """
 
     def __init__(
@@ -57,9 +58,12 @@ class SpectrumSolver:
         options: Options,
         engines: Engines,
         keep: bool = False,
+        watches_all: bool = False,
     ) -> None:
-        self.options, self._incidence, self._keep = options, incidence, keep
-        self._engines = engines
+        self.options, self._keep = options, keep
+        self._lit = partial(
+            LitSlab, incidence=incidence, options=options, engines=engines, watches_all=watches_all
+        )
         has_mirror = options.symmetry and why_no_mirror_in_z(crystal) is None
         parities = ("TE", "TM") if has_mirror else ("hybrid",)
         self._plans = [[first_plan(crystal, name, span, options)] for name in parities]
@@ -98,7 +102,7 @@ class SpectrumSolver:
         if is_trial or not self._keep:
             self._levels.pop((parity, step - 1), None)
         if (parity, step) not in self._levels:
-            lit = LitSlab(self._plans[parity][step], self._incidence, self.options, self._engines)
+            lit = self._lit(self._plans[parity][step])
             accuracy = REDUCTION_SHARE * self.options.tolerance * self.options.shortcuts
             self._levels[parity, step] = Level(lit, accuracy, lambda: self._tick())
         return self._levels[parity, step]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,6 +25,10 @@ from pcphot.studies.spectrum.refinement import SpectrumSolver
 from pcphot.studies.spectrum.request import Incidence
 from pcphot.studies.spectrum.result import DiffractionOrders, SlabShares, SlabSpectrum
 
+if TYPE_CHECKING:
+    from pcphot.studies.design.rates.variation import Variation
+    from pcphot.studies.spectrum.gradients import Slopes
+
 # One mesh serves the frequencies within this ratio.
 WIDEST_RATIO = 2.0
 # The materials at up to this many frequencies size a mesh.
@@ -38,8 +43,9 @@ def slab_spectrum(
     resolve: bool = False,
     progress: Progress | None = None,
     journal: Journal | None = None,
+    slopes: Slopes | None = None,
 ) -> SlabSpectrum:
-    """What `pcphot.spectrum` returns. Collective."""
+    """What `pcphot.spectrum` returns, and with `slopes` its gradients. Collective."""
     incidence, options = incidence.for_crystal(crystal), options.for_crystal(crystal)
     names, given = incidence.polarizations, np.unique(incidence.frequencies)
     parts = max(int(np.ceil(np.log(given[-1] / given[0]) / np.log(WIDEST_RATIO) - 1e-9)), 1)
@@ -51,14 +57,21 @@ def slab_spectrum(
         if resolve:
             span = np.union1d(span, np.linspace(ends[part], ends[part + 1], 5))
         span = span[np.unique(np.linspace(0, len(span) - 1, _MOST_SAMPLES).round().astype(int))]
-        return SpectrumSolver(crystal, incidence, span, options, shared.engines, resolve)
+        return SpectrumSolver(
+            crystal, incidence, span, options, shared.engines, resolve, bool(slopes)
+        )
 
     def solve(_: str, f: Array, report: Report) -> Iterator[tuple[int, Row]]:
         part_of, solves = np.searchsorted(ends[1:-1], f), count(1)
         for part in np.unique(part_of).tolist():
             places = np.flatnonzero(part_of == part)
             for n, powers, shortfall in solver(part).at(f[places], lambda: report(next(solves))):
-                yield int(places[n]), powers.row() | {"shortfall": shortfall}
+                rates = (
+                    dict(zip(slopes.names, slopes.of(powers).tolist(), strict=True))
+                    if slopes
+                    else {}
+                )
+                yield int(places[n]), powers.row() | {"shortfall": shortfall, "gradient": rates}
             if not resolve:
                 solver.cache_clear()
 
@@ -92,6 +105,18 @@ def slab_spectrum(
     )
 
 
+def spectrum_with_slopes(
+    crystal: Crystal, incidence: Incidence, options: Options, variations: Sequence[Variation]
+) -> SlabSpectrum | None:
+    """The spectrum with its exact gradients, or None if the mesh cannot follow a variation."""
+    from pcphot.studies.spectrum.gradients import Slopes, can_move_mesh
+
+    if not can_move_mesh(crystal, incidence, variations):
+        return None
+    incidence = incidence.for_crystal(crystal)
+    return slab_spectrum(crystal, incidence, options, slopes=Slopes(crystal, incidence, variations))
+
+
 def spectrum_checkpoint(
     path: PathLike, crystal: Crystal, incidence: Incidence, options: Options, resume: bool
 ) -> Checkpoint:
@@ -112,7 +137,16 @@ def _shares(rows: Sequence[Row], column: int) -> SlabShares:
         for name, powers in row["absorbed"]:
             absorbed.setdefault(name, np.zeros(len(rows)))[n] += powers[column]
     error = np.array([row["error"][column] for row in rows])
-    return SlabShares(reflectance, transmittance, error, sides[0], sides[1], absorbed or None)
+    gradient = {
+        key: {
+            name: np.array([row["gradient"][key][n][column] for row in rows])
+            for n, name in enumerate(("reflectance", "transmittance"))
+        }
+        for key in rows[0]["gradient"]
+    }
+    return SlabShares(
+        reflectance, transmittance, error, sides[0], sides[1], absorbed or None, gradient or None
+    )
 
 
 def _side(row: Row, side: int, column: int) -> tuple[Array, ...]:

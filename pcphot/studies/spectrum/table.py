@@ -7,6 +7,7 @@ import numpy as np
 from pcphot.files.tables.declared import declared_table, frequency_cells
 from pcphot.files.tables.notes import aligned, decimals
 from pcphot.studies.frequencies.tables import missed_lines, resonance_lines
+from pcphot.studies.spectrum.request import Incidence
 from pcphot.studies.spectrum.result import SlabSpectrum
 
 
@@ -25,7 +26,7 @@ def spectrum_table(result: SlabSpectrum, orders: bool = False) -> str:
     return declared_table(result, f"light {direction_text(result)}", remarks, left_out)
 
 
-def direction_text(result: SlabSpectrum, degrees: str = " deg") -> str:
+def direction_text(result: SlabSpectrum | Incidence, degrees: str = " deg") -> str:
     azimuth = f", azimuth {result.azimuth:g}{degrees}" * bool(result.azimuth)
     return (f"at {result.angle:g}{degrees}" if result.angle else "at normal incidence") + azimuth
 
