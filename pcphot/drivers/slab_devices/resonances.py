@@ -167,7 +167,7 @@ class DeviceResonances:
                 if before and is_settled and (number, place) not in before.answer.occupied:
                     continue
                 some, trouble = device.modes(parity, box, inverter(self._engines))
-                log.info("parity %s has %d modes", parity.characters, len(some))
+                log.info("parity %s has the modes %s", parity.characters, [m.f for m in some])
                 own, failure = own + some, failure or trouble
                 occupied |= {(number, place)} if some else set()
             own.sort(key=lambda mode: mode.f.real)

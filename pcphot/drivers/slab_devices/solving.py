@@ -19,7 +19,7 @@ from pcphot.physics.slab_device.plan import DevicePlan
 log = logging.getLogger(__name__)
 
 # The peak of a run, over what its matrices and factors hold.
-HEADROOM = 1.3
+HEADROOM = 1.1
 
 
 def checked_device(

@@ -35,10 +35,12 @@ REMAINING = 0.3
 LEAST_ON_BORDERS = 0.03
 # The tiles' factors are kept up to this size. Others are made again for each use.
 KEPT_BYTES = 1e9
-# The highest degree near a mode makes the borders' factors about so much larger.
+# The full degree near a mode makes the borders' factors about so much larger.
 NEAR_GROWTH = 1.6
 # With fewer tiles, reducing them costs more than their borders do, and one search is enough.
 FEWEST_SCREENED = 30
+# The field is smooth on the borders. A rough search gives them a degree for so many radians.
+PHASE_PER_ROUGH_DEGREE = 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,8 @@ class DeviceMode:
         tiles: The tiles that it lies on.
         model: Its parity.
         vector: Its unknowns in that model, as a column.
-        far: The share of its energy where the borders lack their highest degree, and the change
-            in f that this degree made elsewhere.
+        far: The share of its energy where the borders have a low degree, and the change
+            in f that the full degree made elsewhere.
     """
 
     f: complex
@@ -148,8 +150,8 @@ class TiledDevice:
     ) -> tuple[list[DeviceMode], str | None]:
         """Every resonance of a parity in a box, and the reason why they may be incomplete.
 
-        The search first leaves out the borders' highest degree, which is several times cheaper. It
-        is then repeated with that degree on the tiles where the modes are.
+        The search first gives the borders a low degree, which is several times cheaper. It
+        is then repeated with their full degree on the tiles where the modes are.
         """
         if not self._screens:
             return self._corrected(*self._search(parity, box, invert))
@@ -174,15 +176,17 @@ class TiledDevice:
 
     @cached_property
     def _lower(self) -> Array | None:
-        """Which unknowns remain without the highest degree of the plane; None if all do."""
+        """Which unknowns remain at a degree that only just resolves the waves; None if all do."""
         plane, kept = self.space.plane, np.zeros(self.space.size, bool)
-        lower = CurvedPlane(self.plan.mesh, (plane.degrees - 1).clip(LOWEST_DEGREE))
+        grid = self.plan.grid
+        enough = LOWEST_DEGREE + (grid.phases // PHASE_PER_ROUGH_DEGREE).astype(int)
+        lower = CurvedPlane(self.plan.mesh, np.minimum(plane.degrees, enough[grid.rows]))
         for part, own in zip(self.space.parts(kept[:, None]), plane.numbers_of(lower), strict=True):
             part[own] = True
         return None if kept.all() else kept
 
     def _coarsened(self, parity: Parity, near: Iterable[int]) -> Parity:
-        """The parity without the highest degree, but on the borders of the `near` tiles."""
+        """The parity at the low degree, but on the borders of the `near` tiles."""
         kept = np.zeros(self.space.size, bool)
         kept[parity.leader[slice(None) if self._lower is None else self._lower]] = True
         copies = {copy.number: copy for tile in self.tiles for copy in tile.kind.copies}
