@@ -70,6 +70,12 @@ from pcphot.studies.layout.api import write_gds as write_gds
 from pcphot.studies.scan.api import scan as scan
 from pcphot.studies.scan.arrays import to_xarray as to_xarray
 from pcphot.studies.scan.result import Scan as Scan
+from pcphot.studies.spectrum.api import spectrum as spectrum
+from pcphot.studies.spectrum.api import spectrum_fields as spectrum_fields
+from pcphot.studies.spectrum.request import Incidence as Incidence
+from pcphot.studies.spectrum.request import read_spectrum as read_spectrum
+from pcphot.studies.spectrum.result import SlabSpectrum as SlabSpectrum
+from pcphot.studies.spectrum.table import spectrum_table as spectrum_table
 from pcphot.studies.topology.api import topology as topology
 from pcphot.studies.topology.result import Topology as Topology
 from pcphot.studies.waves.api import bloch_waves as bloch_waves
