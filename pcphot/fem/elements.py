@@ -45,10 +45,11 @@ class Elements(ABC):
     Attributes:
         resolving_degree: The lowest degree that resolves the waves roughly. Counts start there,
             and multigrid for an indefinite operator ends there.
+        factored_up_to: Multigrid also ends at a level with no more unknowns than this.
         kinds: A label for each cell, if some are known to have the same matrices.
     """
 
-    resolving_degree = 4
+    resolving_degree, factored_up_to = 4, 0
     kinds: Array | None = None
 
     def __init__(self, numbering: BlochNumbering, gradients: Gradients | None = None) -> None:
@@ -135,6 +136,9 @@ class _Within(Elements):
 
 
 class _Potentials(Elements):
+    # Each new vector of a search costs one whole solve here, and a small factorisation is cheaper.
+    factored_up_to = 20_000
+
     def __init__(self, fields: Elements, gradients: Gradients) -> None:
         super().__init__(gradients.potentials)
         self._fields, self._gradients = fields, gradients

@@ -28,8 +28,8 @@ from pcphot.spectra.sweep import Sweep
 MARGIN = 0.06
 # The |Im f|, as a share of the window's top, up to which a mode counts as real.
 REAL_WITHIN = 1e-7
-# What a projection leaves of the gradients must stay far below any error that is asked for.
-PROJECTION_RTOL = 1e-10
+# What a projection leaves of the gradients moves a frequency by its square.
+PROJECTION_RTOL = 1e-8
 
 
 class Equation(ABC):

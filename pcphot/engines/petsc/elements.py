@@ -1,6 +1,6 @@
 """The petsc engine on any element: shell operators, and multigrid over the degree.
 
-The smoother solves exactly on each cell's functions, those on its edges included, which keeps it
+The smoother eliminates each cell's interior and then solves on each cell's sides, which keeps it
 good at high degrees. For edge elements it does the same on the potentials of the gradients, which
 no curl sees (R. Hiptmair, SIAM J. Numer. Anal. 36, 204, 1998). The coarsest level is factored.
 """
@@ -16,11 +16,12 @@ from scipy import sparse
 from pcphot.arrays import Array
 from pcphot.core.operators import Operator
 from pcphot.core.split import Combination
-from pcphot.engines.elements import ElementOperators
+from pcphot.engines.direct.condensed import Interiors
+from pcphot.engines.elements import ElementOperators, on_blocks
 from pcphot.engines.petsc import factoring, shells
 from pcphot.engines.petsc.inverse import KspInverse
 from pcphot.engines.petsc.multigrid import SMOOTHING_STEPS, set_up
-from pcphot.fem.elements import Elements
+from pcphot.fem.elements import Elements, times
 
 if TYPE_CHECKING:
     from pcphot.engines.petsc.engine import PetscEngine
@@ -63,7 +64,7 @@ class PetscOperators(ElementOperators):
         """Coarsest first. Each level has half the next one's degree."""
         lowest = COARSEST_DEGREE if form.is_definite else self.elements.resolving_degree
         levels, degree = [self], self.elements.degree
-        while degree > lowest:
+        while degree > lowest and levels[0].unknowns > self.elements.factored_up_to:
             degree = max((degree + 1) // 2, lowest)
             if degree not in self._coarser:
                 self._coarser[degree] = PetscOperators(self.engine, self.elements.up_to(degree))
@@ -95,7 +96,7 @@ class PetscOperators(ElementOperators):
         return PETSc.Mat().createAIJ(sizes, csr=(*csr, ones), comm=self.engine.ranks.comm)
 
     def _with_phases(self, form: Combination, cells: Array) -> Array:
-        phases = self.elements.numbering.phases(form.k)[cells]
+        phases = self.elements.numbering.phases(form.k, cells)
         matrices = self.elements.matrices(form.weights, cells)
         return np.asarray(phases.conj()[:, :, None] * matrices * phases[:, None, :])
 
@@ -117,39 +118,67 @@ class PetscOperators(ElementOperators):
         return lambda residual: on_fields(residual) + G(on_potentials(GH(residual)))
 
     def _cell_solves(self, form: Combination) -> Operator:
-        """Additive Schwarz: the sum over the cells of the inverses of their parts of the matrix."""
-        numbering, own = self.elements.numbering, self.layout.cells
-        index = numbering.index[own]
-        blocks = self._with_phases(form, own)
-        shared = np.flatnonzero(~numbering.interior)
-        blocks[:, shared[:, None], shared] = self._shared_entries(form, shared)
-        # In a cell that is its own neighbour, an unknown's first function stands for the others.
-        used = index >= 0
-        for cell, numbers in enumerate(index):
-            _, first, same = np.unique(numbers, return_index=True, return_inverse=True)
-            inner = np.flatnonzero(numbering.interior)
-            for copy in np.flatnonzero(used[cell] & (first[same] != np.arange(len(numbers)))):
-                blocks[cell, inner, first[same[copy]]] += blocks[cell, inner, copy]
-                blocks[cell, first[same[copy]], inner] += blocks[cell, copy, inner]
-                used[cell, copy] = False
-        blocks *= used[:, :, None] & used[:, None, :]
-        np.einsum("cii->ci", blocks)[~used] = 1
-        # `cell_by_cell` puts the phases on, so they come off here.
-        phases = self.layout.phases(form.k) * used
-        inverses = phases[:, :, None] * np.linalg.inv(blocks) * phases.conj()[:, None, :]
-        return self.cell_by_cell(lambda values: inverses @ values, form.k)
+        """Exact in each cell's interior, and additive Schwarz on what that leaves of its sides."""
+        numbering, layout = self.elements.numbering, self.layout
+        shared, inner = np.flatnonzero(~numbering.interior), np.flatnonzero(numbering.interior)
+        sides = numbering.index[:, shared]
+        index = sides[layout.cells]
+        # The cells of other ranks that touch this one's add to the matrix on its sides.
+        near = np.isin(sides, index[index >= 0]).any(axis=1)
+        near[layout.cells] = True
+        near = np.flatnonzero(near)
+        order, own = np.append(shared, inner), np.searchsorted(near, layout.cells)
+        matrices = self.elements.matrices(form.weights, near).take(order, 1).take(order, 2)
+        used = numbering.index[near][:, order] >= 0
+        matrices *= used[:, :, None] & used[:, None, :]
+        np.einsum("cii->ci", matrices)[~used] = 1
+        inverse, lift, coupling, schur = Interiors(matrices, len(shared)).factors()
+        inverse, lift, condense = inverse[own], lift[own], coupling[own] @ inverse[own]
+        patches = self._patch_inverses(
+            schur, numbering.phases(form.k, near)[:, shared], sides[near], own
+        )
 
-    def _shared_entries(self, form: Combination, shared: Array) -> Array:
-        """The global matrix among the `shared` functions of each of this rank's cells."""
-        everywhere = self.elements.numbering.index[:, shared]
-        index = everywhere[self.layout.cells]
-        near = np.flatnonzero(np.isin(everywhere, index[index >= 0]).any(axis=1))
-        values = self._with_phases(form, near)[:, shared[:, None], shared]
+        def on_functions(rows: Array, product: Operator) -> Operator:
+            def kernel(values: Array) -> Array:
+                result = np.zeros_like(values)
+                result[:, rows] = product(values)
+                return result
+
+            return self.cell_by_cell(kernel, form.k)
+
+        condensed = on_functions(shared, lambda r: times(condense, r[:, inner]))
+        on_sides = on_functions(shared, lambda r: patches @ r[:, shared])
+        inside = on_functions(
+            inner, lambda x: times(inverse, x[:, inner]) - times(lift, x[:, shared])
+        )
+        is_inner = np.zeros(numbering.size + 1, bool)
+        is_inner[numbering.index[:, inner]] = True
+        is_inner = is_inner[layout.owned, None]
+
+        @on_blocks
+        def solve(residuals: Array) -> Array:
+            found = on_sides(residuals - condensed(residuals))
+            return found + inside(np.where(is_inner, residuals, found))
+
+        return solve
+
+    def _patch_inverses(self, schur: Array, phases: Array, sides: Array, own: Array) -> Array:
+        """The inverse of the assembled Schur complement on the sides of each of the `own` cells."""
 
         def pairs(numbers: Array) -> tuple[Array, ...]:
             numbers = numbers.clip(0)
             both = np.broadcast_arrays(numbers[:, :, None], numbers[:, None, :])
             return tuple(part.ravel() for part in both)
 
-        matrix = sparse.csr_matrix((values.ravel(), pairs(everywhere[near])), (self.unknowns,) * 2)
-        return np.asarray(matrix[pairs(index)]).reshape(len(index), len(shared), len(shared))
+        values = phases.conj()[:, :, None] * schur * phases[:, None, :]
+        matrix = sparse.csr_matrix((values.ravel(), pairs(sides)), (self.unknowns,) * 2)
+        index = sides[own]
+        blocks = np.asarray(matrix[pairs(index)]).reshape(len(own), *schur.shape[1:])
+        # In a cell that is its own neighbour, an unknown's first function stands for the others.
+        repeats = np.tril(index[:, :, None] == index[:, None, :], -1).any(axis=2)
+        used = (index >= 0) & ~repeats
+        blocks *= used[:, :, None] & used[:, None, :]
+        np.einsum("cii->ci", blocks)[~used] = 1
+        # `cell_by_cell` puts the phases on, so they come off here.
+        phases = phases[own] * used
+        return np.asarray(phases[:, :, None] * np.linalg.inv(blocks) * phases.conj()[:, None, :])
