@@ -11,7 +11,7 @@ from typing import Any
 
 from pcphot.cli.common import read_changes
 from pcphot.errors import InputError
-from pcphot.files.crystal.reader import CrystalFile
+from pcphot.files.crystal.reader import REQUESTS, CrystalFile
 from pcphot.files.toml_table import key_name, printable
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
@@ -26,22 +26,21 @@ _OVER_THE_ZONE = ("dos", "contours", "topology")
 
 
 def table_of(job: str) -> str:
-    return job if job in offers() else "bands"
+    return job if job in REQUESTS else "bands"
 
 
 def default_job(words: Namespace, keys: Sequence[str]) -> str:
     """That whose table holds one of the keys, or is alone in using one that is a parameter."""
     changes = read_changes(Namespace(set=words.set))
     tables = {key_name(name): t for name, t in CrystalFile(words.file, changes).document.items()}
-    jobs = ["bands", *offers()]
     for key in keys:
-        if (first := key_name(re.split(r"[.\[]", key)[0])) in jobs:
+        if (first := key_name(re.split(r"[.\[]", key)[0])) in REQUESTS:
             return first
         name = re.compile(rf"\b{re.escape(key.removeprefix('parameters.'))}\b", re.IGNORECASE)
         users = [t for t in tables if any(map(name.search, _texts(tables[t])))]
-        if len(users) == 1 and users[0] in jobs:
+        if len(users) == 1 and users[0] in REQUESTS:
             return users[0]
-    return next((name for name in _PREFERRED if name in tables and name in jobs), "bands")
+    return next((name for name in _PREFERRED if name in tables), "bands")
 
 
 def _texts(entry: object) -> list[str]:
@@ -53,7 +52,7 @@ def _texts(entry: object) -> list[str]:
 
 def read_job(job: str, file: CrystalFile) -> Problem:
     """The crystal, and the part of the file's request that the job uses."""
-    if job in offers():
+    if table_of(job) != "bands":
         return offers()[job].read(file)
     crystal, sweep = file.read()
     return crystal, replace(sweep, k=[(0, 0)], labels={}) if job in _OVER_THE_ZONE else sweep
@@ -65,5 +64,5 @@ def check_changes(key: str, job: str, lines: Iterable[Sequence[Problem]]) -> Non
         if request != asked or describe(crystal) != describe(other):
             return
     table = key_name(key.partition(".")[0])
-    hint = f"; --job {table} reads it" if table in offers() and table != job else ""
+    hint = f"; --job {table} reads it" if table in REQUESTS and table != table_of(job) else ""
     raise InputError(f"{printable(key)} changes nothing in the job {job}{hint}")

@@ -33,6 +33,8 @@ class Offer:
             if the result holds the values itself.
         values: The fields of such a part that are real arrays over the frequencies. Where the part
             has a field `gradient`, it will be given {key: {value's name: array}}.
+        slopes: Like `solve`, but it also takes some `Variation`s and fills in their gradients by an
+            adjoint method. It may decline with None. Without it, whole solves are differenced.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Offer:
     solve: Callable[[Crystal, Any, Options], Any]
     parts: str | None
     values: tuple[str, ...]
+    slopes: Callable[[Crystal, Any, Options, Any], Any] | None = None
 
     def parts_of(self, result: Any) -> Mapping[str, Any]:
         """By polarization. A result that has none is its own part, under ""."""
@@ -60,4 +63,6 @@ def offers() -> dict[str, Offer]:
 
 def offer_for(item: object) -> Offer | None:
     """That of a request or of a result. The bands have none."""
+    if not type(item).__module__.startswith("pcphot.studies."):  # Spares importing every study.
+        return None
     return next((o for o in offers().values() if isinstance(item, o.request | o.result)), None)

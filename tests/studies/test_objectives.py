@@ -16,7 +16,7 @@ from pcphot.studies.design import optimisers, readers
 from pcphot.studies.design.criteria import Criteria
 from pcphot.studies.design.differences import derivative
 from pcphot.studies.design.expressions import objective_from, requirement_from
-from pcphot.studies.design.features import Features
+from pcphot.studies.design.features import FeatureSizes
 from pcphot.studies.design.record import Record
 from pcphot.studies.design.trust_region import climb
 
@@ -180,12 +180,18 @@ def test_a_least_feature_size_holds_for_a_layer_and_for_the_space_beside_it(opti
     assert result.x[0] == pytest.approx(best, abs=1e-4)
 
 
+def test_a_least_length_stays_while_the_lattice_constant_changes(optimize):
+    words = ["--vary", "lattice.constant", "200 nm", "600 nm", "--least-feature", "150 nm"]
+    optimize(*words, "--minimize", "1 / f(1,2) / 1 nm", "--save", "b.toml", "--tolerance", "1e-4")
+    assert pcphot.read_crystal("b.toml")[0].lattice.constant == pytest.approx(375e-9, rel=1e-3)
+
+
 def test_features_are_widths_necks_and_distances():
     m = Material("m", 4)
 
     def sizes(*shapes, first=None):
-        features = Features(Crystal(Lattice.square(), first or shapes), 0.1)
-        return features.sizes(Crystal(Lattice.square(), shapes), [0])[0]
+        features = FeatureSizes(Crystal(Lattice.square(), first or shapes), 0.1)
+        return features.sizes(Crystal(Lattice.square(), shapes), [0], 0.1)[0]
 
     small, far = Circle((0, 0), 0.06, m), Circle((0.5, 0), 0.1, m)
     assert sizes(small, Circle((0.8, 0), 0.1, m))[[0, 2]] == pytest.approx([0.12, 0.04], abs=1e-4)

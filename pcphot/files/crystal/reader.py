@@ -36,8 +36,8 @@ log = logging.getLogger(__name__)
 
 _DRAWING = ("background", "shapes", "supercell", "slab")
 # Each command reads its own of these tables, and passes over the others.
-_REQUESTS = ("bands", "wavenumbers", "stack", "spectrum", "emission", "scattering")
-_KEYS = (*_DRAWING, "lattice", "materials", "parameters", "mesh", *_REQUESTS)
+REQUESTS = ("bands", "wavenumbers", "stack", "spectrum", "emission", "scattering")
+_KEYS = (*_DRAWING, "lattice", "materials", "parameters", "mesh", *REQUESTS)
 
 
 def read_crystal(
@@ -96,7 +96,7 @@ class CrystalFile:
     def _change(self, changes: Mapping[str, object]) -> None:
         for key, value in changes.items():
             with naming(self.path), within(printable(key)):
-                apply_change(self.document, key, value, _KEYS, (*_REQUESTS, "slab"))
+                apply_change(self.document, key, value, _KEYS, (*REQUESTS, "slab"))
 
     def read(self) -> tuple[Crystal, Sweep]:
         """The crystal, with measured data fitted over the window, and the sweep of [bands]."""
@@ -150,7 +150,7 @@ class CrystalFile:
                 {} if given is None else given, values, self._folder, sweep, drawn
             )
         crystal = self._drawn(table, values, lattice, materials.by_name)
-        named = words(*_DRAWING, *_REQUESTS) | {material.name for material in crystal.materials}
+        named = words(*_DRAWING, *REQUESTS) | {material.name for material in crystal.materials}
         for name in materials.unused(named):
             hint = "" if "background" in table else "; with no background, the crystal is in air"
             log.warning(f"{self.path.name}: the material {printable(name)} is not used{hint}")

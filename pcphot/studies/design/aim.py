@@ -13,7 +13,9 @@ from pcphot.studies.design.expressions import Criterion, objective_from, require
 from pcphot.studies.design.optimum import Optimum
 from pcphot.studies.design.record import Record
 from pcphot.values import limits
-from pcphot.values.checks import finite, items, within
+from pcphot.values.checks import items, shown, within
+from pcphot.values.expressions import Quantity
+from pcphot.values.units import parse_quantity
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Aim:
     band: int | None
     objective: Criterion | None
     requirements: tuple[Criterion, ...]
-    least_feature: float | None
+    least_feature: Quantity | None
 
     @classmethod
     def of(
@@ -32,7 +34,7 @@ class Aim:
         maximize: str | None,
         minimize: str | None,
         require: Sequence[str] | str,
-        least_feature: float | None,
+        least_feature: float | str | None,
     ) -> Aim:
         """From the arguments of `optimize`, which are checked."""
         if sum(given is not None for given in (gap, maximize, minimize)) != 1:
@@ -46,9 +48,10 @@ class Aim:
             texts = [require] if isinstance(require, str) else items(require, "a list of texts")
             requirements = {each.text: each for each in map(requirement_from, texts)}
         with within("least_feature"):
-            if least_feature is not None and finite(least_feature) <= 0:
-                raise InputError(f"must be positive, not {least_feature:g}")
-        return cls(band, objective, tuple(requirements.values()), least_feature)
+            least = None if least_feature is None else parse_quantity(least_feature)
+            if least and (least.value <= 0 or least.kind not in ("number", "length")):
+                raise InputError(f"must be a positive length, not {shown(least_feature)}")
+        return cls(band, objective, tuple(requirements.values()), least)
 
     @property
     def criteria(self) -> list[Criterion]:

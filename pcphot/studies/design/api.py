@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from numpy.typing import ArrayLike
 
 from pcphot.api.shared import SolveOptions, on_one_thread, options_of
-from pcphot.files.crystal.reader import CrystalFile
+from pcphot.files.crystal.reader import REQUESTS, CrystalFile
 from pcphot.files.results.checkpoint import Checkpoint
 from pcphot.geometry.describe import describe
 from pcphot.spectra.sweep import Sweep
@@ -18,10 +18,8 @@ from pcphot.studies.design.gradients import bands_with_gradients
 from pcphot.studies.design.keys import FileDesign
 from pcphot.studies.design.objective import Objective
 from pcphot.studies.design.record import Record
-from pcphot.studies.design.spectra import differentiable, with_gradients
-from pcphot.studies.offer import offers
+from pcphot.studies.design.spectra import by_adjoint, differentiable, with_gradients
 from pcphot.values.checks import expect, one_of, within
-from pcphot.values.units import known_constant, metres_of
 
 if TYPE_CHECKING:
     from pcphot.arrays import Array
@@ -51,7 +49,7 @@ def read_design(
         design.save([0.25], "thicker-rods.toml")
     """
     with within("job"):
-        job = one_of(job, ["bands", *offers()], "job")
+        job = one_of(job, REQUESTS, "job")
     return FileDesign(CrystalFile(path, changes), keys, job)
 
 
@@ -82,8 +80,12 @@ def gradients(design: Design, x: ArrayLike | None = None, **options: Unpack[Solv
     crystal, request = design.at(x)
     if isinstance(request, Sweep):
         return bands_with_gradients(design, x, chosen)
-    result = differentiable(design, x).solve(crystal, request, chosen.for_crystal(crystal))
-    return with_gradients(result, design, x, chosen)
+    offer = differentiable(design, x)
+    if exact := by_adjoint(design, x, chosen):
+        return exact
+    return with_gradients(
+        offer.solve(crystal, request, chosen.for_crystal(crystal)), design, x, chosen
+    )
 
 
 def objective(
@@ -150,9 +152,6 @@ def optimize(
         optimize(design, (0.1, 0.4), minimize="abs(f(1,21) - 0.25)", least_feature=0.3).best
     """
     crystal, request = expect(design, Design, "design").at()
-    with within("least_feature"):
-        if isinstance(least_feature, str):
-            least_feature = metres_of(least_feature) / known_constant(crystal.lattice.constant)
     aim, journal = Aim.of(gap, maximize, minimize, require, least_feature), None
     if checkpoint is not None:
         asked = [gap, maximize, minimize, require, least_feature, bounds, sorted(options.items())]

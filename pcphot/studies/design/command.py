@@ -81,9 +81,7 @@ def optimize(words: Namespace, job: Job) -> int:
     with as_options():
         with within("vary"):
             bounds = [[design.value_of(end.strip()) for end in ends] for _, *ends in words.vary]
-        with within("least_feature"):
-            least = words.least_feature and design.value_of(words.least_feature.strip())
-        aim = Aim.of(words.gap, words.maximize, words.minimize, words.require, least)
+        aim = Aim.of(words.gap, words.maximize, words.minimize, words.require, words.least_feature)
         limits = checked_bounds(keys, bounds)
     jobs = aim.jobs(design)
     chosen = {f"{name}.polarization": words.polarization for name in jobs if words.polarization}
@@ -100,7 +98,7 @@ def optimize(words: Namespace, job: Job) -> int:
             job.on_first(lambda: design.save(x, words.save))
             job.how_to_resume = f"; {words.save} has the best so far{how_to_resume}"
 
-    asked = [words.gap, words.maximize, words.minimize, words.require, least]
+    asked = [words.gap, words.maximize, words.minimize, words.require, words.least_feature]
     accuracy = [options.tolerance, options.degree, options.refine, options.shortcuts]
     problem = [describe(design.at()[0]), repr(design.file.document), keys, bounds, asked, accuracy]
     checkpoint = Checkpoint(checkpoint_path(words), problem, words.resume)

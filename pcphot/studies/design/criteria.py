@@ -12,13 +12,16 @@ from pcphot.arrays import Array
 from pcphot.core.options import Options
 from pcphot.drivers.sharing import Row
 from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
 from pcphot.studies.design.design import Design
 from pcphot.studies.design.differences import derivative, difference, long_step
 from pcphot.studies.design.expressions import OF_MODES, Criterion, Reading
-from pcphot.studies.design.features import Features
+from pcphot.studies.design.features import FeatureSizes
 from pcphot.studies.design.readers import ModeReader, SpectrumReader
 from pcphot.studies.design.record import Record, UnsolvableError
 from pcphot.studies.offer import offers
+from pcphot.values.expressions import Quantity
+from pcphot.values.units import known_constant
 
 # Relative, for differences of an expression or of a drawing. Those need no solve.
 STEP = 1e-6
@@ -52,7 +55,8 @@ class Criteria:
         design: Its start is where modes are counted, and where shapes count as joined.
         objective: None if the search has one of its own.
         requirements: Inequalities.
-        least_feature: The least width of a shape, and distance between two, in a.
+        least_feature: The least width of a shape, and distance between two. A length stays the
+            same while the lattice constant changes.
         options: For every solve.
         record: The search's.
     """
@@ -62,7 +66,7 @@ class Criteria:
         design: Design,
         objective: Criterion | None,
         requirements: Sequence[Criterion],
-        least_feature: float | None,
+        least_feature: Quantity | None,
         options: Options,
         record: Record,
     ) -> None:
@@ -85,11 +89,16 @@ class Criteria:
             criterion.check({*design.parameters_at(start), *map(str, self.readings)})
         self._moving: list[int] = []
         if least_feature:
-            self._watch_features(start, least_feature)
+            self._watch_features(start)
 
-    def _watch_features(self, start: Array, least: float) -> None:
-        crystal = self._design.at(start)[0]
-        self._features, everyone = Features(crystal, least), range(len(crystal.shapes))
+    def _least_in(self, crystal: Crystal) -> float:
+        assert self._least
+        size, kind = self._least
+        return float(size if kind == "number" else size / known_constant(crystal.lattice.constant))
+
+    def _watch_features(self, start: Array) -> None:
+        least = self._least_in(crystal := self._design.at(start)[0])
+        self._features, everyone = FeatureSizes(crystal, least), range(len(crystal.shapes))
         variations = self._design.variations(start, *self._design.at(start))
         for n in everyone:
             sides = [(v.lower, v.upper) for v in variations]
@@ -97,7 +106,7 @@ class Criteria:
                 self._moving.append(n)
         # A fixed shape may be too near one that moves, but not too narrow.
         for n in sorted({*everyone} - {*self._moving}):
-            if (size := self._features.sizes(crystal, [n], ignored=self._moving).min()) < least:
+            if (size := self._features.sizes(crystal, [n], least, self._moving).min()) < least:
                 x, y = crystal.shapes[n].center
                 raise InputError(
                     f"the shape at ({x:.4g}, {y:.4g}) has a feature of {size:.4g} a, under the "
@@ -142,18 +151,19 @@ class Criteria:
         sizes = {each.text: len(each.terms) for each in self.requirements}
         parts = np.split(margins, np.cumsum([*sizes.values()], dtype=int))
         found = {text: float(part.min()) for text, part in zip(sizes, parts, strict=False)}
-        if self._moving:
-            found[f"features > {self._least:.6g} a"] = float(parts[-1].min())
+        if self._moving and self._least:
+            size, kind = self._least
+            text = f"{size:.6g} a" if kind == "number" else f"{size * 1e9:.6g} nm"
+            found[f"features > {text}"] = float(parts[-1].min())
         return found
 
     def _evaluated(self, values: Array, x: Array) -> Array:
         known = dict(zip(map(str, self.readings), values, strict=True))
         known |= self._design.parameters_at(x)
         found = [value for criterion in self._criteria for value in criterion.values(known)]
-        if self._moving and self._least:
-            found += list(
-                self._features.sizes(self._design.at(x)[0], self._moving).ravel() - self._least
-            )
+        if self._moving:
+            least = self._least_in(crystal := self._design.at(x)[0])
+            found += list(self._features.sizes(crystal, self._moving, least).ravel() - least)
         return np.array(found)
 
     def _row(self, n: int, x: Array, before: Row | None, with_rates: bool) -> Row:
@@ -181,8 +191,9 @@ class Criteria:
 
 
 def job_of(reading: Reading, design: Design) -> str:
-    able = [name for name, offer in offers().items() if reading.value_name in offer.values]
-    able = ["bands"] if reading.name in OF_MODES else able
+    able = ["bands"]
+    if reading.name not in OF_MODES:
+        able = [name for name, offer in offers().items() if reading.value_name in offer.values]
     if not (given := [job for job in design.jobs if job in able]):
         raise InputError(f"{reading} needs a {' or '.join(f'[{job}]' for job in able)}")
     return given[0]

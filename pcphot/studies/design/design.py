@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -112,11 +111,9 @@ class Design:
 
     def parameters_at(self, x: Array) -> dict[str, float]:
         """The names that an expression may use, with lengths in a and frequencies in c/a."""
-        return unit_sizes(self._constant) | dict(zip(self.names, x.tolist(), strict=True))
-
-    @cached_property
-    def _constant(self) -> float | None:
-        return self.at()[0].lattice.constant
+        return unit_sizes(self.at(x)[0].lattice.constant) | dict(
+            zip(self.names, x.tolist(), strict=True)
+        )
 
     def point(self, x: ArrayLike | None) -> Array:
         """x as a new array, checked."""

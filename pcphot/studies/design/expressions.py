@@ -25,6 +25,7 @@ from pcphot.values.units import INLINE_UNITS, parse_expression
 
 OF_MODES = ("f", "Q", "V", "ng")
 _SHORT = {"R": "reflectance", "T": "transmittance"}
+_KINKS_AND_SUMS = ("min", "max", "abs", "sum", "mean")
 
 # The most positions in a range, and the most terms of one expression. Each is a row for SLSQP.
 MOST_TERMS = 2000
@@ -160,7 +161,9 @@ def _expanded(node: ast.expr, readings: list[Reading]) -> list[ast.expr]:
 
 
 def _is_reading(name: str) -> bool:
-    return name in (*OF_MODES, *_SHORT) or any(name in one.values for one in offers().values())
+    if name in (*OF_MODES, *_SHORT) or name in _KINKS_AND_SUMS:  # Spares importing every study.
+        return name not in _KINKS_AND_SUMS
+    return any(name in offer.values for offer in offers().values())
 
 
 def _positions(node: ast.expr) -> Sequence[int]:

@@ -25,7 +25,7 @@ DETOUR = 3
 TOUCHING = 1e-9
 
 
-class Features:
+class FeatureSizes:
     """The widths of some shapes and their distances from the others, as the drawing changes.
 
     Shapes whose outlines cross or touch in the first drawing make one figure, so the distance
@@ -39,24 +39,24 @@ class Features:
     def __init__(self, crystal: Crystal, least: float) -> None:
         if not crystal.shapes:
             raise InputError("a least feature size needs shapes, and this crystal has none")
-        self._least, self._count = least, len(crystal.shapes)
+        self._count = len(crystal.shapes)
         self._measured: tuple[Crystal | None, Array] = None, np.empty(0)
         self._joined: set[tuple[int, int]] = set()
         self._nested: set[tuple[int, int]] = set()
         for n in range(self._count):
-            for other, depths in self._depths(crystal, n):
+            for other, depths in self._depths(crystal, n, least):
                 if depths.min() < TOUCHING and depths.max() > -TOUCHING:
                     self._joined |= {(n, other), (other, n)}
                 elif depths.max() < 0:
                     self._nested.add((n, other))
 
     def sizes(
-        self, crystal: Crystal, shapes: Sequence[int], ignored: Collection[int] = ()
+        self, crystal: Crystal, shapes: Sequence[int], least: float, ignored: Collection[int] = ()
     ) -> Array:
         """For each of these shapes: its width, its neck, and its distances from its neighbours.
 
         A distance is negative where outlines have come to cross. No size counts beyond twice the
-        least. The `ignored` shapes are no one's neighbours.
+        `least`. The `ignored` shapes are no one's neighbours.
         """
         if len(crystal.shapes) != self._count:
             raise InputError("a least feature size needs the same shapes at all values")
@@ -64,12 +64,12 @@ class Features:
         for n in shapes:
             distances = [
                 -depths.max() if (n, other) in self._nested else depths.min()
-                for other, depths in self._depths(crystal, n)
+                for other, depths in self._depths(crystal, n, least)
                 if (n, other) not in self._joined and other not in ignored
             ]
             nearest = sorted([*distances, *[np.inf] * NEIGHBOURS])[:NEIGHBOURS]
-            rows.append([*self._widths(crystal, n), *nearest])
-        return np.minimum(rows, 2 * self._least).reshape(len(shapes), 2 + NEIGHBOURS)
+            rows.append([*self._widths(crystal, n, least), *nearest])
+        return np.minimum(rows, 2 * least).reshape(len(shapes), 2 + NEIGHBOURS)
 
     def _reaches(self, crystal: Crystal) -> Array:
         if self._measured[0] is not crystal:
@@ -77,7 +77,7 @@ class Features:
             self._measured = crystal, np.array(reaches)
         return self._measured[1]
 
-    def _widths(self, crystal: Crystal, n: int) -> tuple[float, float]:
+    def _widths(self, crystal: Crystal, n: int, least: float) -> tuple[float, float]:
         if isinstance(shape := crystal.shapes[n], Layer):
             return shape.thickness, np.inf
         outline = shape.outline(crystal.lattice)
@@ -86,17 +86,17 @@ class Features:
         across = (points[:, None] * (1j * tangents / abs(tangents)).conj()).real
         way = np.cumsum(abs(points - np.roll(points, 1)))
         apart = abs(way[:, None] - way)
-        is_far = np.minimum(apart, way[-1] - apart) >= DETOUR * self._least
+        is_far = np.minimum(apart, way[-1] - apart) >= DETOUR * least
         return np.ptp(across, axis=0).min(), abs(points[:, None] - points)[is_far].min(
             initial=np.inf
         )
 
-    def _depths(self, crystal: Crystal, n: int) -> list[tuple[int, Array]]:
+    def _depths(self, crystal: Crystal, n: int, least: float) -> list[tuple[int, Array]]:
         """For each image of a shape near shape n, how far the points of n lie outside it."""
         shapes, lattice = crystal.shapes, crystal.lattice
         origins, basis = np.array([s.origin for s in shapes]), reduced_basis(lattice.basis)
         own = shapes[n].outline(lattice)
-        reach = own.reach + 2 * self._least + self._reaches(crystal)
+        reach = own.reach + 2 * least + self._reaches(crystal)
         offsets, vectors = origins - origins[n], basis @ np.array([1, 1j])
         images = np.zeros(1)
         if crystal.open is not True:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.atomic import PathLike
-from pcphot.files.crystal.reader import CrystalFile
+from pcphot.files.crystal.reader import REQUESTS, CrystalFile
 from pcphot.files.crystal.shapes import shape_defaults
 from pcphot.files.numbers import Values
 from pcphot.files.text import naming
@@ -20,7 +20,6 @@ from pcphot.files.toml_table import key_name, printable
 from pcphot.geometry.shape import Shape
 from pcphot.studies.design.design import Design, unit_sizes
 from pcphot.studies.jobs import read_job
-from pcphot.studies.offer import offers
 from pcphot.values import units
 from pcphot.values.checks import items, shown, within
 
@@ -82,7 +81,7 @@ class FileDesign(Design):
     @property
     def jobs(self) -> list[str]:
         tables = {key_name(name) for name in self.file.document}
-        return list(dict.fromkeys([self.job, "bands", *(job for job in offers() if job in tables)]))
+        return list(dict.fromkeys([self.job, "bands", *(job for job in REQUESTS if job in tables)]))
 
     def for_job(self, job: str) -> FileDesign:
         return self if job == self.job else FileDesign(self.file, self.names, job)

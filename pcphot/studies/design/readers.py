@@ -34,12 +34,12 @@ from pcphot.spectra.run import Run
 from pcphot.studies.design.design import Design
 from pcphot.studies.design.expressions import Reading
 from pcphot.studies.design.gradients import rates_measure, rates_of
+from pcphot.studies.design.spectra import by_adjoint
 from pcphot.studies.offer import offer_for
+from pcphot.studies.scan.following import DEGENERATE
 
 # With a count, so many more modes are solved, for a mode that others pass to stay in sight.
 SPARE_MODES = 2
-# Modes that agree to this share of f, or to their errors, may be any mixtures of each other.
-DEGENERATE = 1e-5
 
 
 def origin_of(crystal: Crystal, run: Run, shortfalls: Sequence[str], polarization: str) -> Row:
@@ -184,23 +184,31 @@ class SpectrumReader:
             if reading.positions[0] > (count := len(request.frequencies)):
                 raise InputError(f"{reading}: the number of frequencies is {count}")
 
-    def read(self, x: Array, before: Row | None, with_rates: bool) -> Row:
+    def _narrowed(self, x: Array) -> tuple[Crystal, Any]:
         crystal, request = self.design.at(x)
-        request = replace(request, frequencies=[request.frequencies[n] for n in self._places])
+        return crystal, replace(request, frequencies=[request.frequencies[n] for n in self._places])
+
+    def read(self, x: Array, before: Row | None, with_rates: bool) -> Row:
+        (crystal, request), keys = self._narrowed(x), self.design.names
         offer = offer_for(request)
         assert offer
-        result = offer.solve(crystal, request, self._options.for_crystal(crystal))
-        ((name, part),), values = offer.parts_of(result).items(), []
+        exact = with_rates and by_adjoint(Design(self._narrowed, x, keys), x, self._options)
+        result = exact or offer.solve(crystal, request, self._options.for_crystal(crystal))
+        ((name, part),), values, rates = offer.parts_of(result).items(), [], []
         for reading in self.readings:
-            row, *rest = self._places.index(reading.positions[0] - 1), *reading.positions[1:]
-            entries, index = (
-                np.asarray(getattr(part, reading.value_name)[row]),
-                [n - 1 for n in rest],
-            )
-            if entries.ndim != len(index) or (np.array(index) >= entries.shape).any():
-                raise InputError(f"{reading}: after the frequency, its shape is {entries.shape}")
-            values.append(float(entries[tuple(index)]))
+            values.append(self._entry(reading, getattr(part, reading.value_name)))
+            slopes = (part.gradient[key][reading.value_name] for key in keys)
+            rates.append([self._entry(reading, rows) for rows in slopes] if exact else None)
         if not np.isfinite(values).all():
             raise InputError(next(iter(result.shortfalls), "a value could not be solved"))
         origin = origin_of(crystal, result.run, result.shortfalls, name)
-        return {"values": values, "rates": [None] * len(values)} | origin
+        return {"values": values, "rates": rates} | origin
+
+    def _entry(self, reading: Reading, rows: Any) -> float:
+        if rows is None:
+            raise InputError(f"{reading}: this result has no such value")
+        place, *index = (n - 1 for n in reading.positions)
+        entries = np.asarray(rows[self._places.index(place)])
+        if entries.ndim != len(index) or (np.array(index) >= entries.shape).any():
+            raise InputError(f"{reading}: after the frequency, its shape is {entries.shape}")
+        return float(entries[tuple(index)])

@@ -96,6 +96,10 @@ class Record:
                 row = json.loads(json.dumps(solve()))
             except (InputError, ConvergenceError) as error:
                 row = {"failure": f"at {self.named(x)}: {error}"}
+            except MemoryError as error:  # Another run may have more, so no journal keeps this.
+                raise UnsolvableError(
+                    f"at {self.named(x)}: {str(error) or 'out of memory'}"
+                ) from None
             self._solved[task] = row
             if self._journal:
                 self._journal.add(0, task, row)

@@ -13,6 +13,7 @@ from pcphot.core.options import Options
 from pcphot.errors import InputError
 from pcphot.studies.design.design import Design
 from pcphot.studies.design.differences import derivative
+from pcphot.studies.design.rates.nearby import STEP
 from pcphot.studies.offer import Offer, offer_for
 
 
@@ -26,16 +27,32 @@ def differentiable(design: Design, x: Array | None) -> Offer:
     return offer
 
 
+def by_adjoint(design: Design, x: Array | None, options: Options) -> Any:
+    """The result at x with its gradients, or None if its study has no adjoint for them."""
+    crystal, request = design.at(x)
+    if not (offer := offer_for(request)) or not offer.slopes:
+        return None
+    variations = design.variations(x, crystal, request, STEP)
+    return offer.slopes(crystal, request, options.for_crystal(crystal), variations)
+
+
 def with_gradients(result: Any, design: Design, x: Array | None, options: Options) -> Any:
     """The result of the design at x, with `gradient[key][name]` beside its values. Collective."""
     offer, x = differentiable(design, x), design.point(x)
     crystal, request = design.at(x)
     parts, options = offer.parts_of(result), options.for_crystal(crystal)
     names = [(part, name) for part in parts for name in offer.values]
+    names = [(part, name) for part, name in names if getattr(parts[part], name) is not None]
     here = {(part, name): getattr(parts[part], name) for part, name in names}
     shapes = [np.shape(row) for rows in here.values() for row in rows]
     # Resolving the resonances has added frequencies, which then stay where they are.
     is_resolved = tuple(result.frequency) != tuple(request.frequencies)
+
+    if not is_resolved and (exact := by_adjoint(design, x, options)):
+        found = offer.parts_of(exact)
+        return offer.with_parts(
+            result, {n: replace(parts[n], gradient=found[n].gradient) for n in parts}
+        )
 
     def flat(some: Any) -> Array:
         rows = [row for part, name in names for row in getattr(offer.parts_of(some)[part], name)]

@@ -34,7 +34,7 @@ STALLED = 1000
 SOLVED, MOST_NEWTON_STEPS = 1e-11, 60
 
 
-class Model(NamedTuple):
+class Linearisation(NamedTuple):
     """The terms and the margins at z, and their derivatives."""
 
     z: Array
@@ -58,7 +58,7 @@ def climb(values: Values, jacobians: Jacobians, start: Array, precision: float) 
     """
     first = values(start)
     assert first
-    here = Model(start, *first, *jacobians(start))
+    here = Linearisation(start, *first, *jacobians(start))
     slope = max(float(np.linalg.norm(here.J[here.terms.argmin()])), 1e-3)
     B, radius, penalty = np.eye(len(start)) * slope, FIRST_RADIUS, 2 * max(slope, 1)
     is_first, met_wall = True, False
@@ -91,7 +91,7 @@ def climb(values: Values, jacobians: Jacobians, start: Array, precision: float) 
                 return None
             continue
         z = (here.z + d).clip(0, 1)
-        there = Model(z, *found, *jacobians(z))
+        there = Linearisation(z, *found, *jacobians(z))
         B = _updated(B, d, weights @ np.vstack([here.J - there.J, here.A - there.A]), is_first)
         if share > TRUSTED and not met_wall:
             radius = min(max(radius, 2 * length), LARGEST_RADIUS)
@@ -106,12 +106,12 @@ def _merit(terms: Array, margins: Array, penalty: float) -> float:
     return float(terms.min()) - penalty * _violation(margins)
 
 
-def _promise(here: Model, B: Array, d: Array, penalty: float) -> float:
+def _promise(here: Linearisation, B: Array, d: Array, penalty: float) -> float:
     gain = _merit(*here.linear(d), penalty) - _merit(here.terms, here.margins, penalty)
     return gain - float(d @ B @ d) / 2
 
 
-def _step(here: Model, B: Array, radius: float, penalty: float) -> tuple[Array, Array]:
+def _step(here: Linearisation, B: Array, radius: float, penalty: float) -> tuple[Array, Array]:
     """The step, and the multipliers of the terms and the margins.
 
     The unknowns are d, the least term's gain and the violation, all scaled to be near 1.

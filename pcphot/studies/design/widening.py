@@ -44,7 +44,7 @@ SCOUTS_PER_PARAMETER, MOST_SCOUTS = 6, 24
 """Points to try if the gap starts closed: where two bands touch, its width has no slope."""
 
 
-class _Search:
+class _GapSearch:
     """Evaluates a design at points z of the unit cube, and keeps the best that is allowed."""
 
     def __init__(
@@ -119,7 +119,7 @@ def widest_gap(
         raise InputError(f"a gap takes no requirements with over {MANY_PARAMETERS} parameters")
     options = options.for_crystal(design.at()[0])
     gap, precision = GapEdges(design, band, options, record.x(z)), max(options.tolerance, FINEST)
-    z, survey, shortfalls = _rounds(_Search(gap, record, criteria, z, precision), z, precision)
+    z, survey, shortfalls = _rounds(_GapSearch(gap, record, criteria, z, precision), z, precision)
 
     margins, readings = {}, {}
     if criteria:
@@ -147,7 +147,7 @@ def widest_gap(
     )
 
 
-def _rounds(search: _Search, z: Array, precision: float) -> tuple[Array, Survey, list[str]]:
+def _rounds(search: _GapSearch, z: Array, precision: float) -> tuple[Array, Survey, list[str]]:
     survey, many = search.survey(z), len(z) > MANY_PARAMETERS
     best, sweep, lattice = (z, survey), survey.bands.sweep, survey.bands.lattice
     grid = zone_sweep(lattice, sweep, ZONE_GRID).k if sweep.scope == "zone" else sweep.k
@@ -184,7 +184,7 @@ def _rounds(search: _Search, z: Array, precision: float) -> tuple[Array, Survey,
     return *best, [f"the gap's edges still moved through the zone after {MOST_ROUNDS} rounds"]
 
 
-def _scouted(search: _Search, start: Array) -> Array:
+def _scouted(search: _GapSearch, start: Array) -> Array:
     """The best of the start and some points spread over the cube."""
     from scipy.stats.qmc import Halton
 

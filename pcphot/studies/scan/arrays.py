@@ -24,6 +24,10 @@ class Variable(NamedTuple):
     data: Array
 
 
+class NoArraysError(InputError):
+    pass
+
+
 Variables = dict[str, Variable]
 
 
@@ -45,8 +49,10 @@ def to_xarray(result: Any) -> Any:
 def variables_of(result: Any) -> Variables:
     if offer := offer_for(result):
         return _at_frequencies(result, offer)
+    if hasattr(result, "result"):  # A map over the zone is a band structure on a grid.
+        return variables_of(result.result)
     if (kind := kind_of(result).name) not in _BY_KIND:
-        raise InputError(f"a result of kind {kind} has no form as arrays")
+        raise NoArraysError(f"a result of kind {kind} has no form as arrays")
     return _BY_KIND[kind](result)
 
 
@@ -126,10 +132,12 @@ def _at_frequencies(result: Any, offer: Offer) -> Variables:
         columns = {name: getattr(part, name) for name in names}
         for key, rates in (getattr(part, "gradient", None) or {}).items():
             columns |= {f"gradient:{key}:{name}": rate for name, rate in rates.items()}
+        axes = {column.name: column.per for column in getattr(part, "COLUMNS", ())}
+        dims = ("frequency", *filter(None, [getattr(part, "PER", None)]))
         parts[polarization] = {
-            name: _variable(name, rows, ("frequency",))
+            name: _variable(name, rows, (*dims, *axes.get(name.rpartition(":")[2], ())))
             for name, rows in columns.items()
-            if isinstance(rows, np.ndarray | list)
+            if isinstance(rows, np.ndarray | list | tuple)
             and len(rows) == len(result.frequency)
             and padded(rows).dtype.kind in "biufc"
         }
@@ -182,7 +190,6 @@ def _scan(scan: Any) -> Variables:
 
 _BY_KIND = {
     "bands": _bands,
-    "zone_map": lambda result: _bands(result.result),
     "density_of_states": _density,
     "mode": _mode,
     "comparison": lambda modes: _stacked([*map(_mode, modes.values())], {"solver": [*modes]}),

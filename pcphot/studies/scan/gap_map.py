@@ -15,7 +15,7 @@ from pcphot.analysis.gaps.listing import COMPLETE, Gap
 from pcphot.arrays import Point
 from pcphot.plots.axes import frequency_axis, legend_for
 from pcphot.plots.style import COLOURS, LINE_STYLES, MARKERS, Panels, new_figure, panels_on, plain
-from pcphot.studies.scan.quantities import Quantity, followed, quantities
+from pcphot.studies.scan.quantities import Plotted, followed, quantities
 from pcphot.studies.scan.result import Scan
 
 # A legend of more modes than this would cover their lines.
@@ -65,7 +65,7 @@ def parameter_axis(axes: Axes, name: str) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def _draw_quality(below: Axes, scan: Scan, lossy: list[Quantity]) -> None:
+def _draw_quality(below: Axes, scan: Scan, lossy: list[Plotted]) -> None:
     order = np.argsort(scan.values)
     for quantity in lossy:
         label = quantity.name.removeprefix("Q of ")

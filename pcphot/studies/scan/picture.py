@@ -14,7 +14,7 @@ from pcphot.arrays import Array, Point
 from pcphot.plots.axes import frequency_axis
 from pcphot.plots.style import PALETTE, Panels, panels_on, plain
 from pcphot.studies.scan.gap_map import gap_map_figure, parameter_axis
-from pcphot.studies.scan.quantities import Quantity, quantities
+from pcphot.studies.scan.quantities import Plotted, quantities
 from pcphot.studies.scan.result import Scan
 
 # More panels than this are too small to read. The table and the stored result have the rest.
@@ -59,7 +59,7 @@ def scan_figure(
     return figure
 
 
-def _over_two(axes: Axes, scan: Scan, quantity: Quantity) -> None:
+def _over_two(axes: Axes, scan: Scan, quantity: Plotted) -> None:
     values, title = quantity.values, quantity.name
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # cells of NaN alone
         if quantity.frequency is not None:
@@ -73,9 +73,7 @@ def _over_two(axes: Axes, scan: Scan, quantity: Quantity) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(6))
 
 
-def _draw_map(
-    axes: Axes, x: Array, y: Array, values: Array, quantity: Quantity, title: str
-) -> None:
+def _draw_map(axes: Axes, x: Array, y: Array, values: Array, quantity: Plotted, title: str) -> None:
     """A cell round each value. `y` has a row for each of `x`."""
     norm = LogNorm() if _is_log(quantity) else None
     finite = values[np.isfinite(values)]
@@ -97,7 +95,7 @@ def _edges(centres: Array) -> Array:
     return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
-def _is_log(quantity: Quantity) -> bool:
+def _is_log(quantity: Plotted) -> bool:
     """Over less than a decade, a logarithmic scale has too few ticks."""
     finite = quantity.values[np.isfinite(quantity.values)]
     return bool(quantity.logarithmic and len(finite) and finite.max() > 10 * finite.min() > 0)

@@ -10,15 +10,17 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.spectra.quality import quality_factor
 from pcphot.studies.offer import offer_for
-from pcphot.studies.scan.arrays import variables_of
+from pcphot.studies.scan.arrays import NoArraysError, variables_of
 from pcphot.studies.scan.result import Scan
 
 # What is shown of the results that no study offers, and by which name.
 _SHOWN = {"chern": "Chern number", "density": "states", "quality": "Q", "area": "area"}
-_SHOWN |= {"volume": "volume", "frequency": "f"}
+_SHOWN |= {"volume": "volume", "frequency": "f", "widest_gap": "widest gap"}
+# Of the waves at a given frequency, the two that decay least are shown.
+_OF_WAVES, MOST_WAVES = {"index": "index", "real": "Re k", "imag": "Im k"}, 2
 
 
-class Quantity(NamedTuple):
+class Plotted(NamedTuple):
     """`values` has a row for each point. It is a spectrum if `frequency` has one too."""
 
     name: str
@@ -27,12 +29,12 @@ class Quantity(NamedTuple):
     logarithmic: bool = False
 
 
-def quantities(scan: Scan) -> list[Quantity]:
+def quantities(scan: Scan) -> list[Plotted]:
     """The most telling come first."""
     return _of_bands(scan) if scan.is_of_bands else _of_any(scan)
 
 
-def _of_bands(scan: Scan) -> list[Quantity]:
+def _of_bands(scan: Scan) -> list[Plotted]:
     found = []
     for name in () if scan.is_at_one_wave_vector else scan.widest:
         widths = [
@@ -42,16 +44,16 @@ def _of_bands(scan: Scan) -> list[Quantity]:
             )
             for gaps in scan.gaps
         ]
-        found.append(Quantity(f"widest {name} gap (%)", 100 * np.array(widths, float)))
+        found.append(Plotted(f"widest {name} gap (%)", 100 * np.array(widths, float)))
     for name in scan.results[0].bands if scan.follows_modes else ():
         f, imag = (followed(scan, name, column) for column in ("frequency", "imag"))
         imag = np.where(np.isnan(imag), followed(scan, name, "imag_first_order"), imag)
         # The modes that stay in the window longest come first.
         for n in np.argsort(np.isnan(f).sum(axis=0), kind="stable").tolist():
-            found.append(Quantity(f"f of {name} mode {n + 1}", f[:, n]))
+            found.append(Plotted(f"f of {name} mode {n + 1}", f[:, n]))
             if np.nan_to_num(imag[:, n]).any():
                 quality = quality_factor(f[:, n], imag[:, n])
-                found.append(Quantity(f"Q of {name} mode {n + 1}", quality, logarithmic=True))
+                found.append(Plotted(f"Q of {name} mode {n + 1}", quality, logarithmic=True))
     return found
 
 
@@ -65,14 +67,17 @@ def followed(scan: Scan, polarization: str, column: str) -> Array:
     return table
 
 
-def _of_any(scan: Scan) -> list[Quantity]:
+def _of_any(scan: Scan) -> list[Plotted]:
     """One for each entry of each variable, but for its frequencies."""
-    variables, offer = variables_of(scan), offer_for(scan.results[0])
-    names = {name: name for name in offer.values} if offer else _SHOWN
+    try:
+        variables, offer = variables_of(scan), offer_for(scan.results[0])
+    except NoArraysError:
+        return []
+    names = ({name: name for name in offer.values} or _OF_WAVES) if offer else _SHOWN
     depth, count, found = len(scan.axes), len(scan.points), []
     f = variables.get("frequency_values", variables.get("frequency"))
     for key, (dims, data) in variables.items():
-        if key not in names or dims == (key,):
+        if key not in names or dims == (key,) or "k" in dims:
             continue
         dims, data, frequency = dims[depth:], data.reshape(count, *data.shape[depth:]), None
         if "frequency" in dims and f is not None:
@@ -85,11 +90,13 @@ def _of_any(scan: Scan) -> list[Quantity]:
                 if dim in variables:
                     words.insert(0, str(variables[dim].data[n]))
                 else:
-                    words.append(f"of {dim} {n + 1}" if dim in ("band", "mode") else str(n + 1))
+                    words.append(f"{dim} {n + 1}" if dim in ("to", "from") else f"of {dim} {n + 1}")
+            if "wave" in dims and index[dims.index("wave")] >= MOST_WAVES:
+                continue
             if not np.isfinite(values).any():
                 continue
             is_spectrum = frequency is not None and frequency.shape[1] > 1
             values = values if is_spectrum else values.reshape(count)
             shown = frequency if is_spectrum else None
-            found.append(Quantity(" ".join(words), values, shown, key in ("quality", "purcell")))
+            found.append(Plotted(" ".join(words), values, shown, key in ("quality", "purcell")))
     return found

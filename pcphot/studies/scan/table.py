@@ -46,13 +46,13 @@ def scan_table(scan: Scan) -> str:
             *notes.error_lines(notes.largest_error(scan.results), runs, fits),
         ]
     else:
-        errors = variables_of(scan).get("error")
-        largest = (
-            f"Estimated error: at most {np.fmax.reduce(errors.data, None, initial=0):.1e}"
+        errors = variables_of(scan).get("error") if quantities(scan) else None
+        largest = np.fmax.reduce(errors.data, None, initial=0) if errors else None
+        remarks = (
+            [f"Estimated error: at most {largest:.1e} (tolerance {runs[0].tolerance:g})."]
             if errors
-            else ""
+            else []
         )
-        remarks = [f"{largest} (tolerance {runs[0].tolerance:g})."] * bool(errors)
         remarks += notes.fit_lines(fits)
     return notes.paragraphs(*body, widest, [*remarks, *notes.shortfall_lines(scan.shortfalls)])
 

@@ -3,7 +3,7 @@
 from pcphot.studies.offer import Offer
 from pcphot.studies.spectrum.request import Incidence, incidence_in
 from pcphot.studies.spectrum.result import SlabSpectrum
-from pcphot.studies.spectrum.solve import slab_spectrum
+from pcphot.studies.spectrum.solve import slab_spectrum, spectrum_with_slopes
 
 OFFERS = (
     Offer(
@@ -14,5 +14,6 @@ OFFERS = (
         solve=slab_spectrum,
         parts="parts",
         values=("reflectance", "transmittance"),
+        slopes=spectrum_with_slopes,
     ),
 )
