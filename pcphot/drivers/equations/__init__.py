@@ -15,6 +15,7 @@ def physics_of(crystal: Crystal, sweep: Sweep) -> Physics:
     """Only the one that is needed is imported, so that a run starts soon."""
     applies = {
         "slab_device": crystal.slab is not None and crystal.open is True,
+        "slab_guide": crystal.slab is not None and crystal.open == "y",
         "slab": crystal.slab is not None,
         "kz": sweep.kz is not None,
         "open": bool(crystal.open),

@@ -1,0 +1,1 @@
+"""The guided modes of slabs that are open along y."""

@@ -1,0 +1,186 @@
+"""The guided modes of a strip, a rib or a nanobeam at any wave vector, each to the tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pcphot.arrays import Array, Point
+from pcphot.core.options import Options
+from pcphot.drivers.choices import Engines
+from pcphot.drivers.slabs import window
+from pcphot.drivers.slabs.source import (
+    BOUNDARY_SHARE,
+    ITERATION_SHARE,
+    SlabSolution,
+    SlabSource,
+    _Found,
+    _joined,
+)
+from pcphot.errors import InputError
+from pcphot.geometry.crystal import Crystal
+from pcphot.physics.slab.model import SlabOperators
+from pcphot.physics.slab.modes import find_modes, no_modes
+from pcphot.physics.slab.plan import SlabPlan
+from pcphot.physics.slab.shift import Shift
+from pcphot.physics.slab_guide.model import GuideModel, padding_for
+from pcphot.physics.slab_guide.plan import GuidePlan
+from pcphot.physics.slab_guide.structure import GuideStructure, as_cell
+from pcphot.solvers.response.search import LEAST_HEIGHT, Box
+from pcphot.spectra.sweep import Sweep
+
+# The walls' modes crowd above the light line, and slow a search that is wide beside its distance
+# from them. So a range's ends lie at distances from the line that differ by at most this ratio.
+APPROACH = 20.0
+# Ranges that inertia cannot count overlap by this share of their width.
+OVERLAP = 0.02
+# The padding aims at this part of its share of the tolerance, since it is tried on samples.
+PADDING_AIM = 0.8
+
+LEFT_OUT = (
+    "the window reaches above the light line, and the leaky modes there are left out; ask for "
+    "the guided modes alone with bands.count, or with bands.max_decay = 0"
+)
+
+Inertia = Callable[[Array], int]
+
+
+class _CountedShift(Shift):
+    """One whose counts at its ends come from `inertia`, so that neighbours share them."""
+
+    inertia: Callable[[float], Inertia]
+
+    @cached_property
+    def _inertias(self) -> list[Inertia]:
+        return [self.inertia(self.low), self.inertia(self.high)]
+
+
+class _Level:
+    """One plan's operators, with the last few factorisations."""
+
+    def __init__(self, operators: SlabOperators) -> None:
+        inertia = lru_cache(maxsize=3)(lambda f: operators.inertia(operators.closed(f)))
+
+        @lru_cache(maxsize=1)
+        def shift(low: float, high: float) -> Shift:
+            made = _CountedShift(operators, low, high)
+            made.inertia = inertia
+            return made
+
+        self.operators, self.inertia, self.shift = operators, inertia, shift
+
+
+class SlabGuideSource(SlabSource):
+    """A `ModeSource` of the modes below the light line of the guide's surroundings."""
+
+    setting: GuideStructure
+    plan: GuidePlan
+
+    def __init__(
+        self,
+        crystal: Crystal,
+        sweep: Sweep,
+        polarization: str,
+        options: Options,
+        engines: Engines | None = None,
+        length: int | None = None,
+        exact_fields: bool = False,
+    ) -> None:
+        if options.engine == "petsc":
+            raise InputError('--engine petsc is not available for a slab with open = "y"')
+        self.sweep, self.options, self._exact_fields = sweep, options, exact_fields
+        self._engines = engines or Engines(options)
+        frequencies = window.sample_frequencies(as_cell(crystal), sweep)
+        self.setting = GuideStructure(crystal, polarization, frequencies, options.tolerance)
+        if sweep.window:
+            window.check_fits(self.setting, sweep.window)
+            box = self._box(max(sweep.window[0], 1e-3 * sweep.window[1]), sweep.window[1])
+            corners = complex(box.low, -box.depth), complex(box.high, box.height)
+            window.check_materials(self.setting, corners)
+        self._error = PADDING_AIM * BOUNDARY_SHARE * options.tolerance
+        padding = padding_for(self.setting, np.pi / self.setting.period, 0.5, self._error)
+        self.plan = GuidePlan.around(
+            self.setting, padding, options.tolerance, options.degree, options.refine or 0
+        )
+        self._proven, self._levels = None, []
+        self._current: _Level | None = None
+        self._last: tuple[SlabPlan, _Found] | None = None
+
+    def at(self, k: Point, piece: int = 0) -> SlabSolution:
+        along = abs(float(self.setting.crystal.lattice.fold(k)[0]))
+        line, (low, high) = self.plan.light_line(along), self.sweep.window or (0.0, np.inf)
+        if low < line:
+            ratio = high * (1 + 2 * window.MARGIN) / line if line < np.inf else 0.0
+            self.plan = self.plan.padded(padding_for(self.setting, along, ratio, self._error))
+        self._last = None
+        solution = super().at(k, piece)
+        if self.sweep.decay_limit and high > self.plan.light_line(along):
+            return replace(solution, shortfall=solution.shortfall or LEFT_OUT)
+        return solution
+
+    def light_line(self, k: Point) -> float:
+        return self.plan.light_line(abs(float(self.setting.crystal.lattice.fold(k)[0])))
+
+    def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Found:
+        """It always counts, since that tells which ranges are empty."""
+        if self._last is None or self._last[0] is not plan:
+            assert isinstance(plan, GuidePlan)
+            self._last = None
+            self._last = plan, self._guided(plan, k)
+        return self._last[1]
+
+    def _guided(self, plan: GuidePlan, k: Array) -> _Found:
+        operators = self._level(plan, 0.0)[0]
+        if self._current is None or self._current.operators is not operators:
+            self._current = _Level(operators)
+        level, model = self._current, GuideModel(operators, k)
+        modes, failure = no_modes(model), None
+        ranges = list(self._below(plan.light_line(abs(float(k[0]))), k))
+        is_definite = bool(ranges) and Shift(operators, *ranges[0]).is_definite
+        total = None
+        if is_definite and len(ranges) > 1 and not self.sweep.count:
+            total = level.inertia(ranges[-1][1])(k) - level.inertia(ranges[0][0])(k)
+        for n, (start, high) in enumerate(ranges):
+            if len(modes) == total:
+                break
+            low = start - OVERLAP * (high - start) * bool(n and not is_definite)
+            if is_definite and level.inertia(low)(k) == level.inertia(high)(k):
+                if total is None:
+                    total = len(modes) + level.inertia(ranges[-1][1])(k) - level.inertia(high)(k)
+                continue
+            # Loss moves a mode less, the nearer it lies to the line and the less it is confined.
+            depth = (high - low) * (LEAST_HEIGHT if is_definite else 1)
+            box = Box(low, high, min(self._box(low, high).depth, depth))
+            accuracy = ITERATION_SHARE * self.options.tolerance
+            more, trouble = find_modes(
+                model, level.shift(low, high), box, accuracy, self._exact_fields, True
+            )
+            modes = _joined(modes, more, low, start) if len(more) else modes
+            failure = failure or trouble
+            if self.sweep.count and len(modes) >= self.sweep.count:
+                break
+        if len(modes):
+            modes = replace(modes, boundary=model.padding_errors(modes.f))
+        return _Found(model, modes, np.flatnonzero(self._distances(modes.f) == 0), failure)
+
+    def _below(self, line: float, k: Array) -> Iterator[Point]:
+        """Rising ranges, without gaps, that cover what is asked for below the light line."""
+        lowest = window.lowest_frequency(self.setting, k, self._index)
+        coarse = window.ranges(self.setting, self.sweep, self._index, lowest)
+        if not self.sweep.window:
+            coarse += list(window.ranges_above(self.setting))
+        top = line * (1 - self.setting.margin)
+        for n, (low, high) in enumerate(coarse):
+            low = max(low * (1 - window.MARGIN * (n == 0)), lowest if high > top else 0)
+            high = min(high * (1 + window.MARGIN * (n == len(coarse) - 1)), top)
+            if low >= high:
+                continue
+            if line == np.inf:
+                yield low, high
+                continue
+            steps = int(np.ceil(np.log((line - low) / (line - high)) / np.log(APPROACH)))
+            inner = (line - np.geomspace(line - low, line - high, steps + 1)[1:-1]).tolist()
+            yield from zip([low, *inner], [*inner, high], strict=True)

@@ -1,0 +1,1 @@
+"""Strips, ribs and nanobeams: slabs that are periodic along x and open along y."""
