@@ -50,7 +50,7 @@ GAP_LEVEL = Level(0, 8)
 FIRST_WALL, WALL_PER_LEVEL = 1 / 3, 1 / 5
 # Each degree of a mortar divides its error by at most the exponential of this. In a metal the decay
 # per cell is infinite, and counts as the second number.
-GAIN_PER_DEGREE, FASTEST_DECAY = 2.0, 20.0
+GAIN_PER_DEGREE, FASTEST_DECAY = 2.6, 20.0
 # What the mortars need. Fitted to a bend among round rods.
 DEGREES_PER_DIGIT = 1.2
 # Cells of cladding on either side of a guide. With the most, a frequency takes about a minute.
@@ -186,7 +186,7 @@ class PortSolver:
             # Near the walls it stays the same, so that the guides' rows are all alike.
             depth = min(depth, width - self.device.reach - 1)
             spared = min(2 * min(decay, FASTEST_DECAY) * depth / GAIN_PER_DEGREE, level.degree)
-            return max(level.degree - int(spared), min(level.degree, level.degree // 3 + 2))
+            return max(level.degree - int(spared), min(level.degree, level.degree // 2 + 1))
 
         return CellGrid(lambda i, j: cell(self.device.kind(i, j)), level.degree, mortar_degree)
 
