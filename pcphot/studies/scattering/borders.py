@@ -10,7 +10,7 @@ from pcphot.arrays import Array
 from pcphot.fem.assembly import CellMatrices
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.planar.plane import as_pairs
-from pcphot.physics.scalar.rows.ports import Faces, nodes_on_sides
+from pcphot.physics.scalar.rows.ports import CutNumbering, nodes_on_sides
 
 # The step to the neighbour beyond the left, right, bottom and top side.
 OUTWARD = ((-1, 0), (1, 0), (0, -1), (0, 1))
@@ -107,7 +107,7 @@ class Border:
         return along
 
 
-class CellFaces(Faces):
+class CellFaces(CutNumbering):
     """The nodes of a cell, with a copy of each for every side that it lies on."""
 
     def __init__(self, cutout: Cutout, matrices: CellMatrices) -> None:

@@ -29,7 +29,7 @@ from pcphot.studies.scattering.borders import OUTWARD, CellFaces, Cutout
 from pcphot.studies.scattering.mortar import CLOSE_TO_MESH, FREE_OF_MESH, Mortar, mortar_on, veins
 from pcphot.studies.waves.media import Media, helmholtz
 from pcphot.studies.waves.meshes import Grading, Meshes, Scales
-from pcphot.studies.waves.refinement import Level
+from pcphot.studies.waves.refinement import Fineness
 
 # The field goes as r^α at a corner. Below this α, mortars are graded toward it.
 SINGULAR_EXPONENT = 0.9
@@ -40,7 +40,7 @@ class CellMeshes(Meshes):
 
     def __init__(self, crystal: Crystal, lattice: Lattice, polarization: str, f: Array) -> None:
         super().__init__(crystal, Media(crystal, polarization, f), lattice.basis)
-        self.cell_at = lru_cache(maxsize=3)(lambda grading, level: Cell(self, grading, level))
+        self.cell_at = lru_cache(maxsize=3)(lambda grading, level: MeshedCell(self, grading, level))
 
     def build(self, scales: Scales | None) -> Mesh:
         sizes, skins, mirrored, _ = scales or (None, None, (), None)
@@ -64,10 +64,10 @@ class CellMeshes(Meshes):
         return partial(CellFaces, Cutout(mesh, self.vectors))
 
 
-class Cell:
+class MeshedCell:
     """One kind of cell on one level. Its `borders` are the left, right, bottom and top one."""
 
-    def __init__(self, meshes: CellMeshes, grading: Grading, level: Level) -> None:
+    def __init__(self, meshes: CellMeshes, grading: Grading, level: Fineness) -> None:
         self.media, self.materials = meshes.media, meshes.crystal.materials
         self._lengths = np.linalg.norm(meshes.vectors[::-1], axis=1)
         self.mesh = mesh = meshes.graded(grading, *level)
@@ -86,12 +86,12 @@ class Cell:
         self.projection = cache(self._projection)
         self.at = lru_cache(maxsize=1)(self._at)
 
-    def _mortar(self, which: int, neighbour: Cell, degree: int) -> Mortar:
+    def _mortar(self, which: int, neighbour: MeshedCell, degree: int) -> Mortar:
         """That on one of this cell's borders, with `neighbour` beyond it."""
         singularities = self._singularities(which, neighbour)
         return mortar_on(self.borders[which], degree, singularities, self._most_edges)
 
-    def _singularities_at(self, which: int, neighbour: Cell) -> Array:
+    def _singularities_at(self, which: int, neighbour: MeshedCell) -> Array:
         plane, outward = self._vectors @ np.array([1, 1j]), np.array(OUTWARD[which])
         along = plane[self.borders[which].axis]
         sides = (self, -outward / 2), (neighbour, outward / 2)

@@ -38,7 +38,7 @@ def propagates(flux: Array, decay: Array) -> Array:
     return (abs(flux) > abs(decay)) & (abs(decay) < 2 * np.pi * SLOW_DECAY)
 
 
-class Channels(NamedTuple):
+class PortChannels(NamedTuple):
     """The waves that travel one way, as columns on the guide's first face.
 
     Attributes:
@@ -58,8 +58,8 @@ class Channels(NamedTuple):
 
 class Termination(NamedTuple):
     reflection: Array
-    incoming: Channels
-    outgoing: Channels
+    incoming: PortChannels
+    outgoing: PortChannels
 
 
 class HalfGuide:
@@ -110,7 +110,7 @@ class HalfGuide:
 
     def _channels(
         self, turns: Array, x: Array, y: Array, amplitudes: Array, degenerate: float
-    ) -> Channels:
+    ) -> PortChannels:
         """The waves in order, with unit power and a definite phase on the supercell's edge."""
         u, weights, places = 1j * self._values @ (x + y), self._weights, self._places
         power, mixing = x.conj().T @ x - y.conj().T @ y, np.eye(len(turns), dtype=complex)
@@ -132,7 +132,9 @@ class HalfGuide:
         at_edge = (mixing * abs(overlap) / overlap)[:, order]
         here = np.exp(2j * np.pi * turns * self._rows_past_edge)[:, None] * at_edge
         peaks = abs(u).max(axis=0, initial=0)[order]
-        return Channels(turns[order], x @ here, y @ here, np.linalg.solve(here, amplitudes), peaks)
+        return PortChannels(
+            turns[order], x @ here, y @ here, np.linalg.solve(here, amplitudes), peaks
+        )
 
 
 def _quadrature(

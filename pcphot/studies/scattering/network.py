@@ -16,7 +16,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.physics.scalar.rows.cascade import Section
-from pcphot.studies.scattering.cell import Cell
+from pcphot.studies.scattering.cell import MeshedCell
 from pcphot.studies.scattering.device import Site
 from pcphot.studies.scattering.mortar import Mortar, size_of
 
@@ -30,7 +30,7 @@ class Fitted(NamedTuple):
     One that `is_wall` lies too deep in the cladding to matter, and sends nothing back.
     """
 
-    cell: Cell
+    cell: MeshedCell
     mortars: tuple[Mortar, ...]
     is_wall: bool = False
 
@@ -80,7 +80,7 @@ class CellGrid:
 
     def __init__(
         self,
-        cell_at: Callable[[int, int], Cell],
+        cell_at: Callable[[int, int], MeshedCell],
         degree: int,
         mortar_degree: Callable[[int, int], int] | None = None,
     ) -> None:

@@ -22,7 +22,7 @@ from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.studies.frequencies.interpolation import Interpolant
 from pcphot.studies.frequencies.sweep import Report, ticker
-from pcphot.studies.scattering.cell import Cell, CellMeshes
+from pcphot.studies.scattering.cell import CellMeshes, MeshedCell
 from pcphot.studies.scattering.circuit import Circuit, Lit
 from pcphot.studies.scattering.cladding import least_decay
 from pcphot.studies.scattering.device import Device
@@ -33,8 +33,8 @@ from pcphot.studies.waves.meshes import Grading, check_memory
 from pcphot.studies.waves.refinement import (
     LOWEST_DEGREE,
     STEP,
-    Estimate,
-    Level,
+    ConvergedAnswer,
+    Fineness,
     converged,
     first_level,
     runs_of,
@@ -44,15 +44,15 @@ from pcphot.values.checks import BadValueError
 log = logging.getLogger(__name__)
 
 # Whether a frequency lies in the gap is judged on this level.
-GAP_LEVEL = Level(0, 8)
+GAP_LEVEL = Fineness(0, 8)
 # The walls of the first level leave this share of the tolerance, and each next level's at most
 # this share of that.
 FIRST_WALL, WALL_PER_LEVEL = 1 / 3, 1 / 5
 # Each degree of a mortar divides its error by at most the exponential of this. In a metal the decay
 # per cell is infinite, and counts as the second number.
 GAIN_PER_DEGREE, FASTEST_DECAY = 2.6, 20.0
-# What the mortars need. Fitted to a bend among round rods.
-DEGREES_PER_DIGIT = 1.2
+# What the mortars need, where only even degrees gain. Fitted to a bend among round rods.
+DEGREES_PER_DIGIT, SPARE_DIGITS = 1.2, 1.2
 # Cells of cladding on either side of a guide. With the most, a frequency takes about a minute.
 LEAST_CLADDING, MOST_CLADDING = 3, 48
 # Frequencies share their cladding, and an interpolant, if their decays are within this factor.
@@ -69,7 +69,7 @@ DELAY_STEP = 1e-7
 BYTES_PER_ENTRY = 400
 
 
-class Transfer(NamedTuple):
+class PortAnswer(NamedTuple):
     """One frequency on one level. Each pair is for the incoming and the outgoing channels.
 
     Attributes:
@@ -107,7 +107,7 @@ class PortSolver:
 
     def at(
         self, f: Array, report: Report = lambda _: None
-    ) -> Iterator[tuple[int, Estimate[Transfer] | str]]:
+    ) -> Iterator[tuple[int, ConvergedAnswer[PortAnswer] | str]]:
         """Each place among the ascending frequencies with its answer, or with why it has none."""
         device, decays = self.device, [self._decay(x) for x in f.tolist()]
         low, high = device.low - device.reach, device.high + device.reach + 1
@@ -138,7 +138,9 @@ class PortSolver:
                 raise BadValueError("scattering.ports", problem)
         return lit
 
-    def _run(self, f: Array, gradings: dict[int, Grading]) -> list[Estimate[Transfer]] | str:
+    def _run(
+        self, f: Array, gradings: dict[int, Grading]
+    ) -> list[ConvergedAnswer[PortAnswer]] | str:
         options, decay, steps = self._options, min(map(self._decay, f.tolist())), itertools.count()
         worst = min(gradings.values(), key=lambda one: min(one.exponents, default=math.inf))
         digits = -math.log10(options.tolerance)
@@ -146,11 +148,11 @@ class PortSolver:
             first_level(self._meshes(n), g, f, options, digits) for n, g in gradings.items()
         )
         if not (options.fixed or worst.critical or first.degree < LOWEST_DEGREE):
-            degree = math.ceil(DEGREES_PER_DIGIT * (digits + 1))
+            degree = STEP * math.ceil(DEGREES_PER_DIGIT * (digits + SPARE_DIGITS) / STEP)
             first = max(first, first._replace(degree=min(degree, HIGHEST_DEGREE - 2 * STEP)))
         widths = [0]
 
-        def solve(level: Level, places: list[int]) -> list[Transfer]:
+        def solve(level: Fineness, places: list[int]) -> list[PortAnswer]:
             wall = options.tolerance * FIRST_WALL * WALL_PER_LEVEL ** (step := next(steps))
             # Slowly decaying light meets the walls along more of its way.
             wall *= min(decay, 1) ** 2
@@ -171,9 +173,9 @@ class PortSolver:
 
         return converged(first, len(f), worst, options, solve, _errors)
 
-    def _grid(self, level: Level, f: float, decay: float, width: int) -> CellGrid:
+    def _grid(self, level: Fineness, f: float, decay: float, width: int) -> CellGrid:
         @cache
-        def cell(kind: int) -> Cell:
+        def cell(kind: int) -> MeshedCell:
             (grading,) = self._meshes(kind).gradings(np.array([f]))
             if isinstance(grading, str):
                 raise InputError(f"{self.polarization} at f = {f:.9g}: {grading}")
@@ -190,7 +192,7 @@ class PortSolver:
 
         return CellGrid(lambda i, j: cell(self.device.kind(i, j)), level.degree, mortar_degree)
 
-    def _transfers(self, circuit: Circuit, f: Array, step: int) -> list[Transfer]:
+    def _transfers(self, circuit: Circuit, f: Array, step: int) -> list[PortAnswer]:
         """All that varies with f is packed into one vector, which is interpolated."""
         ports, options = len(self._ports), self._options
 
@@ -230,7 +232,9 @@ class PortSolver:
             wall = max(math.exp(-2 * self._decay(f[n]) * circuit.width), lost)
             errors = {"boundary": wall, "reduction": accuracy, "round_off": detuning[n]}
             by_f = partial(slope, n, matrix.shape)
-            found.append(Transfer(matrix, counts, (factors[0], factors[1]), by_f, errors, circuit))
+            found.append(
+                PortAnswer(matrix, counts, (factors[0], factors[1]), by_f, errors, circuit)
+            )
         return found
 
     def _least_decay(self, f: float) -> float:
@@ -260,11 +264,11 @@ class PortSolver:
         )
 
 
-def _always(cell: Cell, i: int, j: int) -> Cell:
+def _always(cell: MeshedCell, i: int, j: int) -> MeshedCell:
     return cell
 
 
-def _errors(coarse: Transfer, fine: Transfer, factor: float) -> dict[str, float]:
+def _errors(coarse: PortAnswer, fine: PortAnswer, factor: float) -> dict[str, float]:
     """|S|² moves by twice as much as S at most. Unlike channels leave nothing to compare."""
     if (coarse.counts != fine.counts).any():
         return fine.errors | {"mesh": 1.0}

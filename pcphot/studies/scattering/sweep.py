@@ -21,8 +21,8 @@ from pcphot.studies.frequencies.resonances import resolving_frequencies, resonan
 from pcphot.studies.frequencies.sweep import FrequencySweep, Report
 from pcphot.studies.scattering.request import Scattering
 from pcphot.studies.scattering.result import PortMatrices, ScatteringMatrix
-from pcphot.studies.scattering.solver import PortSolver, Transfer
-from pcphot.studies.waves.refinement import Estimate
+from pcphot.studies.scattering.solver import PortAnswer, PortSolver
+from pcphot.studies.waves.refinement import ConvergedAnswer
 from pcphot.values.checks import BadValueError
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def channel_names(ports: Sequence[str], counts: Sequence[int]) -> list[str]:
     return [f"{port} {n + 1}" if n else port for port, count in pairs for n in range(count)]
 
 
-def _row(found: Estimate[Transfer] | str, ports: Sequence[str]) -> Row:
+def _row(found: ConvergedAnswer[PortAnswer] | str, ports: Sequence[str]) -> Row:
     if isinstance(found, str):
         nothing = {"s": [[], []], "group_delay": [], "names": [[], []], "k": [[], []]}
         return nothing | {"error": math.nan, "shortfall": found, "unknowns": 0, "degree": 0}

@@ -33,7 +33,7 @@ from pcphot.mesh.corners import Corner
 from pcphot.mesh.refine.grading import bisect, grade_corners
 from pcphot.mesh.refine.layers import SKIN_DEPTHS
 from pcphot.mesh.refine.split import split_rows
-from pcphot.physics.scalar.rows.ports import Faces, RowFaces, placed_corners, shortest_cut
+from pcphot.physics.scalar.rows.ports import CutNumbering, RowFaces, placed_corners, shortest_cut
 from pcphot.physics.scalar.rows.row import Row
 from pcphot.studies.waves.media import Media
 
@@ -130,7 +130,7 @@ class Meshes:
     def start(self, mesh: Mesh) -> float:
         return shortest_cut(mesh, self.vectors)
 
-    def cut(self, mesh: Mesh) -> Callable[[CellMatrices], Faces]:
+    def cut(self, mesh: Mesh) -> Callable[[CellMatrices], CutNumbering]:
         return partial(RowFaces, self.vectors, self.start(mesh))
 
     def gradings(self, f: Array) -> list[Grading | str]:

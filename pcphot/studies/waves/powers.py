@@ -20,7 +20,7 @@ from pcphot.studies.frequencies.sweep import Report, ticker
 from pcphot.studies.waves.illumination import Illumination, Scattered, check_incident
 from pcphot.studies.waves.media import Media, is_lossless
 from pcphot.studies.waves.meshes import Grading
-from pcphot.studies.waves.refinement import STEP, Level, converged, first_level, runs_of
+from pcphot.studies.waves.refinement import STEP, Fineness, converged, first_level, runs_of
 from pcphot.studies.waves.requests import Stack
 from pcphot.studies.waves.surfaces import EXIT, INCIDENT, StackMeshes, stack_vectors
 
@@ -95,7 +95,7 @@ class StackSolver:
         check_incident(stack, media, f)
         self.meshes = StackMeshes(crystal, media, stack.offset)
         # Where a run was interpolated, frequencies that are added later start from its level.
-        self._starts: dict[Grading, Level] = {}
+        self._starts: dict[Grading, Fineness] = {}
 
     def at(self, f: Array, report: Report = lambda _: None) -> Iterator[StackAnswer]:
         """Every one of the ascending frequencies, in any order."""
@@ -123,7 +123,7 @@ class StackSolver:
         usual = min(2 * len(run), USUAL_SOLVES) * (3 if self.meshes.depth else 1)
         tick = ticker(report, len(run), usual)
 
-        def solve(some: Array, level: Level, places: list[int]) -> list[Powers]:
+        def solve(some: Array, level: Fineness, places: list[int]) -> list[Powers]:
             log.info("%d frequencies at degree %d", len(places), level.degree)
             row, own = self.meshes.row_at(grading, *level), f[some[places]]
             accuracy = self._accuracy(grading, row)

@@ -40,7 +40,7 @@ STALLED = 0.4
 ROUND_OFF_OR_LIMITS = "round-off or the limits on refinement stand in the way"
 
 
-class Level(NamedTuple):
+class Fineness(NamedTuple):
     """The blocks are split in four `halvings` times, and carry elements of this degree."""
 
     halvings: int
@@ -48,7 +48,7 @@ class Level(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate(Generic[T]):
+class ConvergedAnswer(Generic[T]):
     """The best answer at one frequency, and the `coarser` one that gave its errors, if any did.
 
     Their change times `factor` is the mesh's error. `obstacle` says why that is still too large.
@@ -67,7 +67,7 @@ class Estimate(Generic[T]):
 
 def first_level(
     meshes: Meshes, grading: Grading, f: Array, options: Options, digits: float, ahead: int = 0
-) -> Level:
+) -> Fineness:
     """The level that will probably just give these digits, so that the next confirms it.
 
     `ahead` is added to the degree, where a neighbouring frequency has shown the guess to be off.
@@ -76,27 +76,29 @@ def first_level(
     if options.degree == 1:
         raise BadValueError("degree", "must be at least 2, since a lower one gives the error")
     if options.degree is not None:
-        return Level(halvings, max(options.degree - STEP, 1))
+        return Fineness(halvings, max(options.degree - STEP, 1))
     blocks = len(meshes.ungraded(grading.scales)) << 2 * halvings
     if blocks >= MANY_SAMPLES and meshes.media.sampled:
-        return Level(halvings, 2)
+        return Fineness(halvings, 2)
     # Fitted to round rods and holes.
     guess = 0.85 * digits + 5.5 * meshes.wavelengths_per_edge(grading, f) / 2**halvings
     guess -= STEP * (blocks > FEW_BLOCKS or min(grading.exponents, default=1) < 1)
     degree = LOWEST_DEGREE if grading.critical else STEP * round(guess / STEP)
     # A row of few blocks may have just one along its face, where low degrees can agree by chance.
     lowest = LOWEST_DEGREE + STEP * (blocks <= FEW_BLOCKS and not grading.critical)
-    return Level(halvings, max(min(max(degree, lowest), HIGHEST_DEGREE - 2 * STEP) + ahead, lowest))
+    return Fineness(
+        halvings, max(min(max(degree, lowest), HIGHEST_DEGREE - 2 * STEP) + ahead, lowest)
+    )
 
 
 def converged(
-    first: Level,
+    first: Fineness,
     count: int,
     grading: Grading,
     options: Options,
-    solve: Callable[[Level, list[int]], Sequence[T]],
+    solve: Callable[[Fineness, list[int]], Sequence[T]],
     compare: Callable[[T, T, float], dict[str, float]],
-) -> list[Estimate[T]] | str:
+) -> list[ConvergedAnswer[T]] | str:
     """Solve `count` frequencies on ever finer levels, each until it is within the tolerance.
 
     Args:
@@ -105,33 +107,33 @@ def converged(
         grading: The corners, which decide how fast the error falls.
         options: The tolerance, or a fixed degree.
         solve: The answers of some frequencies on a level.
-        compare: The errors of the finer of two answers by source, given the `Estimate.factor`.
+        compare: The errors of the finer of two answers by source, given the `ConvergedAnswer.factor`.
 
     Returns:
         An estimate for each frequency, or the reason why not even the first level was solved.
     """
     allowed = sys.float_info.max if options.fixed else options.tolerance
-    best: dict[int, Estimate[T]] = {}
+    best: dict[int, ConvergedAnswer[T]] = {}
     latest: dict[int, T] = {}
-    levels: list[Level] = []
+    levels: list[Fineness] = []
 
     def is_short(n: int) -> bool:
         return n not in best or best[n].coarser is None or not best[n].error <= allowed
 
-    def attempt(level: Level, _: object) -> tuple[None, Ledger]:
+    def attempt(level: Fineness, _: object) -> tuple[None, Ledger]:
         places = list(filter(is_short, range(count)))
         for n, answer in zip(places, _within_memory(solve, level, places), strict=True):
             if levels and levels[-1].halvings == level.halvings:
                 factor = grading.extrapolation(levels[-1].degree, level.degree)
-                new = Estimate(answer, latest[n], factor, compare(latest[n], answer, factor))
+                new = ConvergedAnswer(answer, latest[n], factor, compare(latest[n], answer, factor))
                 best[n] = best[n] if new.error > best[n].error else new
-            best.setdefault(n, Estimate(answer, None, 1.0, {"mesh": math.inf}))
+            best.setdefault(n, ConvergedAnswer(answer, None, 1.0, {"mesh": math.inf}))
             latest[n] = answer
         levels.append(level)
         errors = {key: [best[n].errors.get(key, 0) for n in range(count)] for key in SOURCES}
         return None, Ledger.of(allowed, **errors)
 
-    def refine(last: Attempt[Level, None], ledgers: Sequence[Ledger]) -> Level:
+    def refine(last: Attempt[Fineness, None], ledgers: Sequence[Ledger]) -> Fineness:
         level = last.plan
         higher = level.degree + (STEP if level.degree >= LOWEST_DEGREE else 1)
         if len(levels) == 1 or levels[-2].halvings != level.halvings:
@@ -149,7 +151,7 @@ def converged(
         halved = level.halvings - first.halvings
         if (stalled and halved) or halved == MOST_HALVINGS or options.fixed:
             raise NoFinerPlanError(ROUND_OFF_OR_LIMITS)
-        return Level(level.halvings + 1, min(max(level.degree - STEP, 2), DEGREE_AFTER_HALVING))
+        return Fineness(level.halvings + 1, min(max(level.degree - STEP, 2), DEGREE_AFTER_HALVING))
 
     try:
         obstacle = to_tolerance(first, attempt, refine, HIGHEST_DEGREE * MOST_HALVINGS).obstacle
@@ -158,7 +160,9 @@ def converged(
     return [replace(best[n], obstacle=obstacle if is_short(n) else None) for n in range(count)]
 
 
-def _within_memory(solve: Callable[[Level, list[int]], T], level: Level, places: list[int]) -> T:
+def _within_memory(
+    solve: Callable[[Fineness, list[int]], T], level: Fineness, places: list[int]
+) -> T:
     try:
         return solve(level, places)
     except TooLargeError:

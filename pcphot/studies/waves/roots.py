@@ -17,7 +17,13 @@ from pcphot.physics.scalar.rows.bloch import BlochWaves, bloch_waves
 from pcphot.physics.scalar.rows.row import Response
 from pcphot.studies.waves.media import Media, helmholtz
 from pcphot.studies.waves.meshes import Grading, Meshes
-from pcphot.studies.waves.refinement import ROUND_OFF_OR_LIMITS, STEP, Level, converged, first_level
+from pcphot.studies.waves.refinement import (
+    ROUND_OFF_OR_LIMITS,
+    STEP,
+    Fineness,
+    converged,
+    first_level,
+)
 from pcphot.studies.waves.requests import WaveSweep
 
 # Roots this far beyond `max_decay` are followed too, since their errors may bring them inside.
@@ -92,7 +98,7 @@ class RootFinder:
         form = helmholtz(*(values[0] for values in self.media.at(at)))
         floor = float(self.media.detuning_error(at)[0])
 
-        def solve(level: Level, _: list[int]) -> list[Candidates]:
+        def solve(level: Fineness, _: list[int]) -> list[Candidates]:
             response = Response(row := self._meshes.row_at(grading, *level), form, self._phase)
             waves = bloch_waves(response.scattering(), row.shut(), self._max_decay + MARGIN)
             return [Candidates(response, waves)]

@@ -14,7 +14,7 @@ from pcphot.mesh.blocks import Mesh
 CUTS_TRIED = 32
 
 
-class Faces:
+class CutNumbering:
     """The nodes of a piece that is cut out of a periodic mesh. One on a cut has a copy each side.
 
     Attributes:
@@ -45,7 +45,7 @@ def nodes_on_sides(matrices: CellMatrices) -> Array:
     return np.array([grid[0], grid[-1], grid[:, 0], grid[:, -1]])
 
 
-class RowFaces(Faces):
+class RowFaces(CutNumbering):
     """The row that repeats along `vectors[0]`. The next one lies `vectors[1]` further on.
 
     It holds the cells whose centres lie between `start` and `start` + 1, in units of the second

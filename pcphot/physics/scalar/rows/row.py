@@ -26,13 +26,13 @@ from pcphot.fem.form import Form
 from pcphot.fem.space import Space, metric
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.scalar.rows.faces import FaceInverse
-from pcphot.physics.scalar.rows.ports import Faces, RowFaces
+from pcphot.physics.scalar.rows.ports import CutNumbering, RowFaces
 
 # A cell whose Schur complement outgrows its matrix by this factor is at a resonance of its own
 # interior. Eliminating that would cost as many digits.
 RESONANT_GROWTH = 1e5
 
-Cut = TypeVar("Cut", bound=Faces)
+Cut = TypeVar("Cut", bound=CutNumbering)
 
 
 class Row(Generic[Cut]):
