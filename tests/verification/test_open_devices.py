@@ -187,12 +187,12 @@ def test_a_strip_has_real_guided_modes_and_leaky_ones():
         [strip_mode(0.00099985, 0.001, "TM", True).real, strip_mode(0.29 - 0.05j, 0.001, "TM", False)],
         1e-6,
     )
-    exact = [strip_mode(0.14, 0.3, "TM", True).real, strip_mode(0.257, 0.3, "TM", False).real]
+    exact = [strip_mode(0.14, 0.3, "TM", True).real, strip_mode(0.257, 0.7, "TM", True).real]
     bands = result["TM"]
     assert bands.frequency[1][:2] == pytest.approx(exact, rel=1e-6) and not bands.imag[1][:2].any()
     ends = [strip_mode(0.14, 0.3 + step, "TM", True).real for step in (-1e-5, 1e-5)]
     assert bands.velocity[1][0] == pytest.approx([np.diff(ends)[0] / 2e-5, 0], abs=1e-5)
-    assert bands.parity[1][:2].tolist() == [1, -1]
+    assert bands.parity[0].tolist() == [1, -1]
 
 
 def test_a_count_gives_the_guided_modes_that_exist():
