@@ -91,7 +91,7 @@ def panel_of(fields: Fields, name: str) -> Panel:
 def _over_incident(fields: Fields, name: str, incident: float) -> Panel:
     """In units of the incident wave, so that an enhancement can be read off."""
     scalar = "Ez" if fields.polarization == "TM" else "Hz"
-    unit = f"{scalar[0]}_0"
+    unit = "H_0" if fields.polarization == "TE" else "E_0"
     if name in ("E", "H", "modulus"):
         field = scalar[0] if name == "modulus" else name
         values = np.linalg.norm(getattr(fields, field), axis=-1) / incident

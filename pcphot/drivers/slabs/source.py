@@ -86,7 +86,7 @@ class SlabSource:
             crystal, polarization, window.sample_frequencies(crystal, sweep)
         )
         if sweep.window:
-            window.check_fits(self.setting, sweep.window)
+            window.check_range(self.setting, sweep.window)
             low = max(sweep.window[0], 1e-3 * sweep.window[1])
             box = self._box(low, sweep.window[1])
             corners = complex(box.low, -box.depth), complex(box.high, box.height)
@@ -143,6 +143,8 @@ class SlabSource:
     def _box(self, low: float, high: float) -> Box:
         decay = self.sweep.decay_limit
         depth = GUIDED_DECAY * high if decay is None else 1.1 * decay + 0.1 * window.MARGIN * high
+        # A mode that decays faster than it oscillates is no resonance.
+        depth = min(depth, high)
         return Box(low * (1 - window.MARGIN), high * (1 + window.MARGIN), depth, decay is None)
 
     def _level(self, plan: SlabPlan, ky: float) -> tuple[SlabOperators, dict[Point, Shift]]:

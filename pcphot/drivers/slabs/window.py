@@ -25,6 +25,12 @@ LARGEST_CHANGE = 2.5
 CLIMB, MOST_CLIMBS = 1.6, 8
 # No mode but a guided one has a wavelength this many times the slab's optical size.
 LONGEST_WAVE = 50.0
+# Between metals, no wave is taken to be this many times slower than in the densest material.
+SLOWEST_IN_METAL = 10.0
+# Below this frequency the mass drowns in the round-off of the curl, in a mesh graded for a metal.
+RESOLVED = 2e-4
+# Toward f = 0 a metal's ε grows without bound. Its window starts above this share of its top.
+LOWEST_WITH_METAL = 0.05
 # At a right angle, the field has no finite energy where ε₁/ε₂ lies between this and its inverse.
 CRITICAL_CONTRAST = -3.0
 # Materials are inspected at so many points on each side of the box.
@@ -70,10 +76,11 @@ def lowest_frequency(structure: SlabStructure, k: Array, index: float) -> float:
     slowest, lattice = float(np.hypot(*k)) / (2 * np.pi * index), structure.crystal.lattice
     size = max(np.ptp(structure.faces) * 2, *np.linalg.norm(reduced_basis(lattice.basis), axis=1))
     longest = 1 / (LONGEST_WAVE * index * size)
-    materials = (structure.materials[n] for n in np.unique(structure.filling))
-    if all(m.simple and not m.dispersive and _index(m) for m in materials):
-        return 0.9 * slowest or longest
-    return min(slowest / LONGEST_WAVE or longest, longest)
+    materials = [structure.materials[n] for n in np.unique(structure.filling)]
+    values = (np.linalg.eigvals(m.at(structure.frequencies)).real for m in structure.shown)
+    if not any(m.conductor for m in materials) and all((own > 0).all() for own in values):
+        return (0.5 if structure.is_dispersive else 0.9) * slowest or longest
+    return min(max(slowest / SLOWEST_IN_METAL, min(0.9 * slowest, RESOLVED)) or longest, longest)
 
 
 def ranges(structure: SlabStructure, sweep: Sweep, index: float, lowest: float) -> list[Point]:
@@ -149,7 +156,15 @@ def check_materials(structure: SlabStructure, box: tuple[complex, complex]) -> N
             )
 
 
-def check_fits(structure: SlabStructure, window: Point) -> None:
+def check_range(structure: SlabStructure, window: Point) -> None:
+    """Refuses a window over which a material's model does not hold."""
+    for material in structure.shown:
+        least = LOWEST_WITH_METAL * window[1]
+        if window[0] < least and any(scalar.has_pole_at_zero for scalar in material.scalars):
+            raise InputError(
+                f"bands.window: the ε of {material.name} has a pole at f = 0, so a slab's window "
+                f"must start at {least:.3g} or above"
+            )
     for fit in (s.fit for m in structure.shown for s in m.scalars if s.fit and s.dispersive):
         if window[0] < fit.low * (1 - 1e-9) or window[1] > fit.high * (1 + 1e-9):
             raise InputError(
