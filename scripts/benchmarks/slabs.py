@@ -100,7 +100,7 @@ def frequencies(program: str, output: str, path: Path) -> list[list[float]]:
     if program == "pcphot":
         return json.loads(path.with_suffix(".json").read_text())["bands"]["TE"]["frequency"]
     if program == "legume":
-        return json.loads(output)
+        return json.loads(output.splitlines()[-1])
     lines = [line.split(", ") for line in output.splitlines() if "k index" not in line]
     return [list(map(float, line[6:])) for line in lines if line[0] == "zevenfreqs:"]
 

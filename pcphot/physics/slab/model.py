@@ -130,6 +130,14 @@ class SlabModel:
         self._frequencies = self.structure.frequencies if frequencies is None else frequencies
         self.channels = self._channels(0, self.plan.reach)
 
+    @property
+    def slowest(self) -> float:
+        """Among isotropic dielectrics, the light line of the densest, which no mode lies below."""
+        structure = self.structure
+        is_plain = all(structure.materials[n].simple for n in np.unique(structure.filling))
+        top = float(structure.frequencies.max())
+        return is_plain * float(np.hypot(*self.k)) * top / self.plan.grid.largest_wavenumber
+
     def _channels(self, least: float, most: float) -> Channels:
         lattice, halves = self.structure.crystal.lattice, self.structure.half_spaces
         return Channels.within(

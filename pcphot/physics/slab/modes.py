@@ -104,7 +104,7 @@ def find_modes(
             return float(min(residual, max(leak, LEAST_RESIDUAL)))
         return float(residual)
 
-    found = shift.search(model, counted).modes(box, wanted)
+    found = shift.search(model, counted, model.slowest).modes(box, wanted)
     if not len(found.f):
         return no_modes(model), found.failure
     left = found.left if found.left is not None else _left_vectors(model, shift, found, wanted)

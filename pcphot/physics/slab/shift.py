@@ -39,6 +39,7 @@ class Shift:
         self.operators, self.low, self.high = operators, low, high
         self.f = float(np.sqrt((low**2 + high**2) / 2))
         self._smooth: Array | None = None
+        self._gradients: int | None = None
         materials = operators.space.materials
         used = np.unique(operators.space.filling)
         self._mass, self._stiffness = (operators.energy(self.f, p) for p in ((0, 1), (1, 0)))
@@ -85,8 +86,11 @@ class Shift:
         )
         return inverter, [term.adjoint for term in self.terms]
 
-    def search(self, model: SlabModel, counted: bool = True) -> Search:
-        """The search at a model's wave vector. `counted` adds inertia, where that applies."""
+    def search(self, model: SlabModel, counted: bool = True, lowest: float = 0.0) -> Search:
+        """The search at a model's wave vector. `counted` adds inertia, where that applies.
+
+        `lowest` is a frequency that no mode of the closed problem lies below, but the static ones.
+        """
         k, space = model.k, model.space
         solve, mass = _exactly(self._inverter(k)), self._mass.at(k)
         terms = [mass if term is self._mass else term.at(k) for term in self.terms]
@@ -114,10 +118,18 @@ class Shift:
 
         count = None
         if is_counted:
-            below, above = (inertia(k) for inertia in self._inertias)
+            below, above = self._below(k, lowest), self._inertias[1](k)
             count = self.low, self.high, above - below
         problem = Shifted(solve, terms, self.changes, mass, self.is_definite)
         return Search(problem, model.channels, probes, count)
+
+    def _below(self, k: Array, lowest: float) -> int:
+        """The inertia at the lower end. Where only gradients lie below, it is the same at any k."""
+        if lowest <= self.low:
+            return self._inertias[0](k)
+        if self._gradients is None:
+            self._gradients = self._inertias[0](k)
+        return self._gradients
 
     def adjoint(self, k: Array) -> Shifted:
         """T₀(f̄)ᴴ, whose modes are the left vectors."""
