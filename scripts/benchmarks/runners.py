@@ -12,7 +12,7 @@ from measure import measure
 
 import pcphot
 
-REPEATS, ROUNDS = 3, 4
+REPEATS, ROUNDS = 3, 5
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,11 @@ def run_mpb(
 
 
 def in_turns(*runs: Callable[[], Outcome]) -> list[Outcome]:
-    """Each one's fastest outcome. Taking turns keeps a busy spell from falling on one of them."""
+    """Each one's median outcome. Taking turns keeps a busy spell from falling on one of them."""
     rounds = [[run() for run in runs] for _ in range(ROUNDS)]
-    return [min(own, key=lambda outcome: outcome.seconds) for own in zip(*rounds, strict=True)]
+    return [
+        sorted(own, key=lambda one: one.seconds)[ROUNDS // 2] for own in zip(*rounds, strict=True)
+    ]
 
 
 def errors(outcome: Outcome, exact: Outcome) -> np.ndarray:

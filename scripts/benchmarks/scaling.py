@@ -53,6 +53,15 @@ def run(side: int, ranks: int, show: bool = True) -> tuple[Measured, int]:
     return found, unknowns
 
 
+def side_by_side(side: int) -> float:
+    """The seconds for two separate runs at once, which compete only for the memory's bandwidth."""
+    with tempfile.TemporaryDirectory() as folder:
+        (crystal := Path(folder, "cavity.toml")).write_text(cavity(side))
+        one = f"pcphot bands {crystal} --engine petsc --output {folder}/%d.json"
+        both = f"{one % 1} & first=$!; {one % 2} && wait $first"
+        return min(measure(["sh", "-c", both], cores=2).seconds for _ in range(ROUNDS))
+
+
 def model(sizes: tuple[int, int], small: float, large: float, on_two: float) -> str:
     """Amdahl's law through the three runs, for N million unknowns on P ranks."""
     per_million = 1e6 * (large - small) / (sizes[1] - sizes[0])
@@ -78,7 +87,9 @@ def main() -> None:
         for name, figures in {"seconds": seconds, "MB a rank": megabytes}.items():
             verdict(f"growth of the {name} / of the area", figures[1] / figures[0] / area, 1.2)
             print(f"  {name} = {model((fewest, unknowns), *figures)}")
-    verdict("time on one rank / on two", last.seconds / shared.seconds, 1.6, at_least=True)
+    gain, apart = last.seconds / shared.seconds, 2 * last.seconds / side_by_side(sides[-1])
+    work = f"gain from two ranks ({gain:.2f}) / from two separate runs ({apart:.2f})"
+    verdict(work, gain / apart, 0.85, at_least=True)
     verdict("memory of each of two ranks / of one", shared.peak_bytes / last.peak_bytes, 0.65)
 
 

@@ -1,6 +1,6 @@
 """Guides, interfaces and cavities beside MPB, and how their cost grows.
 
-scripts/run python scripts/benchmarks/supercells.py [guide ribbon traced cavities many]
+scripts/run python scripts/benchmarks/supercells.py [guide parity ribbon traced cavities many]
 """
 
 from __future__ import annotations
@@ -8,11 +8,12 @@ from __future__ import annotations
 import argparse
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measure import EXAMPLES, measure, verdict
-from runners import run_mpb, run_pcphot
+from runners import in_turns, run_mpb, run_pcphot
 
 import pcphot
 
@@ -24,6 +25,11 @@ shapes = [{{ {hole}, material = "air" }}]
 supercell = {{ repeat = [[1, 0], [-6, 12]], remove = [["*", 0]] }}
 bands = {{ polarization = "TE", {bands} }}
 """
+W1 = GUIDE.format(
+    epsilon=8.0089,
+    hole='type = "circle", radius = 0.3',
+    bands="window = [0.22, 0.35], path = [[0, 0], [0.5, 0]], between = 19",
+)
 # Ten shrunken and ten expanded cells of Wu and Hu, Phys. Rev. Lett. 114, 223901 (2015).
 RIBBON = """
 lattice.type = "hexagonal"
@@ -44,19 +50,23 @@ def _written(text: str, folder: Path) -> Path:
     return folder / "crystal.toml"
 
 
-def _beside_mpb(work: str, path: Path, bands: int, folder: Path) -> None:
+def _beside_mpb(work: str, path: Path, bands: int, limit: float, folder: Path) -> None:
     """MPB has to find every band from the lowest up to the top of the window."""
     crystal, sweep = pcphot.read_crystal(path)
     ours = run_pcphot(path, 1e-6, folder)
     theirs = run_mpb(crystal, replace(sweep, window=None, count=bands), 16, folder)
     work = f"{work} ({ours.seconds:.2f} s) / mpb at 16 ({theirs.seconds:.1f} s)"
-    verdict(work, ours.seconds / theirs.seconds, 0.1)
+    verdict(work, ours.seconds / theirs.seconds, limit)
 
 
 def guide(folder: Path) -> None:
-    bands = "window = [0.22, 0.35], path = [[0, 0], [0.5, 0]], between = 19"
-    text = GUIDE.format(epsilon=8.0089, hole='type = "circle", radius = 0.3', bands=bands)
-    _beside_mpb("W1 guide", _written(text, folder), 26, folder)
+    _beside_mpb("W1 guide", _written(W1, folder), 26, 0.1, folder)
+
+
+def parity(folder: Path) -> None:
+    run = partial(run_pcphot, _written(W1, folder), 1e-6, folder)
+    both, even = in_turns(run, partial(run, "--set", "bands.parity=even"))
+    verdict(f"W1, even modes ({even.seconds:.2f} s) / all", even.seconds / both.seconds, 0.6)
 
 
 def ribbon(folder: Path) -> None:
@@ -65,7 +75,7 @@ def ribbon(folder: Path) -> None:
         return ", ".join(rod.format(centre, more) for centre in _ring(distance, 6))
 
     text = RIBBON.format(shrunken=rods(0.32), expanded=rods(0.345, ', cells = ["*", "0..9"]'))
-    _beside_mpb("ribbon", _written(text, folder), 76, folder)
+    _beside_mpb("ribbon", _written(text, folder), 76, 0.06, folder)
 
 
 def traced(folder: Path) -> None:
@@ -112,7 +122,7 @@ def many(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (guide, ribbon, traced, cavities, many)}
+    parts = {part.__name__: part for part in (guide, parity, ribbon, traced, cavities, many)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     with tempfile.TemporaryDirectory() as name:

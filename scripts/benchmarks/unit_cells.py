@@ -33,12 +33,14 @@ materials.design.grid = "epsilon.h5"
 bands.path = ["G", "X", "M", "G"]
 """
 SAMPLES = 128
+# For each tolerance, the share of mpbi's time that is aimed at.
+LIMITS = {"square-rods": {1e-8: 0.7}, "hexagonal-holes": {1e-8: 0.9, 1e-6: 0.6}}
 
 
 def symmetric(folder: Path) -> None:
     """Against mpbi, the MPB for crystals with a centre of inversion."""
-    for path in (EXAMPLES / "square-rods.toml", EXAMPLES / "hexagonal-holes.toml"):
-        limits = {1e-8: 1, 1e-6: 0.75}
+    for name, limits in LIMITS.items():
+        path = EXAMPLES / f"{name}.toml"
         theirs, *runs = in_turns(
             partial(run_mpb, *pcphot.read_crystal(path), 32, folder, "mpbi"),
             *(partial(run_pcphot, path, tolerance, folder) for tolerance in limits),
@@ -56,7 +58,7 @@ def uneven(folder: Path) -> None:
         partial(run_mpb, *pcphot.read_crystal(path), 32, folder),
     )
     work = f"no symmetry at 1e-6 ({ours.seconds:.2f} s) / mpb at 32"
-    verdict(work, ours.seconds / theirs.seconds, 2 / 3)
+    verdict(work, ours.seconds / theirs.seconds, 0.6)
 
 
 def more(folder: Path) -> None:

@@ -22,7 +22,7 @@ TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class MeshErrors:
     """`errors` is relative, per mode, and at most `quadrature` of it comes from graded media.
 
     The rest is this rank's, and shaped (cells, modes).
@@ -67,7 +67,7 @@ def operator_rounding(space: Space, stiffness: Array, mass: Array) -> float:
 
 def estimate_errors(
     problem: Problem, f: Array, vectors: Array, plan: Plan, carries_phase: bool = False
-) -> Estimate:
+) -> MeshErrors:
     """For vectors scaled like Ritz coordinates, on the `plan`'s discretisation.
 
     A mode with f = 0 exactly is known without the mesh, and has no error. Collective.
@@ -83,4 +83,4 @@ def estimate_errors(
     totals = space.ranks.sum(np.array([energies.sum(axis=0), quadrature.sum(axis=0)]))
     errors, of_quadrature = np.where(f == 0, 0, relative_error(totals, f))
     shares = energies / (totals[0] + TINY)
-    return Estimate(problem, errors, float(of_quadrature.max(initial=0)), shares, rates)
+    return MeshErrors(problem, errors, float(of_quadrature.max(initial=0)), shares, rates)

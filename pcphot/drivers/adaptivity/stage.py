@@ -14,7 +14,7 @@ from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.drivers.adaptivity import budget
-from pcphot.drivers.adaptivity.estimate import Estimate, estimate_errors, operator_rounding
+from pcphot.drivers.adaptivity.estimate import MeshErrors, estimate_errors, operator_rounding
 from pcphot.drivers.adaptivity.plan import Plan
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.goals import Goal
@@ -62,7 +62,7 @@ class Assessed:
 
     stage: Stage
     modes: Modes
-    excess: Estimate | None
+    excess: MeshErrors | None
     rough: bool
 
 
@@ -238,7 +238,7 @@ class Stage:
 
     def _mesh_errors(
         self, k: Array, modes: Modes, allowed: Array, exact_fields: bool
-    ) -> tuple[Array, Estimate | None]:
+    ) -> tuple[Array, MeshErrors | None]:
         """The errors, and if any is too large, where they arise in units of what is `allowed`."""
         reported = partial(
             budget.reported_errors, wanted=modes.wanted, tolerance=self.options.tolerance

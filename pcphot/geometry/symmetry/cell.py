@@ -14,14 +14,14 @@ from pcphot.geometry.symmetry.group import Operation
 _NEIGHBOURS = [(i, j) for i in (0, 1, -1) for j in (0, 1, -1)]
 
 
-class Cell(NamedTuple):
+class LatticeBasis(NamedTuple):
     """The two shortest vectors of a lattice, as x + iy."""
 
     first: complex
     second: complex
 
     @classmethod
-    def of(cls, first: complex, second: complex) -> Cell:
+    def of(cls, first: complex, second: complex) -> LatticeBasis:
         rows = reduced_basis(np.array([[first.real, first.imag], [second.real, second.imag]]))
         return cls(complex(*rows[0]), complex(*rows[1]))
 
@@ -58,7 +58,7 @@ class Cell(NamedTuple):
         kept = [g for g, miss in zip(found, missed.tolist(), strict=True) if miss <= allowed]
         return sorted(kept, key=lambda g: (g.reflects, round(g.angle, 3) % 360))
 
-    def with_translation(self, shift: complex, parts: int) -> Cell:
+    def with_translation(self, shift: complex, parts: int) -> LatticeBasis:
         """The finer lattice that also holds `shift`, of which `parts` make a lattice vector."""
         i, j = (round(float(x) * parts) for x in self.fractions(np.array(shift)))
         # Euclid's algorithm on the first column leaves one vector with an entry there.
@@ -67,4 +67,4 @@ class Cell(NamedTuple):
             steps = one[0] // other[0]
             one, other = other, (one[0] - steps * other[0], one[1] - steps * other[1])
         first = (one[0] * self.first + one[1] * self.second) / parts
-        return Cell.of(first, math.gcd(other[1], parts) * self.second / parts)
+        return LatticeBasis.of(first, math.gcd(other[1], parts) * self.second / parts)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.geometry.symmetry.cell import Cell
+from pcphot.geometry.symmetry.cell import LatticeBasis
 from pcphot.geometry.symmetry.group import Operation
 
 # A product of several operations, each good to a distance, is good to this many times as much.
@@ -17,7 +17,7 @@ _TIE_DECIMALS = 9
 
 
 def best_center(
-    operations: Sequence[Operation], primitive: Cell, allowed: float, preferred: complex
+    operations: Sequence[Operation], primitive: LatticeBasis, allowed: float, preferred: complex
 ) -> complex:
     """The point that most operations leave in place, up to the crystal's translations.
 
@@ -42,7 +42,7 @@ def best_center(
 
 
 def about(
-    center: complex, operations: Sequence[Operation], primitive: Cell, allowed: float
+    center: complex, operations: Sequence[Operation], primitive: LatticeBasis, allowed: float
 ) -> tuple[list[Operation], list[Operation]]:
     """Each operation with the translation that moves `center` least, and those that fix it."""
     moves = primitive.wrapped(np.array([g(center) - center for g in operations], complex))

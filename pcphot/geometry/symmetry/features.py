@@ -75,7 +75,7 @@ def _of_outline(outline: Outline) -> ShapeFeatures:
     return ShapeFeatures(CURVE, middle, points - middle, 0, reach, 2 * outline.area / perimeter)
 
 
-class Features(NamedTuple):
+class OutlineFeatures(NamedTuple):
     """Arrays with an entry for each feature. `owner` is the number of its shape."""
 
     owner: Array
@@ -86,17 +86,17 @@ class Features(NamedTuple):
     size: Array
 
     @classmethod
-    def of(cls, figures: Sequence[ShapeFeatures], media: Sequence[int]) -> Features:
+    def of(cls, figures: Sequence[ShapeFeatures], media: Sequence[int]) -> OutlineFeatures:
         kind, place, arrows, size, _, _ = zip(*figures, strict=True)
         owner = np.repeat(np.arange(len(figures)), [len(rows) for rows in arrows])
         kinds, fillings, sizes = (np.array(column)[owner] for column in (kind, media, size))
         places = np.array(place, complex)[owner]
         return cls(owner, kinds, fillings, places, np.concatenate(arrows), sizes)
 
-    def take(self, which: Array | slice) -> Features:
-        return Features(*(column[which] for column in self))
+    def take(self, which: Array | slice) -> OutlineFeatures:
+        return OutlineFeatures(*(column[which] for column in self))
 
-    def moved(self, operation: Operation, media: Array) -> Features:
+    def moved(self, operation: Operation, media: Array) -> OutlineFeatures:
         """The image under an operation that turns medium m into `media[m]`."""
         # A mirror would leave the outlines running clockwise.
         arrows = operation.rotate(self.arrows[:, ::-1] if operation.reflects else self.arrows)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations
 
-from pcphot.geometry.symmetry.cell import Cell
+from pcphot.geometry.symmetry.cell import LatticeBasis
 from pcphot.geometry.symmetry.features import POINT, ShapeFeatures
 
 # Two lattice directions that differ at all differ by far more than this angle, in radians.
 _PARALLEL = 1e-9
 
 
-def anchored(layers: Sequence[ShapeFeatures], cell: Cell) -> tuple[list[ShapeFeatures], Cell]:
+def anchored(
+    layers: Sequence[ShapeFeatures], cell: LatticeBasis
+) -> tuple[list[ShapeFeatures], LatticeBasis]:
     """The same drawing with such points, and the lattice that repeats it.
 
     Crossing layers gain a feature at each crossing. Parallel ones are replaced by their points on
@@ -30,10 +32,10 @@ def anchored(layers: Sequence[ShapeFeatures], cell: Cell) -> tuple[list[ShapeFea
         layer._replace(kind=POINT, place=period * (layer.place / period).real, reach=layer.size)
         for layer in layers
     ]
-    return feet, Cell.of(period, 2j * period)
+    return feet, LatticeBasis.of(period, 2j * period)
 
 
-def _crossings(one: ShapeFeatures, other: ShapeFeatures, cell: Cell) -> list[complex]:
+def _crossings(one: ShapeFeatures, other: ShapeFeatures, cell: LatticeBasis) -> list[complex]:
     """The points of one cell where the middle lines of two layers meet."""
     across, other_across = one.arrows[0, 0], other.arrows[0, 0]
     if abs((across / other_across).imag) <= _PARALLEL * abs(across / other_across):

@@ -9,17 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.geometry.symmetry.cell import Cell
-from pcphot.geometry.symmetry.features import LAYER, Features, ShapeFeatures
+from pcphot.geometry.symmetry.cell import LatticeBasis
+from pcphot.geometry.symmetry.features import LAYER, OutlineFeatures, ShapeFeatures
 from pcphot.geometry.symmetry.group import Operation
 
-# Features are sorted by one number, a sum with unrelated weights, and then compared in full.
+# OutlineFeatures are sorted by one number, a sum with unrelated weights, and then compared in full.
 _WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31]) / 4
 _PAIRS_AT_ONCE = 1_000_000
 
 
 class Motif:
-    """Shapes in the order of drawing. Features that differ by at most `allowed` are the same.
+    """Shapes in the order of drawing. OutlineFeatures that differ by at most `allowed` are the same.
 
     The order matters between shapes of different `paints`. A symmetry must also pass `check`.
     """
@@ -29,13 +29,13 @@ class Motif:
         figures: Sequence[ShapeFeatures],
         media: Sequence[int],
         paints: Sequence[int],
-        cell: Cell,
+        cell: LatticeBasis,
         allowed: float,
         check: Callable[[Operation], bool],
     ) -> None:
         self.cell, self.allowed = cell, allowed
         self._figures, self._paints, self._check = figures, np.array(paints), check
-        features = Features.of(figures, media)
+        features = OutlineFeatures.of(figures, media)
         keys = self._keys(features.looks(), self._phases(features))
         order = np.argsort(keys)
         self.features, self._sorted = features.take(order), keys[order]
@@ -50,7 +50,7 @@ class Motif:
         alike = ranked.searchsorted(sorts + 4 * allowed) - ranked.searchsorted(sorts - 4 * allowed)
         self._rarest = int(np.argmin(np.where(self.features.kind == LAYER, len(keys) + 1, alike)))
 
-    def primitive_cell(self) -> Cell:
+    def primitive_cell(self) -> LatticeBasis:
         """The lattice of all translations, which is finer than the cell's in a plain supercell."""
         same, cell = np.arange(self.features.medium.max() + 1), self.cell
         shifts = self._candidates(Operation(), same)
@@ -99,7 +99,7 @@ class Motif:
                 shifts = shifts[(self._owners(others) >= 0) & (self._owners(sources) < 0)]
         return None, shifts
 
-    def _phases(self, features: Features) -> Array:
+    def _phases(self, features: OutlineFeatures) -> Array:
         """The fractions of each place, as (2, features). A layer has a place only across itself."""
         phases = np.array(self.cell.fractions(features.place))
         layers = features.kind == LAYER
@@ -113,7 +113,7 @@ class Motif:
         periodic = np.sin(2 * np.pi * phases + _WEIGHTS[:2, None]) * abs(self.cell.first) / 8
         return looks @ _WEIGHTS + _WEIGHTS[2:4] @ periodic
 
-    def _owners(self, features: Features) -> Array:
+    def _owners(self, features: OutlineFeatures) -> Array:
         """The last shape that has each of `features`, or −1."""
         looks, phases = features.looks(), self._phases(features)
         keys = self._keys(looks, phases)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.geometry.symmetry.cell import Cell
+from pcphot.geometry.symmetry.cell import LatticeBasis
 from pcphot.geometry.symmetry.group import Operation
 from pcphot.materials.profiles import Graded, Profile
 
@@ -29,12 +29,12 @@ _MOST_TURNS = 12
 class SampledProfile:
     """A profile over one `cell` of a lattice that repeats it, or over a square about the origin."""
 
-    def __init__(self, profile: Profile, cell: Cell, precision: float) -> None:
+    def __init__(self, profile: Profile, cell: LatticeBasis, precision: float) -> None:
         self._profile, self._cell, self._precision = profile, cell, max(precision, _ROUND_OFF)
         shape: tuple[int, ...] = (POINTS_ACROSS, POINTS_ACROSS)
         if not isinstance(profile, Graded):
             assert profile.basis is not None
-            shape, self._cell = profile.samples.shape, Cell(*(profile.basis @ [1, 1j]))
+            shape, self._cell = profile.samples.shape, LatticeBasis(*(profile.basis @ [1, 1j]))
             shape = max(shape[0], _FEWEST_ACROSS), max(shape[1], _FEWEST_ACROSS)
         along, across = (
             (np.arange(n) + off) / n - 0.5 for n, off in zip(shape, _ASKEW, strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.shapes import Shape
-from pcphot.geometry.symmetry.cell import Cell
+from pcphot.geometry.symmetry.cell import LatticeBasis
 from pcphot.geometry.symmetry.features import LAYER, ShapeFeatures, figures_of
 from pcphot.geometry.symmetry.group import Operation
 from pcphot.geometry.symmetry.layers import anchored
@@ -37,7 +37,9 @@ class Structure:
         if crystal.mesh is not None:
             raise CannotTellError("no symmetry is sought in an imported mesh")
         self._media, self._precision = media, max(precision, ROUND_OFF)
-        self.cell = repeat = Cell.of(*(complex(*vector) for vector in crystal.lattice.vectors))
+        self.cell = repeat = LatticeBasis.of(
+            *(complex(*vector) for vector in crystal.lattice.vectors)
+        )
         index, background = dict(zip(crystal.materials, media.index, strict=True)), media.index[0]
 
         def is_unseen(shape: Shape) -> bool:
@@ -86,7 +88,7 @@ class Structure:
             return next(filter(self._keeps, tried), None)
         return self._motif.completed(linear, images)
 
-    def primitive_cell(self) -> Cell:
+    def primitive_cell(self) -> LatticeBasis:
         return self._motif.primitive_cell()
 
     def _keeps(self, operation: Operation) -> bool:
@@ -106,7 +108,10 @@ class Structure:
                         "no symmetry is sought in a graded shape as wide as a cell"
                     )
                 reach[profile] = max(reach.get(profile, 0), figure.reach)
-        return [SampledProfile(p, Cell(2 * r, 2j * r), self._precision) for p, r in reach.items()]
+        return [
+            SampledProfile(p, LatticeBasis(2 * r, 2j * r), self._precision)
+            for p, r in reach.items()
+        ]
 
 
 def _is_graded(shape: Shape) -> bool:

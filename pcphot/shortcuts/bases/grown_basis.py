@@ -20,7 +20,7 @@ from pcphot.fem.space import Space
 from pcphot.physics.scalar.counter import ScalarCounter
 from pcphot.shortcuts.base import DeclinedError
 from pcphot.shortcuts.bases.coarse_count import CoarseCounter
-from pcphot.shortcuts.bases.reduced_basis import ReducedBasis
+from pcphot.shortcuts.bases.reduced_basis import SketchedBasis
 from pcphot.shortcuts.reduction import BlochProblems, Reduction, UnformedBasis, booked
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.search.modes import NEIGHBOUR_SHARE, Modes
@@ -93,7 +93,7 @@ def _capacity(problems: BlochProblems) -> int:
     return VECTORS_PER_MODE * (problems.expected + 2)
 
 
-class _RealBasis(ReducedBasis):
+class _RealBasis(SketchedBasis):
     """It starts from the constant, and from smooth random vectors."""
 
     def __init__(self, problems: BlochProblems, target: Target) -> None:

@@ -56,7 +56,7 @@ def monomials(k: Array) -> Array:
     return np.array([1, k[0], k[1], k @ k / 2, k[0] ** 2 / 2, k[0] * k[1], k[1] ** 2 / 2])
 
 
-class ReducedBasis(Subspace):
+class SketchedBasis(Subspace):
     """The basis with its sketches. Further probes measure the mesh's error in the same way.
 
     Args:

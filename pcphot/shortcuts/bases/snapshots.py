@@ -10,7 +10,7 @@ from pcphot.core.ledger import Ledger
 from pcphot.fem.space import Space
 from pcphot.fem.transfer import Transfer
 from pcphot.shortcuts.base import DeclinedError
-from pcphot.shortcuts.bases.reduced_basis import ReducedBasis
+from pcphot.shortcuts.bases.reduced_basis import SketchedBasis
 from pcphot.shortcuts.reduction import BlochProblems, Reduction, booked
 from pcphot.solvers.counts.counting import Counter
 from pcphot.solvers.search.modes import Modes
@@ -53,7 +53,7 @@ class SnapshotBasis(Reduction):
     ) -> None:
         self._problems, self._counter, self._search = problems, counter, search
         self._space, self._answers = problems.discretisation.space, 0
-        self._basis: ReducedBasis | None = None
+        self._basis: SketchedBasis | None = None
         self._snapshots: list[tuple[Array, Space, Start]] = []
         if isinstance(earlier, SnapshotBasis) and not earlier.established:
             self._snapshots = [s for s in earlier._snapshots if s[1].mesh is self._space.mesh]
@@ -81,7 +81,7 @@ class SnapshotBasis(Reduction):
         if 2 * len(modes.f) > LARGEST_BASIS:
             return
         if self._basis is None or len(self._basis) + len(modes.f) > LARGEST_BASIS:
-            self._basis = ReducedBasis(self._problems, self._problems.target(k))
+            self._basis = SketchedBasis(self._problems, self._problems.target(k))
         self._basis.add_snapshot(k, modes.vectors, NEGLIGIBLE * tolerance**0.5)
         log.info("the reduced basis has %d vectors", len(self._basis))
         self._snapshots = [snapshot for snapshot in self._snapshots if (snapshot[0] != k).any()]

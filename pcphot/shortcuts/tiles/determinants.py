@@ -17,7 +17,7 @@ from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
 from pcphot.physics.scalar.determinants import ScalarDeterminants
 from pcphot.physics.scalar.split import SplitForm
-from pcphot.shortcuts.tiles.mirror import Parity
+from pcphot.shortcuts.tiles.mirror import MirrorParity
 from pcphot.shortcuts.tiles.sector import condensed
 from pcphot.shortcuts.tiles.tiling import Substructures
 
@@ -33,7 +33,7 @@ class TiledDeterminants(ScalarDeterminants):
         split: SplitForm,
         degree: int,
         level: int,
-        parity: Parity | None = None,
+        parity: MirrorParity | None = None,
     ) -> None:
         super().__init__(mesh, split, degree, level)
         self._repeats, self._parity = repeats, parity

@@ -14,7 +14,7 @@ from pcphot.arrays import Array
 from pcphot.core.ledger import Ledger
 from pcphot.geometry.symmetry import Operation
 from pcphot.shortcuts.reduction import BlochProblems, Reduction, UnformedBasis
-from pcphot.shortcuts.tiles.mirror import MeshMirror, Parity
+from pcphot.shortcuts.tiles.mirror import MeshMirror, MirrorParity
 from pcphot.shortcuts.tiles.reduced_supercell import ReducedSupercell
 from pcphot.solvers.projected.ritz import Box, RitzPairs
 from pcphot.solvers.search.modes import PER_MODE, Modes
@@ -42,7 +42,7 @@ class MirroredSupercell(Reduction):
         problems: BlochProblems,
         reflections: Sequence[Operation],
         signs: Sequence[int],
-        reduced: Callable[[BlochProblems, Parity | None], ReducedSupercell],
+        reduced: Callable[[BlochProblems, MirrorParity | None], ReducedSupercell],
     ) -> None:
         self._problems, self._untried, self._signs = problems, list(reflections), signs
         self._reduced = reduced
@@ -59,7 +59,7 @@ class MirroredSupercell(Reduction):
         self.is_halved = mirror is not None
         for sign in (sign for sign in signs if sign not in self._parts):
             half = replace(self._problems, target=partial(self._target, sign=sign))
-            self._parts[sign] = self._reduced(half, Parity(mirror, sign) if mirror else None)
+            self._parts[sign] = self._reduced(half, MirrorParity(mirror, sign) if mirror else None)
         return [self._parts[sign] for sign in signs]
 
     def _target(self, k: Array, sign: int) -> Target:

@@ -68,7 +68,7 @@ class MeshMirror(NamedTuple):
         return list(filter(len, leading)), list(filter(len, own_images))
 
 
-class Parity(NamedTuple):
+class MirrorParity(NamedTuple):
     """The fields that a `mirror` multiplies by `sign`."""
 
     mirror: MeshMirror

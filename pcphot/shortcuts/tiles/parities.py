@@ -85,7 +85,9 @@ def _images(tile: Tile, matrix: Array) -> tuple[Array, Array] | None:
                 (profiles[:, cells], tile.nodes[cells]),
             )
         )
-        holds = _equal(moved, plain)
+        # A narrow feature may lie between the nodes, but not unseen by the quadrature too.
+        integrated = np.sort(space.profiles(tile.cells).reshape(2, len(cells), -1))
+        holds = _equal(moved, plain) and _equal(integrated[:, cells], integrated)
     return (nodes, cells) if holds else None
 
 

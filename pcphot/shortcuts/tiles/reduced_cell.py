@@ -91,7 +91,6 @@ class ReducedCell(Reduction):
         self._room = ROOM if before is None and problems.count else REACH
         before = before if before and before._tile.space.mesh is tile.space.mesh else None
         self._interior_counts: dict[float, int] = before._interior_counts if before else {}
-        self._lower_degree = before
 
     @cached_property
     def _cell(self) -> UnitCell:
@@ -171,13 +170,11 @@ class ReducedCell(Reduction):
         expected = self._problems.modes_below((RESONANCES * top / LAMBDA_PER_F2) ** 0.5)
         if expected > RESONANCES * MOST_MODES:
             raise DeclinedError("too many modes lie below those that are wanted")
-        block, inherited = int(expected / len(sectors)) + SPARE_VECTORS, self._inherit()
-        top = inherited or top
+        block = int(expected / len(sectors)) + SPARE_VECTORS
         for effort in () if self._lacks_modes else range(1, MOST_EFFORT + 1):
             highest = effort * RESONANCES * top + operators.shift
             for sector in sectors:
-                if effort > 1 or not inherited:
-                    training.add_lowest_modes(sector, operators.terms[0], highest, effort * block)
+                training.add_lowest_modes(sector, operators.terms[0], highest, effort * block)
                 f = (top / LAMBDA_PER_F2) ** 0.5
                 training.bound_residuals(sector, f, RESIDUAL_SHARE / effort)
             if self._holds_interior_modes(top):
@@ -185,18 +182,6 @@ class ReducedCell(Reduction):
                 return
         self._lacks_modes = True
         raise DeclinedError("an inertia counts more modes inside the cell than the basis holds")
-
-    def _inherit(self) -> float:
-        """Start from the lower degree's basis. Returns how high that was complete, or 0."""
-        lower, self._lower_degree = self._lower_degree, None
-        if lower is None or lower._complete_to < self._top:
-            return 0.0
-        old, new = (one._cell.operators.parities.cells for one in (lower, self))
-        if not np.array_equal(old, new):
-            return 0.0
-        for sector, coarser in zip(self._cell.sectors, lower._cell.sectors, strict=True):
-            training.inherit(sector, coarser, RESONANCES * lower._complete_to)
-        return lower._complete_to
 
     def _holds_interior_modes(self, top: float) -> bool:
         """Whether the basis has as many of the interior's eigenvalues as an inertia counts."""

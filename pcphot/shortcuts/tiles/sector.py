@@ -6,7 +6,6 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.engines.direct.condensed import Interiors
-from pcphot.fem import basis
 from pcphot.fem.form import Form
 from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.tile import Tile
@@ -77,18 +76,6 @@ class Sector:
     def unfolded(self, vectors: Array) -> Array:
         """The values at all of the tile's nodes."""
         return vectors[self.sources] * self.signs[:, None]
-
-    def interpolated(self, vectors: Array, source: Sector) -> Array:
-        """The vectors of the same sector at another degree."""
-        degrees = source.tile.space.degree, self.tile.space.degree
-        along = basis.lagrange(*map(basis.nodes, degrees))[0]
-        matrix = np.kron(along, along)[self.tile.matrices.order][:, source.tile.matrices.order]
-        values = matrix @ source.on_cells(vectors)
-        result = np.zeros((self.size, vectors.shape[1]), vectors.dtype)
-        held = self._edge_signs[..., 0] != 0
-        result[self._edge_nodes[held]] = (values[:, : self._cut] * self._edge_signs)[held]
-        self.inside(result)[:] = values[:, self._cut :]
-        return result * self.tile.free[self.held, None]
 
     def multiply(self, cell_matrices: Array, vectors: Array) -> Array:
         products = cell_matrices @ self.on_cells(vectors)

@@ -123,7 +123,7 @@ class TiledDiscretisation(Discretisation):
                 inner -= times(lift, outer)
             return result.reshape(right_sides.shape)
 
-        return _Exact(solve)
+        return _Eliminated(solve)
 
     def _matrices(self, form: Form) -> list[Array]:
         weights = self.reduced[0].operators.matrices.weights(form.at(np.zeros(2)))
@@ -151,7 +151,7 @@ class _Rows:
         return [block[a:b].reshape(rows, copies * width) for a, b, rows, copies in self._places]
 
 
-class _Exact(Inverse):
+class _Eliminated(Inverse):
     def __init__(self, solve: Operator) -> None:
         self._solve = solve
 

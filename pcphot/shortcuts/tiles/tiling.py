@@ -15,7 +15,7 @@ from pcphot.fem import basis
 from pcphot.fem.space import Space
 from pcphot.mesh.blocks import Mesh
 from pcphot.shortcuts.base import DeclinedError
-from pcphot.shortcuts.tiles.mirror import Parity
+from pcphot.shortcuts.tiles.mirror import MirrorParity
 from pcphot.shortcuts.tiles.parities import Parities
 from pcphot.shortcuts.tiles.sector import Sector
 from pcphot.shortcuts.tiles.tile import Tile
@@ -98,7 +98,9 @@ class Substructures:
     `parity`, only one of each unknown and its mirror image is held.
     """
 
-    def __init__(self, space: Space, repeats: list[Array], parity: Parity | None = None) -> None:
+    def __init__(
+        self, space: Space, repeats: list[Array], parity: MirrorParity | None = None
+    ) -> None:
         self.space, self.repeats, self.parity = space, repeats, parity
         plain, on_mirror = parity.mirror.halved(repeats) if parity else (repeats, [])
         self.images = parity.mirror.unknowns(space) if parity else np.arange(space.size)

@@ -48,17 +48,6 @@ def bound_residuals(
             return
 
 
-def inherit(reduced: ReducedSector, coarser: ReducedSector, eigenvalue: float) -> None:
-    """Take over the interior's modes below `eigenvalue` from the sector at a lower degree."""
-    cut = coarser.boundary
-    values, modes = np.linalg.eigh(coarser.mass[cut:, cut:])
-    inner = coarser.basis[cut:].T @ modes[:, values * (eigenvalue + coarser.operators.shift) > 1]
-    functions = reduced.sector.interpolated(inner, coarser.sector)
-    # Interpolation leaves round-off on the boundary.
-    functions[: reduced.boundary] = 0
-    reduced.extend(functions)
-
-
 def add_lowest_modes(reduced: ReducedSector, mass: Array, highest: float, block: int) -> None:
     """Add the modes of E u = μ `mass` u inside the tile that have μ below `highest`.
 
