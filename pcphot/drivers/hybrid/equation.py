@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -98,10 +99,7 @@ class HybridEquation(Equation):
         goal, static = self.goal, self.static_modes(k)
         if self.split.definite and goal.count:
             unlisted = max(static - self.setting.static_modes(k), 0)
-            floor = self.setting.light_line(np.zeros(2), goal.high)
-            floor -= BELOW_LIGHT_LINE * (goal.high - floor)
-            crowded = floor > CROWDED * goal.high
-            return [Lowest(goal.count + unlisted, goal.high, static, floor * crowded)]
+            return [Lowest(goal.count + unlisted, goal.high, static, *self._floor_and_spacing)]
         region = goal.target(k, goal.estimated_modes)
         assert isinstance(region, Region)
         wanted, searched, kind = region.wanted, region.searched, (region.real, region.crowded)
@@ -125,6 +123,14 @@ class HybridEquation(Equation):
             low, left = high, 0.7 * high
         boxes = replace(wanted, left=low), replace(searched, left=max(left, low / 2))
         return [*targets, Region(*boxes, *kind, 0, region.expected)]
+
+    @cached_property
+    def _floor_and_spacing(self) -> tuple[float, float]:
+        """Those of `Lowest`."""
+        setting, high = self.setting, self.goal.high
+        floor = setting.light_line(np.zeros(2), high)
+        floor -= BELOW_LIGHT_LINE * (high - floor)
+        return floor * (floor > CROWDED * high), setting.mode_spacing(high) / high
 
     def lowest_frequency(self, k: Array) -> float:
         """No mode lies between this and 0, where the materials are positive."""

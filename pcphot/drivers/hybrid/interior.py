@@ -34,8 +34,10 @@ CLEAR_OF_GRADIENTS = 0.02
 LARGEST_BORDER, LARGEST = 300, 600
 # So many pairs beyond the expected ones are computed, and a wave vector adds fields so many times.
 SPARE, MOST_STEPS = 5, 12
+# Round-off blurs the residuals' squares, which are differences, below this relative error.
+TIGHTEST = 1e-12
 # A new field is kept if it has this share of the largest one's energy.
-NEGLIGIBLE = 1e-3
+NEGLIGIBLE = 0.03
 
 
 class SearchAt(NamedTuple):
@@ -45,7 +47,7 @@ class SearchAt(NamedTuple):
     target: Target
 
 
-class _Inside(Elements):
+class _WithinBorder(Elements):
     """Other elements, with only some of their unknowns."""
 
     def __init__(self, whole: Elements, kept: Array) -> None:
@@ -87,7 +89,7 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
         copies, copy = np.unique(keys, axis=0, return_inverse=True)
         self._original, self._shifts = np.searchsorted(border, copies[:, 0]), copies[:, 1:]
 
-        inside = _Inside(elements, ~np.isin(np.arange(numbering.size), border))
+        inside = _WithinBorder(elements, ~np.isin(np.arange(numbering.size), border))
         self._to_cells = inside.numbering.spread(np.zeros(2)).real
         self._from_cells = self._to_cells.T.tocsr()
         self._terms = [operators.kernel(unit) for unit in np.eye(2, dtype=complex)]
@@ -99,7 +101,8 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
         traces = np.zeros((*numbering.index.shape, len(copies)))
         traces[(*np.nonzero(on_border), copy.ravel())] = numbering.sign[on_border]
         loads = self._terms[0](traces) + self._sigma * self._terms[1](traces)
-        self._fields, self._matrices = np.empty((numbering.index.size, 0)), np.empty((2, 0, 0))
+        self._fields = self._responses = np.empty((numbering.index.size, 0))
+        self._matrices = np.empty((3, 0, 0))
         self._append(traces - self._solved(loads))
         self._noise = np.random.default_rng(0)
 
@@ -114,14 +117,32 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
         return np.asarray(self._to_cells @ fields).reshape(loads.shape)
 
     def _append(self, fields: Array) -> None:
+        """Keep some fields Z, their responses W = (A + σM)⁻¹ M Z, and ZᴴAZ, ZᴴMZ and ZᴴMW."""
         old, new = self._fields.shape[1], fields.shape[2]
+        stiff, heavy = (term(fields) for term in self._terms)
         self._fields = np.hstack([self._fields, fields.reshape(-1, new)])
-        images = [term(fields).reshape(-1, new) for term in self._terms]
-        columns = np.array([self._fields.conj().T @ image for image in images])
+        self._responses = np.hstack([self._responses, self._solved(heavy).reshape(-1, new)])
+        products = (self._fields, stiff), (self._fields, heavy), (self._responses, heavy)
+        columns = np.array([left.conj().T @ right.reshape(-1, new) for left, right in products])
         rows = columns[:, :old].conj().swapaxes(1, 2)
         self._matrices = np.concatenate([np.concatenate([self._matrices, rows], 1), columns], 2)
 
-    def _extend(self, fields: Array) -> None:
+    def _squared_residuals(self, values: Array, y: Array) -> Array:
+        """Those of the pairs (λ, Z y) inside the border, in the norm of (A + σM)⁻¹."""
+        (A, M, MW), shifted = self._matrices, values + self._sigma
+        inner = y * (np.arange(len(y)) >= len(self._original))[:, None]
+        loads = times(A, inner) + times(M, self._sigma * inner - 2 * shifted * y)
+        return np.asarray(
+            abs((inner.conj() * loads + shifted**2 * y.conj() * times(MW, y)).real.sum(0))
+        )
+
+    def _corrections(self, values: Array, y: Array) -> Array:
+        """What those residuals add to the span of the fields that vanish on the border."""
+        inner = y * (np.arange(len(y)) >= len(self._original))[:, None]
+        found = times(self._fields, inner) - times(self._responses, (values + self._sigma) * y)
+        return found.reshape(*self._operators.layout.index.shape, -1)
+
+    def _extend(self, fields: Array, negligible: float = NEGLIGIBLE) -> None:
         """Add what is new in some fields of the inside, without round-off's gradients."""
         if self._is_real and np.iscomplexobj(fields):
             fields = np.ascontiguousarray(fields).view(float)
@@ -132,7 +153,7 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
         new = (fields.reshape(loads.shape) - known @ overlaps).reshape(*shape, -1)
         gram = new.reshape(loads.shape).conj().T @ loads
         squares, directions = np.linalg.eigh((gram + gram.conj().T) / 2)
-        kept = squares > NEGLIGIBLE * squares[-1]
+        kept = squares > negligible * squares[-1]
         if self._fields.shape[1] + kept.sum() > LARGEST + first / 2 or not kept.any():
             raise DeclinedError("it has grown too large")
         new = new @ (directions[:, kept] / np.sqrt(squares[kept]))
@@ -143,7 +164,7 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
         fields = self._noise.standard_normal((*self._operators.layout.index.shape, count))
         for term in (1, 0, 1, 0, 1, 0):
             fields = self._solved(self._terms[term](fields))
-        self._extend(fields)
+        self._extend(fields, NEGLIGIBLE**4)
 
     def _pairs(self, k: Array, count: int) -> tuple[Array, Array]:
         """The lowest λ above the gradients, with coordinates in `_fields`."""
@@ -155,7 +176,7 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
         phases = np.append(np.exp(1j * self._shifts @ k), np.ones(len(inner)))
         spread = csr_array((phases, np.append(self._original, border + inner), np.arange(size + 1)))
         gather = spread.T.tocsr()
-        A, M = (gather.conj() @ (gather @ matrix.T).T for matrix in self._matrices)
+        A, M = (gather.conj() @ (gather @ matrix.T).T for matrix in self._matrices[:2])
         sigma, last = LAMBDA_PER_F2 * self._top**2, len(A) - self._gradients
         values, vectors, found, _, failure = lapack.zhegvx(
             M, A + sigma * M, range="I", il=max(last - count, 0) + 1, iu=last, lwork=32 * len(A)
@@ -167,6 +188,8 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
 
     def answer(self, place: SearchAt, tolerance: float) -> tuple[Modes, Ledger]:
         (k, target), count = place, place.target.expected + SPARE
+        if tolerance < TIGHTEST:
+            raise DeclinedError("the tolerance is too tight")
         if self._fields.shape[1] == len(self._original):
             self._seed(count)
         for _ in range(MOST_STEPS):
@@ -180,24 +203,18 @@ class ReducedInterior(Shortcut[SearchAt, Modes]):
                 continue
             counted, f = selection.counted, selection.pairs.f
             coordinates = coordinates @ selection.pairs.right[:, counted]
-            fields = times(self._fields, coordinates).reshape(
-                *self._operators.layout.index.shape, -1
-            )
-            squares, corrections = np.zeros(len(f)), fields
-            if counted.any():
-                residuals = self._terms[0](fields)
-                residuals -= LAMBDA_PER_F2 * f[counted] ** 2 * self._terms[1](fields)
-                corrections = self._solved(residuals)
-                squares[counted] = abs((residuals.conj() * corrections).sum(axis=(0, 1)))
+            values, squares = LAMBDA_PER_F2 * f[counted] ** 2, np.zeros(len(f))
+            squares[counted] = self._squared_residuals(values, coordinates)
             errors = selection.errors(squares, 0.0)
             excess = (errors / selection.allowed(tolerance))[counted]
             if (excess > 1).any():
-                self._extend((corrections / np.sqrt(squares[counted]))[..., excess > 1])
+                scaled = coordinates / np.sqrt(squares[counted].clip(np.finfo(float).tiny))
+                self._extend(self._corrections(values[excess > 1], scaled[:, excess > 1]))
             elif missing := self._counter.missing(k, selection.box, *selection.roots(errors)):
                 self._seed(SPARE + abs(missing))
             elif missing == 0 and len(f) >= target.least:
-                vectors = self._operators.layout.from_first_cells(k) @ fields.reshape(
-                    len(self._fields), -1
+                vectors = self._operators.layout.from_first_cells(k) @ times(
+                    self._fields, coordinates
                 )
                 pairs = RitzPairs(f, np.eye(len(f), dtype=complex)[counted])
                 modes = Modes.of(

@@ -24,8 +24,11 @@ from pcphot.solvers.solution import Eigenvectors, Solution
 
 # Two bands start at G, and one more for each conducting rod. Their start has spare vectors too.
 LONG_WAVES, START_RTOL = 4, 1e-8
-# Reducing the cell pays from so many wave vectors, and for up to so many modes.
-SHORTEST_REDUCED, MOST_REDUCED_MODES = 4, 60
+# Reducing the cell pays from so many wave vectors, and for up to so many modes. It is given up when
+# it declines so often in a row.
+SHORTEST_REDUCED, MOST_REDUCED_MODES, MOST_DECLINES = 4, 60, 3
+# A reduction may have this many times an iteration's error, since each digit makes it larger.
+REDUCTION_FACTOR = 6
 LOST = (
     f"with loss or dispersion, round-off hides the hybrid modes below f = {LOST_BELOW:g}; "
     "start the window above that, or move k away from G"
@@ -49,6 +52,7 @@ class HybridModes(CountedModes):
         self.plan = equation.first_plan(options)
         cheap = equation.split.definite and equation.goal.estimated_modes <= MOST_REDUCED_MODES
         self._may_reduce = options.may_reduce and cheap and length >= SHORTEST_REDUCED
+        self._declines = 0
         self._reduced: dict[Plan, ReducedInterior] = {}
 
     def at(self, k: Point, piece: int = 0) -> Solution:
@@ -89,9 +93,13 @@ class HybridModes(CountedModes):
                 plan: ReducedInterior(operators, equation.split, counter, equation.top())
             }
         place = SearchAt(k, equation.target(k))
-        if (answer := self._reduced[plan].attempt(place, self._accuracy)) is None:
+        if (
+            answer := self._reduced[plan].attempt(place, REDUCTION_FACTOR * self._accuracy)
+        ) is None:
+            self._declines += 1
+            self._may_reduce = self._declines < MOST_DECLINES
             return None
-        self.reduced_cells = True
+        self.reduced_cells, self._declines = True, 0
         return Found(equation.model(operators, k), answer[0], answer[1].total)
 
     def _first_vectors(self, model: Any, target: Target, coarser: Found | None) -> Start | None:

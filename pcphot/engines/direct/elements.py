@@ -142,7 +142,7 @@ class DirectOperators(ElementOperators):
         return lambda sources: scale[:, None] * solve(scale[:, None] * sources)
 
     def inverse(self, form: Combination) -> Inverse:
-        return _Exact(self, form)
+        return _Factorisation(self, form)
 
     def factored(self, form: Combination) -> Operator:
         weights = form.weights
@@ -181,7 +181,7 @@ class DirectOperators(ElementOperators):
         return inner + getattr(condensed, measure)(matrix) - (not inertia) * 2 * np.log(scale).sum()
 
 
-class _Exact(Inverse):
+class _Factorisation(Inverse):
     def __init__(self, operators: DirectOperators, form: Combination) -> None:
         self._operators, self._form = operators, form
 

@@ -66,18 +66,25 @@ class Lowest(Target):
     """The lowest modes of a definite problem. `top` is a guess at the last one's frequency.
 
     No mode lies below a `floor`, which is worth giving if the modes crowd just above it.
+    `spacing` is the modes' mean relative distance near the top: by default, Weyl's in the plane.
     """
 
     real = True
 
-    def __init__(self, count: int, top: float, static: int = 0, floor: float = 0.0) -> None:
+    def __init__(
+        self,
+        count: int,
+        top: float,
+        static: int = 0,
+        floor: float = 0.0,
+        spacing: float | None = None,
+    ) -> None:
         self.least = self.expected = count
         self.floor = floor
         self.probes, self.static = np.array([top]), static
         # Below the lowest modes, a small shift also makes the energy a good preconditioner.
         self.shift = 0.15 * top
-        # The mean relative spacing of the modes is 1 / (2 count).
-        self._clear_gap = min(CLEAR_GAP, 0.4 / count) * (1 - (floor / top) ** 2)
+        self._clear_gap = min(CLEAR_GAP, 0.8 * (spacing or 1 / (2 * count)))
 
     def distance(self, f: Array) -> Array:
         last = f[: self.least].real.max(initial=0)

@@ -17,7 +17,7 @@ from pcphot.arrays import Array
 from pcphot.physics.kz.pencil import AxialPencil
 from pcphot.solvers.counts.winding import winding_number
 from pcphot.solvers.projected.ritz import Box
-from pcphot.studies.fibres.section import Range
+from pcphot.studies.fibres.section import KzRange
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ class AxialRoots(NamedTuple):
 
 
 def find_roots(
-    pencil: AxialPencil, part: Range, effort: int = 0, near: Array | None = None
+    pencil: AxialPencil, part: KzRange, effort: int = 0, near: Array | None = None
 ) -> AxialRoots:
     """Those in the range's searched box.
 
@@ -78,7 +78,7 @@ def find_roots(
     return AxialRoots(*map(np.hstack, zip(*found, strict=True)))
 
 
-def _slices(part: Range) -> list[Box]:
+def _slices(part: KzRange) -> list[Box]:
     """The frame's own modes crowd at the light line, so a slice must be narrow to be near it."""
     box, count = part.searched, 1 + int(part.expected / MODES_PER_SLICE)
     cuts = np.sqrt(np.linspace(max(box.left, 0) ** 2, box.right**2, count + 1)[1:-1])
@@ -137,7 +137,7 @@ def _arnoldi(pencil: AxialPencil, box: Box, block: int) -> tuple[AxialRoots, boo
     return AxialRoots(kz, pencil.modes(known @ ritz[:, pair[converged]], kz, shift)), bool(settled)
 
 
-def counted_box(part: Range, kz: Array) -> Box:
+def counted_box(part: KzRange, kz: Array) -> Box:
     """The box between the wanted and the searched one whose sides keep farthest from the roots."""
     shares = np.linspace(0.9, 0.4, 11)
 
@@ -150,7 +150,7 @@ def counted_box(part: Range, kz: Array) -> Box:
     return Box(*(side(*one) for one in sides))
 
 
-def count_roots(pencil: AxialPencil, part: Range, box: Box, known: Array) -> int | None:
+def count_roots(pencil: AxialPencil, part: KzRange, box: Box, known: Array) -> int | None:
     """The zeros of det T(kz) in a box, by the argument principle. None if the contour fails.
 
     The `known` roots are divided out, which lets the contour take long steps past them. Beside the

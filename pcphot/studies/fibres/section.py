@@ -53,7 +53,7 @@ _SIDE = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True)
-class Range:
+class KzRange:
     """The `wanted` kz, inside the larger box that is `searched`.
 
     In an open device it lies on one side of the `light_line`, which is n f in the background.
@@ -94,7 +94,7 @@ def setting_of(crystal: Crystal) -> HybridSetting:
     return HybridSetting(crystal, framed_mesh(crystal, Frame((1.0,))), 0.0)
 
 
-def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]:
+def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[KzRange]:
     """The ranges to search at f, the highest first."""
     densest, decay = setting.largest_index(f) * f, sweep.max_decay
     if sweep.index is not None:
@@ -114,19 +114,21 @@ def ranges_of(setting: HybridSetting, sweep: WaveSweep, f: float) -> list[Range]
     wanted = Box(low, high, -decay, decay)
     searched = Box(low - margin, high + margin, -decay - margin / 2, decay + margin / 2)
     if not setting.crystal.open:
-        return [Range(wanted, searched, None, modes)]
+        return [KzRange(wanted, searched, None, modes)]
 
     line, ranges = light_line(setting.crystal, f), []
     below, above = left_out(line.real, low, high) or (line.real, line.real)
     if high > above:
         left = max(low, above)
         outer = max(searched.left, (left + line.real) / 2)
-        ranges.append(Range(replace(wanted, left=left), replace(searched, left=outer), line, modes))
+        ranges.append(
+            KzRange(replace(wanted, left=left), replace(searched, left=outer), line, modes)
+        )
     if low < below:
         right = min(high, below)
         outer = min(searched.right, (right + line.real) / 2)
         boxes = replace(wanted, right=right), replace(searched, right=outer)
-        ranges.append(Range(*boxes, line, modes))
+        ranges.append(KzRange(*boxes, line, modes))
     return ranges
 
 
@@ -155,7 +157,7 @@ def _expected(setting: HybridSetting, f: float, low: float, high: float) -> floa
     return float(2 * np.pi * areas @ (squares.clip(low**2, high**2) - low**2))
 
 
-def plan_of(setting: HybridSetting, f: float, part: Range, options: Options) -> Plan:
+def plan_of(setting: HybridSetting, f: float, part: KzRange, options: Options) -> Plan:
     """The first mesh and degree for one range."""
     crystal, box = setting.crystal, part.searched
 
@@ -170,7 +172,7 @@ def plan_of(setting: HybridSetting, f: float, part: Range, options: Options) -> 
     return first_plan(setting, np.array([f]), kz, options, mesher)
 
 
-def _frame(interior: Interior, part: Range, tolerance: float) -> Frame:
+def _frame(interior: Interior, part: KzRange, tolerance: float) -> Frame:
     """The frame that returns too little of any wave in the range to move its kz, or its loss."""
     assert part.light_line is not None
     corners = part.searched.corners

@@ -24,7 +24,7 @@ from pcphot.physics.open.mesh import FramedMesh
 from pcphot.solvers.projected.ritz import Box
 from pcphot.studies.fibres import search
 from pcphot.studies.fibres.modes import FibreModes
-from pcphot.studies.fibres.section import Range, plan_of
+from pcphot.studies.fibres.section import KzRange, plan_of
 
 # While the count finds more modes, the search is repeated with so many steps of effort.
 MOST_EFFORT = 2
@@ -60,7 +60,7 @@ class RangeSolver:
     """Counts on the first mesh, and again on any finer one that has another number of roots."""
 
     def __init__(
-        self, setting: HybridSetting, f: float, k: Array, part: Range, options: Options
+        self, setting: HybridSetting, f: float, k: Array, part: KzRange, options: Options
     ) -> None:
         self._setting, self._f, self._k, self._part, self._options = setting, f, k, part, options
         self._weights = MaxwellWeights.of(setting.split.materials, f)
