@@ -73,6 +73,11 @@ class LitField(SlabField):
             incident=1.0,
         )
 
+    @property
+    def _brightest(self) -> Array:  # type: ignore[override]
+        """A lit field is bright everywhere, so a cut goes through the origin."""
+        return np.zeros(2)
+
     def _quadrature(self) -> tuple[FieldValues, Array]:
         points, weights = self._rule
         if self.wave.parity:  # The rule covers the upper half, and this field has no parity.
