@@ -28,9 +28,11 @@ ADDED = 2
 SMOOTH_RATE = 0.1
 # Across a rim the error falls only as this power of the degree.
 RIM_POWER = 3.0
-# There the small problems also miss what the directions and degrees do together. Against converged
-# values for corners of conductors and of dielectrics, this factor on the rest makes up for it.
-RIM_FACTOR = 4.0
+# There the small problems miss this share more, which directions and degrees only have together.
+# It was measured against converged values, for corners of conductors and of dielectrics.
+RIM_MISSED = 1.2
+# Beside a rim, the second degree's error is a smooth field's up to this share of the first's.
+SMOOTH_SECOND = 0.03
 
 # T times some columns of a given space, or with the flag Tᴴ, less any sources.
 Residual = Callable[[SlabSpace, Array, bool], Array]
@@ -155,18 +157,21 @@ class Estimator:
             np.add.at(sums, owners, values)
             return sums
 
-        rest = _rim(degrees + ADDED)
-        rough = (RIM_FACTOR * grid.singular * rest / (_rim(degrees + 1) - rest))[..., None]
+        # What a rim's own error has in the first degree and beyond the second, over the second's.
+        early, middle, late = (_rim(degrees + n)[..., None] for n in range(ADDED + 1))
+        before, beyond = (early - middle) / (middle - late), late / (middle - late)
         first, second = own.real.swapaxes(0, 1)
-        smooth = SMOOTH_RATE * np.maximum(second, SMOOTH_RATE * first) * (rough == 0)
-        parts = np.array(
-            [[by_row(kind) for kind in p] for p in (first, second, smooth, second * rough)]
-        )
+        rough = (second - SMOOTH_SECOND * first).clip(0) * grid.singular[..., None]
+        smooth = SMOOTH_RATE * np.maximum(second - rough, SMOOTH_RATE * first)
+        missed = RIM_MISSED * rough
+        raw = first + missed * before, second + missed, smooth, (rough + missed) * beyond
+        parts = np.array([[by_row(kind) for kind in part] for part in raw])
         # Among dielectrics, missing fields raise xᴴ T x and missing gradients lower it.
         waves, decays = grid.structure.wavenumbers
         combined = parts.max(axis=1) if (decays <= waves / 4).all() else parts.sum(axis=1)
-        paired = [by_row(part) for kind in mixed for part in (kind[0], kind[1] * (1 + rough))]
-        return Tails(*combined, np.vstack(paired))
+        weights = 1 + grid.singular[..., None] * beyond
+        phased = [by_row(part) for kind in mixed for part in (kind[0], kind[1] * weights)]
+        return Tails(*combined, np.vstack(phased))
 
 
 class _Enriched:

@@ -37,6 +37,8 @@ EVANESCENT = 0.7
 THINNEST_SKINS = 2.0
 # A cut is left out where a face lies within this share of its distance from the rim.
 _CROWDED = 0.45
+# An interval shorter than this many such distances stays whole: one more degree costs less.
+_SHORTEST_CUT = 2.4
 # Lengths whose logarithms agree to this many decimals belong to congruent cells.
 _SAME_DIGITS = 6
 
@@ -215,6 +217,8 @@ def _cut_toward(ends: Array, targets: Array, distances: Array) -> Array:
         room = _CROWDED * distance
         free = abs(cuts[:, None] - ends).min(axis=1) > room
         free &= abs(cuts[:, None] - targets).min(axis=1, initial=np.inf) > distance - room
+        cut_length = np.diff(ends)[np.searchsorted(ends[1:-1], cuts)]
+        free &= cut_length > _SHORTEST_CUT * distance
         cuts = np.sort(cuts[free & (cuts > ends[0]) & (cuts < ends[-1])])
         # Two cuts that nearly meet become one, half way.
         group = np.cumsum(np.diff(cuts, prepend=-np.inf) > room) - 1
