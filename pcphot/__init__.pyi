@@ -70,6 +70,13 @@ from pcphot.studies.layout.api import write_gds as write_gds
 from pcphot.studies.scan.api import scan as scan
 from pcphot.studies.scan.arrays import to_xarray as to_xarray
 from pcphot.studies.scan.result import Scan as Scan
+from pcphot.studies.scattering.api import scattering as scattering
+from pcphot.studies.scattering.api import scattering_fields as scattering_fields
+from pcphot.studies.scattering.request import Scattering as Scattering
+from pcphot.studies.scattering.request import read_scattering as read_scattering
+from pcphot.studies.scattering.result import ScatteringMatrix as ScatteringMatrix
+from pcphot.studies.scattering.table import scattering_table as scattering_table
+from pcphot.studies.scattering.touchstone import write_touchstone as write_touchstone
 from pcphot.studies.spectrum.api import spectrum as spectrum
 from pcphot.studies.spectrum.api import spectrum_fields as spectrum_fields
 from pcphot.studies.spectrum.request import Incidence as Incidence

@@ -27,11 +27,19 @@ SPARE_NODES, NODES_PER_RADIAN = 1.5, 0.7
 # A large level may be coarser, down to four nodes in a wavelength, if it moves the modes by at most
 # this share of the shift's distance from the real axis.
 SHARE_OF_DAMPING = 0.5
+# In radians. Beyond this, the smoothed operator's spectrum is too far from Chebyshev's interval.
+STRETCHED_ANGLE = 0.5
 
 
 def changes_sign(form: Form) -> bool:
     """Whether the stiffness has no common half-plane, as in TE with a metal."""
     return bool((np.linalg.eigvalsh(form.stiffness + form.adjoint.stiffness) <= 0).any())
+
+
+def is_stretched(form: Form) -> Array:
+    """Whether each material's stiffness has two axes of unlike phase, as in an absorbing frame."""
+    first, second = np.linalg.eigvals(form.stiffness).T
+    return np.asarray(abs(np.angle(first * second.conj())) > STRETCHED_ANGLE)
 
 
 def level_sizes(space: Space, form: Form) -> list[tuple[int, int]]:
@@ -55,6 +63,8 @@ def _test_of_levels(mesh: Mesh, form: Form) -> Callable[[int, int, bool], bool]:
         return lambda *_: True
     squares, metal = (-form.mass / form.mean_stiffness)[mesh.material], changes_sign(form)
     squares[np.isin(mesh.material, mesh.medium.conductors)] = 0
+    # Waves die out in a frame, so no level needs to carry them across its thick layers.
+    squares[is_stretched(form)[mesh.material]] = 0
     sides = _block_sides(mesh)
     phases = np.sqrt(np.maximum(squares.real, 0)) * sides.max(axis=0)
     if not (phases.any() or metal):

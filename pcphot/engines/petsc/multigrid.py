@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from pcphot.arrays import Array
 from pcphot.core.operators import Work
 from pcphot.engines.petsc import factoring, options, shells
-from pcphot.engines.petsc.hierarchy import changes_sign, level_sizes
+from pcphot.engines.petsc.hierarchy import changes_sign, is_stretched, level_sizes
 from pcphot.engines.petsc.patches import PatchSkeleton
 from pcphot.engines.petsc.ranks import PetscRanks
 from pcphot.engines.petsc.substructuring import Substructured
@@ -107,13 +107,14 @@ def set_multigrid(
     _set_coarse_solver(pc.getMGCoarseSolve(), levels[0], form)
     shape = anisotropy(form)
     thin = _has_thin_cells(finest.space.mesh, shape)
+    is_complex = changes_sign(form) or is_stretched(form).any()
     for n, level in enumerate(levels[1:], 1):
         pc.setMGInterpolation(n, level.prolongation(levels[n - 1]))
         smoother = pc.getMGSmoother(n)
         smoother.setOperators(
             pc.getOperators()[0] if level is finest else level.shell(form, Work())
         )
-        smoother.setType(PETSc.KSP.Type.GMRES if changes_sign(form) else PETSc.KSP.Type.CHEBYSHEV)
+        smoother.setType(PETSc.KSP.Type.GMRES if is_complex else PETSc.KSP.Type.CHEBYSHEV)
         smoother.setTolerances(max_it=SMOOTHING_STEPS)
         if thin:
             smoother.getPC().setType(PETSc.PC.Type.PYTHON)
