@@ -1,0 +1,1 @@
+"""`wavenumbers` on a slab: its guided and leaky waves at given frequencies."""
