@@ -39,7 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 _fill_in(words)
             return command(words, job)
     except InputError as error:
-        return job.fail(f"error: {error}", BAD_INPUT)
+        # NumPy names only the last array, which tells a user nothing.
+        in_numpys_words = "Unable to allocate" in str(error)
+        reason = _out_of_memory(error, words) if in_numpys_words else error
+        return job.fail(f"error: {reason}", BAD_INPUT)
     except ConvergenceError as error:
         return job.fail(f"failed: {error}", FAILED)
     except BrokenPipeError:

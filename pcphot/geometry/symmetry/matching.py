@@ -13,13 +13,13 @@ from pcphot.geometry.symmetry.cell import LatticeBasis
 from pcphot.geometry.symmetry.features import LAYER, OutlineFeatures, ShapeFeatures
 from pcphot.geometry.symmetry.group import Operation
 
-# OutlineFeatures are sorted by one number, a sum with unrelated weights, and then compared in full.
+# Features are sorted by one number, a sum with unrelated weights, and then compared in full.
 _WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31]) / 4
 _PAIRS_AT_ONCE = 1_000_000
 
 
 class Motif:
-    """Shapes in the order of drawing. OutlineFeatures that differ by at most `allowed` are the same.
+    """Shapes in the order of drawing. Features that differ by at most `allowed` are the same.
 
     The order matters between shapes of different `paints`. A symmetry must also pass `check`.
     """
