@@ -50,7 +50,7 @@ class Projected(NamedTuple):
     residual: Array
 
 
-class ReducedBasis:
+class FrequencyBasis:
     """The basis of one lit slab.
 
     Args:

@@ -15,7 +15,7 @@ from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.slab.values import SlabWave
-from pcphot.studies.spectrum.powers import Powers
+from pcphot.studies.spectrum.powers import OrderPowers
 from pcphot.studies.spectrum.refinement import SpectrumSolver
 from pcphot.studies.spectrum.request import Incidence
 
@@ -98,7 +98,7 @@ def lit_fields(crystal: Crystal, incidence: Incidence, options: Options) -> list
     return [field for fields in zip(*found, strict=True) for field in fields]
 
 
-def _field(powers: Powers, column: int) -> LitField:
+def _field(powers: OrderPowers, column: int) -> LitField:
     f, lit = powers.f, powers.parts[0].lit
     ports, (x, y), crystal = lit.ports(f), lit.incidence.heading, lit.structure.crystal
     s_channel = np.flatnonzero((lit.orders == (1, 0, 0)).all(axis=1))[0] * 2

@@ -19,9 +19,9 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.layering import layering_of, why_no_mirror_in_z
 from pcphot.studies.design.rates.nearby import NearbySensitivity, _slab_plan
 from pcphot.studies.design.rates.variation import Variation
-from pcphot.studies.spectrum.level import Scattered
 from pcphot.studies.spectrum.lit import LitSlab
-from pcphot.studies.spectrum.powers import Powers
+from pcphot.studies.spectrum.plan_sweep import Outgoing
+from pcphot.studies.spectrum.powers import OrderPowers
 from pcphot.studies.spectrum.request import Incidence
 
 
@@ -48,14 +48,14 @@ class Slopes:
         self._places = {f: n for n, f in enumerate(incidence.frequencies)}
         self._moved: dict[tuple[LitSlab, int, int], LitSlab] = {}
 
-    def of(self, powers: Powers) -> Array:
+    def of(self, powers: OrderPowers) -> Array:
         """dR and dT, shaped (variations, 2, polarizations)."""
         by_part = [self._of_amplitudes(part, powers.f) for part in powers.parts]
         rates = [powers.joined(parts) for parts in zip(*by_part, strict=True)]
         of_powers = 2 * (powers.amplitudes.conj() * rates).real
         return np.asarray((powers.orders[:, 0] == [[1], [-1]]) @ of_powers)
 
-    def _of_amplitudes(self, part: Scattered, f: float) -> list[Array]:
+    def _of_amplitudes(self, part: Outgoing, f: float) -> list[Array]:
         (fields, watched), channels = part.fields(), part.lit.ports(f).open
         count = part.amplitudes.shape[1]
         right, left = fields[:, :count], fields[:, count + (channels[:, None] == watched).argmax(1)]

@@ -16,7 +16,7 @@ from pcphot.geometry.crystal import Crystal
 from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.structure import SlabStructure
-from pcphot.studies.spectrum.level import Scattered
+from pcphot.studies.spectrum.plan_sweep import Outgoing
 
 # The share of the tolerance that the truncation of the orders may take.
 BOUNDARY_SHARE = 0.1
@@ -37,7 +37,7 @@ def first_plan(crystal: Crystal, parity: str, span: Array, options: Options) -> 
 def finer_plan(
     plan: SlabPlan,
     ledgers: Sequence[Ledger],
-    found: Sequence[Scattered],
+    found: Sequence[Outgoing],
     options: Options,
     for_half: bool = False,
 ) -> SlabPlan:

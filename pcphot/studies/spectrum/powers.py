@@ -10,14 +10,17 @@ from pcphot.arrays import Array
 from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.sharing import Row
-from pcphot.studies.spectrum.level import Scattered
 from pcphot.studies.spectrum.lit import absorbers
+from pcphot.studies.spectrum.plan_sweep import Outgoing
 
+# Where R or T is near 0 the powers hardly feel an error of phase. The specular amplitudes may then
+# be off by this many times their error, but no more.
+AMPLITUDE_SLACK = 5.0
 # The errors that are not estimated where the user has fixed the degree.
 _OF_THE_PLAN = ("mesh", "boundary")
 
 
-class Powers:
+class OrderPowers:
     """One frequency. Arrays have a row for each open channel, and a column for each polarization.
 
     Args:
@@ -28,12 +31,11 @@ class Powers:
     Attributes:
         orders: Each channel's side and order (m, n). s and p take turns.
         amplitudes: Those of unit power.
-        error: For each polarization, that of every share of the power and of the specular
-            amplitudes.
+        error: For each polarization, that of every share of the power.
         ledger: That of the worst polarization.
     """
 
-    def __init__(self, f: float, parts: Sequence[Scattered], options: Options) -> None:
+    def __init__(self, f: float, parts: Sequence[Outgoing], options: Options) -> None:
         self.f, self.parts, lit = f, parts, parts[0].lit
         self._open = lit.ports(f).open
         self.orders, self.amplitudes = (
@@ -51,7 +53,7 @@ class Powers:
         bound = of_powers.sum(axis=0) - of_powers.max(axis=0) * lit.structure.is_lossless
         specular = ~self.orders[:, 1:].any(axis=1)
         specular = specular[:, None] & (sizes + total > 0.1 * sizes[specular].max(axis=0))
-        self.error = np.maximum(bound, (total * specular).max(axis=0))
+        self.error = np.maximum(bound, (total * specular).max(axis=0) / AMPLITUDE_SLACK)
         worst = self.error.argmax()
         blame = errors[..., worst] @ (sizes + total)[:, worst]
         self._errors = dict(zip(sources, blame.T * self.error[worst] / blame.sum(), strict=True))

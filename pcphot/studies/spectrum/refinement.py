@@ -6,6 +6,7 @@ the upper half alone, and refined by itself, since a resonance belongs to one of
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -18,16 +19,20 @@ from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.layering import why_no_mirror_in_z
-from pcphot.studies.spectrum.level import Level, Scattered
 from pcphot.studies.spectrum.lit import LitSlab
+from pcphot.studies.spectrum.plan_sweep import Outgoing, PlanSweep
 from pcphot.studies.spectrum.plans import finer_plan, first_plan
-from pcphot.studies.spectrum.powers import Powers
+from pcphot.studies.spectrum.powers import OrderPowers
 from pcphot.studies.spectrum.request import Incidence
+
+log = logging.getLogger(__name__)
 
 # The share of the tolerance that the reduced basis may take.
 REDUCTION_SHARE = 0.03
 # A sweep of more frequencies than this starts on the first plan that will do for one of a few.
 FEWEST_FOR_TRIAL, TRIAL_PLACES = 12, (0.2, 0.5, 0.8)
+# A plan with more unknowns than this takes minutes in three dimensions.
+COSTLY_UNKNOWNS = 100_000
 
 
 class Steps(tuple[int, ...]):
@@ -68,12 +73,12 @@ class SpectrumSolver:
         parities = ("TE", "TM") if has_mirror else ("hybrid",)
         self._plans = [[first_plan(crystal, name, span, options)] for name in parities]
         self._start = Steps([0] * len(self._plans))
-        self._levels: dict[tuple[int, int], Level] = {}
+        self._sweeps: dict[tuple[int, int], PlanSweep] = {}
         self._tick: Callable[[], None] = lambda: None
 
     def at(
         self, f: Array, tick: Callable[[], None] = lambda: None
-    ) -> Iterator[tuple[int, Powers, str | None]]:
+    ) -> Iterator[tuple[int, OrderPowers, str | None]]:
         """The place of each of the ascending frequencies, with its powers and any shortfall.
 
         They come as they are finished. `tick` is called after each full solve.
@@ -95,38 +100,43 @@ class SpectrumSolver:
 
     def _begin(self, places: list[int]) -> None:
         self._left, self._due = places, [places] * len(self._plans)
-        self._found: list[dict[int, Scattered]] = [{} for _ in self._plans]
+        self._found: list[dict[int, Outgoing]] = [{} for _ in self._plans]
         self._solved = [-1] * len(self._plans)
 
-    def _level(self, parity: int, step: int, is_trial: bool) -> Level:
+    def _sweep(self, parity: int, step: int, is_trial: bool) -> PlanSweep:
         if is_trial or not self._keep:
-            self._levels.pop((parity, step - 1), None)
-        if (parity, step) not in self._levels:
+            self._sweeps.pop((parity, step - 1), None)
+        if (parity, step) not in self._sweeps:
             lit = self._lit(self._plans[parity][step])
             accuracy = REDUCTION_SHARE * self.options.tolerance * self.options.shortcuts
-            self._levels[parity, step] = Level(lit, accuracy, lambda: self._tick())
-        return self._levels[parity, step]
+            self._sweeps[parity, step] = PlanSweep(lit, accuracy, lambda: self._tick())
+        return self._sweeps[parity, step]
 
     def _solve(
         self, steps: Steps, _: object, is_trial: bool = False
-    ) -> tuple[dict[int, Powers], Ledger]:
+    ) -> tuple[dict[int, OrderPowers], Ledger]:
         """The frequencies that are left, and the ledger of the one that is nearest to done."""
         for parity, step in enumerate(steps):
             if step > self._solved[parity]:
                 due = self._due[parity]
-                scattered = self._level(parity, step, is_trial).at(
+                outgoing = self._sweep(parity, step, is_trial).at(
                     self._f[due], self._keep or is_trial
                 )
-                self._found[parity].update(zip(due, scattered, strict=True))
+                self._found[parity].update(zip(due, outgoing, strict=True))
                 self._solved[parity] = step
         powers = {
-            place: Powers(float(self._f[place]), [one[place] for one in self._found], self.options)
+            place: OrderPowers(
+                float(self._f[place]), [one[place] for one in self._found], self.options
+            )
             for place in self._left
         }
         return powers, min((one.ledger for one in powers.values()), key=lambda one: one.excess)
 
     def _refined(
-        self, last: Attempt[Steps, dict[int, Powers]], _: Sequence[Ledger], is_trial: bool = False
+        self,
+        last: Attempt[Steps, dict[int, OrderPowers]],
+        _: Sequence[Ledger],
+        is_trial: bool = False,
     ) -> Steps:
         steps, obstacles = list(last.plan), []
         for parity, plans in enumerate(self._plans):
@@ -142,4 +152,17 @@ class SpectrumSolver:
                 obstacles.append(error)
         if tuple(steps) == last.plan:
             raise obstacles[0] if obstacles else NoFinerPlanError("the errors are not known")
+        self._warn_of_cost(last, steps)
         return Steps(steps)
+
+    def _warn_of_cost(self, last: Attempt[Steps, dict[int, OrderPowers]], steps: list[int]) -> None:
+        """Says when a few frequencies are about to cost more than all the others did."""
+        unknowns = max(plans[step].unknowns for plans, step in zip(self._plans, steps, strict=True))
+        if unknowns > COSTLY_UNKNOWNS and 2 * len(last.answer) < len(self._f):
+            f, error = max(
+                ((one.f, one.error.max()) for one in last.answer.values()), key=lambda x: x[1]
+            )
+            log.warning(
+                f"{len(last.answer)} of {len(self._f)} frequencies, as at f = {f:.6g} where the "
+                f"spectrum is steep, need {unknowns:,} unknowns; their error is {error:.1e} so far"
+            )

@@ -12,7 +12,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.physics.slab.estimate import Tails
-from pcphot.studies.spectrum.basis import Projected, ReducedBasis
+from pcphot.studies.spectrum.basis import FrequencyBasis, Projected
 from pcphot.studies.spectrum.inverses import NearbyFactors
 from pcphot.studies.spectrum.lit import MOST_WATCHED, Excited, LitSlab
 
@@ -20,15 +20,16 @@ log = logging.getLogger(__name__)
 
 # With fewer frequencies than this, solving at each costs no more than a basis does.
 FEWEST_FOR_BASIS = 4
-# The error for a given residual is the largest among this many last solves, times the margin.
-CALIBRATIONS, MARGIN = 2, 5.0
+# Each solve shows what error a residual causes. The basis is trusted after the fewest, with the
+# worst of the last ones times the margin.
+FEWEST_CALIBRATIONS, LAST_CALIBRATIONS, MARGIN = 2, 3, 5.0
 # The error goes as the square of the residual. This lower power allows for the spread about that.
 RESIDUAL_POWER = 1.5
 # At a cut-off, a D of this many times the usual one would swamp the rest of a reduced matrix.
 LARGEST_REDUCED = 1e4
 
 
-class Scattered(NamedTuple):
+class Outgoing(NamedTuple):
     """One frequency on one plan. Arrays have a row for each open channel.
 
     Attributes:
@@ -59,7 +60,7 @@ class _Misses(NamedTuple):
     tails: Tails
 
 
-class Level:
+class PlanSweep:
     """Solves one plan, by a reduced basis where that pays.
 
     Args:
@@ -75,10 +76,10 @@ class Level:
         self._earlier: list[Array] = []
         self._nearby: NearbyFactors | None = None
 
-    def at(self, f: Array, keep: bool = False) -> list[Scattered]:
+    def at(self, f: Array, keep: bool = False) -> list[Outgoing]:
         """At ascending frequencies. With `keep`, the fields and factors serve the next call."""
         log.info("%d frequencies on %s", len(f), self.lit.plan)
-        found: dict[int, Scattered] = {}
+        found: dict[int, Outgoing] = {}
         self._nearby = self._nearby or (NearbyFactors() if self._accuracy else None)
         if self._accuracy and len(f) >= FEWEST_FOR_BASIS:
             found = self._reduced(f)
@@ -88,7 +89,7 @@ class Level:
             self._nearby, self._earlier = None, []
         return [found[n] for n in range(len(f))]
 
-    def _exact(self, f: float) -> tuple[Scattered, Excited]:
+    def _exact(self, f: float) -> tuple[Outgoing, Excited]:
         lit, excited = self.lit, self.lit.solve(f, self._nearby)
         fields, right = excited.fields, excited.fields[:, : self._count]
         own = np.einsum("nv,nv->v", fields.conj(), self._mass(fields)).real
@@ -97,29 +98,26 @@ class Level:
         absorbed, masses = np.reshape(losses, (-1, self._count)), self._spread(own, excited.watched)
         self._earlier += [fields] * bool(self._accuracy)
         self._tick()
-        found = self._scattered(
+        found = self._outgoing(
             f, excited.amplitudes, absorbed, masses, [misses], 0.0, lambda: excited[:2]
         )
         lengths = np.sqrt(masses[self._count + lit.ports(f).open, None])
         found.errors["iteration"] += excited.residual * lengths
         return found, excited
 
-    def _reduced(self, f: Array) -> dict[int, Scattered]:
+    def _reduced(self, f: Array) -> dict[int, Outgoing]:
         """Solves where the residual is largest, until none can cause too large an error."""
-        basis, found = ReducedBasis(self.lit, f), {}
+        basis, found = FrequencyBasis(self.lit, f), {}
         for fields in self._earlier:
             basis.add(fields)
-        rest, ratios = (
-            np.flatnonzero(
-                [self.lit.ports(one).sizes.max() < LARGEST_REDUCED for one in f.tolist()]
-            ),
-            [],
-        )
+        sizes = np.array([self.lit.ports(one).sizes.max() for one in f.tolist()])
+        rest = np.flatnonzero(sizes < LARGEST_REDUCED)
+        ratios: list[float] = []
         while len(rest):
             small = basis.solve(rest) if self._earlier else None
             place = len(rest) // 2 if small is None else int(small.residual.argmax())
-            if small is not None and len(ratios) >= CALIBRATIONS:
-                errors = MARGIN * max(ratios[-CALIBRATIONS:]) * small.residual**RESIDUAL_POWER
+            if small is not None and len(ratios) >= FEWEST_CALIBRATIONS:
+                errors = MARGIN * max(ratios[-LAST_CALIBRATIONS:]) * small.residual**RESIDUAL_POWER
                 if errors.max() <= self._accuracy:
                     log.info("%d frequencies need %d solves", len(f), len(found))
                     return found | self._from_basis(basis, rest, small, errors)
@@ -136,8 +134,8 @@ class Level:
         return found
 
     def _from_basis(
-        self, basis: ReducedBasis, places: Array, small: Projected, errors: Array
-    ) -> dict[int, Scattered]:
+        self, basis: FrequencyBasis, places: Array, small: Projected, errors: Array
+    ) -> dict[int, Outgoing]:
         """Each frequency takes its misses from the nearest solves and resonances on both sides."""
         f, coordinates = basis.f[places], np.concatenate([small.right, small.left], axis=2)
         own = (abs(coordinates) ** 2).sum(axis=1)
@@ -162,7 +160,7 @@ class Level:
             near = sorted(known[max(first, 0) : stop], key=lambda other: abs(other - one))
             values = small.amplitudes[n], small.absorbed[n], self._spread(own[n], basis.open)
             misses = [self._misses[other] for other in near]
-            found[int(places[n])] = self._scattered(
+            found[int(places[n])] = self._outgoing(
                 one, *values, misses, errors[n], partial(fields_at, n)
             )
         return found
@@ -186,7 +184,7 @@ class Level:
         masses = masses.clip(1e-300)
         return _Misses(*(self._spread(part / masses, watched) for part in (mesh, boundary)), where)
 
-    def _scattered(
+    def _outgoing(
         self,
         f: float,
         amplitudes: Array,
@@ -195,7 +193,7 @@ class Level:
         misses: list[_Misses],
         reduction: float,
         fields: Callable[[], tuple[Array, Array]],
-    ) -> Scattered:
+    ) -> Outgoing:
         channels, grid = self.lit.ports(f).open, self.lit.plan.grid
 
         def of_amplitudes(shares: Array | float) -> Array:
@@ -210,4 +208,4 @@ class Level:
             "round_off": of_amplitudes(10 * np.finfo(float).eps * (1 + curl_over_mass)),
             "reduction": np.full((len(channels), self._count), reduction / len(channels) ** 0.5),
         }
-        return Scattered(self.lit, amplitudes[channels], absorbed, errors, misses[0].tails, fields)
+        return Outgoing(self.lit, amplitudes[channels], absorbed, errors, misses[0].tails, fields)
