@@ -55,7 +55,7 @@ class Padding:
         return self.buffer * GROWTH ** np.arange(1, len(self.degrees) + 1)
 
     def errors(self, k: float, rates: Array) -> Array:
-        """The relative error in f of a mode with each decay rate κ, from the wall and the layers."""
+        """The relative error in f that the wall and the layers leave, for each decay rate κ."""
         column = Column(np.append(0, np.cumsum(self.thicknesses)), np.array(self.degrees))
         stiffness = column.derivative.T * column.norms @ column.derivative
         matrices = (stiffness + rates[:, None, None] ** 2 * column.mass)[:, :-1, :-1]

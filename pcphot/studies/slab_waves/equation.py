@@ -2,8 +2,8 @@
 
     T(t) = T₀(t) + U(t) D(t) U(t̄)ᴴ
 
-The Bloch phases make T₀ a trigonometric polynomial in t, and U is an entire function. So both follow
-from their values at a few real t. D is known in closed form, and has the branch points.
+The Bloch phases make T₀ a trigonometric polynomial in t, and U is an entire function. So both
+follow from their values at a few real t. D is known in closed form, and has the branch points.
 """
 
 from __future__ import annotations
