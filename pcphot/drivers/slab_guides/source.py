@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from pcphot.arrays import Array, Point
+from pcphot.core.accuracy import Attempt
+from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
 from pcphot.drivers.slabs import window
@@ -96,12 +98,12 @@ class SlabGuideSource(SlabSource):
         frequencies = window.sample_frequencies(as_cell(crystal), sweep)
         self.setting = GuideStructure(crystal, polarization, frequencies, options.tolerance)
         if sweep.window:
-            window.check_fits(self.setting, sweep.window)
+            window.check_range(self.setting, sweep.window)
             box = self._box(max(sweep.window[0], 1e-3 * sweep.window[1]), sweep.window[1])
             corners = complex(box.low, -box.depth), complex(box.high, box.height)
             window.check_materials(self.setting, corners)
         self._error = PADDING_AIM * BOUNDARY_SHARE * options.tolerance
-        padding = padding_for(self.setting, np.pi / self.setting.period, 0.5, self._error)
+        padding = padding_for(self.setting, np.pi / self.setting.period, 0.9, self._error)
         self.plan = GuidePlan.around(
             self.setting, padding, options.tolerance, options.degree, options.refine or 0
         )
@@ -111,11 +113,8 @@ class SlabGuideSource(SlabSource):
 
     def at(self, k: Point, piece: int = 0) -> SlabSolution:
         along = abs(float(self.setting.crystal.lattice.fold(k)[0]))
-        line, (low, high) = self.plan.light_line(along), self.sweep.window or (0.0, np.inf)
-        if low < line:
-            ratio = high * (1 + 2 * window.MARGIN) / line if line < np.inf else 0.0
-            self.plan = self.plan.padded(padding_for(self.setting, along, ratio, self._error))
-        self._last = None
+        high = self.sweep.window[1] if self.sweep.window else np.inf
+        self.plan, self._last = self._padded(self.plan, along), None
         solution = super().at(k, piece)
         if self.sweep.decay_limit and high > self.plan.light_line(along):
             return replace(solution, shortfall=solution.shortfall or LEFT_OUT)
@@ -123,6 +122,22 @@ class SlabGuideSource(SlabSource):
 
     def light_line(self, k: Point) -> float:
         return self.plan.light_line(abs(float(self.setting.crystal.lattice.fold(k)[0])))
+
+    def _padded(self, plan: GuidePlan, k: float) -> GuidePlan:
+        """With the layers that the highest mode that is searched for would need."""
+        line, (low, high) = plan.light_line(k), self.sweep.window or (0.0, np.inf)
+        if low * (1 - 2 * window.MARGIN) >= line:
+            return plan
+        ratio = high * (1 + 2 * window.MARGIN) / line if line < np.inf else 0.0
+        return plan.padded(padding_for(self.setting, k, ratio, self._error))
+
+    def _refined(self, last: Attempt[SlabPlan, _Found], ledgers: Sequence[Ledger]) -> SlabPlan:
+        ledger = last.ledger
+        if (excess := float((ledger["boundary"] / ledger.allowed).max()) / BOUNDARY_SHARE) <= 1:
+            return super()._refined(last, ledgers)
+        assert isinstance(last.plan, GuidePlan)
+        self._error /= 2 * excess
+        return self._padded(last.plan, abs(float(last.answer.model.k[0])))
 
     def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Found:
         """It always counts, since that tells which ranges are empty."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.plan import ROUGH
 
 # Each layer is this many times as thick as the last, in which the faster fields have died.
 GROWTH = 4.0
@@ -36,12 +37,14 @@ class Padding:
         """The leanest one that moves no f by more than the share `error`, for κ ≥ `slowest`."""
         count = 2 + int(_SAMPLES * abs(np.log(k / slowest)))
         rates, padding = np.geomspace(min(slowest, k), k, count), cls(buffer, (1,))
+        # Faster fields need only be resolved roughly, since the estimate refines for them.
+        allowed = np.where(rates < SLOW_DECAY * k, 0.9 * error, max(ROUGH, error))
         while padding._of_wall(k, rates).max() > error / 2:
             padding = replace(padding, degrees=(*padding.degrees, 1))
         steps = np.eye(len(padding.degrees), dtype=int)
 
         def excess(one: Padding) -> float:
-            return float((one.errors(k, rates) - 0.9 * error).clip(0).sum())
+            return float((one._of_layers(k, rates) / allowed - 1).clip(0).sum())
 
         for _ in range(_MOST_DEGREES):
             if not excess(padding):
@@ -56,13 +59,15 @@ class Padding:
 
     def errors(self, k: float, rates: Array) -> Array:
         """The relative error in f that the wall and the layers leave, for each decay rate κ."""
+        return np.where(rates < SLOW_DECAY * k, self._of_layers(k, rates), self._of_wall(k, rates))
+
+    def _of_layers(self, k: float, rates: Array) -> Array:
         column = Column(np.append(0, np.cumsum(self.thicknesses)), np.array(self.degrees))
         stiffness = column.derivative.T * column.norms @ column.derivative
         matrices = (stiffness + rates[:, None, None] ** 2 * column.mass)[:, :-1, :-1]
         impedances = 1 / np.linalg.inv(matrices)[:, 0, 0]
         weights = (rates / k) ** 2 * np.exp(-2 * rates * self.buffer)
-        slow = abs(impedances / rates - 1) * weights
-        return np.where(rates < SLOW_DECAY * k, slow, self._of_wall(k, rates))
+        return np.asarray(abs(impedances / rates - 1) * weights)
 
     def _of_wall(self, k: float, rates: Array) -> Array:
         returned = np.exp(-2 * rates * (self.buffer + self.thicknesses.sum()))

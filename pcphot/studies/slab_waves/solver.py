@@ -78,7 +78,7 @@ class SlabWaves:
         for f in sweep.frequencies:
             structure = self.structure(np.array([f]))
             try:
-                window.check_fits(structure, (f, f))
+                window.check_range(structure, (f, f))
                 nearby = f * _NEARBY * (1 + 1j)
                 window.check_materials(structure, (f - nearby, f + nearby))
             except InputError as error:

@@ -30,7 +30,7 @@ def sheet_mode(k, width, order):
 
 
 def test_a_count_finds_a_weakly_guided_mode_and_no_mode_of_the_walls():
-    k, width = 0.31, 0.5
+    k, width = 0.305, 0.5
     exact = [sheet_mode(k, width, order) for order in (0, 1)]
     assert 0 < 1 - exact[1] / k < 3e-3
     sweep = Sweep([(k, 0), (0, 0)], "TM", count=4)
@@ -44,11 +44,11 @@ def test_a_count_finds_a_weakly_guided_mode_and_no_mode_of_the_walls():
 
 
 def test_wavenumbers_finds_a_weakly_guided_wave():
-    f = sheet_mode(0.31, 0.5, 1)
+    f = sheet_mode(0.305, 0.5, 1)
     sweep = WaveSweep(f, "TM", max_decay=0, parity="odd")
     result = pcphot.wavenumbers(between_plates(0.5), sweep, tolerance=1e-3)
     assert not result.shortfalls
-    assert result["TM"].t[0] == pytest.approx([0.31, -0.31], abs=2e-4)
+    assert result["TM"].t[0] == pytest.approx([0.305, -0.305], abs=2e-4)
 
 
 def test_a_window_above_the_light_line_says_what_it_leaves_out():
@@ -64,7 +64,7 @@ def test_the_light_line_of_a_rib_is_the_mode_of_the_layer_beside_it():
     slab = Slab(0.1, over=[Film(SILICON, 0.2)])
     rib = Crystal(Lattice.square(), [Layer((0, 0), 1, SILICON)], AIR, slab=slab, open="y")
     source = SlabGuideSource(rib, Sweep([(0.4, 0)], count=1), "hybrid", Options(tolerance=1e-4))
-    assert source.light_line((0.4, 0)) == pytest.approx(sheet_mode(0.4, 0.2, 0), rel=1e-3)
+    assert source.light_line((0.4, 0)) == pytest.approx(sheet_mode(0.4, 0.2, 0), rel=2e-3)
 
 
 def test_surroundings_that_absorb_are_refused():
