@@ -52,6 +52,12 @@ def l3_cavity() -> Figure:
     return figure
 
 
+def bend_field() -> Figure:
+    bend = pcphot.read_scattering(example_path("bend"), {"scattering.frequencies": 0.353})
+    fields = pcphot.scattering_fields(*bend, tolerance=1e-2)[0].on_grid()
+    return pcphot.figure(fields, panels="real,modulus", title="TM, f = 0.353, lit from left")
+
+
 PICTURES: dict[str, Callable[[], Figure]] = {
     "w1-waveguide": lambda: guide("w1-waveguide", light_line=1, labels=True),
     "slow-light": lambda: guide("slow-light", labels=True, velocity=True),
@@ -59,7 +65,14 @@ PICTURES: dict[str, Callable[[], Figure]] = {
     "valley-interface": lambda: guide("valley-interface", colour="position"),
     "wu-hu-ribbon": lambda: guide("wu-hu-ribbon"),
     "rods-stack": lambda: pcphot.figure(
-        pcphot.stack(*pcphot.read_stack(example_path("rods-stack")), bands=True, resolve=True)
+        pcphot.stack(*pcphot.read_stack(example_path("rods-stack")), bands=True, resolve=True),
+        bands=True,
+    ),
+    "bend-field": bend_field,
+    "channel-drop": lambda: pcphot.figure(
+        pcphot.scattering(
+            *pcphot.read_scattering(example_path("channel-drop")), resolve=True, tolerance=1e-2
+        )
     ),
     "complex-bands": lambda: pcphot.figure(
         pcphot.wavenumbers(*pcphot.read_wavenumbers(example_path("rods-stack")), tolerance=1e-3)

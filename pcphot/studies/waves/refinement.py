@@ -107,7 +107,7 @@ def converged(
         grading: The corners, which decide how fast the error falls.
         options: The tolerance, or a fixed degree.
         solve: The answers of some frequencies on a level.
-        compare: The errors of the finer of two answers by source, given the `ConvergedAnswer.factor`.
+        compare: The errors of the finer of two answers by source, given a factor on their change.
 
     Returns:
         An estimate for each frequency, or the reason why not even the first level was solved.
