@@ -18,6 +18,7 @@ from pcphot.errors import ConvergenceError, InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
 from pcphot.geometry.symmetry import mirror_of, symmetry_of
+from pcphot.spectra.sweep import lattice_of_paths
 from pcphot.studies.frequencies.sweep import FrequencySweep
 from pcphot.studies.waves.media import is_lossless
 from pcphot.studies.waves.requests import WaveSweep
@@ -66,14 +67,20 @@ def complex_bands(
             index = [kz / f for kz, f in zip(waves[name].real, sweep.frequencies, strict=True)]
             waves[name] = replace(waves[name], index=index)
     details = shared.run(), shared.shortfalls(), describe(crystal), fit_errors(crystal)
-    return ComplexBands(crystal.lattice, sweep, waves, *details)
+    lattice = crystal.lattice if sweep.along_z else lattice_of_paths(crystal)
+    return ComplexBands(lattice, sweep, waves, *details)
 
 
 def solver_for(crystal: Crystal, sweep: WaveSweep, polarization: str, options: Options) -> Any:
     """The solver of one polarization, with the methods `rows` and `fields` of a `WaveSolver`."""
     if sweep.along_z:
         return import_module("pcphot.studies.fibres.waves").FibreWaves(crystal, sweep, options)
-    return WaveSolver(crystal, sweep, polarization, options)
+    how = crystal, sweep, polarization, options
+    if crystal.slab is not None and crystal.open == "y":
+        return import_module("pcphot.studies.slab_waves.guide").SlabGuideWaves(*how)
+    if crystal.slab is not None and not crystal.open:
+        return import_module("pcphot.studies.slab_waves.solver").SlabWaves(*how)
+    return WaveSolver(*how)
 
 
 class WaveSolver:
