@@ -79,7 +79,7 @@ class GuideSetting(DeviceSetting):
 
 
 @dataclass(frozen=True, eq=False)
-class _Found:
+class _GuideSearch:
     """The modes on one plan. `excess` (blocks, values) is over what the ledger allows the mesh."""
 
     problem: GuideProblem
@@ -116,7 +116,7 @@ class GuideSource:
         for goal in self.pieces:
             check_exterior(setting.exterior, setting.split.kind, goal.probes, 1, 0)
         self._plans: dict[int, Plan] = {}
-        self._levels: dict[int, _Level] = {}
+        self._levels: dict[int, _GuideOperators] = {}
 
     def _top_of_guided(self) -> float:
         """The light line at the zone's edge."""
@@ -133,9 +133,9 @@ class GuideSource:
         goal, crystal = self.pieces[piece], self.setting.crystal
         along = 2 * np.pi * math.remainder(k[0], 1) / crystal.lattice.vectors[0][0]
 
-        def solve(plan: Plan, before: Attempt[Plan, _Found] | None) -> tuple[_Found, Ledger]:
+        def solve(plan: Plan, before: Attempt[Plan, _GuideSearch] | None) -> tuple[_GuideSearch, Ledger]:
             if piece not in self._levels or self._levels[piece].plan is not plan:
-                self._levels[piece] = _Level(goal, plan, self._options, self._engines)
+                self._levels[piece] = _GuideOperators(goal, plan, self._options, self._engines)
             return self._estimated(goal, self._levels[piece], along)
 
         try:
@@ -173,7 +173,7 @@ class GuideSource:
             high = min(high, abs(k) / abs(setting.wavenumbers(1.0)).min())
         return shift_ranges(setting, max(goal.low, lowest or longest), high)
 
-    def _estimated(self, goal: DeviceGoal, level: _Level, k: float) -> tuple[_Found, Ledger]:
+    def _estimated(self, goal: DeviceGoal, level: _GuideOperators, k: float) -> tuple[_GuideSearch, Ledger]:
         setting, tolerance, plan = self.setting, self._options.tolerance, level.plan
         problem = GuideProblem(level.operators, setting.split, level.traces, k)
         # The search reaches a little deeper, for the modes that might move in.
@@ -219,7 +219,7 @@ class GuideSource:
         lost = radiated + balance.absorbed if len(f) else radiated
         shares = np.divide(radiated, lost, np.ones(len(f)), where=lost != 0)
         roles = wanted, distance, is_real, shares
-        return _Found(problem, replace(modes, f=f), *roles, by_block / left, decay, failure), ledger
+        return _GuideSearch(problem, replace(modes, f=f), *roles, by_block / left, decay, failure), ledger
 
     def _exterior(self, problem: GuideProblem, modes: BoxModes) -> tuple[Array, Array]:
         """The power that crosses the walls and the energy beyond them, as in `PowerBalance`."""
@@ -248,7 +248,7 @@ class GuideSource:
                 return bool(np.linalg.norm(here + there) < 1e-2 * np.linalg.norm(here))
         return False
 
-    def _refined(self, last: Attempt[Plan, _Found], ledgers: Sequence[Ledger]) -> Plan:
+    def _refined(self, last: Attempt[Plan, _GuideSearch], ledgers: Sequence[Ledger]) -> Plan:
         budget.check_progress(ledgers)
         found, aim = last.answer, budget.AIM_IN_SWEEP / 2 ** max(len(ledgers) - 2, 0)
         is_coarse = not self._options.fixed and found.excess.sum(axis=0).max() > 1
@@ -275,7 +275,7 @@ def _normalised(problem: GuideProblem, modes: BoxModes) -> BoxModes:
     return replace(modes, right=right * scale, left=left / scale)
 
 
-class _Level:
+class _GuideOperators:
     """What one plan has that serves every wave vector."""
 
     def __init__(self, goal: DeviceGoal, plan: Plan, options: Options, engines: Engines) -> None:

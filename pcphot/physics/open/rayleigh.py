@@ -92,7 +92,7 @@ class Traces:
         return np.asarray(self.columns @ strengths)
 
 
-class Orders:
+class GuideOrders:
     """The channels of the background at one kₓ, as the search for resonances takes them."""
 
     def __init__(self, traces: Traces, split: WalledSplit, k: float) -> None:
@@ -178,7 +178,7 @@ class GuideProblem(Problem):
         self, discretisation: Discretisation, split: WalledSplit, traces: Traces, k: float
     ) -> None:
         super().__init__(discretisation, split, np.array([k, 0.0]))
-        self.orders = Orders(traces, split, k)
+        self.orders = GuideOrders(traces, split, k)
 
     def _with_orders(self, form: Form, diagonal: Array) -> Operator:
         closed, orders = self.discretisation.operator(form), self.orders

@@ -62,7 +62,7 @@ class Driven(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class PowersOnMesh:
     """The powers (frequencies, 2) on one plan, or on an earlier one where that was enough.
 
     `excess` (blocks, frequencies) holds the mesh's errors over the tolerance, where it is missed.
@@ -112,7 +112,7 @@ class PlaneEmitter:
                 }
                 yield place, row
 
-    def _solve(self, plan: Plan, before: Attempt[Plan, Level] | None) -> tuple[Level, Ledger]:
+    def _solve(self, plan: Plan, before: Attempt[Plan, PowersOnMesh] | None) -> tuple[PowersOnMesh, Ledger]:
         f, setting, tolerance = self._f, self._setting, self._options.tolerance
         sources = ("mesh", "iteration", "reduction")
         errors = {name: before.ledger[name] + 0 if before else np.zeros(len(f)) for name in sources}
@@ -154,7 +154,7 @@ class PlaneEmitter:
             **errors,
         )
         decay = np.divide(*rates, np.zeros(len(plan.mesh)), where=rates[1] > 0)
-        return Level(powers, sizes, excess[:, ledger.total > tolerance], decay), ledger
+        return PowersOnMesh(powers, sizes, excess[:, ledger.total > tolerance], decay), ledger
 
     def _mesh_errors(
         self,
@@ -188,7 +188,7 @@ class PlaneEmitter:
         errors, decay = space.ranks.sum(found)
         return errors / abs(driven.powers.sum()), decay
 
-    def _refined(self, last: Attempt[Plan, Level], ledgers: Sequence[Ledger]) -> Plan:
+    def _refined(self, last: Attempt[Plan, PowersOnMesh], ledgers: Sequence[Ledger]) -> Plan:
         budget.check_progress(ledgers)
         aim, level = budget.AIM_IN_SWEEP / 2 ** max(len(ledgers) - 2, 0), last.answer
         plan = (
