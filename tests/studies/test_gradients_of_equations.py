@@ -35,6 +35,7 @@ def test_hybrid_modes_by_lengths_kz_and_permittivities():
     assert abs(parts).min() > 1e-4
 
 
+@pytest.mark.slow
 def test_two_rods_in_the_open():
     def build(x):
         rod = Material("rod", x[2])
@@ -54,6 +55,7 @@ def grating(x):
     return crystal, Sweep([(0.01, 0.1)], window=(0.64, 0.665), max_decay=0.03)
 
 
+@pytest.mark.slow
 def test_a_grating_against_differences():
     x, move = np.array([0.7, 0.5, 2.1]), 1e-3 * np.array([1, -2, 1])
     _, parts = rates(grating, x, 1e-4)
@@ -74,13 +76,14 @@ def test_a_slab_with_a_leaky_mode():
     assert parts.sum(axis=0).imag == pytest.approx(-f.imag, rel=5e-2)
 
 
+def disks(x):
+    both = [Circle((side * x[1], 0), x[0], Material("disk", 30)) for side in (-1, 1)]
+    crystal = Crystal(Lattice.rectangular(2, 1), both, slab=Slab(x[2]), open=True)
+    return crystal, Sweep([(0, 0)], "TE", window=(0.225, 0.25), max_decay=0.01)
+
+
 @pytest.mark.slow
 def test_two_disks_in_the_open():
-    def build(x):
-        disks = [Circle((side * x[1], 0), x[0], Material("disk", 30)) for side in (-1, 1)]
-        crystal = Crystal(Lattice.rectangular(2, 1), disks, slab=Slab(x[2]), open=True)
-        return crystal, Sweep([(0, 0)], "TE", window=(0.225, 0.25), max_decay=0.01)
-
-    f, parts = rates(build, [0.38, 0.5, 0.5], 1e-2)
+    f, parts = rates(disks, [0.38, 0.5, 0.5], 1e-2)
     assert parts.sum(axis=0).real == pytest.approx(-f.real, rel=1e-2)
     assert parts.sum(axis=0).imag == pytest.approx(-f.imag, rel=0.1)

@@ -81,6 +81,7 @@ def test_the_group_index_and_its_dispersion_are_those_of_the_layers(optimize, ca
     assert float(printed[1].split()[-2]) == pytest.approx(beta_2, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_flat_band_ends_where_the_index_has_strayed_by_a_tenth(optimize):
     changes = {"bands.path": [[0, 0], [0, 0.5]], "bands.between": 15, "bands.count": 1}
     result = pcphot.bands(*pcphot.read_crystal("c.toml", changes), group_index=True, gaps=False)
@@ -243,6 +244,7 @@ def test_scipy_steps_back_from_a_band_that_left_the_window(caplog):
 @pytest.mark.parametrize(
     "aim", [["--gap", "1"], ["--maximize", "f(2,1) / f(1,1)"]], ids=["gap", "f"]
 )
+@pytest.mark.slow
 def test_an_interrupted_search_has_saved_its_best_and_resumes(optimize, aim, folder, monkeypatch):
     words = ["--vary", "t", "0.1", "0.8", *aim, "--save", "best.toml", "--tolerance", "1e-4"]
     solves, solve, most = [], readers.BandSolver.__init__, [1000]

@@ -41,7 +41,7 @@ def airy(f, thickness, epsilon, degrees=0):
     return term / (1 + term)
 
 
-@pytest.mark.parametrize("name", ["s.json", "s.csv"])
+@pytest.mark.parametrize("name", [pytest.param("s.json", marks=pytest.mark.slow), "s.csv"])
 def test_a_grid_equals_its_single_runs_with_the_last_key_fastest(scan, name):
     assert scan(f"{GRID} -o {name}") == 0
     found = pcphot.read_result(name)

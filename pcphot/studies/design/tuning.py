@@ -103,7 +103,7 @@ class _Search:
 
         def values(z: Array) -> tuple[Array, Array] | None:
             now = self.at(z)
-            return now and (np.arcsinh(now.terms / scale), self.limits.values(now))
+            return (np.arcsinh(now.terms / scale), self.limits.values(now)) if now else None
 
         def jacobians(z: Array) -> tuple[Array, Array]:
             now = self._known[z.tobytes()]

@@ -51,7 +51,7 @@ class _GapSearch:
         self, gap: GapEdges, record: Record, criteria: Criteria | None, z: Array, precision: float
     ) -> None:
         self._gap, self.record, self._criteria = gap, record, criteria
-        self._limits = criteria and Limits(criteria.at(record.x(z)), record, precision)
+        self._limits = Limits(criteria.at(record.x(z)), record, precision) if criteria else None
         self.k: list[Point] = []
         self._known: dict[bytes, Edges] = {}
         self.best = (-np.inf, -np.inf), np.empty(0)

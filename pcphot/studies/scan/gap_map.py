@@ -43,6 +43,7 @@ def gap_map_figure(
         handles += [_draw_modes(axes, scan, name) for name in scan.results[0].bands]
     elif not handles:
         axes.text(0.5, 0.5, "No gaps", ha="center", transform=axes.transAxes)
+    handles += _draw_light_line(axes, scan)
     constants = {result.lattice.constant for result in scan.results}
     constant = constants.pop() if len(constants) == 1 else None
     frequency_axis(axes, limits or _default_limits(scan), constant, unit)
@@ -59,6 +60,16 @@ def gap_map_figure(
     return figure
 
 
+def _draw_light_line(axes: Axes, scan: Scan) -> list[Artist]:
+    """Against kz: the line f = kz of a hollow core, which can guide in any gap above it."""
+    kz = [result.sweep.kz for result in scan.results]
+    if None in kz or len(set(kz)) < 2:
+        return []
+    order = np.argsort(scan.values)
+    line = np.array(scan.values)[order], abs(np.array(kz))[order]
+    return list(axes.plot(*line, color="0.1", linewidth=1.2, label="Light line of air"))
+
+
 def parameter_axis(axes: Axes, name: str) -> None:
     """With so few ticks that labels of many digits stay apart."""
     axes.set_xlabel(plain(name))
@@ -71,7 +82,8 @@ def _draw_quality(below: Axes, scan: Scan, lossy: list[Plotted]) -> None:
         label = quantity.name.removeprefix("Q of ")
         values = np.array(scan.values)[order], quantity.values[order]
         below.plot(*values, "o-", linewidth=1.2, markersize=3, label=label)
-    below.set(ylabel="Q", yscale="log")
+    together = lossy[0]._replace(values=np.concatenate([one.values for one in lossy]))
+    below.set(ylabel="Q", yscale="log" if together.spans_decades else "linear")
     if 1 < len(lossy) <= MOST_NAMED:
         below.legend(fontsize=8, framealpha=0.85)
 
@@ -130,7 +142,12 @@ def _default_limits(scan: Scan) -> Point:
     tops = [gap.high for gaps in scan.gaps for gap in gaps if gap.is_clear] or [
         span.high for r in scan.results for name in r.bands for span in complete_spans(r, name)
     ]
-    return 0.0, 1.05 * max(tops, default=1.0)
+    # With a kz, no mode lies below the cut-off.
+    cut_offs = [
+        next((gap.high for gap in gaps if gap.low == 0), 0) * bool(result.sweep.kz)
+        for result, gaps in zip(scan.results, scan.gaps, strict=True)
+    ]
+    return 0.9 * min(cut_offs), 1.05 * max(tops, default=1.0)
 
 
 def _islands(values: list[float], columns: list[list[Gap]]) -> list[_Island]:

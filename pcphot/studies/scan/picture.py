@@ -19,6 +19,8 @@ from pcphot.studies.scan.result import Scan
 
 # More panels than this are too small to read. The table and the stored result have the rest.
 MOST_PANELS = 4
+# With up to so many values, each row or column of a map has its own tick.
+MOST_TICKS = 5
 
 
 def scan_figure(
@@ -40,23 +42,36 @@ def scan_figure(
     order = np.argsort(scan.axes[0])
     for axes, quantity in zip(panels, shown, strict=False):
         x = np.array(scan.axes[0])[order]
+        parameter_axis(axes, scan.parameters[0])
         if scan.axes[1:]:
             _over_two(axes, scan, quantity)
         elif (f := quantity.frequency) is not None:
-            rising = np.argsort(f[0])
-            y, values = (rows[order][:, rising] for rows in (f, quantity.values))
-            y = np.where(np.isnan(y), np.nanmax(y, axis=1, keepdims=True), y)
-            _draw_map(axes, x, y, values, quantity, quantity.name)
-            lattices = (getattr(result, "lattice", None) for result in scan.results)
-            constants = {lattice and lattice.constant for lattice in lattices}
-            constant = constants.pop() if len(constants) == 1 else None
-            frequency_axis(axes, limits or (y.min(), y.max()), constant, unit)
+            _over_frequency(axes, scan, quantity, f, unit, limits)
         else:
             axes.plot(x, quantity.values[order], "o-", color=PALETTE[0], markersize=3)
-            axes.set(ylabel=_title(quantity.name), yscale="log" if _is_log(quantity) else "linear")
+            axes.set(
+                ylabel=_title(quantity.name), yscale="log" if quantity.spans_decades else "linear"
+            )
             axes.grid(color="0.9", linewidth=0.6)
-        parameter_axis(axes, scan.parameters[0])
     return figure
+
+
+def _over_frequency(
+    axes: Axes, scan: Scan, quantity: Plotted, f: Array, unit: str | None, limits: Point | None
+) -> None:
+    """Where the lattice constant varies, the points share their wavelengths and not their f."""
+    order, rising = np.argsort(scan.axes[0]), np.argsort(f[0])
+    lattices = (getattr(scan.results[n], "lattice", None) for n in order)
+    constants = [lattice and lattice.constant for lattice in lattices]
+    y, values = (rows[order][:, rising] for rows in (f, quantity.values))
+    y = np.where(np.isnan(y), np.nanmax(y, axis=1, keepdims=True), y)
+    if len(set(constants)) > 1 and all(constants) and not (unit or limits):
+        y = np.c_[constants] / y * 1e9
+        axes.set(ylim=(y.min(), y.max()), ylabel="Wavelength (nm)")
+    else:
+        constant = constants[0] if len(set(constants)) == 1 else None
+        frequency_axis(axes, limits or (y.min(), y.max()), constant, unit)
+    _draw_map(axes, np.sort(scan.axes[0]), y, values, quantity, quantity.name)
 
 
 def _over_two(axes: Axes, scan: Scan, quantity: Plotted) -> None:
@@ -71,11 +86,14 @@ def _over_two(axes: Axes, scan: Scan, quantity: Plotted) -> None:
     _draw_map(axes, x, np.tile(y, (len(x), 1)), values[np.ix_(across, up)], quantity, title)
     axes.set_ylabel(plain(scan.parameters[1]))
     axes.yaxis.set_major_locator(MaxNLocator(6))
+    for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
+        if len(values) <= MOST_TICKS:
+            axis.set_ticks(values, [f"{value:.4g}" for value in values])
 
 
 def _draw_map(axes: Axes, x: Array, y: Array, values: Array, quantity: Plotted, title: str) -> None:
     """A cell round each value. `y` has a row for each of `x`."""
-    norm = LogNorm() if _is_log(quantity) else None
+    norm = LogNorm() if quantity.spans_decades else None
     finite = values[np.isfinite(values)]
     # An infinite Q takes the brightest colour, and a missing value is grey.
     values = values.clip(max=finite.max()) if len(finite) else values
@@ -95,11 +113,5 @@ def _edges(centres: Array) -> Array:
     return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
-def _is_log(quantity: Plotted) -> bool:
-    """Over less than a decade, a logarithmic scale has too few ticks."""
-    finite = quantity.values[np.isfinite(quantity.values)]
-    return bool(quantity.logarithmic and len(finite) and finite.max() > 10 * finite.min() > 0)
-
-
 def _title(name: str) -> str:
-    return plain(name if name.startswith("f ") or name == "f" else name[0].upper() + name[1:])
+    return plain(name if name.split()[0] in ("f", "s", "p") else name[0].upper() + name[1:])

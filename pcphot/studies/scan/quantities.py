@@ -28,6 +28,12 @@ class Plotted(NamedTuple):
     frequency: Array | None = None
     logarithmic: bool = False
 
+    @property
+    def spans_decades(self) -> bool:
+        """Over less than a decade, a logarithmic scale has too few ticks."""
+        finite = self.values[np.isfinite(self.values)]
+        return bool(self.logarithmic and len(finite) and finite.max() > 10 * finite.min() > 0)
+
 
 def quantities(scan: Scan) -> list[Plotted]:
     """The most telling come first."""

@@ -126,7 +126,8 @@ class Scan(Pictured):
         if self.axes[1:]:
             return [np.arange(len(row)) for row in rows]
         window = self.results[0].sweep.window
-        span = Span(*(window or (0.0, math.inf)), rows, numbered=window is None)
+        low, high = window or (0.0, math.inf)
+        span = Span(low, high, rows, numbered=window is None)
         offsets = [likeliest_offset(span, n, n + 1, math.inf) for n in range(len(rows) - 1)]
         firsts = -np.cumsum([0, *offsets])
         return [

@@ -69,7 +69,7 @@ def band_topology(
     for name in sweep.polarizations:
         _check_defined(solver, name)
     known = solver.workers.ranks.on_first(journal.earlier) if journal else {}
-    batches = journal and partial(BatchJournal, journal, known)
+    batches = partial(BatchJournal, journal, known) if journal else None
     found, solved = dict[str, Invariants](), 0
     for name in sweep.polarizations:
         samplers[name], links = _links(solver, name, n, progress, batches)
@@ -106,7 +106,7 @@ def _check_defined(solver: BandSolver, name: str) -> None:
             "orthogonal, and their bands can swap round an exceptional point. Remove the loss, or "
             "set real_part = true for that material"
         )
-    if len(spectrum.pieces) != 1 or spectrum.excluded:
+    if len(solver.ranges(name)) != 1 or spectrum.excluded:
         raise InputError(
             f"the {name} bands crowd without end at a frequency in this window, so they form no "
             "finite groups; choose a window on one side of it"

@@ -11,6 +11,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
+from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.shapes import Layer
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.medium import Medium
@@ -92,7 +93,7 @@ class MovingMesh:
             return mesh
         vectors = mesh.lattice.basis @ np.array([1, 1j])
         vectors = vectors + change * motion.strained(vectors)[0]
-        lattice = replace(mesh.lattice, vectors=[(v.real, v.imag) for v in vectors.tolist()])
+        lattice = Lattice(np.column_stack([vectors.real, vectors.imag]), mesh.lattice.constant)
         return replace(mesh, lattice=lattice, patches=MovedPatches(mesh.patches, motion, change))
 
 

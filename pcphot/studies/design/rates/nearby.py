@@ -221,6 +221,7 @@ def _slab_plan(plan: Any, nearby: Nearby) -> Any:
 
     old, grid = plan.grid.structure, plan.grid
     new = SlabStructure(nearby.crystal, old.polarization, old.frequencies)
+    mesh: Mesh | Array
     if isinstance(grid.mesh, Mesh):
         mesh = nearby.mesh(grid.mesh, TM.medium(new.plane.materials))
     else:
