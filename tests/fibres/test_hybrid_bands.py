@@ -107,7 +107,11 @@ def test_conducting_rods_carry_a_wave_at_the_speed_of_light():
 def test_labels_at_kz_0_are_those_of_hz():
     crystal = rods(Material("rod", 9))
     scalar = pcphot.bands(crystal, Sweep(["X"], count=2), labels=True, gaps=False, tolerance=1e-4)
+    crystal = rods(Material("rod", 9))  # The first remembers its symmetry.
     hybrid = solve(crystal, Sweep(["X"], count=3, kz=0), labels=True, tolerance=1e-4)
+    odd = solve(crystal, Sweep([(0.3, 0)], count=1, kz=0, parity="odd"), tolerance=1e-4)
+    even_tm = pcphot.bands(crystal, Sweep([(0.3, 0)], "TM", count=1), gaps=False, tolerance=1e-4)
+    assert odd.frequency[0] == pytest.approx(even_tm["TM"].frequency[0], rel=2e-4)
     # Hz is odd under a mirror that keeps Ez.
     mirrored = {"A1": "A2", "A2": "A1", "B1": "B2", "B2": "B1"}
     te, tm = scalar["TE"], scalar["TM"]

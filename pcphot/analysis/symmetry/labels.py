@@ -20,12 +20,17 @@ PROBABLY_MEANT = 5e-3
 
 
 def symmetry_for_labels(crystal: Crystal, tolerance: float, polarization: str) -> Symmetry:
-    return space_group(crystal, min(tolerance, MOST_OVERLOOKED), polarization)
+    return _space_group(crystal, min(tolerance, MOST_OVERLOOKED), polarization)
+
+
+def _space_group(crystal: Crystal, precision: float, polarization: str) -> Symmetry:
+    """Hybrid modes see every entry of the tensors."""
+    return space_group(crystal, precision, None if polarization == "hybrid" else polarization)
 
 
 def near_miss(crystal: Crystal, symmetry: Symmetry, polarization: str) -> str | None:
     """A hint, if rounded numbers seem to have cost the crystal some of its symmetry."""
-    meant = space_group(crystal, PROBABLY_MEANT, polarization)
+    meant = _space_group(crystal, PROBABLY_MEANT, polarization)
     if meant.name == symmetry.name:
         return None
     return (

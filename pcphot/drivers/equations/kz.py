@@ -48,7 +48,8 @@ class HybridPhysics(ScalarPhysics):
             return measures.VELOCITY
         if name.startswith("energy:"):
             return measures.energy_measure(name.removeprefix("energy:"))
-        return super().measure(name, crystal, sweep, options)
+        measure = super().measure(name, crystal, sweep, options)
+        return measures.without_static_modes(measure) if name == "labels" else measure
 
     def implied_measures(self, source: Any) -> list[Measure]:
         split = source.setting.split

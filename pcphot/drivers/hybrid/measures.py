@@ -80,6 +80,23 @@ def energy_measure(material: str) -> Measure:
     return Measure((name,), compute, invariant=True)
 
 
+def without_static_modes(measure: Measure) -> Measure:
+    """The measure with None at f = 0, where the field is any mixture of electrostatic ones."""
+
+    def compute(solution: Solution, site: Site) -> dict[str, list[Any]]:
+        static = solution.f[solution.wanted] == 0
+        with np.errstate(invalid="ignore"):
+            columns = measure.compute(solution, site)
+        return {
+            name: [
+                None if skipped else value for value, skipped in zip(column, static, strict=True)
+            ]
+            for name, column in columns.items()
+        }
+
+    return replace(measure, compute=compute)
+
+
 def _shifts(solution: Solution, site: Site) -> tuple[Callable[..., Array], Array]:
     """The δf of the wanted modes as a function of a change of the materials, and their f."""
     materials, f = site.setting.split.materials, solution.f[solution.wanted]

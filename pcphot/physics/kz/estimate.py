@@ -15,8 +15,8 @@ from pcphot.fem.tail import SHELLS, missing_energy
 from pcphot.physics.kz.equation import QUARTER_TURN, MaxwellWeights
 from pcphot.physics.kz.waves import HybridWaves, batches
 
-# Away from corners, the plane's estimate overstated the error of every hybrid mode that was tried at
-# least five times, and fell faster with the degree than it predicts. These factors take that out.
+# Away from corners, the plane's estimate overstated the error of every hybrid mode that was tried
+# five times or more, and fell faster with the degree than it predicts. These take that out.
 SMOOTH_SHARE, FASTER_FALL = 0.25, 0.6
 # The rule that judges the usual one in a graded medium has so many more points each way. The number
 # is odd, so that the two cannot both miss a feature at a cell's centre.

@@ -9,11 +9,13 @@ With ⟨X⟩ = WᴴXE for the left and right modes, and primes for the derivativ
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from pcphot.arrays import Array
+from pcphot.errors import InputError
 from pcphot.materials.models import Material
 from pcphot.physics.kz.equation import MaxwellWeights
 from pcphot.physics.kz.estimate import cell_errors
@@ -76,10 +78,8 @@ class FibreModes:
     def derivatives(self, materials: Sequence[Material], f: float, wanted: Array) -> Array:
         """dkz/df and d²kz/df² as two rows. The second is made only for the `wanted` modes."""
         pencil, kz, u = self.pencil, self.kz, self._trial
-        step = MATERIAL_STEP * f
-        slopes = np.array(MaxwellWeights.of(materials, f + step * np.arange(-1, 2), slope=True))
-        by_f = MaxwellKernel(pencil.space, MaxwellWeights(*slopes[:, :, 1]))
-        by_ff = MaxwellWeights(*(slopes[:, :, 2] - slopes[:, :, 0]) / (2 * step))
+        by_f = MaxwellKernel(pencil.space, MaxwellWeights.of(materials, f, slope=True))
+        by_ff = _second_derivative(materials, f)
         first = -self._tested(change := by_f(u, kz))
         sources, responses = pencil.summed(change + first * self._slopes), np.zeros_like(self.right)
         normals = pencil.summed(self._slopes)
@@ -94,6 +94,16 @@ class FibreModes:
         loads += 2 * (by_f(x, kz) + first * pencil.kernel.by_kz(x, kz))
         loads[:, :edges] += 2 * first**2 * pencil.kernel.turned(u[:, :edges])
         return np.array([first, -self._tested(loads)])
+
+
+def _second_derivative(materials: Sequence[Material], f: float) -> MaxwellWeights:
+    """Of the weights, from both sides of f but not across it, where a table may have a kink."""
+    sides = []
+    for step in (-MATERIAL_STEP * f, MATERIAL_STEP * f):
+        with suppress(InputError):  # The table may end at f.
+            slopes = np.array(MaxwellWeights.of(materials, f + step * np.array([1, 2]), slope=True))
+            sides.append((slopes[:, :, 1] - slopes[:, :, 0]) / step)
+    return MaxwellWeights(*np.mean(sides, axis=0))
 
 
 def _connected(close: Array) -> list[Array]:

@@ -154,7 +154,7 @@ def count_roots(pencil: AxialPencil, part: KzRange, box: Box, known: Array) -> i
     """The zeros of det T(kz) in a box, by the argument principle. None if the contour fails.
 
     The `known` roots are divided out, which lets the contour take long steps past them. Beside the
-    light line the determinant varies with the logarithm of the distance, which is then the variable's origin.
+    light line the determinant varies with the logarithm of the distance, so that is the origin.
     """
     origin, sign, contour = 0j, 1, box
     if part.light_line is not None:

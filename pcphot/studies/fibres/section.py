@@ -36,7 +36,7 @@ from pcphot.values.checks import BadValueError
 log = logging.getLogger(__name__)
 
 # A range of the index reaches the light line if it comes within this share of it. It then ends the
-# second share of its width short of that line, where a field is 100 times as wide as at its far end.
+# second share of its width short of it, where a field is 100 times as wide as at the far end.
 REACHES, LIGHT_LINE_STRIP = 1e-7, 1e-4
 # Each layer of a frame of plain space is at most this many times as thick as the last.
 GUIDED_GROWTH = 4.5
