@@ -138,19 +138,23 @@ class SpectrumSolver:
         _: Sequence[Ledger],
         is_trial: bool = False,
     ) -> Steps:
-        steps, obstacles = list(last.plan), []
+        steps, obstacles, solved = list(last.plan), [], list(self._solved)
         for parity, plans in enumerate(self._plans):
             ledgers = {place: powers.share_of(parity) for place, powers in last.answer.items()}
             due = self._due[parity] = [place for place, one in ledgers.items() if not one.met]
+            # The others were thought to be done on an earlier plan, until the other parity changed.
+            found, plan = self._found[parity], plans[steps[parity]]
+            if not (fresh := [place for place in due if found[place].lit.plan is plan]):
+                self._solved[parity] -= bool(due)
+                continue
             try:
-                if due and steps[parity] + 1 == len(plans):
-                    found = [self._found[parity][place] for place in due]
-                    own = [ledgers[place] for place in due]
-                    plans.append(finer_plan(plans[-1], own, found, self.options, is_trial))
-                steps[parity] += bool(due)
+                if plan is plans[-1]:
+                    own = [ledgers[place] for place in fresh], [found[place] for place in fresh]
+                    plans.append(finer_plan(plan, *own, self.options, is_trial))
+                steps[parity] += 1
             except NoFinerPlanError as error:
                 obstacles.append(error)
-        if tuple(steps) == last.plan:
+        if tuple(steps) == last.plan and solved == self._solved:
             raise obstacles[0] if obstacles else NoFinerPlanError("the errors are not known")
         self._warn_of_cost(last, steps)
         return Steps(steps)
@@ -158,7 +162,11 @@ class SpectrumSolver:
     def _warn_of_cost(self, last: Attempt[Steps, dict[int, OrderPowers]], steps: list[int]) -> None:
         """Says when a few frequencies are about to cost more than all the others did."""
         unknowns = max(plans[step].unknowns for plans, step in zip(self._plans, steps, strict=True))
-        if unknowns > COSTLY_UNKNOWNS and 2 * len(last.answer) < len(self._f):
+        if (
+            tuple(steps) != last.plan
+            and unknowns > COSTLY_UNKNOWNS
+            and 2 * len(last.answer) < len(self._f)
+        ):
             f, error = max(
                 ((one.f, one.error.max()) for one in last.answer.values()), key=lambda x: x[1]
             )
