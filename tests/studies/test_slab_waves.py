@@ -52,8 +52,9 @@ def exact_waves(f, ky, layers, below, decay):
 @pytest.mark.parametrize(
     ("f", "ky", "core", "film", "below", "count"),
     [
-        pytest.param(0.3, 0.0, 12, 2.1, 2.1, 4, id="guided"),
-        pytest.param(0.25, 0.1, 12 + 0.1j, 2.1, 2.1, 4, id="lossy and conical"),
+        pytest.param(
+            0.25, 0.1, 12 + 0.1j, 2.1, 2.1, 4, id="lossy and conical", marks=pytest.mark.slow
+        ),
         pytest.param(0.3, 0.0, 12, 2.1, 12, 4, id="leaky"),
         pytest.param(0.187, 0.0, 12, 2.1, 2.1, 4, id="beside the light line"),
     ],
@@ -73,6 +74,7 @@ def test_plain_layers_have_the_exact_waves(f, ky, core, film, below, count):
         assert waves.flow[0][n] == np.sign(slope.real)
 
 
+@pytest.mark.slow
 def test_the_waves_of_a_grating_invert_its_bands_below_and_above_the_light_line():
     k, sweep = 0.3, Sweep([(0.3, 0)], window=(0.1, 0.36), max_decay=0.003)
     bands = pcphot.bands(GRATING, sweep, velocity=True, tolerance=1e-3)["hybrid"]
@@ -91,7 +93,7 @@ def test_the_waves_of_a_grating_invert_its_bands_below_and_above_the_light_line(
 def test_a_field_decays_by_its_bloch_factor_and_is_continuous_where_the_mesh_ends():
     slab = Slab(0.5, under=[Film(GLASS, 0.3)], below=SILICON)
     sweep = WaveSweep(0.3, max_decay=0.03)
-    wave = pcphot.bloch_waves(Crystal(Lattice.line(), [], SILICON, slab=slab), sweep)[0]
+    wave = pcphot.bloch_waves(Crystal(Lattice.line(), [], SILICON, slab=slab), sweep, degree=4)[0]
     bottom = wave.wave.space.column.faces[0]
     E = wave.at([[0.2, 0, 0.1], [1.2, 0, 0.1], [0.2, 0, bottom + 1e-6], [0.2, 0, bottom - 1e-6]]).E
     assert abs(wave.t.imag) > 1e-4

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -47,32 +47,32 @@ LEFT_OUT = (
     "the guided modes alone with bands.count, or with bands.max_decay = 0"
 )
 
-Inertia = Callable[[Array], int]
-
 
 class _CountedShift(Shift):
-    """One whose counts at its ends come from `inertia`, so that neighbours share them."""
+    """One whose counts at its ends come from `below`, so that neighbours share them."""
 
-    inertia: Callable[[float], Inertia]
+    below: Callable[[float], int]
 
     @cached_property
-    def _inertias(self) -> list[Inertia]:
-        return [self.inertia(self.low), self.inertia(self.high)]
+    def _inertias(self) -> list[Callable[[Array], int]]:
+        return [lambda _: self.below(self.low), lambda _: self.below(self.high)]
 
 
-class _Level:
-    """One plan's operators, with the last few factorisations."""
+class _Factors:
+    """The last few factorisations of one plan. A window below the light line keeps its own."""
 
     def __init__(self, operators: SlabOperators) -> None:
-        inertia = lru_cache(maxsize=3)(lambda f: operators.inertia(operators.closed(f)))
+        self.operators = operators
+        self.inertia = lru_cache(maxsize=2)(lambda f: operators.inertia(operators.closed(f)))
+        self.shift = lru_cache(maxsize=1)(partial(_CountedShift, operators))
 
-        @lru_cache(maxsize=1)
-        def shift(low: float, high: float) -> Shift:
-            made = _CountedShift(operators, low, high)
-            made.inertia = inertia
-            return made
-
-        self.operators, self.inertia, self.shift = operators, inertia, shift
+    def counter(self, k: Array, lowest: float) -> Callable[[float], int]:
+        """The inertia at k as a function of f. No mode but the gradients lies under `lowest`."""
+        space = self.operators.space
+        # A conductor, or k = 0, allows static fields that are no gradients of these potentials.
+        is_known = k.any() and not space.conducting.any()
+        gradients = int((~space.pinned_potentials).sum())
+        return cache(lambda f: gradients if is_known and f <= lowest else self.inertia(f)(k))
 
 
 class SlabGuideSource(SlabSource):
@@ -108,7 +108,7 @@ class SlabGuideSource(SlabSource):
             self.setting, padding, options.tolerance, options.degree, options.refine or 0
         )
         self._proven, self._levels = None, []
-        self._current: _Level | None = None
+        self._current: _Factors | None = None
         self._last: tuple[SlabPlan, _Found] | None = None
 
     def at(self, k: Point, piece: int = 0) -> SlabSolution:
@@ -150,29 +150,28 @@ class SlabGuideSource(SlabSource):
     def _guided(self, plan: GuidePlan, k: Array) -> _Found:
         operators = self._level(plan, 0.0)[0]
         if self._current is None or self._current.operators is not operators:
-            self._current = _Level(operators)
-        level, model = self._current, GuideModel(operators, k)
+            self._current = _Factors(operators)
+        model, lowest = (
+            GuideModel(operators, k),
+            window.lowest_frequency(self.setting, k, self._index),
+        )
+        below = self._current.counter(k, lowest)
         modes, failure = no_modes(model), None
-        ranges = list(self._below(plan.light_line(abs(float(k[0]))), k))
+        ranges = list(self._under(plan.light_line(abs(float(k[0]))), lowest))
         is_definite = bool(ranges) and Shift(operators, *ranges[0]).is_definite
-        total = None
-        if is_definite and len(ranges) > 1 and not self.sweep.count:
-            total = level.inertia(ranges[-1][1])(k) - level.inertia(ranges[0][0])(k)
         for n, (start, high) in enumerate(ranges):
-            if len(modes) == total:
+            if is_definite and n and below(start) == below(ranges[-1][1]):
                 break
             low = start - OVERLAP * (high - start) * bool(n and not is_definite)
-            if is_definite and level.inertia(low)(k) == level.inertia(high)(k):
-                if total is None:
-                    total = len(modes) + level.inertia(ranges[-1][1])(k) - level.inertia(high)(k)
+            if is_definite and below(low) == below(high):
                 continue
             # Loss moves a mode less, the nearer it lies to the line and the less it is confined.
             depth = (high - low) * (LEAST_HEIGHT if is_definite else 1)
             box = Box(low, high, min(self._box(low, high).depth, depth))
             accuracy = ITERATION_SHARE * self.options.tolerance
-            more, trouble = find_modes(
-                model, level.shift(low, high), box, accuracy, self._exact_fields, True
-            )
+            shift = self._current.shift(low, high)
+            shift.below = below
+            more, trouble = find_modes(model, shift, box, accuracy, self._exact_fields, True)
             modes = _joined(modes, more, low, start) if len(more) else modes
             failure = failure or trouble
             if self.sweep.count and len(modes) >= self.sweep.count:
@@ -181,9 +180,8 @@ class SlabGuideSource(SlabSource):
             modes = replace(modes, boundary=model.padding_errors(modes.f))
         return _Found(model, modes, np.flatnonzero(self._distances(modes.f) == 0), failure)
 
-    def _below(self, line: float, k: Array) -> Iterator[Point]:
+    def _under(self, line: float, lowest: float) -> Iterator[Point]:
         """Rising ranges, without gaps, that cover what is asked for below the light line."""
-        lowest = window.lowest_frequency(self.setting, k, self._index)
         coarse = window.ranges(self.setting, self.sweep, self._index, lowest)
         if not self.sweep.window:
             coarse += list(window.ranges_above(self.setting))

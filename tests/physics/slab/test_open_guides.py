@@ -31,15 +31,15 @@ def sheet_mode(k, width, order):
 
 def test_a_count_finds_a_weakly_guided_mode_and_no_mode_of_the_walls():
     k, width = 0.305, 0.5
-    exact = [sheet_mode(k, width, order) for order in (0, 1)]
-    assert 0 < 1 - exact[1] / k < 3e-3
-    sweep = Sweep([(k, 0), (0, 0)], "TM", count=4)
+    exact = [sheet_mode(k, width, 0), sheet_mode(1 - k, width, 0), sheet_mode(k, width, 1)]
+    assert 0 < 1 - exact[2] / k < 3e-3
+    sweep = Sweep([(k, 0), (0, 0)], "TM", count=5)
     result = pcphot.bands(between_plates(width), sweep, labels=True)
     modes = result["TM"]
     assert not result.shortfalls
     assert modes.frequency[0] == pytest.approx(exact, rel=1e-4)
     assert not modes.imag[0].any()
-    assert modes.parity[0].tolist() == [1, -1]
+    assert modes.parity[0].tolist() == [1, 1, -1]
     assert not len(modes.frequency[1])
 
 
@@ -52,8 +52,8 @@ def test_wavenumbers_finds_a_weakly_guided_wave():
 
 
 def test_a_window_above_the_light_line_says_what_it_leaves_out():
-    guide, exact = between_plates(0.3, Material("lossy", 12 + 0.1j)), sheet_mode(0.3, 0.3, 0)
-    result = pcphot.bands(guide, Sweep([(0.3, 0)], "TM", window=(0.1, 0.4)), tolerance=1e-3)
+    guide, exact = between_plates(0.3, Material("lossy", 12 + 0.1j)), sheet_mode(0.25, 0.3, 0)
+    result = pcphot.bands(guide, Sweep([(0.25, 0)], "TM", window=(0.1, 0.4)), tolerance=1e-3)
     assert result["TM"].frequency[0] == pytest.approx([exact], rel=1e-3)
     # To first order, Im f follows from the share of the energy in the core.
     assert 0.5 < -result["TM"].imag[0][0] / (exact * 0.1 / 24) < 1
