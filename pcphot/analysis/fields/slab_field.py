@@ -175,7 +175,7 @@ class SlabField(VectorField):
 
     @cached_property
     def _brightest(self) -> Array:
-        """Where Hz or Ez and the electric energy are large at z = 0, in the cell around the origin."""
+        """Where Hz or Ez and the electric energy are large at z = 0, near the origin."""
         points = grid_points(self.lattice, 1, 24).reshape(-1, 2)
         points = points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")]
         fields = self._fields(points)

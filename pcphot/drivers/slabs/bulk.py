@@ -12,6 +12,7 @@ from pcphot.arrays import Array, Point
 from pcphot.drivers.bands.bulk import MARGIN, lines_across
 from pcphot.drivers.bands.rows import joined
 from pcphot.drivers.bands.solver import BandSolver
+from pcphot.drivers.slabs.window import light_line
 from pcphot.spectra.sweep import Sweep
 
 # Each line across the zone is solved at this many steps. Its ends and its middle are among them,
@@ -35,13 +36,14 @@ def projected_bulk(
     of_cell = Sweep([(0, 0)], polarization, window=window, max_decay=sweep.decay_limit)
     small = replace(solver.options, engine="direct", groups=None, petsc=())
     bulk = BandSolver(cell, of_cell, small, length=lines[..., 0].size * STEPS)
+    structure = bulk.spectra[polarization].setting
     t, ranges = np.linspace(0, 1, STEPS + 1), []
     for own in lines:
         filled = []
         for start, _, end in own:
             points = [(x, y) for x, y in (start + t[:, None] * (end - start)).tolist()]
             rows = bulk.frequencies(points, polarization)
-            cones = [bulk.spectra[polarization].light_line(point) for point in points]
+            cones = [light_line(structure, cell.lattice.fold(point)) for point in points]
             guided = [
                 [f for f in joined(row, "frequency") if f < cone]
                 for row, cone in zip(rows, cones, strict=True)

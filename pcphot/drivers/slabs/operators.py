@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
 
 from pcphot.arrays import Array
 from pcphot.core.operators import Inverse
@@ -12,6 +13,9 @@ from pcphot.drivers.memory import TooLargeError, advice, bytes_available
 from pcphot.physics.slab.form import SlabForm
 from pcphot.physics.slab.model import SlabOperators
 from pcphot.physics.slab.plan import SlabPlan
+
+if TYPE_CHECKING:
+    from pcphot.engines.petsc.engine import PetscEngine
 
 # A search holds about this many complex vectors, with the room that its basis grows into.
 VECTORS = 300
@@ -34,7 +38,7 @@ class IterativeOperators(SlabOperators):
     def inverter(self, form: SlabForm) -> Callable[[Array], Inverse]:
         from pcphot.physics.slab_iterative.inverse import IterativeSolver
 
-        return IterativeSolver(self._engines._petsc, form).at
+        return IterativeSolver(cast("PetscEngine", self._engines._petsc), form).at
 
 
 def operators_for(plan: SlabPlan, ky: float, options: Options, engines: Engines) -> SlabOperators:

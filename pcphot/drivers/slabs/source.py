@@ -136,10 +136,6 @@ class SlabSource:
             f[is_bound],
         )
 
-    def light_line(self, k: Point) -> float:
-        """The highest frequency of a guided mode at the fractions k."""
-        return window.light_line(self.setting, self.setting.crystal.lattice.fold(k))
-
     def _box(self, low: float, high: float) -> Box:
         decay = self.sweep.decay_limit
         depth = GUIDED_DECAY * high if decay is None else 1.1 * decay + 0.1 * window.MARGIN * high
@@ -172,10 +168,9 @@ class SlabSource:
         """Every mode of the sweep's window or count, with its neighbours."""
         operators, shifts = self._level(plan, float(k[1]))
         top = window.light_line(self.setting, k) if self.sweep.count else 0.0
-        frequencies = np.append(self.setting.frequencies, min(top, 1e3) if top < np.inf else 0) * (
-            1 + window.MARGIN
-        )
-        model = SlabModel(operators, k, frequencies[frequencies > 0])
+        # The orders must also suit a light line above the structure's frequencies.
+        frequencies = np.append(self.setting.frequencies, [top] * (0 < top < np.inf))
+        model = SlabModel(operators, k, frequencies * (1 + window.MARGIN))
         modes, failure = no_modes(model), None
         for low, high in self._ranges(k):
             box = self._box(low, high)
@@ -190,6 +185,8 @@ class SlabSource:
             )
             if self.sweep.count and np.count_nonzero(modes.f.real < high) >= self.sweep.count:
                 break
+        if top == np.inf and len(modes) < (self.sweep.count or 0):
+            failure = failure or f"only {len(modes)} modes lie below f = {high:.3g}; give a window"
         dark = self._darkness.of(model, modes, fractions)
         modes.f.imag[dark], modes.imag_error[dark] = 0, 0
         wanted = np.flatnonzero(self._distances(modes.f) == 0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations, count
+from itertools import combinations, count, pairwise
 
 import numpy as np
 
@@ -120,7 +120,7 @@ def _start(structure: SlabStructure, index: float, low: float, high: float) -> f
 
 
 def check_materials(structure: SlabStructure, box: tuple[complex, complex]) -> None:
-    """Refuses a box, given by two corners, in which the modes are endless or the data are not known."""
+    """Refuses a box, given by two corners, in which the modes are endless."""
     (low, high), t = box, np.arange(_SIDE_POINTS) / _SIDE_POINTS
     corners = np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag)])
     border = (corners[:, None] + (np.roll(corners, -1) - corners)[:, None] * t).ravel()
@@ -140,7 +140,7 @@ def check_materials(structure: SlabStructure, box: tuple[complex, complex]) -> N
         for n in np.flatnonzero((filling != filling[0]).any(axis=0))
         for pair in combinations(np.unique(filling[:, max(n - 1, 0) : n + 2]).tolist(), 2)
     }
-    flat = {(a, b) for column in filling.tolist() for a, b in zip(column, column[1:], strict=False)}
+    flat = {(a, b) for column in filling.tolist() for a, b in pairwise(column)}
     for pair in sorted(cornered | flat):
         first, second = (structure.materials[n] for n in pair)
         if first.conductor or second.conductor:

@@ -135,7 +135,7 @@ class Elimination:
                 inside = np.array([n in group.inside for n in nodes.tolist()], bool)[which]
                 unknowns, count = every[first[np.lexsort((start[which], ~inside))]], inside.sum()
             place[unknowns] = np.arange(len(unknowns))
-            parts, key = [], [count, group is root]
+            parts, key = [], list[object]([count, group is root])
             for part, (number, own, factors) in zip(group.parts, given, strict=True):
                 is_element, places = not isinstance(part, Group), place[own]
                 key += [is_element, kinds[number] if is_element else number]

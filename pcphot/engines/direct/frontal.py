@@ -28,7 +28,7 @@ _STRIP = 256
 
 
 class _Step(NamedTuple):
-    """A front's factors: A₁₁⁻¹, A₁₁⁻¹ A₁₂ and A₂₁ A₁₁⁻¹. `summing` adds its copies onto `touched`."""
+    """A front's A₁₁⁻¹, A₁₁⁻¹ A₁₂ and A₂₁ A₁₁⁻¹. `summing` adds its copies onto `touched`."""
 
     front: Front
     inverse: Array
@@ -45,7 +45,7 @@ class Frontal:
         elimination: The elements' unknowns, and the order of the work.
         matrix: Returns an element's matrix. Real matrices are factored in real arithmetic.
         structure: "hermitian" and "symmetric" store half as much as "general".
-        count_only: Keeps no factors, and counts the negative eigenvalues of a Hermitian A instead.
+        count_only: Keeps no factors, and counts the negative eigenvalues of a Hermitian A.
         rough: Saves a third of the work, and loses as many digits as the fronts are ill-conditioned.
 
     Attributes:

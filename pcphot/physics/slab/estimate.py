@@ -58,7 +58,7 @@ class Tails(NamedTuple):
 
     @property
     def total(self) -> Array:
-        return np.asarray(sum(self[:4]).sum(axis=0))
+        return np.asarray(np.sum(self[:4], axis=(0, 1)))
 
     def scaled(self, factors: Array) -> Tails:
         """With each field's energies multiplied by its factor, which may be complex."""
@@ -83,14 +83,14 @@ class _Problems(NamedTuple):
 
     Attributes:
         place: Whether they are of gradients, the direction, the added degree less 1, the interval.
-        index: The entries of the residual that each takes, shaped (cells, functions).
+        entries: Those of the residual that each takes, shaped (cells, functions).
         shift: The places of their lattice vectors among all.
         share: The share that it takes of each, with the function's sign.
         whitening: W, with Wᴴ W the inverse of the problem's matrix.
     """
 
     place: tuple[int, int, int, int]
-    index: Array
+    entries: Array
     shift: Array
     share: Array
     whitening: Array
@@ -171,7 +171,7 @@ class Estimator:
         combined = parts.max(axis=1) if (decays <= waves / 4).all() else parts.sum(axis=1)
         weights = 1 + grid.singular[..., None] * beyond
         phased = [by_row(part) for kind in mixed for part in (kind[0], kind[1] * weights)]
-        return Tails(*combined, np.vstack(phased))
+        return Tails._make([*combined, np.vstack(phased)])
 
 
 class _Enriched:
@@ -259,8 +259,8 @@ class _Enriched:
         """With shares that add up to 1 for each function."""
         found, totals = list(problems), np.zeros(self.space.size + self._potentials.size)
         for one in found:
-            np.add.at(totals, one.index, abs(one.share))
-        return [one._replace(share=one.share / totals[one.index].clip(1e-300)) for one in found]
+            np.add.at(totals, one.entries, abs(one.share))
+        return [one._replace(share=one.share / totals[one.entries].clip(1e-300)) for one in found]
 
 
 class _Chosen:

@@ -116,16 +116,23 @@ class SlabForm:
             given, wanted = space.parts(columns), space.parts(images)
             for n, (stratum, matrices) in enumerate(zip(space.strata, self.matrices, strict=True)):
                 own = stratum.continuous, stratum.broken
-                on_cells = [
+                tangential, normal = [
                     (spread @ part[:, z].reshape(len(part), -1)).reshape(
                         len(plane), -1, z.stop - z.start, columns.shape[1]
                     )
                     for spread, part, z in zip(spreads, given, own, strict=True)
                 ]
                 column = stratum.column
-                in_z = column.mass, column.derivative, column.norms
-                added = mass and (mass.matrices[n], factors)
-                products = self.on_cells(matrices, *in_z, *on_cells, added)
+                added = None if mass is None else (mass.matrices[n], factors)
+                products = self.on_cells(
+                    matrices,
+                    column.mass,
+                    column.derivative,
+                    column.norms,
+                    tangential,
+                    normal,
+                    added,
+                )
                 for gather, product, part, z in zip(gathers, products, wanted, own, strict=True):
                     summed = gather @ product.reshape(gather.shape[1], -1)
                     part[:, z] += summed.reshape(len(part), -1, columns.shape[1])
@@ -158,7 +165,7 @@ class SlabForm:
             shear = along_z(derivative, tangential) - in_plane(gradient, normal)
             shear = in_plane(matrices.shear, shear) * norms
             first += along_z(derivative.T, shear)
-            second -= in_plane(gradient.T, shear)
+            second = np.subtract(second, in_plane(gradient.T, shear), out=second)
         return first, second
 
     def element_matrix(self, number: int) -> Array:
@@ -190,7 +197,7 @@ class SlabForm:
     @cached_property
     def _by_interval(self) -> list[tuple[PlaneMatrices, tuple[Array, ...]]]:
         """For each interval its matrices of the plane, and ∫φφ, ∫φ′φ′, −∫ψφ′ and ∫ψψ."""
-        found = []
+        found: list[tuple[PlaneMatrices, tuple[Array, ...]]] = []
         for stratum, matrices in zip(self.space.strata, self.matrices, strict=True):
             for interval in stratum.intervals:
                 own = self.space.column.part(interval, interval + 1)
@@ -202,7 +209,7 @@ class SlabForm:
 
 
 def in_plane(matrices: Array, coefficients: Array) -> Array:
-    """One matrix, or one for each cell, times coefficients shaped (cells, functions, z, vectors)."""
+    """One matrix, or one for each cell, times an array shaped (cells, functions, z, vectors)."""
     cells, functions, *rest = coefficients.shape
     flat = np.ascontiguousarray(coefficients).reshape(cells, functions, -1)
     product = matrices @ (flat if np.iscomplexobj(matrices) else flat.view(float))

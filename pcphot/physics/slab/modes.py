@@ -57,7 +57,7 @@ class SlabModes:
 
     @property
     def tails(self) -> Tails:
-        return Tails(*self.missed, 0 * self.missed[0])
+        return Tails._make([*self.missed, 0 * self.missed[0]])
 
     @property
     def mesh(self) -> Array:
@@ -74,8 +74,8 @@ def no_modes(model: SlabModel) -> SlabModes:
         np.empty((model.space.size, 0), complex),
         np.empty((4, len(model.plan.degrees), 0)),
     )
-    sheets, errors = np.empty((len(model.channels), 0), bool), np.empty((3, 0))
-    return SlabModes(np.empty(0, complex), vectors, vectors, sheets, *errors, rows)
+    sheets, none = np.empty((len(model.channels), 0), bool), np.empty(0)
+    return SlabModes(none + 0j, vectors, vectors, sheets, none, none, none, rows)
 
 
 def find_modes(
@@ -98,11 +98,10 @@ def find_modes(
         return np.asarray(np.maximum(1, abs(shift.f / f) ** 2))
 
     def wanted(f: complex, is_open: Array) -> float:
-        residual = min((accuracy / gain(f)) ** (1 if exact_fields else 1 / power), LARGEST_RESIDUAL)
-        if is_open.any():
-            leak = RESIDUAL_PER_AMPLITUDE * abs(f.imag / f) ** 0.5
-            return float(min(residual, max(leak, LEAST_RESIDUAL)))
-        return float(residual)
+        exponent = 1.0 if exact_fields else 1 / power
+        residual = min((accuracy / float(gain(f))) ** exponent, LARGEST_RESIDUAL)
+        leak = RESIDUAL_PER_AMPLITUDE * abs(f.imag / f) ** 0.5
+        return float(min(residual, max(leak, LEAST_RESIDUAL)) if is_open.any() else residual)
 
     found = shift.search(model, counted, model.slowest).modes(box, wanted)
     if not len(found.f):
@@ -150,7 +149,7 @@ def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Ar
 
 
 def losses(model: SlabModel, f: float, vector: Array) -> dict[str, float]:
-    """The power that goes "up" and "down" and is "absorbed". They add up to −Im xᴴ T x at real f."""
+    """The power that goes "up" and "down" and is "absorbed". Their sum is −Im xᴴ T x."""
     channels, structure = model.channels, model.structure
     is_open = channels.is_open(f)
     powers = -channels.admittances(f, is_open).imag * abs(channels.amplitudes(vector)[:, 0]) ** 2

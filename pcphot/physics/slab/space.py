@@ -14,7 +14,6 @@ from pcphot.materials.models import Material
 from pcphot.physics.slab.column import Column
 from pcphot.physics.slab.plane import Plane
 
-
 # Cells whose matrices agree to this share are congruent but for round-off.
 CONGRUENT = 1e-11
 # A tensor that no rotation leaves as it is, but a half turn.

@@ -100,7 +100,7 @@ class SlabStructure:
 
     @cached_property
     def wavenumbers(self) -> Array:
-        """For each material, the largest real and imaginary parts of 2πf n, shaped (2, materials)."""
+        """The largest real and imaginary parts of 2πf n, shaped (2, materials)."""
         return np.array([_wavenumbers(m, self.frequencies) for m in self.materials]).T
 
     def _half_space(self, side: int, material: Material) -> HalfSpace:

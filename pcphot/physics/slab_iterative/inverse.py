@@ -55,15 +55,15 @@ class IterativeSolver:
         turns = [[solver.at(k) for solver in turn] for turn in self._turns]
 
         def apply(right_side: Array) -> Array:
-            parts, earlier = [], np.zeros_like(right_side)
+            parts, earlier = list[Array](), np.zeros_like(right_side)
             for turn in turns:
                 residual = right_side - operator(earlier) if parts else right_side
-                parts.append(sum(solve(residual) for solve in turn))
+                parts.append(np.sum([solve(residual) for solve in turn], axis=0))
                 earlier = earlier + parts[-1]
             later = parts.pop()
             for turn in turns[-2::-1]:
                 coupling = operator(later)
-                later = later + parts.pop() - sum(solve(coupling) for solve in turn)
+                later = later + parts.pop() - np.sum([solve(coupling) for solve in turn], axis=0)
             return np.where(self.slab.free, later, right_side)
 
         return apply

@@ -37,9 +37,12 @@ class Reduced:
     def __init__(self, subspace: Subspace, driven: Array, seen: Array) -> None:
         self.subspace, self._changes = subspace, subspace.problem.changes
         self._driven, adjoint = subspace.padded(driven), subspace.span.conj().T
-        self._within, self._images = adjoint @ subspace.images, subspace.images
-        self._in, self._out = adjoint @ self._driven, seen @ subspace.images
-        self._direct, self._span = seen @ self._driven, subspace.span
+        self._within: Array = adjoint @ subspace.images
+        self._images: Array = subspace.images
+        self._in: Array = adjoint @ self._driven
+        self._out: Array = seen @ subspace.images
+        self._direct: Array = seen @ self._driven
+        self._span: Array = subspace.span
         self.ritz: Array | None = None
         if subspace.problem.is_definite:
             # In this form the closed problem conserves energy exactly, however small V is.

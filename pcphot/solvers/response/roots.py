@@ -34,7 +34,7 @@ class RootsLostError(ArithmeticError):
 
 @dataclass(frozen=True)
 class Strip:
-    """Re `start` < Re f < Re `end` and `bottom` < Im f < `top`. Either end may be a branch point."""
+    """Re `start` < Re f < Re `end` and `bottom` < Im f < `top`. An end may be a branch point."""
 
     start: complex
     end: complex

@@ -37,6 +37,9 @@ CLUSTER, COINCIDENT = 1e-2, 1e-10
 # The box reaches at least this share of its width above and below the real axis.
 LEAST_HEIGHT = 0.1
 MOST_STEPS, MOST_ROUNDS = 80, 6
+# Of residuals scaled to length 1, the directions that hold more than this are added at once:
+# while the box is covered, and while the modes are polished.
+_COVER_SHARE, _POLISH_SHARE = 0.3, 0.05
 # Cut-offs that agree to this share of f differ by round-off.
 SAME_CUT_OFF = 1e-12
 
@@ -120,7 +123,7 @@ class Search:
 
     Args:
         problem: The closed problem.
-        coupling: The channels.
+        coupling: The channels, as a `Coupling`. For `left_vectors`, their `Adjoint` will do.
         probes: Returns so many random sources b, with each mode's share in P⁻¹ b of like size.
         closed_count: For a definite problem, a range of real f and the number of modes of T₀ in it.
     """
@@ -176,7 +179,7 @@ class Search:
             if lengths.max(initial=0) <= residual:
                 return True
             large = lengths > residual
-            if not self.subspace.expand(residuals[:, large] / lengths[large], 0.3):
+            if not self.subspace.expand(residuals[:, large] / lengths[large], _COVER_SHARE):
                 break
         return False
 
@@ -250,7 +253,7 @@ class Search:
 
     def _complete(self, box: Box) -> str | None:
         """Makes the subspace hold every mode of the closed problem, or says why it does not."""
-        low, high = self._count[:2] if self._count else (box.low, box.high)
+        low, high, expected = self._count or (box.low, box.high, 0)
         points = np.linspace(low, high, 2 + int((high - low) / (1.5 * box.height)))
         if self.problem.is_definite:
             f = points + 1j * box.height
@@ -266,14 +269,14 @@ class Search:
             ritz = self.reduced().ritz
             ends = self.problem.changes(np.array([low, high]))[:, 0].real
             found = int(((1 + ends[0] * ritz) * (1 + ends[1] * ritz) < 0).sum())
-            if found == self._count[2]:
+            if found == expected:
                 return None
-            log.debug("%d of %d closed modes", found, self._count[2])
+            log.debug("%d of %d closed modes", found, expected)
             if attempt % 2:
-                self.add_probes(max(self._count[2] - found, 1))
+                self.add_probes(max(expected - found, 1))
             else:
                 residual /= 5
-        return f"inertia counts {self._count[2]} modes between walls, but {found} were found"
+        return f"inertia counts {expected} modes between walls, but {found} were found"
 
     def _strips(self, box: Box) -> list[tuple[Strip, Array]]:
         """The strips between cut-offs, each with its open channels."""
@@ -301,7 +304,8 @@ class Search:
         return distinct
 
     def _null(self, reduced: Reduced, f: complex, count: int, is_open: Array) -> Null:
-        return reduced.null(f, *self.coupling.fractions(f, is_open), count)
+        numerator, denominator = self.coupling.fractions(f, is_open)
+        return reduced.null(f, numerator, denominator, count)
 
     def _polish(
         self,
@@ -319,7 +323,9 @@ class Search:
             if not short:
                 break
             residuals = np.hstack([excess[n] for n in short])
-            if not self.subspace.expand(residuals / np.linalg.norm(residuals, axis=0), 0.05):
+            if not self.subspace.expand(
+                residuals / np.linalg.norm(residuals, axis=0), _POLISH_SHARE
+            ):
                 break
             reduced, grew = self.reduced(), True
             roots, wanted = [roots[n] for n in short], [wanted[n] for n in short]

@@ -53,7 +53,7 @@ def test_the_power_that_leaves_gives_q_and_the_shares_of_the_loss(resonance):
 def test_scattered_points_agree_with_a_grid(resonance):
     cut = resonance.across(through=(0, 0.3), length=1.1, resolution=30)
     some = np.arange(25), np.arange(25)
-    assert resonance.at(cut.points[some]).H == pytest.approx(cut.H[some], abs=1e-10)
+    assert pytest.approx(cut.H[some], abs=1e-10) == resonance.at(cut.points[some]).H
 
 
 def test_pictures_and_the_file_for_paraview(resonance, tmp_path):
