@@ -46,7 +46,7 @@ class Frontal:
         matrix: Returns an element's matrix. Real matrices are factored in real arithmetic.
         structure: "hermitian" and "symmetric" store half as much as "general".
         count_only: Keeps no factors, and counts the negative eigenvalues of a Hermitian A.
-        rough: Saves a third of the work, and loses as many digits as the fronts are ill-conditioned.
+        rough: Saves a third of the work, but loses digits where the fronts are ill-conditioned.
 
     Attributes:
         schur: The Schur complement on the kept unknowns.

@@ -93,7 +93,7 @@ def find_modes(
     """
     power = 2 if shift.is_definite else 1
 
-    def gain(f: Array | complex) -> Array:
+    def gain(f: Any) -> Array:
         """The error of f over a power of the residual."""
         return np.asarray(np.maximum(1, abs(shift.f / f) ** 2))
 

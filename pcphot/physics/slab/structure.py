@@ -18,6 +18,8 @@ from pcphot.materials.models import Material
 BUFFER_PERIODS, BUFFER_WAVELENGTHS = 0.6, 0.35
 # A metal's buffer is at most this many skin depths thick. Its far side then sees exp(−20).
 BUFFER_SKINS = 10.0
+# A material with k above this share of n is meshed for at most this index, away from its skin.
+SKIN_DAMPING, SKIN_INDEX = 0.5, 3.0
 
 
 @dataclass(frozen=True)
@@ -136,4 +138,8 @@ def _wavenumbers(material: Material, frequencies: Array) -> tuple[float, float]:
         return 0.0, 0.0
     epsilon, mu = (np.linalg.eigvals(tensor) for tensor in material.at(frequencies))
     waves = 2 * np.pi * frequencies[:, None, None] * np.sqrt(epsilon[:, None] * mu[..., None] + 0j)
-    return float(abs(waves.real).max()), float(abs(waves.imag).max())
+    # A good conductor's wave dies within its own wavelength, in the cells that follow its skin.
+    vacuum = 2 * np.pi * frequencies[:, None, None]
+    is_skin = abs(waves.imag) > SKIN_DAMPING * abs(waves.real)
+    real = np.where(is_skin, abs(waves.real).clip(max=SKIN_INDEX * vacuum), abs(waves.real))
+    return float(real.max()), float(abs(waves.imag).max())
