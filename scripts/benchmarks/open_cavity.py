@@ -1,13 +1,13 @@
 """The Q of the starter open-cavity, by pcphot and by Meep's FDTD at resolution 32.
 
-Meep runs in the Python that MEEP_PYTHON names, by default Debian's with python3-meep. It gets the
-cavity's two mirrors, and a run just long enough for Harminv to settle.
+Meep runs in the Python that --python names, as for ports.py. It gets the cavity's two mirrors,
+which spare it three quarters of its grid.
 """
 
 from __future__ import annotations
 
+import argparse
 import json
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -49,7 +49,9 @@ def report(name: str, seconds: float, f: complex) -> None:
 def main() -> None:
     from measure import EXAMPLES, measure, verdict
 
-    peer = measure([os.environ.get("MEEP_PYTHON", "/usr/bin/python3"), __file__, "meep"])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--python", default="/usr/bin/python3", help="one that can import meep")
+    peer = measure([parser.parse_args().python, __file__, "meep"])
     words = next(line for line in peer.output.splitlines() if line.startswith("found")).split()
     report(f"Meep, resolution {RESOLUTION}", peer.seconds, complex(*map(float, words[1:])))
     with tempfile.TemporaryDirectory() as folder:

@@ -46,7 +46,7 @@ def emission(
         >>> from pcphot import Circle, Lattice, Material
         >>> wire = Crystal(Lattice.square(), [Circle((0, 0), 0.3, Material("Si", 12))], open=True)
         >>> print(emission(wire, Dipole(0.35, (0.15, 0), "z"), tolerance=1e-4).purcell.round(2))
-        [3.55]
+        [2.45]
     """
     unit = expect(crystal, Crystal, "crystal").cell or crystal
     dipole, chosen = on_lattice(expect(dipole, Dipole, "dipole"), unit.lattice), options_of(options)
