@@ -50,11 +50,11 @@ class Circuit:
         self.core = grid.rectangle(self.corner, (columns, rows), faces)
         self._places = self.core.places(faces, self.corner)
 
-    def at(self, network: Network, degenerate: float) -> Lit:
+    def at(self, network: Network) -> Lit:
         """With y = R x + s from each guide, where s follows from its incoming channels."""
         from scipy.linalg import block_diag
 
-        ends = [guide.at(network, degenerate) for guide in self.guides]
+        ends = [guide.at(network) for guide in self.guides]
         core = network.matrix(self.core)[np.ix_(self._places, self._places)]
         reflection = block_diag(*(end.reflection for end in ends))
         sources = block_diag(*(e.incoming.y - e.reflection @ e.incoming.x for e in ends))

@@ -22,6 +22,8 @@ from pcphot.studies.scattering.network import CellGrid, Edge, Network, section_o
 SLOW_DECAY, ROWS = 0.05, 128
 # A wave that has most of its |u|² within this share of the cladding from a wall is the wall's own.
 NEAR_WALL = 1 / 3
+# Waves whose k a/2π are this close are mixed by any error, so they are sorted by their position.
+DEGENERATE = 3e-5
 
 
 def flux_of(x: Array, y: Array) -> Array:
@@ -85,8 +87,7 @@ class HalfGuide:
         inner = first + NEAR_WALL * width - 0.5, last - NEAR_WALL * width + 0.5
         self._by_wall = (self._places < length * inner[0]) | (self._places > length * inner[1])
 
-    def at(self, network: Network, degenerate: float) -> Termination:
-        """Channels whose turns differ by less than `degenerate` are sorted by their position."""
+    def at(self, network: Network) -> Termination:
         row = section_of(network.matrix(self._row), *self._sides)
         matrix = np.block([list(row[:2]), list(row[2:])])
         waves = bloch_waves(matrix, np.zeros(self.size, bool), SLOW_DECAY)
@@ -101,21 +102,19 @@ class HalfGuide:
         density = self._weights[:, None] * abs(self._values @ (x + y)) ** 2
         guided = propagates(flux, decay) & (2 * density[self._by_wall].sum(0) < density.sum(0))
         incoming, outgoing = (
-            self._channels(waves.turns[n], x[:, n], y[:, n], amplitudes[n], degenerate)
+            self._channels(waves.turns[n], x[:, n], y[:, n], amplitudes[n])
             for n in (guided & ~outward, guided & outward)
         )
         # Powers are |x|² − |y|², so u = (x + y) / (−2iη) up to one factor for all channels.
         peaks = incoming.peaks / (2 * network.admittance)
         return Termination(reflection, incoming._replace(peaks=peaks), outgoing)
 
-    def _channels(
-        self, turns: Array, x: Array, y: Array, amplitudes: Array, degenerate: float
-    ) -> PortChannels:
+    def _channels(self, turns: Array, x: Array, y: Array, amplitudes: Array) -> PortChannels:
         """The waves in order, with unit power and a definite phase on the supercell's edge."""
         u, weights, places = 1j * self._values @ (x + y), self._weights, self._places
         power, mixing = x.conj().T @ x - y.conj().T @ y, np.eye(len(turns), dtype=complex)
         apart = turns[:, None] - turns
-        leader = [row.argmax() for row in abs(apart - np.rint(apart.real)) <= degenerate]
+        leader = [row.argmax() for row in abs(apart - np.rint(apart.real)) <= DEGENERATE]
         for n in set(leader):
             block = np.ix_(*2 * [group := np.flatnonzero(np.equal(leader, n))])
             position = u[:, group].conj().T @ ((weights * places)[:, None] * u[:, group])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from pcphot.core.accuracy import NoFinerPlanError
 from pcphot.core.options import HIGHEST_DEGREE, Options
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
-from pcphot.studies.frequencies.interpolation import Interpolant
+from pcphot.studies.frequencies.interpolation import Barycentric, Interpolant
 from pcphot.studies.frequencies.sweep import Report, ticker
 from pcphot.studies.scattering.cell import CellMeshes, MeshedCell
 from pcphot.studies.scattering.circuit import Circuit, Lit
@@ -57,12 +57,11 @@ DEGREES_PER_DIGIT, SPARE_DIGITS = 1.2, 1.2
 LEAST_CLADDING, MOST_CLADDING = 3, 48
 # Frequencies share their cladding, and an interpolant, if their decays are within this factor.
 SIMILAR_DECAY, LONGEST_RUN = 1.6, 5000
-# The interpolant's share of the tolerance, and the least error that round-off lets it reach.
-INTERPOLATION, BEST_INTERPOLATION = 1e-2, 1e-11
+# The interpolant's share of the tolerance. Its error is at most the second number, so that it feels
+# a resonance of any Q up to about 1e9, and round-off keeps it above the third.
+INTERPOLATION, WORST_INTERPOLATION, BEST_INTERPOLATION = 1e-2, 1e-8, 1e-11
 # The solves that two levels typically take together, for the report of progress alone.
 USUAL_SOLVES = 50
-# Bloch waves within this many tolerances of each other are mixed by the errors of the mesh.
-DEGENERATE = 30
 # The relative step in f for the group delay. It suits a Q of up to 1e5, and round-off of 1e-13.
 DELAY_STEP = 1e-7
 # The peak of memory, for each entry of a matrix on all of the guides' faces together.
@@ -104,6 +103,9 @@ class PortSolver:
         # A plane wave's admittance over its frequency, roughly, in the cladding.
         self._index = math.sqrt(self._meshes(self._claddings[0]).media.typical_stiffness)
         self._refuse_outside_gap(f)
+        self._fastest = max((x for x in map(self._decay, f.tolist()) if x < math.inf), default=1.0)
+        # Frequencies that are added later use the same circuits, and their interpolants.
+        self._solved: dict[Hashable, tuple[Circuit, list[Media], list[Barycentric]]] = {}
 
     def at(
         self, f: Array, report: Report = lambda _: None
@@ -113,7 +115,7 @@ class PortSolver:
         low, high = device.low - device.reach, device.high + device.reach + 1
         kinds = sorted({device.kind(*site) for site in itertools.product(*map(range, low, high))})
         gradings = zip(*(self._meshes(n).gradings(f) for n in kinds), strict=True)
-        fastest = max((x for x in decays if 0 < x < math.inf), default=1.0)
+        fastest = self._fastest
         bands = [
             int(math.log(fastest / min(x, fastest), SIMILAR_DECAY)) if x else -1 for x in decays
         ]
@@ -121,7 +123,11 @@ class PortSolver:
             reasons = [one for one in own if isinstance(one, str)]
             reasons += ["it is not in the cladding's gap"] * (band < 0)
             self._tick = ticker(report, len(run), min(3 * len(run), USUAL_SOLVES))
-            found = reasons[0] if reasons else self._run(f[run], dict(zip(kinds, own, strict=True)))
+            found = (
+                reasons[0]
+                if reasons
+                else self._run(f[run], dict(zip(kinds, own, strict=True)), band)
+            )
             answers = [found] * len(run) if isinstance(found, str) else found
             yield from zip(run.tolist(), answers, strict=True)
 
@@ -129,7 +135,7 @@ class PortSolver:
         return Network(f, 2 * np.pi * f * self._index)
 
     def light(self, circuit: Circuit, network: Network) -> Lit:
-        lit = circuit.at(network, DEGENERATE * self._options.tolerance)
+        lit = circuit.at(network)
         for guide, end in zip(circuit.guides, lit.ends, strict=True):
             carries = len(end.incoming.turns) + len(end.outgoing.turns)
             if carries and guide.arm.name not in self._ports:
@@ -139,7 +145,7 @@ class PortSolver:
         return lit
 
     def _run(
-        self, f: Array, gradings: dict[int, Grading]
+        self, f: Array, gradings: dict[int, Grading], band: int
     ) -> list[ConvergedAnswer[PortAnswer]] | str:
         options, decay, steps = self._options, min(map(self._decay, f.tolist())), itertools.count()
         worst = min(gradings.values(), key=lambda one: min(one.exponents, default=math.inf))
@@ -165,11 +171,16 @@ class PortSolver:
                 )
             # The first level must have less cladding than the second, to show its effect.
             widths.append(min(max(width, widths[-1] + 1), MOST_CLADDING * (3 + bool(step)) // 4))
-            circuit = Circuit(self.device, self._grid(level, f[0], decay, widths[-1]), widths[-1])
-            sizes = [guide.size for guide in circuit.guides]
-            check_memory(BYTES_PER_ENTRY * sum(sizes) ** 2, level.degree)
-            log.info("%d cells of cladding, and %s unknowns on the guides", widths[-1], sizes)
-            return self._transfers(circuit, f[places], step)
+            if (key := (band, *gradings.values(), level, step)) not in self._solved:
+                grid = self._grid(level, f[0], decay, widths[-1])
+                circuit = Circuit(self.device, grid, widths[-1])
+                sizes = [guide.size for guide in circuit.guides]
+                check_memory(BYTES_PER_ENTRY * sum(sizes) ** 2, level.degree)
+                log.info("%d cells of cladding, and %s unknowns on the guides", widths[-1], sizes)
+                media = [self._meshes(n).media for n in range(len(self.device.kinds))]
+                self._solved[key] = circuit, media, []
+            widths[-1] = self._solved[key][0].width
+            return self._answers(*self._solved[key], f[places], step)
 
         return converged(first, len(f), worst, options, solve, _errors)
 
@@ -192,7 +203,9 @@ class PortSolver:
 
         return CellGrid(lambda i, j: cell(self.device.kind(i, j)), level.degree, mortar_degree)
 
-    def _transfers(self, circuit: Circuit, f: Array, step: int) -> list[PortAnswer]:
+    def _answers(
+        self, circuit: Circuit, media: list[Media], pieces: list[Barycentric], f: Array, step: int
+    ) -> list[PortAnswer]:
         """All that varies with f is packed into one vector, which is interpolated."""
         ports, options = len(self._ports), self._options
 
@@ -206,8 +219,12 @@ class PortSolver:
             return np.concatenate([counts, factors, lit.matrix.ravel()])
 
         def slope(n: int, shape: tuple[int, ...]) -> Array:
-            # The step leads into the range, outside which a measured material may have no data.
-            ahead = f[n] * (1 + DELAY_STEP * (1 if 2 * n < len(f) else -1))
+            ahead = f[n] * (1 + DELAY_STEP)
+            try:
+                for one in media:
+                    one.at(np.array([ahead]))
+            except InputError:  # Measured data end here.
+                ahead = f[n] * (1 - DELAY_STEP)
             near = interpolant.near(n, ahead)
             ends = [packed(f[n]), packed(ahead)] if near is None else list(near)
             if ends[0].shape != ends[1].shape:
@@ -215,13 +232,13 @@ class PortSolver:
             change = (ends[1] - ends[0])[len(ends[0]) - math.prod(shape) :]
             return change.reshape(shape) / (ahead - f[n])
 
-        media: list[Media] = [self._meshes(n).media for n in range(len(self.device.kinds))]
         materials = np.hstack([one.numbers(f) for one in media])
         lossless = np.all([is_lossless(*one.at(f)).all(axis=1) for one in media], axis=0)
         detuning = np.max([one.detuning_error(f) for one in media], axis=0)
-        accuracy = max(options.tolerance * INTERPOLATION * WALL_PER_LEVEL**step, BEST_INTERPOLATION)
+        accuracy = min(options.tolerance * INTERPOLATION, WORST_INTERPOLATION)
+        accuracy = max(accuracy * WALL_PER_LEVEL**step, BEST_INTERPOLATION)
         accuracy *= options.shortcuts and 10 * accuracy < options.tolerance
-        interpolant = Interpolant(f, lambda n: packed(f[n]), materials, accuracy, seed=step)
+        interpolant = Interpolant(f, lambda n: packed(f[n]), materials, accuracy, pieces, step)
         found = []
         for n, values in enumerate(interpolant.at(np.arange(len(f)))):
             counts = np.rint(values[: 2 * ports].real).astype(int).reshape(2, ports)
