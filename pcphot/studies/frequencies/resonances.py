@@ -112,7 +112,10 @@ def resonances_of(f: Array, samples: Samples) -> Resonances:
             beside = [n for n in (middle - 1, middle + 1) if (poles[n] != poles[middle]).any()]
             change = abs(poles[beside] - pole).min(axis=1).max(initial=CLOSEST * 1e-4)
             if change < AGREEMENT * -pole.imag:
-                candidates.append((change, pole))
+                # A pole that moves by γ changes the amplitudes by about the height of its line.
+                near = abs(f - pole.real) <= max(3 * -pole.imag, f[interval + 1] - f[interval])
+                height = max(abs(amplitudes[near] - amplitudes[interval]).max(), VISIBLE)
+                candidates.append((change - pole.imag * error[near].max() / height, pole))
         f, amplitudes, error = f[::2], amplitudes[::2], error[::2]
     kept: dict[complex, float] = {}
     for change, pole in sorted(candidates, key=lambda candidate: candidate[0]):

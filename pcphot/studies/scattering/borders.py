@@ -26,9 +26,10 @@ class Cutout:
 
     def __init__(self, mesh: Mesh, vectors: Array) -> None:
         self.mesh, self._inverse = mesh, np.linalg.inv(vectors)
+        middle = np.array(0.5)
         # A block at a corner may be too small to tell by. The patch that it came from is not.
         centres, whole = (
-            as_pairs(mesh.patches.evaluate(mesh.patch, 0.5, 0.5)[0]),
+            as_pairs(mesh.patches.evaluate(mesh.patch, middle, middle)[0]),
             mesh.lattice.basis,
         )
         self.moves = -np.rint(centres @ np.linalg.inv(whole)) @ whole
@@ -73,7 +74,9 @@ class Cutout:
             axis = 1 - which // 2
             edges = edges[np.argsort(middles[edges, 0, axis])]
             own = block[edges, 0], side[edges, 0]
-            ends = self.on_sides(*(x[:, None] for x in own), np.array([0.0, 1.0]))[0][..., axis]
+            ends = self.on_sides(own[0][:, None], own[1][:, None], np.array([0.0, 1.0]))[0][
+                ..., axis
+            ]
             materials = mesh.material[block[edges]]
             shut = np.isin(materials, mesh.medium.conductors).any(axis=1)
             found.append(

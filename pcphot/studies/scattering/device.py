@@ -202,7 +202,8 @@ class Device:
                 shapes = drawn[*((site + n * along - self.low) % self._counts).tolist()]
                 shapes += [(order, own)] * ((order, own) not in shapes)
         numbers: dict[Hashable, int] = {}
-        contents, sites = [], np.zeros(self._counts, int)
+        contents: list[list[Drawn]] = []
+        sites = np.zeros(self._counts, int)
         for place, shapes in drawn.items():
             sites[place] = numbers.setdefault(tuple(_key(s) for _, s in shapes), len(numbers))
             contents += [shapes] * (len(numbers) > len(contents))

@@ -73,9 +73,10 @@ class HalfGuide:
         first, last, slant = arm.first - width, arm.last + width, arm.step[arm.across]
         # A slanting guide's rows overlap in all but one cell.
         places = range(first + (slant < 0), last + 1 - (slant > 0))
-        inward = np.eye(2, dtype=int)[normal] * (arm.step[normal] < 0)
+        # The edge toward the device is a cell's own left or bottom one, or else its neighbour's.
+        di, dj = (int(axis == normal and arm.step[axis] < 0) for axis in (0, 1))
         self.face, back = (
-            [(normal, *(np.array(arm.site(row, n)) + inward).tolist()) for n in places]
+            [(normal, i + di, j + dj) for i, j in (arm.site(row, n) for n in places)]
             for row in (start, start + 1)
         )
         corner, cells = arm.site(start, first), last - first + 1
@@ -112,7 +113,8 @@ class HalfGuide:
     def _channels(self, turns: Array, x: Array, y: Array, amplitudes: Array) -> PortChannels:
         """The waves in order, with unit power and a definite phase on the supercell's edge."""
         u, weights, places = 1j * self._values @ (x + y), self._weights, self._places
-        power, mixing = x.conj().T @ x - y.conj().T @ y, np.eye(len(turns), dtype=complex)
+        power: Array = x.conj().T @ x - y.conj().T @ y
+        mixing = np.eye(len(turns), dtype=complex)
         apart = turns[:, None] - turns
         leader = [row.argmax() for row in abs(apart - np.rint(apart.real)) <= DEGENERATE]
         for n in set(leader):

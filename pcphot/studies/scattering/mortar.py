@@ -83,7 +83,7 @@ def veins(before: Array, after: Array) -> Array:
     """
     if not (len(before) and len(after)):
         return np.zeros(0, complex)
-    widths = sum(abs(points[:, None] - PLACES).min(axis=0) for points in (before, after))
+    widths = np.add(*(abs(points[:, None] - PLACES).min(axis=0) for points in (before, after)))
     apart = np.where(widths > 2 * widths[:, None], abs(PLACES - PLACES[:, None]), np.inf).min(
         axis=1
     )

@@ -213,7 +213,8 @@ class PortSolver:
         def packed(x: float) -> Array:
             self._tick()
             lit = self.light(circuit, self.network(x))
-            ways = [[end[way].turns for end in lit.ends[:ports]] for way in (1, 2)]
+            ends = lit.ends[:ports]
+            ways = [end.incoming.turns for end in ends], [end.outgoing.turns for end in ends]
             counts = [len(turns) for way in ways for turns in way]
             factors = np.exp(2j * np.pi * np.concatenate(ways[0] + ways[1]))
             return np.concatenate([counts, factors, lit.matrix.ravel()])

@@ -89,7 +89,7 @@ def channel_names(ports: Sequence[str], counts: Sequence[int]) -> list[str]:
 
 def _row(found: ConvergedAnswer[PortAnswer] | str, ports: Sequence[str]) -> Row:
     if isinstance(found, str):
-        nothing = {"s": [[], []], "group_delay": [], "names": [[], []], "k": [[], []]}
+        nothing: Row = {"s": [[], []], "group_delay": [], "names": [[], []], "k": [[], []]}
         return nothing | {"error": math.nan, "shortfall": found, "unknowns": 0, "degree": 0}
     fine, coarse = found.answer, found.coarser
     # The coarser level is cheaper, and as accurate as the error says.

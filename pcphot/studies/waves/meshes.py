@@ -214,7 +214,7 @@ class Meshes:
         exponents = tuple(self._exponent(corner, a) for corner in corners)
         if not corners:
             return Grading(scales, (), "")
-        position, basis = np.array(corners[np.argmin(exponents)].position), self.vectors
+        position, basis = np.array(corners[int(np.argmin(exponents))].position), self.vectors
         x, y = (position - np.rint(position @ np.linalg.inv(basis)) @ basis).round(9) + 0
         how = "unbounded" if min(exponents) < CRITICAL_EXPONENT else "too singular"
         text = f"the field is {how} at the sharp corner at ({x:.4g}, {y:.4g}); round it or move it"

@@ -66,7 +66,7 @@ def _fibre_figure(
     f, loss = _flat(result.frequency, result.attenuation(name))
     count = 1 + int(loss.any())
     figure, panels = panels_on(ax, count, spectrum_size(count), rows=count)
-    panels[0].plot(f, np.concatenate(waves.index or [[]]), "o", ms=3, color=PALETTE[0])
+    panels[0].plot(f, np.concatenate(waves.index or waves.real), "o", ms=3, color=PALETTE[0])
     panels[0].set_ylabel("Effective index")
     panels[0].ticklabel_format(axis="y", useOffset=False)
     if loss.any():
