@@ -274,7 +274,7 @@ def test_a_failure_of_slsqp_is_a_shortfall(optimize, monkeypatch):
     assert "SLSQP failed: singular matrix C" in result.shortfalls[0]
 
 
-def climbed(terms, margins, start, wrong=1):
+def climbed(terms, margins, start, wrong=1, precision=1e-9):
     """The points that are tried, and the failure. The derivatives are `wrong` times the true."""
     tried = []
 
@@ -289,7 +289,7 @@ def climbed(terms, margins, start, wrong=1):
 
         return wrong * np.atleast_2d(of(terms)), of(margins).reshape(-1, len(z))
 
-    return tried, climb(values, jacobians, np.array(start), 1e-9)
+    return tried, climb(values, jacobians, np.array(start), precision)
 
 
 def test_the_trust_region_finds_known_optima_in_few_steps():
@@ -309,6 +309,8 @@ def test_the_trust_region_finds_known_optima_in_few_steps():
 
     tried, failure = climbed(misses, lambda z: [], [0.1, 0.1])
     assert not failure and len(tried) < 10 and 2 * tried[-1][1] == pytest.approx(np.e - 1)
+    # No first step gains as much as the precision, but the whole way does.
+    assert climbed(lambda z: 0.2 * z[0], lambda z: [], [0.0], precision=0.05)[0][-1] > 0.7
     assert "do not gain" in climbed(rosenbrock, lambda z: [], [0.2, 0.75], wrong=-1)[1]
 
 

@@ -61,7 +61,7 @@ def climb(values: Values, jacobians: Jacobians, start: Array, precision: float) 
     here = Linearisation(start, *first, *jacobians(start))
     slope = max(float(np.linalg.norm(here.J[here.terms.argmin()])), 1e-3)
     B, radius, penalty = np.eye(len(start)) * slope, FIRST_RADIUS, 2 * max(slope, 1)
-    is_first, met_wall = True, False
+    is_first, met_wall, was_refused = True, False, False
     while True:
         d, weights = _step(here, B, radius, penalty)
         if (left := _violation(here.linear(d)[1])) > precision / 10:
@@ -73,9 +73,13 @@ def climb(values: Values, jacobians: Jacobians, start: Array, precision: float) 
                 penalty *= 4
                 continue
         if (promised := _promise(here, B, d, penalty)) < precision:
-            longer = _promise(here, B, _step(here, B, FIRST_RADIUS, penalty)[0], penalty)
-            stalled = longer > STALLED * precision and not met_wall
-            return "its steps do not gain what the gradients promise" if stalled else None
+            # A radius that no step has failed at is no reason to stop.
+            reach = FIRST_RADIUS if was_refused else 1.0
+            longer = _promise(here, B, _step(here, B, reach, penalty)[0], penalty)
+            if was_refused or longer < precision or promised <= 0:
+                stalled = was_refused and longer > STALLED * precision and not met_wall
+                return "its steps do not gain what the gradients promise" if stalled else None
+
         found, before = values((here.z + d).clip(0, 1)), _merit(here.terms, here.margins, penalty)
         if found and _merit(*found, penalty) - before < ACCEPTED * promised:
             # Where terms or constraints curve apart, a step that allows for that may succeed.
@@ -85,7 +89,8 @@ def climb(values: Values, jacobians: Jacobians, start: Array, precision: float) 
                 d, found = other, values((here.z + other).clip(0, 1))
         share = (_merit(*found, penalty) - before) / promised if found else 0.0
         length = float(abs(d).max())
-        if found is None or share < ACCEPTED:
+        was_refused = share < ACCEPTED
+        if found is None or was_refused:
             radius, met_wall = length * (0.3 if share > -3 else 0.15), not found
             if met_wall and radius < AT_WALL:
                 return None
