@@ -9,7 +9,7 @@ from functools import cache, cached_property, lru_cache, partial
 import numpy as np
 
 from pcphot.arrays import Array, Point
-from pcphot.core.accuracy import Attempt
+from pcphot.core.accuracy import Attempt, NoFinerPlanError
 from pcphot.core.ledger import Ledger
 from pcphot.core.options import Options
 from pcphot.drivers.choices import Engines
@@ -137,7 +137,11 @@ class SlabGuideSource(SlabSource):
             return super()._refined(last, ledgers)
         assert isinstance(last.plan, GuidePlan)
         self._error /= 2 * excess
-        return self._padded(last.plan, abs(float(last.answer.model.k[0])))
+        plan = self._padded(last.plan, abs(float(last.answer.model.k[0])))
+        if plan.degrees is last.plan.degrees:
+            self._error *= 2 * excess
+            raise NoFinerPlanError("a mode reaches too far beyond the guide")
+        return plan
 
     def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Found:
         """It always counts, since that tells which ranges are empty."""

@@ -20,6 +20,8 @@ from pcphot.physics.slab.plan import ROUGH
 GROWTH = 4.0
 # The mesh's error estimate weighs a residual by k² + κ², not by κ². It is trusted above this κ/k.
 SLOW_DECAY = 0.4
+# In units of a. Both sides together must stay within the longest lattice vector.
+THICKEST = 4000.0
 # The decay rates that a padding is tried on, for each factor e between the slowest and the fastest.
 _SAMPLES = 6
 _MOST_DEGREES = 200
@@ -37,10 +39,13 @@ class Padding:
         """The leanest one that moves no f by more than the share `error`, for κ ≥ `slowest`."""
         count = 2 + int(_SAMPLES * abs(np.log(k / slowest)))
         rates, padding = np.geomspace(min(slowest, k), k, count), cls(buffer, (1,))
+        while padding._of_wall(k, rates).max() > error / 2:
+            if (thicker := replace(padding, degrees=(*padding.degrees, 1))).thickness > THICKEST:
+                break
+            padding = thicker
+        rates = rates[padding._of_wall(k, rates) <= error / 2]
         # Faster fields need only be resolved roughly, since the estimate refines for them.
         allowed = np.where(rates < SLOW_DECAY * k, 0.9 * error, max(ROUGH, error))
-        while padding._of_wall(k, rates).max() > error / 2:
-            padding = replace(padding, degrees=(*padding.degrees, 1))
         steps = np.eye(len(padding.degrees), dtype=int)
 
         def excess(one: Padding) -> float:
@@ -57,6 +62,10 @@ class Padding:
     def thicknesses(self) -> Array:
         return self.buffer * GROWTH ** np.arange(1, len(self.degrees) + 1)
 
+    @property
+    def thickness(self) -> float:
+        return self.buffer + float(self.thicknesses.sum())
+
     def errors(self, k: float, rates: Array) -> Array:
         """The relative error in f that the wall and the layers leave, for each decay rate κ."""
         return np.where(rates < SLOW_DECAY * k, self._of_layers(k, rates), self._of_wall(k, rates))
@@ -70,5 +79,5 @@ class Padding:
         return np.asarray(abs(impedances / rates - 1) * weights)
 
     def _of_wall(self, k: float, rates: Array) -> Array:
-        returned = np.exp(-2 * rates * (self.buffer + self.thicknesses.sum()))
+        returned = np.exp(-2 * rates * self.thickness)
         return np.asarray(2 * returned / (1 - returned) * (rates / k) ** 2)
