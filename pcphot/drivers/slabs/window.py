@@ -46,8 +46,9 @@ def sample_frequencies(crystal: Crystal, sweep: Sweep) -> Array:
         raise InputError(f"bands.window: is needed for a slab with dispersive {dispersive[0]}")
     assert crystal.slab is not None
     lattice, clad = crystal.lattice, max(map(_index, (crystal.slab.above, crystal.slab.below)))
-    corner = np.linalg.norm(reduced_basis(lattice.reciprocal)[-1]) / 2
-    top = max(corner, np.linalg.norm(lattice.fold(sweep.k), axis=1).max()) / (2 * np.pi)
+    longest = np.linalg.norm(lattice.fold(sweep.k), axis=1).max()
+    edge = np.linalg.norm(reduced_basis(lattice.reciprocal)[0]) / 2
+    top = (longest if clad and longest else max(longest, edge)) / (2 * np.pi)
     # A little more, so that the light line does not meet the end of a range.
     return np.linspace(0.5, 1.0, 3) * 1.04 * top / (clad or max(map(_index, crystal.materials)))
 

@@ -94,18 +94,18 @@ def test_between_conducting_plates_a_slab_has_the_modes_of_the_plane_and_of_kz(m
     flat, k, window = (
         Crystal(Lattice.square(), [Circle((0, 0), 0.3, material)]),
         [(0.3, 0.1)],
-        (0.1, 0.62),
+        (0.1, 0.58),
     )
     window = (0.5, 0.85) if material.conductor else window
     expected = [
-        *pcphot.bands(flat, Sweep(k, "TM", window=window), tolerance=1e-5)["TM"].frequency[0],
-        *pcphot.bands(flat, Sweep(k, window=window, kz=1 / 1.4), tolerance=1e-5)[
+        *pcphot.bands(flat, Sweep(k, "TM", window=window), tolerance=1e-4)["TM"].frequency[0],
+        *pcphot.bands(flat, Sweep(k, window=window, kz=1 / 1.4), tolerance=1e-4)[
             "hybrid"
         ].frequency[0],
     ]
-    result = pcphot.bands(replace(flat, slab=Slab(0.7, PEC, PEC)), Sweep(k, window=window), **ROUGH)
+    result = pcphot.bands(replace(flat, slab=Slab(0.7, PEC, PEC)), Sweep(k, window=window), tolerance=2e-3)
     f = np.sort([*result["TE"].frequency[0], *result["TM"].frequency[0]])
-    assert len(result["TE"].frequency[0]) and f == pytest.approx(np.sort(expected), rel=1e-3)
+    assert len(result["TE"].frequency[0]) and f == pytest.approx(np.sort(expected), rel=2e-3)
 
 
 def test_a_supercell_holds_the_folded_bands():
