@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from crystal_kinds import random_case
+from crystals import run
 
 import pcphot
 from pcphot import PEC, Circle, Crystal, InputError, Lattice, Lorentz, Material, Sweep, Tensor
@@ -181,3 +182,20 @@ def test_multigrid_stays_within_25_iterations(degree, level):
     inverse = model.energy(target.probes, target.shift)
     inverse.solve(np.random.default_rng(0).standard_normal(model.size) + 0j, 1e-8)
     assert 1 < inverse.ksp.getIterationNumber() <= 25
+
+
+@pytest.mark.petsc
+@pytest.mark.slow
+def test_two_ranks_share_one_mesh(tmp_path):
+    (path := tmp_path / "rods.toml").write_text(
+        """
+        lattice.type = "square"
+        materials.rod.epsilon = 9
+        shapes = [{ type = "circle", radius = 0.25, material = "rod" }]
+        bands = { kz = 0.5, count = 1, k = [[0.31, 0.12]] }
+        """
+    )
+    done = run("bands", path, "--engine", "petsc", "--groups", 1, "--degree", 4, ranks=2)
+    direct = solve(rods(Material("rod", 9)), Sweep([K], count=1, kz=0.5), degree=4)
+    assert done.returncode == 0
+    assert f"{direct.frequency[0][0]:.6f}" in done.stdout

@@ -25,6 +25,7 @@ from pcphot.physics.kz.elements import HybridElements
 from pcphot.physics.kz.estimate import cell_errors
 from pcphot.physics.kz.model import HybridModel
 from pcphot.physics.kz.perturbation import all_pairs
+from pcphot.physics.kz.split import HybridSplit
 from pcphot.physics.kz.waves import Moments
 from pcphot.physics.scalar.acoustic import STATIC
 from pcphot.solvers.projected.ritz import Box
@@ -47,6 +48,8 @@ SLOWEST = 0.05
 
 class HybridEquation(Equation):
     """The modes of `goal`, which a search for a count may raise."""
+
+    split: HybridSplit
 
     def __init__(self, setting: HybridSetting, goal: Goal, sweep: Sweep) -> None:
         # The search for a count also holds fields at f = 0 that are not listed.
@@ -149,10 +152,10 @@ class HybridEquation(Equation):
     def cell_errors(self, model: Any, modes: Modes) -> tuple[Array, Array]:
         """Each cell's relative error in each mode, and its fall with one more degree."""
         f = np.where(modes.f == 0, STATIC, modes.f)
-        waves = model.waves(modes.left, modes.vectors)
+        left, right = model.waves(modes.left, modes.vectors)
         weights = self.split.weights(self.split.coefficients(f))
-        energies, rates = cell_errors(*waves, weights, self._plan.fine)
-        energies *= self._plan.corner_factors[waves[0].space.grid.block, None]
+        energies, rates = cell_errors(left, right, weights, self._plan.fine)
+        energies *= self._plan.corner_factors[right.space.grid.block, None]
         totals = energies.sum(axis=0) + np.finfo(float).tiny
         return energies / totals * relative_error(totals, f) * (modes.f != 0), rates
 
@@ -171,7 +174,8 @@ class HybridEquation(Equation):
         vectors, f, rounding = modes.vectors.copy(), modes.f.copy(), modes.rounding.copy()
         some = vectors[:, low]
         pairs = all_pairs(len(low))
-        moments = Moments.of(*model.waves(some, some), len(self.split.materials), pairs)
+        waves = model.waves(some, some)[0]
+        moments = Moments.of(waves, waves, len(self.split.materials), pairs)
         A, M = (
             moments.product(self.split.weights(unit)).reshape(len(low), -1) for unit in np.eye(2)
         )
