@@ -86,7 +86,13 @@ def test_example_lists_and_writes_but_never_overwrites(folder, capsys):
     assert main(["example", "kagome"]) == 2 and (folder / "kagome.toml").read_text() == "mine"
 
 
-@pytest.mark.parametrize("name", list_examples())
+LARGE_EXAMPLES = "l3-membrane", "nanobeam", "slow-light-slab", "w1-membrane"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n in LARGE_EXAMPLES)) for n in list_examples()],
+)
 def test_every_example_has_modes(name):
     if "[scattering]" in example_path(name).read_text():
         assert len(pcphot.read_scattering(example_path(name))[1].ports) > 1
