@@ -148,7 +148,7 @@ class CavityField(OpenField):
     @cached_property
     def _wavenumber(self) -> complex | None:
         q = self._setting.wavenumbers(self.f).ravel()
-        return complex(q[0]) if len(q) == 2 and np.isclose(*q, rtol=1e-9) else None
+        return complex(q[0]) if len(q) == 2 and np.isclose(q[0], q[1], rtol=1e-9) else None
 
     @cached_property
     def _contour(self) -> tuple[Array, Array, Array, Array]:

@@ -99,7 +99,10 @@ class GuideSource:
     A window holds every mode with −Im f ≤ `max_decay`, and a count the lowest guided modes.
     """
 
-    reduced_cells, solvers = False, ("response",)
+    excluded: Sequence[Point]
+    shortfalls: Sequence[str]
+    solvers: Sequence[str] = ("response",)
+    reduced_cells = False
 
     def __init__(
         self, crystal: Crystal, sweep: Sweep, polarization: str, options: Options, engines: Engines
@@ -133,7 +136,9 @@ class GuideSource:
         goal, crystal = self.pieces[piece], self.setting.crystal
         along = 2 * np.pi * math.remainder(k[0], 1) / crystal.lattice.vectors[0][0]
 
-        def solve(plan: Plan, before: Attempt[Plan, _GuideSearch] | None) -> tuple[_GuideSearch, Ledger]:
+        def solve(
+            plan: Plan, before: Attempt[Plan, _GuideSearch] | None
+        ) -> tuple[_GuideSearch, Ledger]:
             if piece not in self._levels or self._levels[piece].plan is not plan:
                 self._levels[piece] = _GuideOperators(goal, plan, self._options, self._engines)
             return self._estimated(goal, self._levels[piece], along)
@@ -151,7 +156,8 @@ class GuideSource:
         return Resonance.of(
             problem,
             modes.f,
-            *errors,
+            errors[0],
+            errors[1],
             found.wanted,
             found.is_real,
             found.radiated,
@@ -173,7 +179,9 @@ class GuideSource:
             high = min(high, abs(k) / abs(setting.wavenumbers(1.0)).min())
         return shift_ranges(setting, max(goal.low, lowest or longest), high)
 
-    def _estimated(self, goal: DeviceGoal, level: _GuideOperators, k: float) -> tuple[_GuideSearch, Ledger]:
+    def _estimated(
+        self, goal: DeviceGoal, level: _GuideOperators, k: float
+    ) -> tuple[_GuideSearch, Ledger]:
         setting, tolerance, plan = self.setting, self._options.tolerance, level.plan
         problem = GuideProblem(level.operators, setting.split, level.traces, k)
         # The search reaches a little deeper, for the modes that might move in.
@@ -219,7 +227,9 @@ class GuideSource:
         lost = radiated + balance.absorbed if len(f) else radiated
         shares = np.divide(radiated, lost, np.ones(len(f)), where=lost != 0)
         roles = wanted, distance, is_real, shares
-        return _GuideSearch(problem, replace(modes, f=f), *roles, by_block / left, decay, failure), ledger
+        return _GuideSearch(
+            problem, replace(modes, f=f), *roles, by_block / left, decay, failure
+        ), ledger
 
     def _exterior(self, problem: GuideProblem, modes: BoxModes) -> tuple[Array, Array]:
         """The power that crosses the walls and the energy beyond them, as in `PowerBalance`."""

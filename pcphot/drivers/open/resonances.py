@@ -90,6 +90,9 @@ class CavitySource:
     keeps a block's width away, so that they can be continued to any distance.
     """
 
+    excluded: Sequence[Point]
+    shortfalls: Sequence[str]
+    solvers: Sequence[str]
     reduced_cells = False
 
     def __init__(
@@ -132,7 +135,7 @@ class CavitySource:
                 stage = earlier.with_goal(known)
             else:
                 stage = DeviceStage(known, effort.plan, options, self._engines, earlier)
-            start = before and _start(before.answer, stage)
+            start = _start(before.answer, stage) if before else None
             modes = stage.search(GAMMA, solver, effort.accuracy, start)
             modes = stage.rounded_off(GAMMA, modes, budget.ROUND_OFF_SHARE * options.tolerance)
             return self._estimated(goal.setting, stage, modes)
@@ -204,7 +207,7 @@ class CavitySource:
             finer = refined(plan, excess, found.decay, aim, alike=True)
         if finer is None and tighter >= accuracy:
             raise NoFinerPlanError(budget.AT_LIMIT)
-        return Effort(finer or plan, min(tighter, accuracy))
+        return Effort(finer or plan, float(min(tighter, accuracy)))
 
     def _solution(self, last: Attempt[Effort, Estimated]) -> Resonance:
         found, plan, tolerance = last.answer, last.plan.plan, self._options.tolerance
@@ -216,7 +219,12 @@ class CavitySource:
         is_real = np.full(len(f), problem.split.lossless)
         return Resonance.of(
             problem,
-            *(part[kept] for part in (f, errors, of_imag, modes.wanted, is_real, shares)),
+            f[kept],
+            errors[kept],
+            of_imag[kept],
+            modes.wanted[kept],
+            is_real[kept],
+            shares[kept],
             modes.failure or missed,
             lambda: Eigenvectors(problem, modes.vectors[:, kept], modes.left[:, kept]),
         )

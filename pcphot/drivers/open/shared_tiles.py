@@ -33,7 +33,7 @@ class SharedTiles(Discretisation):
 
     def __init__(self, space: Space, repeats: Sequence[Array]) -> None:
         super().__init__(DirectEngine(), space)
-        self.tiling = Substructures(space, repeats)
+        self.tiling = Substructures(space, list(repeats))
         kinds = self.tiling.kinds
         self._sectors = [Sector(kind.tile, Parities(kind.tile), 0) for kind in kinds]
         # For each kind, the unknowns at its (nodes, copies), and at its (cells, nodes, copies).

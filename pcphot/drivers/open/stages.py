@@ -102,7 +102,7 @@ class _SampledProblem(DeviceProblem):
         drawn = (mesh.shape >= 0) & ~np.isin(mesh.shape, mesh.shape[mesh.in_frame])
         first = np.unique(mesh.shape[drawn], return_index=True)[1]
         center = mesh.origin[drawn][first].mean() if len(first) else mesh.enclosure.center
-        radius = (mesh.enclosure.half - abs(mesh.enclosure.local(center))).min()
+        radius = float((mesh.enclosure.half - abs(mesh.enclosure.local(center))).min())
         n = np.arange(_DISK_POINTS + len(mesh)) + 0.5
         disk = radius * np.sqrt(n / len(n)) * np.exp(1j * n * _GOLDEN_ANGLE)
         probe = Probe(mesh, as_pairs(center + operation.rotate(disk)))

@@ -95,7 +95,7 @@ class Enclosure:
     def holds(self, points: Array) -> Array:
         """Whether each point lies between the open sides, or on them."""
         beyond = abs(self.local(points)) - self.half > ON_SIDE * abs(self.size)
-        return ~(beyond & self.open).any(axis=-1)
+        return ~(np.asarray(beyond) & np.array(self.open)).any(axis=-1)
 
 
 def tight_enclosure(crystal: Crystal, sides: tuple[bool, bool]) -> Enclosure:

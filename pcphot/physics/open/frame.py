@@ -92,7 +92,7 @@ class Frame:
 
 def best_angle(wavenumbers: ArrayLike) -> float:
     """The angle of s that turns these waves, and the evanescent near field, most toward +i."""
-    angles = np.append(np.angle(wavenumbers), math.pi / 2)
+    angles = np.append(np.angle(np.asarray(wavenumbers)), math.pi / 2)
     return min(float(math.pi - angles.min() - angles.max()) / 2, STEEPEST)
 
 

@@ -160,7 +160,8 @@ class GuideOrders:
                 if abs(x[1] - x[0]) <= 1e-15 * abs(x[1]) or y[1] == y[0]:
                     break
                 new = x[1] - y[1] * (x[1] - x[0]) / (y[1] - y[0])
-                x, y = [x[1], new], [y[1], self._constants(np.sqrt(new), self.beta)[0, n]]
+                value = self._constants(np.sqrt(new), self.beta)[0, n]
+                x, y = np.array([x[1], new]), np.array([y[1], value])
             found[n] = np.sqrt(x[1])
         return found
 

@@ -112,7 +112,9 @@ class PlaneEmitter:
                 }
                 yield place, row
 
-    def _solve(self, plan: Plan, before: Attempt[Plan, PowersOnMesh] | None) -> tuple[PowersOnMesh, Ledger]:
+    def _solve(
+        self, plan: Plan, before: Attempt[Plan, PowersOnMesh] | None
+    ) -> tuple[PowersOnMesh, Ledger]:
         f, setting, tolerance = self._f, self._setting, self._options.tolerance
         sources = ("mesh", "iteration", "reduction")
         errors = {name: before.ledger[name] + 0 if before else np.zeros(len(f)) for name in sources}
@@ -153,7 +155,7 @@ class PlaneEmitter:
             round_off=budget.LEAST_ERROR * 100,
             **errors,
         )
-        decay = np.divide(*rates, np.zeros(len(plan.mesh)), where=rates[1] > 0)
+        decay = np.divide(rates[0], rates[1], out=np.zeros(len(plan.mesh)), where=rates[1] > 0)
         return PowersOnMesh(powers, sizes, excess[:, ledger.total > tolerance], decay), ledger
 
     def _mesh_errors(
