@@ -182,11 +182,8 @@ def test_a_strip_has_real_guided_modes_and_leaky_ones():
     sweep = box("TM", (0, 0.31), 0.1, [(0.001, 0), (0.3, 0)])
     result = pcphot.bands(strip(), sweep, velocity=True, labels=True)
     # The first lies within 2e-4 of the light line.
-    check(
-        result,
-        [strip_mode(0.00099985, 0.001, "TM", True).real, strip_mode(0.29 - 0.05j, 0.001, "TM", False)],
-        1e-6,
-    )
+    guided = strip_mode(0.00099985, 0.001, "TM", True).real
+    check(result, [guided, strip_mode(0.29 - 0.05j, 0.001, "TM", False)], 1e-6)
     exact = [strip_mode(0.14, 0.3, "TM", True).real, strip_mode(0.257, 0.7, "TM", True).real]
     bands = result["TM"]
     assert bands.frequency[1][:2] == pytest.approx(exact, rel=1e-6) and not bands.imag[1][:2].any()
