@@ -49,6 +49,28 @@ def test_two_rods_in_the_open():
         assert total.imag == pytest.approx(-f.imag, rel=3e-2)
 
 
+def test_a_guide_whose_field_reaches_past_its_walls():
+    def build(x):
+        rod, lattice = Circle((0, 0), x[1], Material("rod", x[2])), Lattice.rectangular(x[0], 2)
+        crystal = Crystal(lattice, [rod], Material("rest", x[3]), open="y")
+        return crystal, Sweep([(0.4, 0)], "TM", window=(0.15, 0.25))
+
+    f, parts = rates(build, [1, 0.3, 12, 1], 1e-5)
+    assert parts[:2].sum(axis=0) == pytest.approx(-f, rel=1e-4)
+    assert parts[2:].sum(axis=0) == pytest.approx(-f / 2, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_strip():
+    def build(x):
+        core = Layer((0, 0), x[1], Material("silicon", 12))
+        crystal = Crystal(Lattice.rectangular(x[0], 2), [core], slab=Slab(x[2]), open="y")
+        return crystal, Sweep([(0.4, 0)], "TE", window=(0.14, 0.2))
+
+    f, parts = rates(build, [1, 1.4, 0.7], 1e-2)
+    assert parts.sum(axis=0) == pytest.approx(-f, rel=2e-3)
+
+
 def grating(x):
     ridge = Layer((0, 0), x[0], Material("nitride", 4), 90)
     crystal = Crystal(Lattice.line(), [ridge], slab=Slab(x[1], below=Material("glass", x[2])))

@@ -67,6 +67,7 @@ class MovingMesh:
         if crystal.open:
             one, other = (mesh.patch_layer > 0)[coarsest.edge_sides.T // 4]
             held = np.flatnonzero((one != other).any(axis=1))
+            anchored = coarsest.edge_vertices[held].ravel()
         if crystal.open is True:
             tile = np.zeros(len(material), int)
             tile[mesh.patch] = mesh.tile

@@ -167,12 +167,11 @@ def _of_hybrid(solution: Solution, nearby: Nearby) -> Products:
 def _of_device(solution: Solution, nearby: Nearby) -> Products:
     from pcphot.fem.integrals import material_moments
     from pcphot.fem.space import Space
-    from pcphot.physics.open.stretched import StretchedSplit
 
     problem, right, left = solution.vectors
     old, name = problem.space, problem.split.polarization
     materials = [nearby.crystal.materials[m] for m in old.mesh.substance]
-    split = StretchedSplit(materials, name, old.mesh)
+    split = type(problem.split)(materials, name, old.mesh)
     space = Space(
         nearby.mesh(old.mesh, split.kind.medium(materials)), old.degree, old.level, old.ranks
     )
@@ -182,9 +181,26 @@ def _of_device(solution: Solution, nearby: Nearby) -> Products:
         gradients, squares = material_moments(space, *vectors, nearby.k, len(materials))
         coefficients = split.coefficients(f)
         stiffness = np.einsum("mnij,mijn->n", split.tensors(coefficients), gradients)
-        return np.asarray(stiffness + (split.mass.T @ coefficients * squares).sum(axis=0))
+        total = np.asarray(stiffness + (split.mass.T @ coefficients * squares).sum(axis=0))
+        if nearby.crystal.open == "y":
+            total += _beyond_walls(problem, split, nearby, *vectors, f)
+        return total
 
     return products
+
+
+def _beyond_walls(
+    problem: Any, split: Any, nearby: Nearby, right: Array, left: Array, f: Array
+) -> Array:
+    """The share of a guide's Rayleigh orders. Its walls only stretch, with the period."""
+    own, traces = problem.orders, copy.copy(problem.orders.traces)
+    traces.period = abs(nearby.crystal.lattice.vectors[0][0])
+    orders = type(own)(traces, split, nearby.k[0])
+    admittances = np.array([orders.fractions(one, own.is_open(one.real))[0] for one in f])
+    squares = (
+        own.amplitudes(left).conj() * own.amplitudes(right) * traces.period / own.traces.period
+    )
+    return np.asarray((admittances.T * squares).sum(axis=0))
 
 
 def _of_slab(solution: Solution, nearby: Nearby) -> Products:
@@ -227,6 +243,6 @@ def _slab_plan(plan: Any, nearby: Nearby) -> Any:
     else:
         regions = np.unique(grid.filling, axis=0, return_inverse=True)[1].ravel()
         mesh = moved_ends(grid.mesh, regions, old.plane, new.plane)
-    faces = np.interp(grid.faces, old.faces, new.faces)
+    faces = grid.faces + np.interp(grid.faces, old.faces, new.faces - old.faces)
     grid = replace(grid, structure=new, mesh=mesh, faces=faces)
     return replace(plan, grid=grid)
