@@ -119,7 +119,11 @@ def test_total_reflection_and_a_conductor_leave_no_transmitted_order():
     ("f", "angle", "below"),
     [
         ([1 - 1e-6, 1, 1 + 1e-9], 0, 1),  # a Rayleigh anomaly on both sides
-        ([0.5, 2 / 3], 30, 2.25),  # one in the glass, and one in the air
+        (
+            [0.5, 2 / 3],
+            30,
+            2.25,
+        ),  # one in the glass, and one in the air, where f n = 1 in the glass
         ([0.9], 88, 2.25),
     ],
 )
@@ -134,7 +138,7 @@ def test_every_order_of_a_grating_has_the_power_that_coupled_waves_give(f, angle
             found = dict(zip(side.order[n][:, 0].tolist(), side.power[n], strict=True))
             errors = [abs(found.get(m, 0) - powers.get(m, 0)) for m in {*found, *powers}]
             assert max(errors) <= shares.error[n] + 3e-6
-    assert result["p"].reflectance + result["p"].transmittance == pytest.approx(1, abs=1e-6)
+    assert result["p"].reflectance + result["p"].transmittance == pytest.approx(1, abs=3e-6)
 
 
 def test_metal_corners():

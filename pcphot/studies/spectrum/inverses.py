@@ -1,7 +1,6 @@
-"""Three ways to invert T₁ = T₀ + U D₁ Uᴴ at a real frequency, where D₁ holds some of the channels.
+"""The inverse of T₁ = T₀ + U D₁ Uᴴ at a real frequency, on either engine.
 
-A factorisation holds none, so that it stays sparse and often real. An iteration holds all but a
-few, since it pays for each of the others with a solve.
+D₁ holds all but a few channels. Each of those costs a solve, and is added afterwards.
 """
 
 from __future__ import annotations
@@ -15,6 +14,7 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.core.operators import Inverse, Operator
 from pcphot.drivers.choices import Engines
+from pcphot.errors import ConvergenceError
 from pcphot.physics.slab.form import SlabForm
 from pcphot.physics.slab.model import SlabModel
 
@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 MOST_STEPS = 60
 # Absorption below this share of ε is left out of a preconditioner, which is then real.
 WEAK_LOSS = 0.3
+# At round frequencies, such as f n = 1, a part of a uniform layer resonates between the walls that
+# the elimination puts around it. So the mass that is factored is off by this odd share.
+DETUNING = 3.71e-4
 
 # Takes the strengths of sources in the channels, as columns, and whether to invert the adjoint.
 Solve = Callable[[Array, bool], Array]
@@ -32,9 +35,9 @@ Solve = Callable[[Array, bool], Array]
 class Factors:
     """Those of a closed problem, which serve every wave vector."""
 
-    def __init__(self, model: SlabModel, form: SlabForm) -> None:
-        self.form, self._operators = form, model.operators
-        self._inverter = model.operators.inverter(form)
+    def __init__(self, model: SlabModel, weights: Array) -> None:
+        self.form = model.operators.form(weights * np.array([1, 1 + DETUNING])[:, None, None])
+        self._operators, self._inverter = model.operators, model.operators.inverter(self.form)
         self._of_adjoint: Callable[[Array], Inverse] | None = None
 
     def at(self, k: Array, adjoint: bool) -> Operator:
@@ -45,14 +48,6 @@ class Factors:
             self._of_adjoint = self._of_adjoint or self._operators.inverter(self.form.adjoint)
             return self._of_adjoint(k).precondition
         return self._inverter(k).precondition
-
-
-def factored(model: SlabModel, form: SlabForm) -> Solve:
-    """T₀⁻¹, by its own factors."""
-    factors = Factors(model, form)
-    return lambda strengths, adjoint: factors.at(model.k, adjoint)(
-        model.channels.sources(strengths)
-    )
 
 
 class NearbyFactors:
@@ -72,7 +67,7 @@ class NearbyFactors:
         """T₁⁻¹ to a relative `residual`, with `admittance` as D₁."""
         channels, k = model.channels, model.k
         if self._factors is None:
-            self._factors = Factors(model, model.operators.form(_without_weak_loss(form.weights)))
+            self._factors = Factors(model, _without_weak_loss(form.weights))
 
         @cache
         def closed(factors: Factors, adjoint: bool) -> tuple[Operator, Array, Array]:
@@ -80,15 +75,13 @@ class NearbyFactors:
             driven = inverse(channels.sources(np.eye(len(channels))))
             return inverse, driven, channels.amplitudes(driven)
 
-        def solve(strengths: Array, adjoint: bool) -> Array:
+        def solve(strengths: Array, adjoint: bool, may_renew: bool = True) -> Array:
             assert self._factors is not None
             base = self._factors.form
             inverse, driven, response = closed(self._factors, adjoint and not base.is_hermitian)
             D = np.diag(admittance.conj() if adjoint else admittance)
             currents = np.linalg.solve(np.eye(len(D)) + D @ response, D)
             start = driven @ (strengths - currents @ (response @ strengths))
-            if np.array_equal(form.weights, base.weights):
-                return np.asarray(start)
             change = model.operators.form(form.weights - base.weights)
             difference = (change.adjoint if adjoint else change).at(k)
 
@@ -98,10 +91,12 @@ class NearbyFactors:
 
             if (found := block_gmres(operator, start, residual)) is not None:
                 return found
+            if not may_renew:
+                raise ConvergenceError("the field did not converge, even with factors of its own")
             closed.cache_clear()
             self._factors = inverse = None  # type: ignore[assignment]
-            self._factors = Factors(model, form)
-            return solve(strengths, adjoint)
+            self._factors = Factors(model, form.weights)
+            return solve(strengths, adjoint, may_renew=False)
 
         return solve
 

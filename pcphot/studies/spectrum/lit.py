@@ -30,7 +30,7 @@ from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
-from pcphot.studies.spectrum.inverses import NearbyFactors, factored, matrix_free
+from pcphot.studies.spectrum.inverses import NearbyFactors, matrix_free
 from pcphot.studies.spectrum.ports import Ports, RealChannels
 from pcphot.studies.spectrum.request import Incidence
 
@@ -181,7 +181,7 @@ class LitSlab:
 
         Args:
             f: The frequency.
-            nearby: Keeps the factors of one frequency for the next, where that pays.
+            nearby: Keeps the factors of one frequency for the next. Without it, f gets its own.
         """
         model, (_, D, incident, outgoing, _) = self.model(f), self.ports(f)
         form, residual = model.operators.closed(f), self.residual
@@ -189,10 +189,10 @@ class LitSlab:
         outer |= incident.any(axis=1) | (self.ports(f).sizes > LARGEST_ITERATED)
         if self.engine == "petsc":
             solve = matrix_free(model, form, D * ~outer, residual, self._engines)
-        elif nearby and not (self.structure.crystal.lattice.is_line and model.k[1]):
-            solve = nearby.solver(model, form, D * ~outer, residual)
         else:
-            solve, outer, residual = factored(model, form), np.ones(len(D), bool), 0.0
+            if nearby is None or (self.structure.crystal.lattice.is_line and model.k[1]):
+                nearby = NearbyFactors()
+            solve = nearby.solver(model, form, D * ~outer, residual)
         driven = solve(np.eye(len(D))[:, outer], False)
         response = model.channels.amplitudes(driven)
         coupled = np.diag(1 / D[outer]) + response[outer]

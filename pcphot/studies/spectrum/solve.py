@@ -18,9 +18,16 @@ from pcphot.files.atomic import PathLike
 from pcphot.files.results.checkpoint import Checkpoint
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.describe import describe
-from pcphot.studies.frequencies.resonances import resolving_frequencies, resonances_of
+from pcphot.studies.frequencies.resonances import (
+    VISIBLE,
+    Resonances,
+    Samples,
+    resolving_frequencies,
+    resonances_of,
+)
 from pcphot.studies.frequencies.sweep import FrequencySweep, Report
 from pcphot.studies.spectrum.plans import first_plan
+from pcphot.studies.spectrum.powers import AMPLITUDE_SLACK
 from pcphot.studies.spectrum.refinement import SpectrumSolver
 from pcphot.studies.spectrum.request import Incidence
 from pcphot.studies.spectrum.result import DiffractionOrders, SlabShares, SlabSpectrum
@@ -90,7 +97,7 @@ def slab_spectrum(
     if resolve:
         f = resolving_frequencies(f, lambda f: [one.samples for one in shares_at(f).values()])
     shares = shares_at(f)
-    poles = {n: resonances_of(np.array(f), one.samples) for n, one in shares.items() if resolve}
+    poles = {n: _resonances(np.array(f), one.samples) for n, one in shares.items() if resolve}
     return SlabSpectrum(
         lattice=crystal.lattice,
         frequency=np.array(f),
@@ -124,6 +131,18 @@ def spectrum_checkpoint(
     options = options.for_crystal(crystal)
     asked = [describe(crystal), incidence.angle, incidence.azimuth, options.shortcuts]
     return Checkpoint(path, [asked, [options.tolerance, options.degree, options.refine]], resume)
+
+
+def _resonances(f: Array, samples: Samples) -> Resonances:
+    """Besides the fit's error, a pole has that of its samples: δf = γ δS / the line's depth."""
+    found = resonances_of(f, samples)
+    errors = found.error.copy()
+    for n, (centre, width) in enumerate(zip(found.frequency, -found.imag, strict=True)):
+        distances = abs(f - centre)
+        near = distances <= max(2 * width, distances.min())
+        depth = abs(samples.amplitudes[near] - samples.amplitudes[near][0]).max(initial=VISIBLE)
+        errors[n] += width * AMPLITUDE_SLACK * samples.error[near].max() / depth
+    return replace(found, error=errors)
 
 
 def _shares(rows: Sequence[Row], column: int) -> SlabShares:
