@@ -44,7 +44,7 @@ PADDING_AIM = 0.8
 
 LEFT_OUT = (
     "the window reaches above the light line, and the leaky modes there are left out; ask for "
-    "the guided modes alone with bands.count, or with bands.max_decay = 0"
+    "the guided modes alone with bands.count or, without absorption, bands.max_decay = 0"
 )
 
 

@@ -21,8 +21,8 @@ from pcphot.studies.waves.requests import WaveSweep
 from pcphot.values.checks import BadValueError
 
 LEFT_OUT = (
-    "the leaky waves inside the light cone are left out; ask for the guided waves alone with "
-    "wavenumbers.max_decay = 0"
+    "the leaky waves inside the light cone are left out; without absorption, ask for the "
+    "guided waves alone with wavenumbers.max_decay = 0"
 )
 
 

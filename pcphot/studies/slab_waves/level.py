@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -16,6 +17,8 @@ from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.studies.slab_waves.equation import BlochForm, Orders, Segment, WaveEquation
 from pcphot.studies.slab_waves.search import Cluster, Projection, left_vectors, waves_in
+
+log = logging.getLogger(__name__)
 
 # A slope is a central difference over this step in t, or this share of the way to a light line.
 _STEP, _SHARE_OF_WAY = 1e-4, 1e-3
@@ -113,6 +116,8 @@ class WaveLevel:
             return WaveEquation(self._f, self._form_on(space), orders, segment)
 
         clusters = waves_in(projection, self._stiffness.at(k), self._residual)
+        size = projection.basis.shape[1]
+        log.info("%d waves near t = %.3g, from %d vectors", len(clusters), segment.middle, size)
         return [wave for one in clusters for wave in self._parted(projection, one, watched, on)]
 
     def _parted(

@@ -69,6 +69,8 @@ class SlabWaves:
     ) -> None:
         self.crystal, self.sweep, self.polarization = crystal, sweep, polarization
         self.options = replace(options, engine="direct", groups=None, petsc=())
+        if crystal.open is True:
+            raise InputError("a finite slab (supercell.open = true) has no wavenumbers")
         if sweep.max_decay > LARGEST_DECAY:
             raise BadValueError("max_decay", f"must be at most {LARGEST_DECAY:g} for a slab")
         if max(map(abs, sweep.steps)) > LARGEST_STEP:
