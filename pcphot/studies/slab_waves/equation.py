@@ -26,7 +26,7 @@ _NORMAL = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Segment:
+class WaveSegment:
     """The wave vectors `origin` + t `direction` with `low` ≤ Re t ≤ `high` and |Im t| ≤ `height`.
 
     Both vectors are Cartesian, in radians per a.
@@ -53,7 +53,7 @@ class Segment:
 class BlochForm:
     """A form as Σ wⱼ(t) Aⱼ, where Aⱼ is its operator at the real `nodes`."""
 
-    def __init__(self, form: SlabForm, segment: Segment) -> None:
+    def __init__(self, form: SlabForm, segment: WaveSegment) -> None:
         turns = form.space.plane.scalars.shift @ segment.direction / (2 * np.pi)
         degree = round(np.ptp(turns, axis=1).max())
         self._powers = np.arange(-degree, degree + 1)
@@ -74,7 +74,7 @@ class BlochForm:
         return np.asarray(np.einsum("vj,jnv->nv", self.weights(t), self.images(vectors)))
 
 
-class Orders:
+class HalfSpaceTerm:
     """The half-spaces' term over a segment. An order's two amplitudes are Ex and Ey.
 
     Those of s and p would not be analytic where the order is normal to the slab.
@@ -84,7 +84,7 @@ class Orders:
         segment: Where the term is needed.
     """
 
-    def __init__(self, channels: Channels, segment: Segment) -> None:
+    def __init__(self, channels: Channels, segment: WaveSegment) -> None:
         self.channels, self._segment = channels, segment
         reach = abs(channels.space.plane.quadrature(2).points @ segment.direction).max()
         count = _FEWEST_NODES + int(_NODES_PER_RADIAN * reach * segment.radius)
@@ -154,8 +154,8 @@ class WaveEquation:
 
     f: float
     form: SlabForm
-    orders: Orders
-    segment: Segment
+    orders: HalfSpaceTerm
+    segment: WaveSegment
     is_adjoint: bool = False
 
     @cached_property

@@ -15,7 +15,7 @@ from pcphot.physics.slab.form import SlabForm, maxwell_slopes
 from pcphot.physics.slab.model import WATCHED_DECAY, SlabModel, SlabOperators
 from pcphot.physics.slab.rayleigh import Channels
 from pcphot.physics.slab.space import SlabSpace
-from pcphot.studies.slab_waves.equation import BlochForm, Orders, Segment, WaveEquation
+from pcphot.studies.slab_waves.equation import BlochForm, HalfSpaceTerm, WaveEquation, WaveSegment
 from pcphot.studies.slab_waves.search import Cluster, Projection, left_vectors, waves_in
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class FoundWave:
     boundary: float
     missed: Array
     vector: Array
-    orders: Orders
+    orders: HalfSpaceTerm
     sheet: float
 
     def reversed(self) -> FoundWave:
@@ -88,7 +88,7 @@ class WaveLevel:
         self._by_f = operators.form(maxwell_slopes(operators.space.materials, f))
         self._form_on = cache(lambda space: SlabForm(space, self._form.weights))
 
-    def waves(self, segment: Segment) -> list[FoundWave]:
+    def waves(self, segment: WaveSegment) -> list[FoundWave]:
         """All in a segment.
 
         Raises:
@@ -105,14 +105,14 @@ class WaveLevel:
             Channels.within, operators.space, structure.crystal.lattice, k, halves, [self._f]
         )
         kept = within((0, reach))
-        watched = Orders(within((reach, reach and reach + WATCHED_DECAY)), segment)
-        equation = WaveEquation(self._f, self._form, Orders(kept, segment), segment)
+        watched = HalfSpaceTerm(within((reach, reach and reach + WATCHED_DECAY)), segment)
+        equation = WaveEquation(self._f, self._form, HalfSpaceTerm(kept, segment), segment)
         inverse = self._inverter(k)
         projection = Projection(equation, lambda b: inverse.solve(b, 0.0), self._mass.at(k))
 
         @cache
         def on(space: SlabSpace) -> WaveEquation:
-            orders = Orders(kept.on(space), segment)
+            orders = HalfSpaceTerm(kept.on(space), segment)
             return WaveEquation(self._f, self._form_on(space), orders, segment)
 
         clusters = waves_in(projection, self._stiffness.at(k), self._residual)
@@ -124,7 +124,7 @@ class WaveLevel:
         self,
         projection: Projection,
         cluster: Cluster,
-        watched: Orders,
+        watched: HalfSpaceTerm,
         on: Callable[[SlabSpace], WaveEquation],
     ) -> list[FoundWave]:
         """A cluster's waves, from the small problem yᴴ (T + δt dT/dt) x = 0."""

@@ -25,7 +25,7 @@ from pcphot.physics.slab.model import SlabModel, SlabOperators
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.structure import SlabStructure
 from pcphot.solvers.response.roots import RootsLostError
-from pcphot.studies.slab_waves.equation import Segment
+from pcphot.studies.slab_waves.equation import WaveSegment
 from pcphot.studies.slab_waves.level import FoundWave, WaveLevel
 from pcphot.studies.slab_waves.segments import Span, joined, whole_period
 from pcphot.studies.waves.requests import WaveSweep
@@ -195,7 +195,7 @@ class SlabWaves:
                 found.append([replace(wave, t=wave.t + 1) for wave in waves])
                 continue
             try:
-                segment = Segment(self.origin, self.direction, *span, self.height(span))
+                segment = WaveSegment(self.origin, self.direction, *span, self.height(span))
                 found.append(level.waves(segment))
             except RootsLostError as error:
                 log.info("between t = %.6g and %.6g: %s", *span, error)
