@@ -78,7 +78,7 @@ def solver_for(crystal: Crystal, sweep: WaveSweep, polarization: str, options: O
     how = crystal, sweep, polarization, options
     if crystal.slab is not None and crystal.open == "y":
         return import_module("pcphot.studies.slab_waves.guide").SlabGuideWaves(*how)
-    if crystal.slab is not None and not crystal.open:
+    if crystal.slab is not None:
         return import_module("pcphot.studies.slab_waves.solver").SlabWaves(*how)
     return WaveSolver(*how)
 
