@@ -23,6 +23,7 @@ from pcphot.drivers.bands.solver import BandSolver
 from pcphot.drivers.sharing import Row
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.results import Bands
+from pcphot.spectra.sweep import lattice_of_paths
 
 # The step in s is the root of the tolerance, within these. A shorter one would magnify round-off,
 # and a longer one blur a slow band, whose velocity changes over 0.02.
@@ -79,7 +80,8 @@ def with_group_index(bands: Bands, solver: BandSolver, polarization: str) -> Ban
     A mode that leaves the window on one side has a one-sided difference. Where v vanishes to within
     the tolerance, the index is infinite and its dispersion unknown.
     """
-    lattice, k, tolerance = solver.crystal.lattice, solver.sweep.k, solver.options.tolerance
+    lattice = lattice_of_paths(solver.crystal)
+    k, tolerance = solver.sweep.k, solver.options.tolerance
     along, step = headings(lattice, k), step_for(tolerance)
 
     def solved(shift: float) -> list[tuple[Array, Array]]:

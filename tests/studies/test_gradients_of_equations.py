@@ -63,12 +63,14 @@ def test_a_guide_whose_field_reaches_past_its_walls():
 @pytest.mark.slow
 def test_a_strip():
     def build(x):
-        core = Layer((0, 0), x[1], Material("silicon", 12))
-        crystal = Crystal(Lattice.rectangular(x[0], 2), [core], slab=Slab(x[2]), open="y")
+        core, rest = Layer((0, 0), x[1], Material("silicon", x[3])), Material("rest", x[4])
+        slab = Slab(x[2], rest, rest)
+        crystal = Crystal(Lattice.rectangular(x[0], 2), [core], rest, slab=slab, open="y")
         return crystal, Sweep([(0.4, 0)], "TE", window=(0.14, 0.2))
 
-    f, parts = rates(build, [1, 1.4, 0.7], 1e-2)
-    assert parts.sum(axis=0) == pytest.approx(-f, rel=2e-3)
+    f, parts = rates(build, [1, 1.4, 0.7, 12, 1], 1e-2)
+    assert parts[:3].sum(axis=0) == pytest.approx(-f, rel=2e-3)
+    assert parts[3:].sum(axis=0) == pytest.approx(-f / 2, rel=2e-3)
 
 
 def grating(x):

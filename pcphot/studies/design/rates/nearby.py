@@ -130,6 +130,8 @@ class NearbySensitivity:
         # A finite device has no next wave vector, and its matrices are large.
         kept = {} if self._crystal.open is True else self._kept.setdefault((p, side), {})
         cartesian = fractions @ other.lattice.reciprocal
+        if other.open == "y":  # Its second lattice vector means nothing.
+            cartesian[1] = folded[1]
         return Nearby(other, variation.sweeps[side], cartesian, moved, kept)
 
 
