@@ -8,6 +8,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,8 @@ def matrix_free(
     """T₁⁻¹ by PETSc's FGMRES, with the closed problem's preconditioner. Collective."""
     from pcphot.physics.slab_iterative.inverse import IterativeSolver
 
-    engine, channels, k = engines._petsc, model.channels, model.k
+    engine: Any = engines._petsc
+    channels, k = model.channels, model.k
 
     @cache
     def strata(adjoint: bool) -> IterativeSolver:

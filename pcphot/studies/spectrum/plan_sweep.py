@@ -107,7 +107,8 @@ class PlanSweep:
 
     def _reduced(self, f: Array) -> dict[int, Outgoing]:
         """Solves where the residual is largest, until none can cause too large an error."""
-        basis, found = FrequencyBasis(self.lit, f), {}
+        basis = FrequencyBasis(self.lit, f)
+        found: dict[int, Outgoing] = {}
         for fields in self._earlier:
             basis.add(fields)
         sizes = np.array([self.lit.ports(one).sizes.max() for one in f.tolist()])
@@ -182,7 +183,8 @@ class PlanSweep:
             weights[part] /= 2 * mesh[part].sum().clip(1e-300)
         where = Tails(*(part @ weights[:, None] for part in tails))
         masses = masses.clip(1e-300)
-        return _Misses(*(self._spread(part / masses, watched) for part in (mesh, boundary)), where)
+        mesh, boundary = (self._spread(part / masses, watched) for part in (mesh, boundary))
+        return _Misses(mesh, boundary, where)
 
     def _outgoing(
         self,
@@ -205,7 +207,7 @@ class PlanSweep:
             "mesh": of_amplitudes(np.max([one.mesh for one in misses], axis=0)),
             "boundary": of_amplitudes(np.max([one.boundary for one in misses], axis=0)),
             "iteration": of_amplitudes(0.0),
-            "round_off": of_amplitudes(10 * np.finfo(float).eps * (1 + curl_over_mass)),
+            "round_off": of_amplitudes(10 * float(np.finfo(float).eps) * (1 + curl_over_mass)),
             "reduction": np.full((len(channels), self._count), reduction / len(channels) ** 0.5),
         }
         return Outgoing(self.lit, amplitudes[channels], absorbed, errors, misses[0].tails, fields)

@@ -81,7 +81,7 @@ def _refined(plan: SlabPlan, tails: Tails, allowed: Array, level: int) -> SlabPl
     finer = plan.refined(tails, allowed, level)
     if finer.grid is not plan.grid:
         is_smooth = ~tails.singular.any(axis=1, keepdims=True)
-        elsewhere = Tails(*(part * is_smooth for part in tails[:4]), tails.mixed)
+        elsewhere = Tails._make([*(part * is_smooth for part in tails[:4]), tails.mixed])
         with suppress(NoFinerPlanError):
             return plan.refined(elsewhere, allowed / 2, level).refined(tails, allowed, level)
     return finer

@@ -74,6 +74,7 @@ class SpectrumSolver:
         self._plans = [[first_plan(crystal, name, span, options)] for name in parities]
         self._start = Steps([0] * len(self._plans))
         self._sweeps: dict[tuple[int, int], PlanSweep] = {}
+        self._left: list[int] = []
         self._tick: Callable[[], None] = lambda: None
 
     def at(
@@ -86,7 +87,10 @@ class SpectrumSolver:
         self._tick, self._f = tick, f
         if len(f) > FEWEST_FOR_TRIAL and self.options.shortcuts and not any(self._start):
             self._begin((np.array(TRIAL_PLACES) * len(f)).astype(int).tolist())
-            solve, refine = (partial(one, is_trial=True) for one in (self._solve, self._refined))
+            solve, refine = (
+                partial(self._solve, is_trial=True),
+                partial(self._refined, is_trial=True),
+            )
             self._start = to_tolerance(self._start, solve, refine).plan
         steps = self._start
         self._begin(list(range(len(f))))

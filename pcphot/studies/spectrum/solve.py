@@ -172,7 +172,7 @@ def _side(row: Row, side: int, column: int) -> tuple[Array, ...]:
     """One row of `DiffractionOrders`. In a uniaxial half-space, s or p may propagate alone."""
     real, imag = row["amplitudes"]
     waves: dict[tuple[int, ...], list[complex]] = {}
-    angles = {}
+    angles: dict[tuple[int, ...], list[float]] = {}
     for n, (own, *order) in enumerate(row["orders"]):
         if own == side:
             pair = waves.setdefault(tuple(order), [0j, 0j])
