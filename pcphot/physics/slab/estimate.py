@@ -162,6 +162,8 @@ class Estimator:
         before, beyond = (early - middle) / (middle - late), late / (middle - late)
         first, second = own.real.swapaxes(0, 1)
         rough = (second - SMOOTH_SECOND * first).clip(0) * grid.singular[..., None]
+        # Between two rims, parity may put the share of both degrees into the second.
+        rough = np.minimum(rough, (first + second) / (1 + before))
         smooth = SMOOTH_RATE * np.maximum(second - rough, SMOOTH_RATE * first)
         missed = RIM_MISSED * rough
         raw = first + missed * before, second + missed, smooth, (rough + missed) * beyond

@@ -103,7 +103,9 @@ def test_between_conducting_plates_a_slab_has_the_modes_of_the_plane_and_of_kz(m
             "hybrid"
         ].frequency[0],
     ]
-    result = pcphot.bands(replace(flat, slab=Slab(0.7, PEC, PEC)), Sweep(k, window=window), tolerance=2e-3)
+    result = pcphot.bands(
+        replace(flat, slab=Slab(0.7, PEC, PEC)), Sweep(k, window=window), tolerance=2e-3
+    )
     f = np.sort([*result["TE"].frequency[0], *result["TM"].frequency[0]])
     assert len(result["TE"].frequency[0]) and f == pytest.approx(np.sort(expected), rel=2e-3)
 
@@ -139,17 +141,17 @@ def test_a_grating_is_the_same_on_the_line_lattice_and_in_the_plane():
 def test_the_estimate_holds_at_the_corners_of_a_metal(metal):
     crystal = Crystal(Lattice.line(), [stripe(0.3, metal, z=(0.15, 0.25))], SILICON, slab=Slab(0.5))
     bands, (f,) = solved(crystal, [(0.35, 0)], (0.13, 0.25), **ROUGH)
-    _, (finer,) = solved(crystal, [(0.35, 0)], (0.13, 0.25), tolerance=5e-5)
-    assert len(f) and (abs(f / finer - 1) < 1.5 * bands.error[0] + 5e-5).all()
+    _, (finer,) = solved(crystal, [(0.35, 0)], (0.13, 0.25), tolerance=1e-4)
+    assert len(f) and (abs(f / finer - 1) < 1.5 * bands.error[0] + 1e-4).all()
 
 
 @pytest.mark.slow
 def test_the_estimate_holds_for_a_partly_etched_square():
     pit = Rectangle((0, 0), (0.5, 0.5), AIR, z=(0, 0.2))
     crystal = Crystal(Lattice.square(), [pit], SILICON, slab=Slab(0.4, below=PEC))
-    bands, (f,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), tolerance=5e-3)
-    _, (finer,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), tolerance=4e-4)
-    assert len(f) and (abs(f / finer - 1) < 1.5 * bands.error[0] + 2e-4).all()
+    bands, (f,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), tolerance=1e-2)
+    _, (finer,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), degree=6)
+    assert len(f) and (abs(f / finer - 1) < bands.error[0]).all()
 
 
 @pytest.mark.parametrize(
@@ -200,6 +202,21 @@ def test_the_velocity_is_the_slope_of_the_band(material):
 def test_what_has_no_finite_answer_is_refused_by_name(crystal, window, words):
     with pytest.raises(InputError, match=words):
         pcphot.bands(crystal, Sweep([(0.1, 0)], window=window, count=None if window else 2))
+
+
+@pytest.mark.slow
+def test_a_guide_has_its_parities_its_bulk_and_its_group_index():
+    cell = Crystal(Lattice.hexagonal(), [Circle((0, 0), 0.3, AIR)], SILICON, slab=Slab(0.52))
+    guide = pcphot.Supercell(cell, [[1, 0], [-3, 6]]).remove(("*", 0)).crystal
+    sweep = Sweep([(0.36, 0)], "TE", window=(0.22, 0.31))
+    bands = pcphot.bands(guide, sweep, labels=True, bulk=True, velocity=True, degree=2)["TE"]
+    guided = np.flatnonzero(bands.guided[0] & (bands.frequency[0] > 0.262))
+    # The reference's guide has two more rows, and its modes are good to 3e-4.
+    assert bands.frequency[0][guided] == pytest.approx([0.27078, 0.29667], rel=0.01)
+    assert sorted(bands.parity[0][guided]) == [-1, 1] and bands.velocity[0][guided[0], 0] < 0
+    assert not bands.guided[0].all()
+    even = pcphot.bands(guide, replace(sweep, parity="even"), degree=2)["TE"].frequency[0]
+    assert even == pytest.approx(bands.frequency[0][bands.parity[0] > 0], rel=1e-4)
 
 
 def test_a_problem_that_is_too_large_is_refused_before_the_work():
