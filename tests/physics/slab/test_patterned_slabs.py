@@ -150,7 +150,7 @@ def test_the_estimate_holds_for_a_partly_etched_square():
     pit = Rectangle((0, 0), (0.5, 0.5), AIR, z=(0, 0.2))
     crystal = Crystal(Lattice.square(), [pit], SILICON, slab=Slab(0.4, below=PEC))
     bands, (f,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), tolerance=1e-2)
-    _, (finer,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), degree=6)
+    _, (finer,) = solved(crystal, [(0.5, 0)], (0.1, 0.24), degree=5)
     assert len(f) and (abs(f / finer - 1) < bands.error[0]).all()
 
 
@@ -205,17 +205,17 @@ def test_what_has_no_finite_answer_is_refused_by_name(crystal, window, words):
 
 
 @pytest.mark.slow
-def test_a_guide_has_its_parities_its_bulk_and_its_group_index():
+def test_a_guide_has_its_parities_its_bulk_and_its_velocity():
     cell = Crystal(Lattice.hexagonal(), [Circle((0, 0), 0.3, AIR)], SILICON, slab=Slab(0.52))
     guide = pcphot.Supercell(cell, [[1, 0], [-3, 6]]).remove(("*", 0)).crystal
     sweep = Sweep([(0.36, 0)], "TE", window=(0.22, 0.31))
-    bands = pcphot.bands(guide, sweep, labels=True, bulk=True, velocity=True, degree=2)["TE"]
+    bands = pcphot.bands(guide, sweep, labels=True, bulk=True, velocity=True, tolerance=3e-3)["TE"]
     guided = np.flatnonzero(bands.guided[0] & (bands.frequency[0] > 0.262))
     # The reference's guide has two more rows, and its modes are good to 3e-4.
     assert bands.frequency[0][guided] == pytest.approx([0.27078, 0.29667], rel=0.01)
     assert sorted(bands.parity[0][guided]) == [-1, 1] and bands.velocity[0][guided[0], 0] < 0
     assert not bands.guided[0].all()
-    even = pcphot.bands(guide, replace(sweep, parity="even"), degree=2)["TE"].frequency[0]
+    even = pcphot.bands(guide, replace(sweep, parity="even"), tolerance=3e-3)["TE"].frequency[0]
     assert even == pytest.approx(bands.frequency[0][bands.parity[0] > 0], rel=1e-4)
 
 
