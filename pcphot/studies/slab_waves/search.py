@@ -165,8 +165,8 @@ def left_vectors(projection: Projection, cluster: Cluster, residual: float) -> A
     adjoint.expand(np.hstack([cluster.right, sources]), 1e-6)
     for _ in range(MOST_STEPS):
         coordinates, triangle = np.linalg.qr(adjoint.respond(t, cluster.sheet, sources))
-        errors = sources @ np.linalg.inv(triangle)
-        errors -= adjoint.solve(adjoint.times(t, cluster.sheet, coordinates))
+        images = adjoint.solve(adjoint.times(t, cluster.sheet, coordinates))
+        errors = sources @ np.linalg.inv(triangle) - images
         if adjoint.lengths(errors).max() <= residual:
             return np.asarray(adjoint.basis @ coordinates)
         adjoint.expand(errors)

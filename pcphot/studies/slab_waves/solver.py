@@ -212,8 +212,8 @@ class SlabWaves:
         left = (1 - BOUNDARY_SHARE) * ledger.allowed - ledger["iteration"]
         if (ledger["mesh"] <= left).all() or plan.grid is not last.plan.grid:
             return plan
-        missed = np.stack([wave.missed for wave in last.answer.waves], axis=-1)
-        tails = Tails(*missed, 0 * missed[0])
+        first, second, smooth, singular = np.stack([w.missed for w in last.answer.waves], axis=-1)
+        tails = Tails(first, second, smooth, singular, 0 * first)
         return plan.refined(tails, left.clip(0.1 * ledger.allowed), self.options.refine or 0)
 
     def _columns(self, last: Attempt[SlabPlan, _Waves]) -> dict[str, Array]:
