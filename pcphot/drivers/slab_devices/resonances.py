@@ -75,7 +75,7 @@ class _Sampled(NamedTuple):
         return np.nan_to_num(np.reshape(columns, (-1, len(points))).T)
 
 
-class _Found(NamedTuple):
+class _DeviceModes(NamedTuple):
     """`imag` holds the errors of Im f over |f|. `allowed` is what the tolerance allows each f.
 
     `occupied` says which ranges and parities had a mode.
@@ -150,8 +150,8 @@ class DeviceResonances:
         return np.array([across, -f.imag - decay]).clip(0) / abs(f)
 
     def _solve(
-        self, plan: DevicePlan, before: Attempt[DevicePlan, _Found] | None
-    ) -> tuple[_Found, Ledger]:
+        self, plan: DevicePlan, before: Attempt[DevicePlan, _DeviceModes] | None
+    ) -> tuple[_DeviceModes, Ledger]:
         # Once the errors are known to be far smaller than the margins, an empty search stays so.
         is_settled = (
             before is not None
@@ -185,7 +185,7 @@ class DeviceResonances:
         self._solves += 1
         ledger, imag, allowed = self._ledgers(plan, modes, budgets, joined)
         log.info("errors of Im f / f: %s", imag)
-        return _Found(
+        return _DeviceModes(
             modes, budgets, joined, imag, allowed, occupied, device.space.unknowns, failure
         ), ledger
 
@@ -221,7 +221,7 @@ class DeviceResonances:
         for_q = np.where(is_held, ledger.total * imag.allowed / imag.total, np.inf)
         return replace(ledger, allowed=np.minimum(allowed, for_q)), imag, allowed
 
-    def _refined(self, last: Attempt[DevicePlan, _Found], _: Sequence[Ledger]) -> DevicePlan:
+    def _refined(self, last: Attempt[DevicePlan, _DeviceModes], _: Sequence[Ledger]) -> DevicePlan:
         """Each source of error that takes more than its share, of f's aim or of Q's, is lowered."""
         plan, (tails, imag), level = last.plan, last.answer[2:4], self.options.refine or 0
         ledgers = replace(last.ledger, allowed=last.answer.allowed), imag
@@ -250,7 +250,7 @@ class DeviceResonances:
 
 
 def _cut(frequencies: list[float], start: float, end: float) -> float:
-    """Where two ranges that overlap from `start` to `end` are parted: as far as can be from a mode."""
+    """Where to part two ranges that overlap from `start` to `end`: furthest from any mode."""
     marks = np.sort([start, end, *(f for f in frequencies if start < f < end)])
     widest = int(np.diff(marks).argmax())
     return float(marks[widest : widest + 2].mean())

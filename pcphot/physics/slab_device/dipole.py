@@ -16,7 +16,7 @@ from pcphot.arrays import Array
 from pcphot.core.operators import Operator
 from pcphot.errors import ConvergenceError
 from pcphot.physics.slab.form import maxwell_weights
-from pcphot.physics.slab_device.mirrors import Parity
+from pcphot.physics.slab_device.mirrors import BorderParity
 from pcphot.physics.slab_device.model import DeviceModel
 from pcphot.physics.slab_device.modes import TiledDevice
 from pcphot.physics.slab_device.tiles import Copy
@@ -81,7 +81,7 @@ class DipoleInDevice:
         )
 
     def _of_parity(
-        self, parity: Parity, f: Array, invert: Callable[[DeviceModel], Operator]
+        self, parity: BorderParity, f: Array, invert: Callable[[DeviceModel], Operator]
     ) -> Array:
         device = self._device
         model = device.model(parity)

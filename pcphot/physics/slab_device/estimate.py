@@ -55,7 +55,7 @@ class _Inside(SlabSpace):
 
 
 def device_tails(device: TiledDevice, modes: Sequence[DeviceMode]) -> Tails:
-    """Each mode's relative error in f from the mesh, by the rows of the grid. It is tile by tile."""
+    """Each mode's relative error in f from the mesh, by the rows of the grid, tile by tile."""
     plan, whole, f = device.plan, device.space, np.array([mode.f for mode in modes])
     grid, own = plan.grid, plan.physical
     energy = device.operators.energy(device.shift.f).weights

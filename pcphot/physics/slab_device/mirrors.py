@@ -40,7 +40,7 @@ class Mirror(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Parity:
+class BorderParity:
     """The fields with one sign under each mirror. Unknown n is `signs[n]` × unknown `leader[n]`."""
 
     characters: tuple[int, ...]
@@ -64,7 +64,7 @@ def mirrors_of(crystal: Crystal, space: SlabSpace, mesh: FramedMesh) -> list[Mir
     return [mirror for mirror in found if mirror]
 
 
-def parities(space: SlabSpace, mirrors: list[Mirror]) -> list[Parity]:
+def parities(space: SlabSpace, mirrors: list[Mirror]) -> list[BorderParity]:
     """Every combination of signs. Together they hold all fields."""
     found = []
     for characters in product((1, -1), repeat=len(mirrors)):
@@ -75,7 +75,7 @@ def parities(space: SlabSpace, mirrors: list[Mirror]) -> list[Parity]:
             cancels = (other == leader) & (as_other != signs)
             signs = np.where(other < leader, as_other, signs) * ~cancels
             leader = np.minimum(leader, other)
-        found.append(Parity(characters, leader, signs))
+        found.append(BorderParity(characters, leader, signs))
     return found
 
 

@@ -13,7 +13,7 @@ from pcphot.arrays import Array
 from pcphot.core.operators import Operator
 from pcphot.engines.direct.elimination import Elimination
 from pcphot.engines.direct.frontal import Frontal
-from pcphot.physics.slab_device.mirrors import Parity
+from pcphot.physics.slab_device.mirrors import BorderParity
 from pcphot.physics.slab_device.reduction import ReducedMatrices, ReducedTile
 
 
@@ -46,7 +46,7 @@ class DeviceModel:
         self,
         tiles: Sequence[tuple[ReducedTile, ReducedMatrices]],
         weights: Mapping[int, int],
-        parity: Parity,
+        parity: BorderParity,
     ) -> None:
         self.parity, borders = parity, []
         for tile, _ in tiles:
@@ -146,7 +146,7 @@ class DeviceModel:
         return np.asarray(column * kind.weights[copy])
 
     def energies(self, vectors: Array) -> dict[int, Array]:
-        """For each tile by its number, about the share of each column's energy that it stands for."""
+        """For each tile by its number, about its share of each column's energy."""
         sizes = {}
         for kind, spread in zip(self.kinds, self._to_tiles, strict=True):
             values = (spread @ vectors).reshape(len(kind.factors), -1)

@@ -18,7 +18,7 @@ from pcphot.physics.slab.model import SlabOperators
 from pcphot.physics.slab.plan import LOWEST_DEGREE
 from pcphot.physics.slab.plane import CurvedPlane
 from pcphot.physics.slab.shift import Shift
-from pcphot.physics.slab_device.mirrors import Parity, mirrors_of, orbits, parities
+from pcphot.physics.slab_device.mirrors import BorderParity, mirrors_of, orbits, parities
 from pcphot.physics.slab_device.model import DeviceModel
 from pcphot.physics.slab_device.plan import DevicePlan
 from pcphot.physics.slab_device.reduction import ReducedMatrices, ReducedTile
@@ -142,11 +142,11 @@ class TiledDevice:
         everyone = [matrices for own in mine for matrices in ranks.allgather(own)]
         return list(zip(self.tiles, everyone, strict=False))
 
-    def model(self, parity: Parity) -> DeviceModel:
+    def model(self, parity: BorderParity) -> DeviceModel:
         return DeviceModel(self._reduced, self.weights, parity)
 
     def modes(
-        self, parity: Parity, box: Box, invert: Callable[[DeviceModel], Operator]
+        self, parity: BorderParity, box: Box, invert: Callable[[DeviceModel], Operator]
     ) -> tuple[list[DeviceMode], str | None]:
         """Every resonance of a parity in a box, and the reason why they may be incomplete.
 
@@ -185,7 +185,7 @@ class TiledDevice:
             part[own] = True
         return None if kept.all() else kept
 
-    def _coarsened(self, parity: Parity, near: Iterable[int]) -> Parity:
+    def _coarsened(self, parity: BorderParity, near: Iterable[int]) -> BorderParity:
         """The parity at the low degree, but on the borders of the `near` tiles."""
         kept = np.zeros(self.space.size, bool)
         kept[parity.leader[slice(None) if self._lower is None else self._lower]] = True
@@ -195,7 +195,7 @@ class TiledDevice:
         return replace(parity, signs=parity.signs * kept[parity.leader])
 
     def _search(
-        self, parity: Parity, box: Box, invert: Callable[[DeviceModel], Operator]
+        self, parity: BorderParity, box: Box, invert: Callable[[DeviceModel], Operator]
     ) -> tuple[DeviceModel, Array, Array, str | None]:
         """The model, its frequencies in the box, their vectors, and any failure."""
         model, generator = self.model(parity), np.random.default_rng(0)
