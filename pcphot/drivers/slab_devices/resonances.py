@@ -238,6 +238,9 @@ class DeviceResonances:
             aims = np.append(ledgers[0].allowed, SHARES["mesh"] * imag.allowed)
             with suppress(NoFinerPlanError):
                 plan = cast(DevicePlan, plan.refined(Tails(*both, both[0]), aims, level))
+            if plan.grid is last.plan.grid and (ledgers[0].total <= ledgers[0].allowed).all():
+                # Only Q is short. The rims hardly radiate, so it gains more from a degree than f.
+                plan = replace(plan, degrees=np.minimum(plan.degrees, last.plan.degrees + 1))
         if exceeds("reduction"):
             plan = replace(plan, inside=2 * plan.inside, far_share=plan.far_share / 100)
         if exceeds("boundary"):

@@ -36,7 +36,7 @@ def checked_device(
         TooLargeError: If they cannot fit.
     """
     device = TiledDevice(plan, low, high, options, engines.ranks, frequencies)
-    needed = HEADROOM * device.bytes_needed(in_full=frequencies is not None)
+    needed = HEADROOM * device.bytes_needed
     sizes = len(device.weights), len(device.tiles), len(device.mirrors), needed / 1e9
     log.info("%d tiles of %d kinds, with %d mirrors, need %.1f GB", *sizes)
     if needed > engines.memory:

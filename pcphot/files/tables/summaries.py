@@ -152,7 +152,9 @@ def _mode_facts(mode: ModeResult) -> list[list[str]]:
         facts.append(["far field", f"{angle:z.1f} degrees from x, ellipticity {ellipticity:z.3f}"])
     if mode.volume is not None:
         facts.append(["mode volume", _volume_text(mode, mode.volume)])
-    return [*facts, ["applications", f"{mode.applications:,}"]]
+    if mode.applications:
+        facts.append(["applications", f"{mode.applications:,}"])
+    return facts
 
 
 def _volume_text(mode: ModeResult, volume: float) -> str:

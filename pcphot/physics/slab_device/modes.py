@@ -35,8 +35,6 @@ REMAINING = 0.3
 LEAST_ON_BORDERS = 0.03
 # The tiles' factors are kept up to this size. Others are made again for each use.
 KEPT_BYTES = 1e9
-# The full degree near a mode makes the borders' factors about so much larger.
-NEAR_GROWTH = 1.6
 # With fewer tiles, reducing them costs more than their borders do, and one search is enough.
 FEWEST_SCREENED = 30
 # The field is smooth on the borders. A rough search gives them a degree for so many radians.
@@ -108,18 +106,15 @@ class TiledDevice:
         self.tiles = [ReducedTile(kind, self.shift.at_shift, terms) for kind in kinds]
         self._inside, self._ranks, self._shortcuts = plan.inside, ranks, options.shortcuts
 
-    def bytes_needed(self, in_full: bool) -> float:
-        """For the reduced tiles, and the factors of one parity: on whole borders if `in_full`."""
+    @property
+    def bytes_needed(self) -> float:
+        """For the reduced tiles, and one parity's factors if its modes should fill the device."""
         sizes = np.array(
             [(len(t.kind.border) + self._inside, t.kind.space.size) for t in self.tiles]
         )
         matrices = sizes[:, 0] ** 2 * (1 + len(self.shift.terms)) + self._inside * sizes[:, 1]
         nothing = [(t, ReducedMatrices(np.empty(0), [], np.empty((0, 0)))) for t in self.tiles]
-        in_full |= not self._screens
-        parity = self.parities[0] if in_full else self._coarsened(self.parities[0], ())
-        borders = DeviceModel(nothing, self.weights, parity).elimination.entries * (
-            1 if in_full else NEAR_GROWTH
-        )
+        borders = DeviceModel(nothing, self.weights, self.parities[0]).elimination.entries
         return float(16 * (matrices.sum() + borders) + min(self._factor_bytes, KEPT_BYTES))
 
     @cached_property
