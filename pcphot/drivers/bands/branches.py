@@ -20,6 +20,7 @@ from pcphot.drivers.bands.solver import BandSolver, Table
 from pcphot.drivers.sharing import Row
 from pcphot.geometry.lattice import Lattice
 from pcphot.spectra.results import Bands, Between
+from pcphot.spectra.sweep import lattice_of_paths
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ def followed_bands(solver: BandSolver, polarization: str, table: Table) -> Bands
 
     A place is a position in the sweep, which is fractional between its wave vectors.
     """
-    sweep, lattice = solver.sweep, solver.crystal.lattice
+    sweep, lattice = solver.sweep, lattice_of_paths(solver.crystal)
     cartesian = np.array(sweep.k) @ lattice.reciprocal / (2 * np.pi)
     distance = np.cumsum([0, *np.linalg.norm(np.diff(cartesian, axis=0), axis=1)])
     is_drawn = abs(np.diff(sweep.k, axis=0)).max(axis=1) <= (

@@ -22,7 +22,7 @@ from pcphot.drivers.sharing import Journal, Progress, Row, Workers
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.equivalence import class_keys
 from pcphot.spectra.results import Bands, Run
-from pcphot.spectra.sweep import Sweep
+from pcphot.spectra.sweep import Sweep, lattice_of_paths
 
 # Wave vectors far apart come first, to show the hardest cases and build the basis early.
 SPREAD_FIRST = 64
@@ -102,7 +102,7 @@ class BandSolver:
         journal: Journal | None = None,
     ) -> dict[str, Table]:
         """The rows at the fractions `k`, with the measures' columns if they are `measured`."""
-        lattice, folded = self.crystal.lattice, self.crystal.lattice.fold(k)
+        lattice, folded = lattice_of_paths(self.crystal), self.crystal.lattice.fold(k)
         along = (
             directions_along(np.array(k) @ lattice.reciprocal) if directions is None else directions
         )
