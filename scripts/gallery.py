@@ -59,6 +59,11 @@ def bend_field() -> Figure:
 
 
 PICTURES: dict[str, Callable[[], Figure]] = {
+    "w1-membrane": lambda: pcphot.figure(
+        pcphot.bands(
+            *starter("w1-membrane"), tolerance=1e-3, branches=True, labels=True, velocity=True
+        )
+    ),
     "w1-waveguide": lambda: guide("w1-waveguide", light_line=1, labels=True),
     "slow-light": lambda: guide("slow-light", labels=True, velocity=True),
     "l3-cavity": l3_cavity,

@@ -20,8 +20,8 @@ PROBE = 1 / 97
 # A step is refused if log f misses its prediction by more than this, which is well short of the π
 # at which a turn could be lost. Step lengths aim at a third of it.
 LARGEST_SURPRISE, AIMED_SURPRISE = 1.0, 0.35
-# Zeros on both sides of the contour look like one from afar. Near f = 0, where they gather, a step is
-# therefore at most this share of |f|.
+# Zeros on both sides of the contour look like one from afar. Near f = 0, where they gather, a step
+# is therefore at most this share of |f|.
 LONGEST_NEAR_ZERO = 0.6
 # A step this short, as a share of its side, means that a zero lies on the contour.
 SHORTEST_STEP = 1e-12
