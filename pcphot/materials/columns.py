@@ -31,19 +31,19 @@ class Fault(NamedTuple):
     reason: str
 
 
-class Column(NamedTuple):
+class DataColumn(NamedTuple):
     """The good rows, and the `faults` of those that were left out."""
 
     wavelength: Array
     values: Array
     faults: tuple[Fault, ...] = ()
 
-    def without(self, bad: Array, reason: Callable[[str], str]) -> Column:
+    def without(self, bad: Array, reason: Callable[[str], str]) -> DataColumn:
         """The other rows. `reason` words the fault, given its wavelength as text."""
         places = self.wavelength[bad]
         refuse_many([reason(wavelength_text(place)) for place in places[:1]], len(places), len(bad))
         found = (Fault(float(place), reason(wavelength_text(place))) for place in places)
-        return Column(self.wavelength[~bad], self.values[~bad], (*self.faults, *found))
+        return DataColumn(self.wavelength[~bad], self.values[~bad], (*self.faults, *found))
 
 
 def refuse_many(reasons: Sequence[str], bad: int, rows: int) -> None:
@@ -51,7 +51,7 @@ def refuse_many(reasons: Sequence[str], bad: int, rows: int) -> None:
         raise InputError(reasons[0])
 
 
-def as_read(wavelength: Array, values: Array, unreadable: Mapping[int, str]) -> Column:
+def as_read(wavelength: Array, values: Array, unreadable: Mapping[int, str]) -> DataColumn:
     """From rows in the file's order. Some are `unreadable`, and NaN marks a value not given.
 
     An unreadable row is taken to lie between the rows before and after it.
@@ -60,7 +60,7 @@ def as_read(wavelength: Array, values: Array, unreadable: Mapping[int, str]) -> 
     good = ~np.isnan(values) & ~np.isin(rows, list(unreadable))
     refuse_many(list(unreadable.values()), len(unreadable), len(unreadable) + int(good.sum()))
     if not unreadable:
-        return Column(wavelength[good], values[good])
+        return DataColumn(wavelength[good], values[good])
     places = np.interp(list(unreadable), rows[good], wavelength[good])
     known = wavelength[list(unreadable)]
     # One at an end of the table lies just past it.
@@ -68,10 +68,10 @@ def as_read(wavelength: Array, values: Array, unreadable: Mapping[int, str]) -> 
     places = np.where(np.isin(places, wavelength[good]), places * outward, places)
     places = np.where(np.isfinite(known) & (known > 0), known, places)
     faults = map(Fault, places.tolist(), unreadable.values())
-    return Column(wavelength[good], values[good], tuple(faults))
+    return DataColumn(wavelength[good], values[good], tuple(faults))
 
 
-def in_order(wavelength: ArrayLike, values: Array, faults: Sequence[Fault] = ()) -> Column:
+def in_order(wavelength: ArrayLike, values: Array, faults: Sequence[Fault] = ()) -> DataColumn:
     """By rising wavelength. Rows that repeat a wavelength, and agree, are averaged."""
     wavelength = np.asarray(wavelength, float)
     if wavelength.ndim != 1 or wavelength.shape != values.shape or not len(values):
@@ -79,7 +79,7 @@ def in_order(wavelength: ArrayLike, values: Array, faults: Sequence[Fault] = ())
     limits.at_most(len(values), limits.TABLE_ROWS, "rows")
     if not ((wavelength > 1e-15) & (wavelength < 1e6)).all():
         raise InputError("the wavelengths must lie between 1 fm and 1000 km; check their unit")
-    wavelength, values, faults = Column(wavelength, values, tuple(faults)).without(
+    wavelength, values, faults = DataColumn(wavelength, values, tuple(faults)).without(
         ~(abs(values) <= limits.LARGEST_MATERIAL_NUMBER), "has no finite value at {}".format
     )
     distinct, group, counts = np.unique(wavelength, return_inverse=True, return_counts=True)
@@ -87,10 +87,10 @@ def in_order(wavelength: ArrayLike, values: Array, faults: Sequence[Fault] = ())
     np.add.at(means, group, values / counts[group])
     apart = abs(values - means[group]) > _AGREEMENT * np.maximum(abs(values), 1)
     clash = np.bincount(group, apart) > 0
-    return Column(distinct, means, faults).without(clash, "has different values for {}".format)
+    return DataColumn(distinct, means, faults).without(clash, "has different values for {}".format)
 
 
-def passive(epsilon: Column) -> Column:
+def passive(epsilon: DataColumn) -> DataColumn:
     """ε without the rows that have gain, and with noise below a zero loss set to zero."""
     gain = -epsilon.values.imag / np.maximum(abs(epsilon.values), 1)
     mostly_gain = (gain > NEGLIGIBLE_LOSS).sum() > (gain < 0).sum()
@@ -100,4 +100,4 @@ def passive(epsilon: Column) -> Column:
         "the loss is negative at {}; an absorbing material has k > 0 and Im ε > 0, "
         "so change the sign".format,
     )
-    return Column(wavelength, values.real + 1j * values.imag.clip(0), faults)
+    return DataColumn(wavelength, values.real + 1j * values.imag.clip(0), faults)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array, Point
 from pcphot.errors import InputError
-from pcphot.materials.columns import NEGLIGIBLE_LOSS, Column, Fault, in_order, passive
+from pcphot.materials.columns import NEGLIGIBLE_LOSS, DataColumn, Fault, in_order, passive
 from pcphot.materials.interpolated import Interpolated
 from pcphot.materials.models import Material
 from pcphot.materials.scalar import Fit
@@ -150,7 +150,7 @@ class Measured:
 def from_columns(
     source: str,
     kind: str,
-    columns: Mapping[str, Column],
+    columns: Mapping[str, DataColumn],
     index_squared: Callable[[Array], Array] | None = None,
 ) -> Measured:
     """From columns named "n" and "k", or "Re ε" and "Im ε". The loss is optional.
@@ -187,7 +187,7 @@ def from_columns(
 
 
 def _epsilon(
-    tables: list[Column],
+    tables: list[DataColumn],
     index: bool,
     index_squared: Callable[[Array], Array] | None,
     wavelength: Array,

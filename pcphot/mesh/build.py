@@ -12,7 +12,7 @@ import numpy as np
 from pcphot.geometry.crystal import Crystal
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.choice import O_GRIDS, first_mesh
-from pcphot.mesh.planar.drawing import Guide
+from pcphot.mesh.planar.drawing import GuideLine
 from pcphot.mesh.refine.layers import grade_skin, mirror_layers
 from pcphot.mesh.refine.sizes import limit_sizes
 
@@ -25,14 +25,14 @@ def build_mesh(
     skins: Sequence[float] | None = None,
     *,
     mirrored: Collection[int] = (),
-    cut: float | Sequence[float | Guide] | None = None,
+    cut: float | Sequence[float | GuideLine] | None = None,
 ) -> Mesh:
     """The mesh of a crystal, not yet graded toward its corners.
 
     `sizes[m]` is the longest edge allowed in material m, and `skins[m]` the field's decay length
     in it; either may be infinite. The boundaries of the materials `mirrored` get a layer of equal
     thickness on both sides. With a `cut`, edges run all along the line through (0, `cut`) that is
-    parallel to a₁, or along several such lines and `Guide`s; an imported mesh stays as it is.
+    parallel to a₁, or along several such lines and `GuideLine`s; an imported mesh stays as it is.
 
     >>> from pcphot.geometry.lattice import Lattice
     >>> from pcphot.materials.models import Material
@@ -55,7 +55,7 @@ def build_mesh(
 
 @lru_cache(maxsize=3)  # One run asks for several sizes.
 def _coarsest(
-    crystal: Crystal, mirrored: tuple[int, ...], cuts: tuple[float | Guide, ...]
+    crystal: Crystal, mirrored: tuple[int, ...], cuts: tuple[float | GuideLine, ...]
 ) -> tuple[Mesh, bool]:
     """The mesh, and whether it has its mirrored layers already."""
     mesher, mesh = first_mesh(crystal, mirrored, cuts)

@@ -13,7 +13,7 @@ from pcphot.geometry.symmetry import space_group
 from pcphot.mesh import sampled
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.ogrid.grid import ogrid_mesh
-from pcphot.mesh.planar.drawing import Drawing, Guide
+from pcphot.mesh.planar.drawing import Drawing, GuideLine
 from pcphot.mesh.planar.orbits import Group
 from pcphot.mesh.refine.sizes import limit_sizes
 from pcphot.mesh.stitch import MeshError
@@ -35,7 +35,7 @@ SAMPLES_PER_BLOCK = 2
 
 
 def first_mesh(
-    crystal: Crystal, mirrored: Collection[int], cuts: Sequence[float | Guide]
+    crystal: Crystal, mirrored: Collection[int], cuts: Sequence[float | GuideLine]
 ) -> tuple[str, Mesh]:
     """The name of the mesher, and the coarsest mesh. The arguments are those of `build_mesh`."""
     lattice, grids = crystal.lattice, sampled.grids(crystal)
@@ -44,12 +44,12 @@ def first_mesh(
         from pcphot.mesh.imported import imported_mesh
 
         return "imported mesh", imported_mesh(crystal, crystal.mesh)
-    heights = [cut for cut in cuts if not isinstance(cut, Guide)]
+    heights = [cut for cut in cuts if not isinstance(cut, GuideLine)]
     only_samples = grids and not crystal.shapes and len(heights) == len(cuts)
     if only_samples and (mesh := sampled.sample_mesh(lattice, grids[0], heights)):
         return "grid of samples", mesh
     along = complex(*lattice.vectors[0])
-    guides = [cut if isinstance(cut, Guide) else Guide(1j * cut, along) for cut in cuts]
+    guides = [cut if isinstance(cut, GuideLine) else GuideLine(1j * cut, along) for cut in cuts]
     if 0 < sum(sampled.sample_count(lattice, g) for g in grids.values()) <= MOST_FOLLOWED_SAMPLES:
         lines = [line for m, g in grids.items() for line in sampled.sample_lines(lattice, g, m)]
         with _trying("edges along the samples"):
@@ -61,7 +61,9 @@ def first_mesh(
     return mesher, limit_sizes(mesh, sizes)
 
 
-def _drawn(crystal: Crystal, guides: list[Guide], mirrored: Collection[int]) -> tuple[str, Mesh]:
+def _drawn(
+    crystal: Crystal, guides: list[GuideLine], mirrored: Collection[int]
+) -> tuple[str, Mesh]:
     lattice, drawing = crystal.lattice, Drawing(crystal, guides)
     group, finest = Group(drawing.torus), FINEST_AT_METAL if mirrored else FINEST
     if crystal.shapes and not guides:

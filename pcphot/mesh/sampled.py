@@ -14,7 +14,7 @@ from pcphot.geometry.lattice import Lattice
 from pcphot.materials.profiles import Grid
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.patches import BlendedPatches
-from pcphot.mesh.planar.drawing import Guide
+from pcphot.mesh.planar.drawing import GuideLine
 
 _ON_LINE = 1e-9
 """A cut this near to a line of the grid, in cells, runs along it."""
@@ -63,15 +63,15 @@ def sample_mesh(lattice: Lattice, grid: Grid, cuts: Sequence[float] = ()) -> Mes
     return replace(Mesh.of(lattice, patches, material, vertices, edges, flipped), tile=tile[:, 0])
 
 
-def sample_lines(lattice: Lattice, grid: Grid, material: int) -> list[Guide]:
+def sample_lines(lattice: Lattice, grid: Grid, material: int) -> list[GuideLine]:
     """The lines of the grid in the whole cell, to be followed where `material` shows."""
     first, second = _vectors(grid)
     (m, n), (wide, tall, _) = grid.samples.shape, _repeats(lattice, grid)
     cells = [(i + grid.origin[0], j + grid.origin[1]) for i, j in np.ndindex(wide, tall)]
     lines = []
     for start in (x * first + y * second for x, y in cells):
-        lines += [Guide(start + first * i / m, second, material) for i in range(m)]
-        lines += [Guide(start + second * j / n, first, material) for j in range(n)]
+        lines += [GuideLine(start + first * i / m, second, material) for i in range(m)]
+        lines += [GuideLine(start + second * j / n, first, material) for j in range(n)]
     return lines
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from pcphot.analysis.gaps.openings import Range, Sample, uncovered
+from pcphot.analysis.gaps.openings import Range, RangeSample, uncovered
 from pcphot.analysis.gaps.scopes import Path
 from pcphot.analysis.gaps.settling import Settlement, settle
 from pcphot.analysis.gaps.zone import Zone
@@ -50,7 +50,7 @@ class Model:
             inside = f[(f >= low) & (f <= high)].tolist()
             outside = max(f[f < low], default=None), min(f[f > high], default=None)
             errors = [TOLERANCE / 10] * len(inside)
-            return Sample(inside, [0] * len(inside), errors, outside)
+            return RangeSample(inside, [0] * len(inside), errors, outside)
 
         settlement = Settlement(scope, [Range(low, high)], TOLERANCE)
         settle([settlement], sampler)

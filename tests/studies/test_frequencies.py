@@ -55,7 +55,10 @@ def test_an_interpolant_answers_for_the_material_at_frequencies_added_later(line
 
 def test_without_shortcuts_nothing_is_interpolated(monkeypatch):
     monkeypatch.delattr(Interpolant, "_fitted")
-    film, stack = Crystal(SQUARE, (), Material("film", 4)), Stack(np.linspace(0.1, 0.3, 30), 1, "TM")
+    film, stack = (
+        Crystal(SQUARE, (), Material("film", 4)),
+        Stack(np.linspace(0.1, 0.3, 30), 1, "TM"),
+    )
     assert not pcphot.stack(film, stack, shortcuts=False).shortfalls
     with pytest.raises(AttributeError):
         pcphot.stack(film, stack)

@@ -7,7 +7,7 @@ import pytest
 from crystals import run
 
 import pcphot
-from pcphot import PEC, Circle, Crystal, Lattice, Layer, Lorentz, Material, Rectangle, Supercell
+from pcphot import PEC, Circle, Crystal, Lattice, Material, Rectangle, Supercell
 from pcphot import Scattering as Ports
 from pcphot.cli.main import main
 from pcphot.files.examples import example_path

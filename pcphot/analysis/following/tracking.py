@@ -18,7 +18,7 @@ OWN_WEIGHT, ALONE_WEIGHT = 0.2, 0.3
 NEARNESS_WEIGHT = 0.1
 
 
-class Modes(NamedTuple):
+class StepModes(NamedTuple):
     """The modes at one step, sorted by `frequency`, with a unit fingerprint in each row."""
 
     frequency: Array
@@ -36,10 +36,10 @@ class Tracked(NamedTuple):
     overlap: Array
 
 
-def track(steps: Sequence[Modes], reaches: Sequence[float], resolution: float) -> list[Tracked]:
+def track(steps: Sequence[StepModes], reaches: Sequence[float], resolution: float) -> list[Tracked]:
     """Number the modes so that each keeps the number of the one that its field continues.
 
-    `reaches` bounds the change in f from each step to the next. Modes closer than `resolution` may
+    `reaches` bounds the change in f from each step to the next. StepModes closer than `resolution` may
     be any mixtures of each other, so a cluster of them is compared as a whole. The matching
     maximises the sum of the squared overlaps.
     """

@@ -19,7 +19,7 @@ from pcphot.solvers.search.modes import FLOOR
 OUTSIDE_MARGIN = 0.01
 
 
-class Sample(NamedTuple):
+class RangeSample(NamedTuple):
     """The modes of one range at one wave vector, sorted, with their relative errors.
 
     `outside` has the nearest mode on each side of the range, or None where the search met none.
@@ -77,7 +77,7 @@ class Opening:
 
 
 def find_openings(
-    samples: Sequence[Sample], links: Sequence[Link], limits: Range, tolerance: float
+    samples: Sequence[RangeSample], links: Sequence[Link], limits: Range, tolerance: float
 ) -> tuple[list[Opening], list[Link]]:
     """The openings wider than their errors, and the links that are too long to follow bands over.
 
@@ -111,7 +111,7 @@ def uncovered(limits: Point, pairs: Iterable[Point]) -> Iterator[Point]:
         reached = max(reached, high)
 
 
-def _numbered_sweeps(samples: Sequence[Sample], limits: Range) -> list[Point]:
+def _numbered_sweeps(samples: Sequence[RangeSample], limits: Range) -> list[Point]:
     """Each band's lowest and highest frequency. Above the range, it is put at the range's end."""
     table = np.full((len(samples), max(len(sample.frequency) for sample in samples)), limits.high)
     for row, sample in zip(table, samples, strict=True):
@@ -120,7 +120,7 @@ def _numbered_sweeps(samples: Sequence[Sample], limits: Range) -> list[Point]:
 
 
 def _link_sweeps(
-    span: Span, samples: Sequence[Sample], link: Link, decay: float | None
+    span: Span, samples: Sequence[RangeSample], link: Link, decay: float | None
 ) -> tuple[list[Point], bool]:
     """The frequencies that each band joins along a link, and whether that is beyond doubt."""
     first, second, length = link
@@ -133,7 +133,7 @@ def _link_sweeps(
     return matched(span, first, second, likeliest), offset is not None
 
 
-def _lossy_sweeps(one: Sample, other: Sample, span: Span, decay: float) -> list[Point]:
+def _lossy_sweeps(one: RangeSample, other: RangeSample, span: Span, decay: float) -> list[Point]:
     """Match in the complex plane. A mode may also leave by the nearest side of the region."""
     from scipy.optimize import linear_sum_assignment
 
@@ -152,7 +152,7 @@ def _lossy_sweeps(one: Sample, other: Sample, span: Span, decay: float) -> list[
     return list(zip(starts[chosen].real.tolist(), ends[chosen].real.tolist(), strict=True))
 
 
-def _opening(samples: Sequence[Sample], limits: Range, low: float, high: float) -> Opening:
+def _opening(samples: Sequence[RangeSample], limits: Range, low: float, high: float) -> Opening:
     floor, ceiling = limits.low * (1 - OUTSIDE_MARGIN), limits.high * (1 + OUTSIDE_MARGIN)
     lower, upper, behind = [], [], []
     for f, _, error, (under, over) in samples:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pcphot.analysis.gaps.openings import Link, Opening, Range, Sample, find_openings
+from pcphot.analysis.gaps.openings import Link, Opening, Range, RangeSample, find_openings
 from pcphot.analysis.gaps.scopes import Scope
 from pcphot.arrays import Point
 from pcphot.spectra.gap import Gap
@@ -22,7 +22,7 @@ SHORTEST_LINK = 1e-3
 MOST_AGAINST_SKIPPING = 200
 
 # The samples of each range, at each of some wave vectors.
-Sampler = Callable[[Sequence[Point]], list[list[Sample]]]
+Sampler = Callable[[Sequence[Point]], list[list[RangeSample]]]
 
 
 class Settlement:
@@ -30,14 +30,14 @@ class Settlement:
 
     def __init__(self, scope: Scope, ranges: Sequence[Range], tolerance: float) -> None:
         self.scope, self._ranges, self._tolerance = scope, ranges, tolerance
-        self._samples: list[list[Sample]] = []
+        self._samples: list[list[RangeSample]] = []
         self._openings: list[tuple[Opening, bool]] = []
 
     @property
     def missing(self) -> list[Point]:
         return self.scope.k[len(self._samples) :]
 
-    def take(self, samples: Sequence[list[Sample]]) -> None:
+    def take(self, samples: Sequence[list[RangeSample]]) -> None:
         """Take the samples that were `missing`, and decide on the next."""
         self._samples += samples
         # A link may be halved at a sample that is in hand, and its halves are then judged at once.
@@ -87,7 +87,7 @@ class Settlement:
 
 
 def _skipping(
-    links: Sequence[Link], samples: Sequence[Sample], limits: Range
+    links: Sequence[Link], samples: Sequence[RangeSample], limits: Range
 ) -> tuple[list[Link], float]:
     """The links along which a band could cross the whole range unseen, and their cost in samples.
 

@@ -12,7 +12,7 @@ import numpy as np
 from pcphot.analysis.following.crossings import doubtful_steps
 from pcphot.analysis.following.fingerprints import FieldSampler, unpacked
 from pcphot.analysis.following.links import LONGEST_STEP, along_sweep, straight_runs
-from pcphot.analysis.following.tracking import Modes, Tracked, track
+from pcphot.analysis.following.tracking import StepModes, Tracked, track
 from pcphot.arrays import Array
 from pcphot.drivers.bands.measures import Measure, directions_along
 from pcphot.drivers.bands.rows import joined
@@ -43,8 +43,8 @@ def fingerprint_measure(lattice: Lattice) -> Measure:
     )
 
 
-def modes_of(pieces: Sequence[Row]) -> Modes:
-    return Modes(np.array(joined(pieces, "frequency")), unpacked(joined(pieces, FINGERPRINT)))
+def modes_of(pieces: Sequence[Row]) -> StepModes:
+    return StepModes(np.array(joined(pieces, "frequency")), unpacked(joined(pieces, FINGERPRINT)))
 
 
 def followed_bands(solver: BandSolver, polarization: str, table: Table) -> Bands:

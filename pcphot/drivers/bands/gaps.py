@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcphot.analysis.gaps.openings import Range, Sample
+from pcphot.analysis.gaps.openings import Range, RangeSample
 from pcphot.analysis.gaps.scopes import Path, Scope
 from pcphot.analysis.gaps.settling import Settlement, settle
 from pcphot.arrays import Point
@@ -41,7 +41,7 @@ def gaps_over(scopes: Sequence[Scope], solver: BandSolver, polarization: str) ->
     """The gaps of each scope, within the count or the window of the solver's sweep. Collective."""
     ranges = [Range(*ends, _decay(solver, polarization)) for ends in solver.ranges(polarization)]
 
-    def sampler(k: Sequence[Point]) -> list[list[Sample]]:
+    def sampler(k: Sequence[Point]) -> list[list[RangeSample]]:
         return [list(map(_sample, pieces)) for pieces in solver.frequencies(k, polarization)]
 
     settlements = [Settlement(scope, ranges, solver.options.tolerance) for scope in scopes]
@@ -88,6 +88,8 @@ def _decay(solver: BandSolver, polarization: str) -> float | None:
     return None if is_real else solver.sweep.decay_limit
 
 
-def _sample(row: Row) -> Sample:
+def _sample(row: Row) -> RangeSample:
     # The rows of an older checkpoint do not have the modes outside.
-    return Sample(row["frequency"], row["imag"], row["error"], row.get("outside", [None, None]))
+    return RangeSample(
+        row["frequency"], row["imag"], row["error"], row.get("outside", [None, None])
+    )

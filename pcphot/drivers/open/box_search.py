@@ -15,7 +15,7 @@ from pcphot.drivers.setting import Setting
 from pcphot.fem.form import Form
 from pcphot.physics.scalar.determinants import ScalarDeterminants
 from pcphot.physics.scalar.problem import Problem
-from pcphot.solvers.response.search import Adjoint, Box, Coupling, Search
+from pcphot.solvers.response.search import Adjoint, Coupling, Search, SearchBox
 from pcphot.solvers.response.subspace import Shifted
 
 OVERLAP = 0.015
@@ -84,9 +84,9 @@ def modes_between(
         0.0,
     )
     for low, high in pairwise(edges):
-        box = Box(low * (1 - OVERLAP), high * (1 + OVERLAP), depth or 0.0)
+        box = SearchBox(low * (1 - OVERLAP), high * (1 + OVERLAP), depth or 0.0)
         if depth is None:
-            box = Box(box.low, box.high, box.height, guided=True)
+            box = SearchBox(box.low, box.high, box.height, guided=True)
         found, reason = _in_box(problem, channels, box, residual, inertia)
         # Two ranges part where both are sure that no mode lies.
         x, reach = found.f.real, high * OVERLAP / 2
@@ -102,7 +102,7 @@ def modes_between(
 def _in_box(
     problem: Problem,
     channels: Coupling,
-    box: Box,
+    box: SearchBox,
     residual: float,
     inertia: ScalarDeterminants | None,
 ) -> tuple[BoxModes, str | None]:

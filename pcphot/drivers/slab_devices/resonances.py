@@ -27,7 +27,7 @@ from pcphot.physics.slab.structure import SlabStructure
 from pcphot.physics.slab_device.estimate import Budget, budget_of, device_tails
 from pcphot.physics.slab_device.modes import DeviceMode
 from pcphot.physics.slab_device.plan import DevicePlan, device_grid
-from pcphot.solvers.response.search import Box
+from pcphot.solvers.response.search import SearchBox
 from pcphot.solvers.solution import Eigenvectors, Solution
 from pcphot.spectra.sweep import Sweep
 
@@ -160,7 +160,7 @@ class DeviceResonances:
         )
         modes, tails, budgets, occupied, failure = [], [], [], set(), None
         for number, (low, high) in enumerate(self._ranges):
-            box = Box(low * (1 - window.MARGIN), high * (1 + window.MARGIN), self._depth)
+            box = SearchBox(low * (1 - window.MARGIN), high * (1 + window.MARGIN), self._depth)
             device = checked_device(plan, box.low, box.high, self.options, self._engines)
             own: list[DeviceMode] = []
             for place, parity in enumerate(device.parities):

@@ -19,8 +19,8 @@ from pcphot.drivers.slabs.source import (
     ITERATION_SHARE,
     SlabSolution,
     SlabSource,
-    _Found,
     _joined,
+    _Searched,
 )
 from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
@@ -31,7 +31,7 @@ from pcphot.physics.slab.shift import Shift
 from pcphot.physics.slab_guide.model import GuideModel, padding_for
 from pcphot.physics.slab_guide.plan import GuidePlan
 from pcphot.physics.slab_guide.structure import GuideStructure, as_cell
-from pcphot.solvers.response.search import LEAST_HEIGHT, Box
+from pcphot.solvers.response.search import LEAST_HEIGHT, SearchBox
 from pcphot.spectra.sweep import Sweep
 
 # The walls' modes crowd above the light line, and slow a search that is wide beside its distance
@@ -109,7 +109,7 @@ class SlabGuideSource(SlabSource):
         )
         self._proven, self._levels = None, []
         self._current: _Factors | None = None
-        self._last: tuple[SlabPlan, _Found] | None = None
+        self._last: tuple[SlabPlan, _Searched] | None = None
 
     def at(self, k: Point, piece: int = 0) -> SlabSolution:
         along = abs(float(self.setting.crystal.lattice.fold(k)[0]))
@@ -131,7 +131,7 @@ class SlabGuideSource(SlabSource):
         ratio = high * (1 + 2 * window.MARGIN) / line if line < np.inf else 0.0
         return plan.padded(padding_for(self.setting, k, ratio, self._error))
 
-    def _refined(self, last: Attempt[SlabPlan, _Found], ledgers: Sequence[Ledger]) -> SlabPlan:
+    def _refined(self, last: Attempt[SlabPlan, _Searched], ledgers: Sequence[Ledger]) -> SlabPlan:
         ledger = last.ledger
         if (excess := float((ledger["boundary"] / ledger.allowed).max()) / BOUNDARY_SHARE) <= 1:
             return super()._refined(last, ledgers)
@@ -143,7 +143,7 @@ class SlabGuideSource(SlabSource):
             raise NoFinerPlanError("a mode reaches too far beyond the guide")
         return plan
 
-    def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Found:
+    def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Searched:
         """It always counts, since that tells which ranges are empty."""
         if self._last is None or self._last[0] is not plan:
             assert isinstance(plan, GuidePlan)
@@ -151,7 +151,7 @@ class SlabGuideSource(SlabSource):
             self._last = plan, self._guided(plan, k)
         return self._last[1]
 
-    def _guided(self, plan: GuidePlan, k: Array) -> _Found:
+    def _guided(self, plan: GuidePlan, k: Array) -> _Searched:
         operators = self._level(plan, 0.0)[0]
         if self._current is None or self._current.operators is not operators:
             self._current = _Factors(operators)
@@ -171,7 +171,7 @@ class SlabGuideSource(SlabSource):
                 continue
             # Loss moves a mode less, the nearer it lies to the line and the less it is confined.
             depth = (high - low) * (LEAST_HEIGHT if is_definite else 1)
-            box = Box(low, high, min(self._box(low, high).depth, depth))
+            box = SearchBox(low, high, min(self._box(low, high).depth, depth))
             accuracy = ITERATION_SHARE * self.options.tolerance
             shift = self._current.shift(low, high)
             shift.below = below
@@ -182,7 +182,7 @@ class SlabGuideSource(SlabSource):
                 break
         if len(modes):
             modes = replace(modes, boundary=model.padding_errors(modes.f))
-        return _Found(model, modes, np.flatnonzero(self._distances(modes.f) == 0), failure)
+        return _Searched(model, modes, np.flatnonzero(self._distances(modes.f) == 0), failure)
 
     def _under(self, line: float, lowest: float) -> Iterator[Point]:
         """Rising ranges, without gaps, that cover what is asked for below the light line."""

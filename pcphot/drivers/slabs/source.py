@@ -26,7 +26,7 @@ from pcphot.physics.slab.modes import SlabModes, find_modes, no_modes
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.shift import Shift
 from pcphot.physics.slab.structure import SlabStructure
-from pcphot.solvers.response.search import Box
+from pcphot.solvers.response.search import SearchBox
 from pcphot.solvers.solution import Eigenvectors, Solution
 from pcphot.spectra.sweep import Sweep
 
@@ -51,7 +51,7 @@ class SlabSolution(Solution):
     bounded: Array
 
 
-class _Found(NamedTuple):
+class _Searched(NamedTuple):
     model: SlabModel
     modes: SlabModes
     wanted: Array
@@ -106,7 +106,7 @@ class SlabSource:
         """The modes at k, in fractions of the reciprocal vectors."""
         folded = self.setting.crystal.lattice.fold(k)
 
-        def solve(plan: SlabPlan, _: object) -> tuple[_Found, Ledger]:
+        def solve(plan: SlabPlan, _: object) -> tuple[_Searched, Ledger]:
             # Inertia takes two more factorisations, so it waits until a plan is good enough.
             found = self._search(plan, k, folded, plan is self._proven)
             if (
@@ -136,12 +136,14 @@ class SlabSource:
             f[is_bound],
         )
 
-    def _box(self, low: float, high: float) -> Box:
+    def _box(self, low: float, high: float) -> SearchBox:
         decay = self.sweep.decay_limit
         depth = GUIDED_DECAY * high if decay is None else 1.1 * decay + 0.1 * window.MARGIN * high
         # A mode that decays faster than it oscillates is no resonance.
         depth = min(depth, high)
-        return Box(low * (1 - window.MARGIN), high * (1 + window.MARGIN), depth, decay is None)
+        return SearchBox(
+            low * (1 - window.MARGIN), high * (1 + window.MARGIN), depth, decay is None
+        )
 
     def _level(self, plan: SlabPlan, ky: float) -> tuple[SlabOperators, dict[Point, Shift]]:
         """The operators of a plan and their shifts. Only the last ones are kept."""
@@ -164,7 +166,7 @@ class SlabSource:
         light_line = window.light_line(self.setting, k)
         return (r for r in chain(ranges, window.ranges_above(self.setting)) if r[0] < light_line)
 
-    def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Found:
+    def _search(self, plan: SlabPlan, fractions: Point, k: Array, counted: bool) -> _Searched:
         """Every mode of the sweep's window or count, with its neighbours."""
         operators, shifts = self._level(plan, float(k[1]))
         top = window.light_line(self.setting, k) if self.sweep.count else 0.0
@@ -190,7 +192,7 @@ class SlabSource:
         dark = self._darkness.of(model, modes, fractions)
         modes.f.imag[dark], modes.imag_error[dark] = 0, 0
         wanted = np.flatnonzero(self._distances(modes.f) == 0)
-        return _Found(model, modes, wanted, failure)
+        return _Searched(model, modes, wanted, failure)
 
     def _distances(self, f: Array) -> Array:
         """How far each mode is from being wanted, relative to its frequency."""
@@ -202,7 +204,7 @@ class SlabSource:
         gaps = [low - f.real, f.real - high, -f.imag - decay, np.zeros(len(f))]
         return np.asarray(np.max(gaps, axis=0) / abs(f))
 
-    def _ledger(self, found: _Found) -> Ledger:
+    def _ledger(self, found: _Searched) -> Ledger:
         modes, tolerance = found.modes, self.options.tolerance
         allowed = np.maximum(tolerance, NEIGHBOUR_SHARE * self._distances(modes.f))
         thinnest = found.model.plan.grid.thinnest * self.setting.period
@@ -219,7 +221,7 @@ class SlabSource:
         helps = (allowed == tolerance) & (for_q > FINEST_FOR_Q * tolerance)
         return replace(ledger, allowed=np.where(helps, np.minimum(allowed, for_q), allowed))
 
-    def _refined(self, last: Attempt[SlabPlan, _Found], ledgers: Sequence[Ledger]) -> SlabPlan:
+    def _refined(self, last: Attempt[SlabPlan, _Searched], ledgers: Sequence[Ledger]) -> SlabPlan:
         plan, ledger = last.plan, last.ledger
         others = ledger.total - ledger["mesh"] - ledger["boundary"]
         if (others > ledger.allowed).any():

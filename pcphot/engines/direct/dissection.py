@@ -17,7 +17,7 @@ ENTRIES_PER_CALL = 2000
 
 
 @dataclass(eq=False)
-class Group:
+class Subtree:
     """Elements that have been joined. A node is a set of unknowns that lie in the same elements.
 
     Attributes:
@@ -27,7 +27,7 @@ class Group:
         look: A number that congruent groups share.
     """
 
-    parts: list[int | Group]
+    parts: list[int | Subtree]
     inside: set[int] = field(default_factory=set)
     border: dict[int, int] = field(default_factory=dict)
     look: int = 0
@@ -35,7 +35,7 @@ class Group:
 
 def dissected(
     elements: Sequence[list[int]], looks: Sequence[int], widths: list[int], kept: set[int]
-) -> Group:
+) -> Subtree:
     """The root, which eliminates nothing.
 
     Args:
@@ -48,7 +48,7 @@ def dissected(
     for number, nodes in enumerate(elements):
         for node in nodes:
             owners[node].add(number)
-    groups: dict[int, Group] = {}
+    groups: dict[int, Subtree] = {}
     spans: dict[int, int] = {}
     pairs: list[tuple[tuple[float, ...], int, int]] = []
     known: dict[tuple[float, ...], int] = {}
@@ -56,8 +56,8 @@ def dissected(
     def width(nodes: Iterable[int]) -> int:
         return sum(map(widths.__getitem__, nodes))
 
-    def enter(number: int, nodes: Iterable[int], look: tuple[float, ...]) -> Group:
-        group = Group([])
+    def enter(number: int, nodes: Iterable[int], look: tuple[float, ...]) -> Subtree:
+        group = Subtree([])
         for node in nodes:
             if len(owners[node]) == 1:
                 group.inside.add(node)
@@ -102,7 +102,7 @@ def dissected(
             else:
                 parent.parts.append(child)
         number += 1
-    left: list[int | Group] = list(groups.values())
+    left: list[int | Subtree] = list(groups.values())
     if unfinished := set().union(*(group.border for group in groups.values())) - kept:
-        left = [Group(left, unfinished)]
-    return Group(left)
+        left = [Subtree(left, unfinished)]
+    return Subtree(left)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.engines.direct.dissection import Group, dissected
+from pcphot.engines.direct.dissection import Subtree, dissected
 
 
 class Part(NamedTuple):
@@ -112,7 +112,7 @@ class Elimination:
             self.fronts.append(Front(f.parts, slice(ends[n], ends[n + 1]), rest, factors))
 
     def _distinct(
-        self, root: Group, node: Array, kinds: Sequence[int], signs: Sequence[Array]
+        self, root: Subtree, node: Array, kinds: Sequence[int], signs: Sequence[Array]
     ) -> list[_Copies]:
         found: list[_Copies] = []
         numbers: dict[tuple[object, ...], int] = {}
@@ -120,7 +120,7 @@ class Elimination:
         place, sign = np.zeros(self.size, int), np.zeros(self.size)
         for group in _in_postorder(root):
             given = [
-                passed.pop(id(p)) if isinstance(p, Group) else (p, self.elements[p], signs[p])
+                passed.pop(id(p)) if isinstance(p, Subtree) else (p, self.elements[p], signs[p])
                 for p in group.parts
             ]
             if group is root:
@@ -137,7 +137,7 @@ class Elimination:
             place[unknowns] = np.arange(len(unknowns))
             parts, key = [], list[object]([count, group is root])
             for part, (number, own, factors) in zip(group.parts, given, strict=True):
-                is_element, places = not isinstance(part, Group), place[own]
+                is_element, places = not isinstance(part, Subtree), place[own]
                 key += [is_element, kinds[number] if is_element else number]
                 key += [places.tobytes(), (factors != sign[own]).tobytes()]
                 parts.append(Part(is_element, number, places, sign[own] * (is_element or factors)))
@@ -166,9 +166,9 @@ def _nodes(elements: Sequence[Array], size: int, kept: Array) -> Array:
     return np.unique(sums, return_inverse=True)[1]
 
 
-def _in_postorder(root: Group) -> list[Group]:
+def _in_postorder(root: Subtree) -> list[Subtree]:
     order, waiting = [], [root]
     while waiting:
         order.append(waiting.pop())
-        waiting += [part for part in order[-1].parts if isinstance(part, Group)]
+        waiting += [part for part in order[-1].parts if isinstance(part, Subtree)]
     return order[::-1]

@@ -23,7 +23,7 @@ MOST_CELLS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class EqualPatches:
     """Patches of equal sizes, with a row for each in every array.
 
     Of the unknowns on a patch's cell edges, the `outer` ones are shared and the `inner` ones not.
@@ -63,18 +63,18 @@ class PatchSkeleton:
         numbers = self._firsts[self.ranks.rank] + np.cumsum(shared[: space.size]) - 1
         self._numbers = space.nodes.with_ghosts(numbers[:, None])[:, 0].real.astype(np.int64)
 
-    def batches(self) -> Iterator[tuple[CellMatrices, Patches]]:
+    def batches(self) -> Iterator[tuple[CellMatrices, EqualPatches]]:
         cells = factoring.cell_batches(self.space, (p.cells.ravel() for p in self._patches))
         return zip(cells, self._patches, strict=True)
 
-    def rows(self, complements: list[tuple[Patches, Array]]) -> sparse.csr_array:
+    def rows(self, complements: list[tuple[EqualPatches, Array]]) -> sparse.csr_array:
         """This rank's rows of the sum of the patches' Schur complements, which are used up."""
         pieces = [(self._numbers[patches.outer], matrices) for patches, matrices in complements]
         complements.clear()
         return factoring.summed(pieces, self._firsts, self.ranks)
 
 
-def patches_of(space: Space) -> list[Patches]:
+def patches_of(space: Space) -> list[EqualPatches]:
     """This rank's cells in runs within the mesh's tiles, a batch at a time. Collective."""
     matrices = CellMatrices(space)
     nodes = matrices.index[:, : matrices.boundary].astype(np.int64)
@@ -95,7 +95,9 @@ def patches_of(space: Space) -> list[Patches]:
         for some in np.split(alike, range(step, len(alike), step)):
             members = np.flatnonzero(starts)[some, None] + np.arange(cells)
             own = runs.nodes[runs.first_node[some, None] + np.arange(size)]
-            batches.append(Patches(members, own[:, :outer], own[:, outer:], runs.places[members]))
+            batches.append(
+                EqualPatches(members, own[:, :outer], own[:, outer:], runs.places[members])
+            )
     return batches
 
 

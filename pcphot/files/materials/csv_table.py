@@ -9,7 +9,7 @@ from pcphot.errors import InputError
 from pcphot.files.materials.csv_layout import HEADER, Block, find_blocks, find_delimiter
 from pcphot.files.materials.headers import Heading
 from pcphot.files.materials.number_table import read_numbers, readings
-from pcphot.materials.columns import Column, as_read
+from pcphot.materials.columns import DataColumn, as_read
 from pcphot.materials.measured import Measured, from_columns
 from pcphot.values import limits, units
 from pcphot.values.checks import shown
@@ -23,7 +23,7 @@ def parse_table(text: str, source: str, unit: str | None = None) -> Measured:
     lines = [(f"line {n}: ", line) for n, line in numbered if line.strip(" \t,;|\"'\u00a0")]
     limits.at_most(len(lines), limits.TABLE_ROWS, "rows")
     delimiter = find_delimiter([line for _, line in lines])
-    found: dict[str, list[Column]] = {}
+    found: dict[str, list[DataColumn]] = {}
     note = ""
     for block in find_blocks(lines, delimiter, unit):
         _check_columns(block)
@@ -51,9 +51,9 @@ def parse_table(text: str, source: str, unit: str | None = None) -> Measured:
     return from_columns(source, f"a table of {' and '.join(names)}{note}", columns)
 
 
-def _joined(parts: list[Column]) -> Column:
+def _joined(parts: list[DataColumn]) -> DataColumn:
     wavelength, values, faults = zip(*parts, strict=True)
-    return Column(np.concatenate(wavelength), np.concatenate(values), sum(faults, ()))
+    return DataColumn(np.concatenate(wavelength), np.concatenate(values), sum(faults, ()))
 
 
 def _chosen(present: set[str]) -> list[str]:

@@ -15,7 +15,7 @@ from pcphot.arrays import Array
 from pcphot.errors import InputError
 from pcphot.files.materials.number_table import read_numbers
 from pcphot.files.toml_table import as_table, each, key_name
-from pcphot.materials.columns import Column, as_read
+from pcphot.materials.columns import DataColumn, as_read
 from pcphot.materials.index_formulas import FORMULAS, index_squared
 from pcphot.materials.measured import Measured, from_columns
 from pcphot.values import checks
@@ -30,7 +30,7 @@ class _Part:
     """One entry of DATA: its columns n and k by wavelength, or its formula for n²."""
 
     kind: str
-    columns: Mapping[str, Column]
+    columns: Mapping[str, DataColumn]
     formula: Callable[[Array], Array] | None = None
 
 
@@ -88,7 +88,7 @@ def _part(given: object) -> _Part:
     with within("coefficients"):
         index = np.sqrt(abs(formula(wavelength)))
     return _Part(
-        f"formula {number} ({FORMULAS[number][0]})", {"n": Column(wavelength, index)}, formula
+        f"formula {number} ({FORMULAS[number][0]})", {"n": DataColumn(wavelength, index)}, formula
     )
 
 
@@ -116,7 +116,7 @@ def _range(given: object) -> list[float]:
     return ends
 
 
-def _columns(given: object, names: str) -> dict[str, Column]:
+def _columns(given: object, names: str) -> dict[str, DataColumn]:
     """From a block of numbers: the wavelength in micrometres, and a value for each name."""
     lines = given.split("\n") if isinstance(given, str) else checks.items(given, "rows of numbers")
     kept = [line for line in lines if not (isinstance(line, str) and line.lstrip()[:1] in "#")]

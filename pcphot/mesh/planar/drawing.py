@@ -32,7 +32,7 @@ class Paint(NamedTuple):
     origin: Array
 
 
-class Guide(NamedTuple):
+class GuideLine(NamedTuple):
     """A straight line that edges must follow: where `material` shows, or with −1 everywhere."""
 
     start: complex
@@ -46,7 +46,7 @@ class Drawing:
     Shapes that are translates of each other share a figure. A layer is one period long.
     """
 
-    def __init__(self, crystal: Crystal, guides: Sequence[Guide] = ()) -> None:
+    def __init__(self, crystal: Crystal, guides: Sequence[GuideLine] = ()) -> None:
         if crystal.is_etched:
             raise InputError("this job does not take a slab ([slab]) whose shapes have a z")
         self.guides = guides

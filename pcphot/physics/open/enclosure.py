@@ -18,7 +18,7 @@ from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.geometry.shapes import Layer
-from pcphot.mesh.planar.drawing import Drawing, Guide
+from pcphot.mesh.planar.drawing import Drawing, GuideLine
 from pcphot.mesh.planar.nearby import points_near
 from pcphot.mesh.planar.plane import Torus
 from pcphot.mesh.stitch import MeshError
@@ -75,12 +75,14 @@ class Enclosure:
         return replace(crystal, lattice=self.lattice, cell=None, open=False)
 
     @property
-    def guides(self) -> list[Guide]:
+    def guides(self) -> list[GuideLine]:
         """The open sides. On the torus, opposite ones are the same line."""
         corner = self.center - self.axis * self.size / 2
         sides = (1j * self.size.imag * self.axis, self.size.real * self.axis)
         return [
-            Guide(corner, side) for side, is_open in zip(sides, self.open, strict=True) if is_open
+            GuideLine(corner, side)
+            for side, is_open in zip(sides, self.open, strict=True)
+            if is_open
         ]
 
     def grown(self, margins: Array) -> Enclosure:

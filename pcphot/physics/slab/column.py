@@ -13,7 +13,7 @@ from pcphot.fem.hcurl.element import line_derivative, line_functions
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ZElements:
     """Intervals between the rising `faces`, each of its own degree p.
 
     The continuous functions φ are the hats and the integrated Legendre polynomials, numbered
@@ -41,9 +41,9 @@ class Column:
         """The number of ψ. There is one more φ."""
         return int(self.starts[-1])
 
-    def part(self, first: int, stop: int) -> Column:
+    def part(self, first: int, stop: int) -> ZElements:
         """Some neighbouring intervals."""
-        return Column(self.faces[first : stop + 1], self.degrees[first:stop])
+        return ZElements(self.faces[first : stop + 1], self.degrees[first:stop])
 
     @cached_property
     def mass(self) -> Array:

@@ -17,9 +17,9 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.fem.elements import times
 from pcphot.fem.numbering import BlochNumbering
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.form import PlaneMatrices, SlabForm, in_plane
-from pcphot.physics.slab.grid import Grid
+from pcphot.physics.slab.grid import SlabGrid
 from pcphot.physics.slab.space import SlabSpace
 
 # One more degree would miss a field that is even or odd across a cell.
@@ -105,9 +105,9 @@ class Estimator:
         energy: The weights of a positive form that is as large as T at some frequency.
     """
 
-    def __init__(self, grid: Grid, space: SlabSpace, energy: Array) -> None:
+    def __init__(self, grid: SlabGrid, space: SlabSpace, energy: Array) -> None:
         self.grid, self.space = grid, space
-        column = Column(space.column.faces, space.column.degrees + ADDED)
+        column = ZElements(space.column.faces, space.column.degrees + ADDED)
         self._enriched = [
             _Enriched(space, space.with_factors(space.plane.raised(ADDED), space.column), energy),
             _Enriched(space, space.with_factors(space.plane, column), energy),
@@ -306,7 +306,7 @@ def _blocks(
     ]
 
 
-def _matrices(blocks: list[Array], column: Column, phi: Array, psi: Array) -> Array:
+def _matrices(blocks: list[Array], column: ZElements, phi: Array, psi: Array) -> Array:
     def product(in_the_plane: Array, in_z: Array) -> Array:
         (cells, rows, columns), (height, width) = in_the_plane.shape, in_z.shape
         full = in_the_plane[:, :, None, :, None] * in_z[:, None]

@@ -44,7 +44,7 @@ _SAME_DIGITS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SlabGrid:
     """The cells, without their degrees.
 
     Attributes:
@@ -78,7 +78,9 @@ class Grid:
         return len(self.phases) - len(self.faces) + 1
 
 
-def grid_of(structure: SlabStructure, depth: int, level: int = 0, mesh: Mesh | None = None) -> Grid:
+def grid_of(
+    structure: SlabStructure, depth: int, level: int = 0, mesh: Mesh | None = None
+) -> SlabGrid:
     """The grid with `depth` layers toward each rim, and every cell halved `level` times.
 
     Args:
@@ -114,7 +116,7 @@ def _completed(
     lengths: Array,
     rows: Array,
     beside: Array,
-) -> Grid:
+) -> SlabGrid:
     """The grid over a plane. `beside` says which cells meet an outline across each direction."""
     waves = _largest_wavenumbers(structure, mesh)
     filling = structure.filling[np.unique(regions)]
@@ -138,7 +140,7 @@ def _completed(
         np.diff(faces) * waves[filling].max(axis=0).clip(EVANESCENT * waves[filling].max()),
     )
     extremes = float(waves[filling].max()), float(min(lengths.min(), np.diff(faces).min()))
-    return Grid(structure, depth, mesh, faces, filling, rows, phases, singular, *extremes)
+    return SlabGrid(structure, depth, mesh, faces, filling, rows, phases, singular, *extremes)
 
 
 def _largest_wavenumbers(structure: SlabStructure, mesh: Mesh | Array) -> Array:

@@ -23,7 +23,7 @@ from pcphot.geometry.symmetry import Operation
 from pcphot.physics.slab.estimate import Estimator, Tails
 from pcphot.physics.slab.form import SlabForm, maxwell_slopes, maxwell_weights
 from pcphot.physics.slab.plan import SlabPlan
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.values import fields_at
 
@@ -138,9 +138,9 @@ class SlabModel:
         top = float(structure.frequencies.max())
         return is_plain * float(np.hypot(*self.k)) * top / self.plan.grid.largest_wavenumber
 
-    def _channels(self, least: float, most: float) -> Channels:
+    def _channels(self, least: float, most: float) -> RayleighChannels:
         lattice, halves = self.structure.crystal.lattice, self.structure.half_spaces
-        return Channels.within(
+        return RayleighChannels.within(
             self.space, lattice, self.k, halves, self._frequencies, (least, most)
         )
 

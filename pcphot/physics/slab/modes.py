@@ -13,7 +13,7 @@ from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.form import maxwell_weights
 from pcphot.physics.slab.model import SlabModel
 from pcphot.physics.slab.shift import Shift
-from pcphot.solvers.response.search import Adjoint, Box, Resonances, Search, Wanted
+from pcphot.solvers.response.search import Adjoint, ResponseModes, Search, SearchBox, Wanted
 
 # Below this share of |f|, Im f is taken from the balance of power, and not from the root.
 BY_POWER = 1e-7
@@ -79,7 +79,12 @@ def no_modes(model: SlabModel) -> SlabModes:
 
 
 def find_modes(
-    model: SlabModel, shift: Shift, box: Box, accuracy: float, exact_fields: bool, counted: bool
+    model: SlabModel,
+    shift: Shift,
+    box: SearchBox,
+    accuracy: float,
+    exact_fields: bool,
+    counted: bool,
 ) -> tuple[SlabModes, str | None]:
     """Every mode in a box, and the reason why they may be incomplete.
 
@@ -111,7 +116,7 @@ def find_modes(
     return _with_errors(model, found, left, iteration), found.failure
 
 
-def _left_vectors(model: SlabModel, shift: Shift, found: Resonances, wanted: Wanted) -> Array:
+def _left_vectors(model: SlabModel, shift: Shift, found: ResponseModes, wanted: Wanted) -> Array:
     if model.structure.is_lossless and not found.is_open.any():
         return found.right
     adjoint = shift.adjoint(model.k)
@@ -119,7 +124,9 @@ def _left_vectors(model: SlabModel, shift: Shift, found: Resonances, wanted: Wan
     return search.left_vectors(found, wanted)
 
 
-def _with_errors(model: SlabModel, found: Resonances, left: Array, iteration: Array) -> SlabModes:
+def _with_errors(
+    model: SlabModel, found: ResponseModes, left: Array, iteration: Array
+) -> SlabModes:
     f, right, left = found.f.copy(), found.right, left.copy()
     slopes = model.slopes(f, found.is_open, right)
     for value in np.unique(f):

@@ -10,9 +10,9 @@ import numpy as np
 from pcphot.arrays import Array
 from pcphot.core.accuracy import NoFinerPlanError
 from pcphot.mesh.blocks import Mesh
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.estimate import Tails
-from pcphot.physics.slab.grid import Grid, grid_of
+from pcphot.physics.slab.grid import SlabGrid, grid_of
 from pcphot.physics.slab.line import LinePlane
 from pcphot.physics.slab.plane import CurvedPlane
 from pcphot.physics.slab.space import SlabSpace
@@ -48,7 +48,7 @@ class SlabPlan:
         reach: An order is kept if it decays by less than exp(−reach) across its buffer.
     """
 
-    grid: Grid
+    grid: SlabGrid
     degrees: Array
     reach: float
 
@@ -75,7 +75,7 @@ class SlabPlan:
             if isinstance(grid.mesh, Mesh)
             else LinePlane(grid.mesh, degrees, ky)
         )
-        column = Column(grid.faces, self.degrees[grid.row_count :])
+        column = ZElements(grid.faces, self.degrees[grid.row_count :])
         return SlabSpace(plane, column, structure.materials, grid.filling, structure.walls)
 
     @property
@@ -149,7 +149,7 @@ class SlabPlan:
         )
 
 
-def _resolving(grid: Grid, tolerance: float) -> Array:
+def _resolving(grid: SlabGrid, tolerance: float) -> Array:
     """The least degrees whose dispersion error is within a tolerance.
 
     For a phase θ across a cell of degree p, that is θ²ᵖ (p!/(2p)!)² / (4p + 2) (M. Ainsworth,

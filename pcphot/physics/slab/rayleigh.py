@@ -21,7 +21,7 @@ from pcphot.arrays import Array
 from pcphot.core.split import LAMBDA_PER_F2
 from pcphot.geometry.lattice import Lattice, reduced_basis
 from pcphot.physics.slab.space import SlabSpace
-from pcphot.physics.slab.structure import HalfSpace
+from pcphot.physics.slab.structure import Cladding
 
 # A dispersive half-space is searched for cut-offs at this many frequencies.
 _SAMPLES = 33
@@ -30,7 +30,7 @@ _SECANT_STEPS = 12
 _CELLS_AT_ONCE = 256
 
 
-class Channels:
+class RayleighChannels:
     """Some orders of the half-spaces, each as an s wave and a p wave.
 
     The tangential field of a channel is its amplitude times `direction` exp(i q·r) / √area.
@@ -43,7 +43,7 @@ class Channels:
     """
 
     def __init__(
-        self, space: SlabSpace, k: Array, half_spaces: Sequence[HalfSpace], orders: Sequence[Array]
+        self, space: SlabSpace, k: Array, half_spaces: Sequence[Cladding], orders: Sequence[Array]
     ) -> None:
         self.space, self.k, self.half_spaces = space, k, half_spaces
         self.half = np.repeat(np.arange(len(orders)), [2 * len(q) for q in orders])
@@ -58,10 +58,10 @@ class Channels:
         space: SlabSpace,
         lattice: Lattice,
         k: Array,
-        half_spaces: Sequence[HalfSpace],
+        half_spaces: Sequence[Cladding],
         frequencies: ArrayLike,
         decays: tuple[float, float],
-    ) -> Channels:
+    ) -> RayleighChannels:
         """The orders whose least Re κ × buffer over some real frequencies lies in a range."""
         orders = []
         for half in half_spaces:
@@ -73,10 +73,10 @@ class Channels:
             orders.append(q[(decay >= decays[0]) & (decay < decays[1])])
         return cls(space, k, half_spaces, orders)
 
-    def on(self, space: SlabSpace, step: Array | float = 0.0) -> Channels:
+    def on(self, space: SlabSpace, step: Array | float = 0.0) -> RayleighChannels:
         """The same orders on other elements, with k moved by a step."""
         orders = [self.q[self.half == n][::2] + step for n in range(len(self.half_spaces))]
-        other = Channels(space, self.k + step, self.half_spaces, orders)
+        other = RayleighChannels(space, self.k + step, self.half_spaces, orders)
         if not np.any(step):
             other.direction = self.direction
         return other
@@ -188,7 +188,7 @@ def _roots(squares: Array, is_open: Array) -> Array:
     return np.where(is_open, -1j * np.sqrt(-squares), np.sqrt(squares))
 
 
-def _constants(half: HalfSpace, f: Array) -> tuple[Array, Array, Array, Array]:
+def _constants(half: Cladding, f: Array) -> tuple[Array, Array, Array, Array]:
     """The factors of q² for s and p along a first axis, ω² εₜ μₜ, εₜ and μₜ."""
     if half.material.simple:
         epsilon, one = half.material.permittivity(f), np.ones(f.shape)

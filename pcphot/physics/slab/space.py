@@ -11,7 +11,7 @@ import numpy as np
 
 from pcphot.arrays import Array
 from pcphot.materials.models import Material
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.plane import Plane
 
 # Cells whose matrices agree to this share are congruent but for round-off.
@@ -32,7 +32,7 @@ class Stratum(NamedTuple):
     """
 
     intervals: range
-    column: Column
+    column: ZElements
     continuous: slice
     broken: slice
     filling: Array
@@ -77,7 +77,7 @@ class SlabSpace:
     def __init__(
         self,
         plane: Plane,
-        column: Column,
+        column: ZElements,
         materials: Sequence[Material],
         filling: Array,
         walls: tuple[bool, bool] = (False, False),
@@ -97,7 +97,7 @@ class SlabSpace:
             normal[scalars[scalars >= 0], start:stop] = True
         self.unknowns = self.size - int(self.fixed.sum())
 
-    def with_factors(self, plane: Plane, column: Column) -> SlabSpace:
+    def with_factors(self, plane: Plane, column: ZElements) -> SlabSpace:
         """Other elements on the same cells."""
         return SlabSpace(plane, column, self.materials, self.filling, self.walls)
 

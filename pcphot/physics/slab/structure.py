@@ -23,7 +23,7 @@ SKIN_DAMPING, SKIN_INDEX = 0.5, 3.0
 
 
 @dataclass(frozen=True)
-class HalfSpace:
+class Cladding:
     """A uniform medium beyond the mesh.
 
     Attributes:
@@ -105,7 +105,7 @@ class SlabStructure:
         """The largest real and imaginary parts of 2πf n, shaped (2, materials)."""
         return np.array([_wavenumbers(m, self.frequencies) for m in self.materials]).T
 
-    def _half_space(self, side: int, material: Material) -> HalfSpace:
+    def _half_space(self, side: int, material: Material) -> Cladding:
         where = f"slab.{'above' if side > 0 else 'below'}: {material.name}"
         tensors = np.array(material.at(self.frequencies))
         if not all(tensor.scalar_in_plane for tensor in material.tensors):
@@ -123,7 +123,7 @@ class SlabStructure:
         # A supercell's orders lie closer together, so it gains more from a thick buffer.
         scale = (self.period * max(self.crystal.lattice.area**0.5, self.period)) ** 0.5
         limits = BUFFER_PERIODS * scale, BUFFER_WAVELENGTHS * wavelength, BUFFER_SKINS * skin
-        return HalfSpace(material, side, float(min(limits)))
+        return Cladding(material, side, float(min(limits)))
 
 
 def _longest_pitch(crystal: Crystal) -> float:

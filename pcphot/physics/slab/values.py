@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 from pcphot.physics.slab.space import SlabSpace
 
 # Points are taken as a grid of places and heights if that has no more than this many times as many.
@@ -72,7 +72,7 @@ class SlabWave:
     vector: Array
     f: complex
     parity: int = 0
-    channels: Channels | None = None
+    channels: RayleighChannels | None = None
 
     def at(self, points: Array) -> tuple[Array, Array, Array]:
         """E and H shaped (m, 3), and the material, at points (m, 3). A wall's far side has −1."""

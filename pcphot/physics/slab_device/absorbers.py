@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
 from pcphot.materials.models import Material
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class HalfSpaceElements:
 
 
 @dataclass(frozen=True, eq=False)
-class AbsorbingColumn(Column):
+class AbsorbingColumn(ZElements):
     """A column whose `absorbing` intervals are linear, and integrated at their midpoints."""
 
     absorbing: Array
@@ -92,7 +92,7 @@ class AbsorbingColumn(Column):
 
     @cached_property
     def mass(self) -> Array:
-        matrix = Column(self.faces, self.degrees).mass
+        matrix = ZElements(self.faces, self.degrees).mass
         for start, length in zip(
             *(a[self.absorbing] for a in (self.starts[:-1], self.lengths)), strict=True
         ):

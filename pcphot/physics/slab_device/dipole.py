@@ -20,7 +20,7 @@ from pcphot.physics.slab_device.mirrors import BorderParity
 from pcphot.physics.slab_device.model import DeviceModel
 from pcphot.physics.slab_device.modes import TiledDevice
 from pcphot.physics.slab_device.tiles import Copy
-from pcphot.solvers.response.subspace import Shifted, Subspace
+from pcphot.solvers.response.subspace import ResponseSpace, Shifted
 
 # A dipole on a mirror is moved this far to its positive side, so that it lies in one tile.
 NUDGE = 1e-9
@@ -95,7 +95,7 @@ class DipoleInDevice:
             return np.zeros((2, len(f)))
         terms = [model.term(t) for t in range(len(device.shift.terms))]
         problem = Shifted(invert(model), terms, device.shift.changes, model.mass)
-        subspace = Subspace(problem, model.size)
+        subspace = ResponseSpace(problem, model.size)
         driven = subspace.include(problem.solve(load))
         for _ in range(MOST_STEPS):
             residuals = np.hstack(list(subspace.residuals(f, driven))) / np.linalg.norm(driven)

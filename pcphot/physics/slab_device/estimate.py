@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.estimate import Estimator, Tails
 from pcphot.physics.slab.form import SlabForm, maxwell_slopes, maxwell_weights
 from pcphot.physics.slab.plane import Plane
@@ -43,7 +43,7 @@ class _Inside(SlabSpace):
 
     cut: tuple[bool, bool]
 
-    def with_factors(self, plane: Plane, column: Column) -> SlabSpace:
+    def with_factors(self, plane: Plane, column: ZElements) -> SlabSpace:
         assert isinstance(plane, TilePlane)
         walls = self.walls[0] or self.cut[0], self.walls[1] or self.cut[1]
         space = SlabSpace(plane, column, self.materials, self.filling, walls)
@@ -60,7 +60,7 @@ def device_tails(device: TiledDevice, modes: Sequence[DeviceMode]) -> Tails:
     grid, own = plan.grid, plan.physical
     energy = device.operators.energy(device.shift.f).weights
     first, last = whole.column.starts[[own.start, own.stop]]
-    column, total = Column(grid.faces, whole.column.degrees[own]), None
+    column, total = ZElements(grid.faces, whole.column.degrees[own]), None
     for number, tile in enumerate(device.tiles):
         kind, cells = tile.kind, tile.kind.copies[0].cells
         x = np.concatenate([m.model.in_tiles(number, m.vector) for m in modes], axis=2)

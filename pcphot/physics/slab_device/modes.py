@@ -23,7 +23,7 @@ from pcphot.physics.slab_device.model import DeviceModel
 from pcphot.physics.slab_device.plan import DevicePlan
 from pcphot.physics.slab_device.reduction import ReducedMatrices, ReducedTile
 from pcphot.physics.slab_device.tiles import tile_kinds
-from pcphot.solvers.response.search import Box, Search
+from pcphot.solvers.response.search import Search, SearchBox
 from pcphot.solvers.response.subspace import Shifted
 
 # The search's residual. The frequency is then recomputed, which leaves its square.
@@ -141,7 +141,7 @@ class TiledDevice:
         return DeviceModel(self._reduced, self.weights, parity)
 
     def modes(
-        self, parity: BorderParity, box: Box, invert: Callable[[DeviceModel], Operator]
+        self, parity: BorderParity, box: SearchBox, invert: Callable[[DeviceModel], Operator]
     ) -> tuple[list[DeviceMode], str | None]:
         """Every resonance of a parity in a box, and the reason why they may be incomplete.
 
@@ -190,7 +190,7 @@ class TiledDevice:
         return replace(parity, signs=parity.signs * kept[parity.leader])
 
     def _search(
-        self, parity: BorderParity, box: Box, invert: Callable[[DeviceModel], Operator]
+        self, parity: BorderParity, box: SearchBox, invert: Callable[[DeviceModel], Operator]
     ) -> tuple[DeviceModel, Array, Array, str | None]:
         """The model, its frequencies in the box, their vectors, and any failure."""
         model, generator = self.model(parity), np.random.default_rng(0)

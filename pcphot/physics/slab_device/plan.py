@@ -11,7 +11,7 @@ from pcphot.fem.graded import with_medium
 from pcphot.physics.open.frame import Frame
 from pcphot.physics.open.mesh import FramedMesh, framed_mesh, stretch_jacobian
 from pcphot.physics.scalar.polarization import TM
-from pcphot.physics.slab.grid import Grid, grid_of
+from pcphot.physics.slab.grid import SlabGrid, grid_of
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab.plane import CurvedPlane
 from pcphot.physics.slab.space import SlabSpace
@@ -118,7 +118,7 @@ class DevicePlan(SlabPlan):
             grid.structure.walls,
         )
 
-    def within(self, surroundings: Surroundings, grid: Grid) -> DevicePlan:
+    def within(self, surroundings: Surroundings, grid: SlabGrid) -> DevicePlan:
         """On another grid, where each row and interval has the degree of the most similar one."""
         degrees = []
         for ours, theirs, degree in zip(
@@ -137,7 +137,7 @@ class DevicePlan(SlabPlan):
         return self.within(self.surroundings, grid)
 
 
-def device_grid(structure: SlabStructure, frame: Frame, depth: int, level: int = 0) -> Grid:
+def device_grid(structure: SlabStructure, frame: Frame, depth: int, level: int = 0) -> SlabGrid:
     """The grid of a device in its frame, with `depth` layers toward each rim."""
     plane, waves = structure.plane, structure.wavenumbers[0][structure.filling].max(axis=1)
     sizes = np.minimum(LONGEST_PHASE / waves.clip(1e-9), 2 * structure.period)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcphot.arrays import Array
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.plan import ROUGH
 
 # Each layer is this many times as thick as the last, in which the faster fields have died.
@@ -71,7 +71,7 @@ class Padding:
         return np.where(rates < SLOW_DECAY * k, self._of_layers(k, rates), self._of_wall(k, rates))
 
     def _of_layers(self, k: float, rates: Array) -> Array:
-        column = Column(np.append(0, np.cumsum(self.thicknesses)), np.array(self.degrees))
+        column = ZElements(np.append(0, np.cumsum(self.thicknesses)), np.array(self.degrees))
         stiffness = column.derivative.T * column.norms @ column.derivative
         matrices = (stiffness + rates[:, None, None] ** 2 * column.mass)[:, :-1, :-1]
         impedances = 1 / np.linalg.inv(matrices)[:, 0, 0]

@@ -11,8 +11,8 @@ from pcphot.fem.graded import with_medium
 from pcphot.physics.open.frame import Frame
 from pcphot.physics.open.mesh import FramedMesh, framed_mesh
 from pcphot.physics.scalar.polarization import TM
-from pcphot.physics.slab.column import Column
-from pcphot.physics.slab.grid import LONGEST_PHASE, Grid, grid_of
+from pcphot.physics.slab.column import ZElements
+from pcphot.physics.slab.grid import LONGEST_PHASE, SlabGrid, grid_of
 from pcphot.physics.slab.plan import (
     DEEPEST,
     GAIN_PER_LAYER,
@@ -63,7 +63,7 @@ class GuidePlan(SlabPlan):
         """That of the surroundings as they are meshed, for a wavenumber in radians per a."""
         grid = self.grid
         assert isinstance(grid.mesh, FramedMesh)
-        column = Column(grid.faces, self.degrees[grid.row_count :])
+        column = ZElements(grid.faces, self.degrees[grid.row_count :])
         return self.structure.light_line(k, column, grid.filling[grid.mesh.in_frame.argmax()])
 
     def padded(self, padding: Padding) -> GuidePlan:
@@ -92,7 +92,7 @@ class GuidePlan(SlabPlan):
 
 def _padded_grid(
     structure: GuideStructure, padding: Padding, depth: int, level: int
-) -> tuple[Grid, Array]:
+) -> tuple[SlabGrid, Array]:
     """The grid with `depth` layers toward each rim, and the plan's `layers`."""
     plane, waves = structure.plane, structure.wavenumbers[0][structure.filling].max(axis=1)
     sizes = np.minimum(LONGEST_PHASE / waves.clip(1e-9), 2 * structure.period)

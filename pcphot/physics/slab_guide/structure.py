@@ -12,7 +12,7 @@ from pcphot.errors import InputError
 from pcphot.geometry.crystal import Crystal
 from pcphot.geometry.lattice import Lattice
 from pcphot.physics.open.enclosure import tight_enclosure
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.form import SlabForm, maxwell_weights
 from pcphot.physics.slab.line import LinePlane
 from pcphot.physics.slab.space import SlabSpace
@@ -62,7 +62,7 @@ class GuideStructure(SlabStructure):
                     "draw it as a layer of finite width"
                 )
 
-    def light_line(self, k: float, column: Column, filling: Array) -> float:
+    def light_line(self, k: float, column: ZElements, filling: Array) -> float:
         """The lowest f at which the surroundings carry a wave that has the wavenumber k along x.
 
         That wave lies in a half-space, or is guided by the unpatterned layers. For those the

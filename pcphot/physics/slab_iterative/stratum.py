@@ -15,7 +15,7 @@ from pcphot.core.split import Combination
 from pcphot.engines.direct.engine import DirectEngine
 from pcphot.fem.elements import Elements
 from pcphot.fem.numbering import BlochNumbering
-from pcphot.physics.slab.column import Column
+from pcphot.physics.slab.column import ZElements
 from pcphot.physics.slab.form import PlaneMatrices
 from pcphot.physics.slab.space import Stratum
 from pcphot.physics.slab_iterative.spread import SpreadSlab
@@ -78,7 +78,7 @@ class StratumSolver:
         return apply
 
 
-def _along_z(column: Column, own: slice) -> tuple[Array, Array, Array]:
+def _along_z(column: ZElements, own: slice) -> tuple[Array, Array, Array]:
     """κ, and the φ and the ψ as columns. A function without a partner has zeros for one."""
     to_orthonormal = np.linalg.inv(np.linalg.cholesky(column.mass[own, own])).T
     root = np.sqrt(column.norms)[:, None]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import zgesv, zgetrf, zgetrs
 
 from pcphot.arrays import Array
-from pcphot.solvers.response.subspace import Subspace
+from pcphot.solvers.response.subspace import ResponseSpace
 
 
 class Null(NamedTuple):
@@ -34,7 +34,7 @@ class Reduced:
         ritz: For a definite closed problem, the values of −1/δ at its modes.
     """
 
-    def __init__(self, subspace: Subspace, driven: Array, seen: Array) -> None:
+    def __init__(self, subspace: ResponseSpace, driven: Array, seen: Array) -> None:
         self.subspace, self._changes = subspace, subspace.problem.changes
         self._driven, adjoint = subspace.padded(driven), subspace.span.conj().T
         self._within: Array = adjoint @ subspace.images

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from pcphot.arrays import Array
 from pcphot.solvers.response.reduced import Null, Reduced
 from pcphot.solvers.response.roots import RootsLostError, Strip, roots_in
-from pcphot.solvers.response.subspace import Shifted, Subspace
+from pcphot.solvers.response.subspace import ResponseSpace, Shifted
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +85,7 @@ class Adjoint:
 
 
 @dataclass(frozen=True)
-class Box:
+class SearchBox:
     """`low` < Re f < `high` and −Im f < `depth`. With `guided`, only where no channel is open."""
 
     low: float
@@ -98,7 +98,7 @@ class Box:
         return max(self.depth, LEAST_HEIGHT * (self.high - self.low))
 
 
-class Resonances(NamedTuple):
+class ResponseModes(NamedTuple):
     """Modes by rising Re f.
 
     Attributes:
@@ -143,7 +143,7 @@ class Search:
         )
         count, self.probe_count = len(coupling), PROBES
         sources = np.hstack([coupling.sources(np.eye(count)), probes(PROBES)])
-        self.subspace = Subspace(problem, len(sources))
+        self.subspace = ResponseSpace(problem, len(sources))
         coordinates = self.subspace.include(problem.solve(sources))
         self._driven, self._seen = coordinates[:, :count], np.zeros((count, 0))
         self._sources = np.linalg.qr(coordinates[:, count:])[0]
@@ -183,7 +183,7 @@ class Search:
                 break
         return False
 
-    def modes(self, box: Box, wanted_residual: Wanted) -> Resonances:
+    def modes(self, box: SearchBox, wanted_residual: Wanted) -> ResponseModes:
         """All modes in a box, each with at most the residual that is wanted at its frequency."""
         strips = self._strips(box)
         failure = self._complete(box)
@@ -224,7 +224,7 @@ class Search:
         is_definite = self.problem.is_definite
         lefts = [left(*root, null) for root, null in zip(roots, nulls, strict=True) if is_definite]
         sheets = np.array([s for _, n, s in roots for _ in range(n)], bool)
-        return Resonances(
+        return ResponseModes(
             f[order],
             subspace.vectors(columns([null.right for null in nulls])),
             subspace.vectors(columns(lefts)) if self.problem.is_definite else None,
@@ -233,7 +233,7 @@ class Search:
             failure,
         )
 
-    def left_vectors(self, modes: Resonances, wanted_residual: Wanted) -> Array:
+    def left_vectors(self, modes: ResponseModes, wanted_residual: Wanted) -> Array:
         """The modes of this problem that are the left vectors of its adjoint's `modes`.
 
         The probes should be the sources of those modes.
@@ -251,7 +251,7 @@ class Search:
         self._polish(roots, nulls(), lambda f, is_open: wanted_residual(f.conjugate(), is_open))
         return self.subspace.vectors(np.hstack([null.right for null in nulls()]))
 
-    def _complete(self, box: Box) -> str | None:
+    def _complete(self, box: SearchBox) -> str | None:
         """Makes the subspace hold every mode of the closed problem, or says why it does not."""
         low, high, expected = self._count or (box.low, box.high, 0)
         points = np.linspace(low, high, 2 + int((high - low) / (1.5 * box.height)))
@@ -278,7 +278,7 @@ class Search:
                 residual /= 5
         return f"inertia counts {expected} modes between walls, but {found} were found"
 
-    def _strips(self, box: Box) -> list[tuple[Strip, Array]]:
+    def _strips(self, box: SearchBox) -> list[tuple[Strip, Array]]:
         """The strips between cut-offs, each with its open channels."""
         cut_offs = self.coupling.cut_offs(box.low, box.high)
         before = self.coupling.is_open(0.98 * box.low)
@@ -333,6 +333,6 @@ class Search:
         return grew
 
 
-def _largest_cluster(f: Array, box: Box) -> int:
+def _largest_cluster(f: Array, box: SearchBox) -> int:
     near = abs(f[:, None] - f) < CLUSTER * (box.high - box.low) / max(len(f) / 10, 1)
     return int(near.sum(axis=1).max(initial=0))

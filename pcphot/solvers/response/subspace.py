@@ -43,7 +43,7 @@ class Shifted:
     summed: Callable[[Array], Array] = lambda array: array
 
 
-class Subspace:
+class ResponseSpace:
     """V, inside an orthonormal basis Q that also holds every P⁻¹ Bₜ V.
 
     So all residuals are known from small matrices. Every vector below is given by its coordinates

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pcphot.analysis.following.fingerprints import unpacked
-from pcphot.analysis.following.tracking import Modes, track
+from pcphot.analysis.following.tracking import StepModes, track
 from pcphot.arrays import Array, Point
 from pcphot.core.options import Options
 from pcphot.drivers.bands.branches import FINGERPRINT
@@ -118,7 +118,8 @@ class ModeReader:
                 raise InputError(f"{reading}: the window holds {counted(count, 'mode')} at {where}")
             return reading.positions[0] - 1
         steps = [
-            Modes(np.array(m["frequency"]), unpacked(m[FINGERPRINT])) for m in (earlier[0], modes)
+            StepModes(np.array(m["frequency"]), unpacked(m[FINGERPRINT]))
+            for m in (earlier[0], modes)
         ]
         resolution = steps[0].frequency.max() * max(DEGENERATE, 2 * self._options.tolerance)
         first, second = track(steps, [math.inf], resolution)

@@ -12,7 +12,7 @@ from pcphot.files.atomic import PathLike, check_writable
 from pcphot.files.masks.reader import constant_for_mask
 from pcphot.geometry.crystal import Crystal
 from pcphot.studies.layout.hierarchy import draw_cells
-from pcphot.studies.layout.layout import Layout, MaskLevel
+from pcphot.studies.layout.layout import Mask, MaskLevel
 from pcphot.studies.layout.pieces import pieces_of
 from pcphot.values import limits
 from pcphot.values.checks import expect, integer, shown, two, within
@@ -28,7 +28,7 @@ _LARGEST_COORDINATE = 2**31 - 1
 
 def write_gds(
     crystal: Crystal, path: PathLike, cells: int | tuple[int, int] = 1, precision: float | str = 1
-) -> Layout:
+) -> Mask:
     """Write a crystal's shapes as a mask, in µm and with a layer for each material and height.
 
     The background is not drawn, and what a later shape covers is cut out. Equal shapes and equal
@@ -95,7 +95,7 @@ def precision_of(given: object) -> float:
     return metres
 
 
-def layout_of(crystal: Crystal, cells: tuple[int, int], precision: float, name: str) -> Layout:
+def layout_of(crystal: Crystal, cells: tuple[int, int], precision: float, name: str) -> Mask:
     """The mask of `write_gds`, with the `precision` in metres and a `name` for its top cell."""
     constant = constant_for_mask(crystal.lattice)
     if crystal.mesh is not None:
@@ -119,4 +119,4 @@ def layout_of(crystal: Crystal, cells: tuple[int, int], precision: float, name: 
         MaskLevel(number, material.name, z and (z[0] * constant, z[1] * constant), count)
         for number, ((material, z), count) in enumerate(drawing.polygons.items(), 1)
     ]
-    return Layout(tuple(levels), cells, grid, drawing.error * grid, crystal, drawing.library)
+    return Mask(tuple(levels), cells, grid, drawing.error * grid, crystal, drawing.library)

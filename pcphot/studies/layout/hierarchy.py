@@ -30,7 +30,7 @@ _DIGITS = 4
 _LONGEST_NAME = 24
 
 
-class Drawing(NamedTuple):
+class MaskDrawing(NamedTuple):
     """gdstk's `library`, the `polygons` on each layer in order, and an edge's largest `error`."""
 
     library: Any
@@ -45,7 +45,7 @@ def draw_cells(
     precision: float,
     grid: float,
     name: str,
-) -> Drawing:
+) -> MaskDrawing:
     """`counts` copies of the pieces along two `vectors`, about the origin. `grid` is in metres."""
     first, second = (np.arange(count) - (count - 1) // 2 for count in counts)
     origins = np.round(first * vectors[0] + second[:, None] * vectors[1], _DIGITS)
@@ -66,7 +66,7 @@ def draw_cells(
         polygons.update({level: copies * n for level, n in cells.polygons[period].items()})
     rows = zip(kind.reshape(origins.shape).tolist(), np.round(origins).tolist(), strict=True)
     library = cells.library([zip(map(periods.__getitem__, k), row, strict=True) for k, row in rows])
-    return Drawing(library, dict(polygons), cells.error + moved)
+    return MaskDrawing(library, dict(polygons), cells.error + moved)
 
 
 class _Cells:

@@ -35,7 +35,7 @@ class MaskLevel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Mask:
     """What `write_gds` wrote. It prints as a table.
 
     Attributes:

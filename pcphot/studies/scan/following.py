@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from pcphot.analysis.following.fingerprints import unpacked
-from pcphot.analysis.following.tracking import Modes, track
+from pcphot.analysis.following.tracking import StepModes, track
 from pcphot.arrays import Array
 from pcphot.spectra.results import BandStructure
 from pcphot.studies.scan.grid import ParameterGrid
@@ -30,7 +30,7 @@ def with_branches(
         if any(None in prints[name] for prints in fingerprints):
             continue
         steps = [
-            Modes(np.asarray(result.bands[name].frequency[0]), unpacked(prints[name]))
+            StepModes(np.asarray(result.bands[name].frequency[0]), unpacked(prints[name]))
             for result, prints in zip(results, fingerprints, strict=True)
         ]
         top = max(step.frequency.max(initial=0.01) for step in steps)
@@ -40,7 +40,7 @@ def with_branches(
     return [replace(result, bands=some) for result, some in zip(results, bands, strict=True)]
 
 
-def _branches(steps: Sequence[Modes], grid: ParameterGrid, resolution: float) -> list[Array]:
+def _branches(steps: Sequence[StepModes], grid: ParameterGrid, resolution: float) -> list[Array]:
     """Modes are linked along every line of the grid, and the surest links are taken first.
 
     Round a point where two modes meet, the links disagree. Then a link is dropped that would give

@@ -22,7 +22,7 @@ from pcphot.geometry.lattice import Lattice
 from pcphot.mesh.blocks import Mesh
 from pcphot.mesh.build import build_mesh
 from pcphot.mesh.corners import Corner
-from pcphot.mesh.planar.drawing import Guide
+from pcphot.mesh.planar.drawing import GuideLine
 from pcphot.physics.scalar.rows.ports import nodes_on_sides
 from pcphot.physics.scalar.rows.row import Response
 from pcphot.studies.scattering.borders import OUTWARD, CellFaces, Cutout
@@ -52,7 +52,7 @@ class CellMeshes(Meshes):
                 return mesh
         signs = (1,) if stands_alone else (1, -1)
         lines = [
-            Guide(complex(s * own[n] / 2), complex(whole[1 - n])) for n in (0, 1) for s in signs
+            GuideLine(complex(s * own[n] / 2), complex(whole[1 - n])) for n in (0, 1) for s in signs
         ]
         return build_mesh(self.crystal, sizes, skins, mirrored=mirrored, cut=lines)
 

@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 
 from pcphot.arrays import Array
 from pcphot.physics.slab.form import SlabForm
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 
 # U is interpolated on this many nodes, and on more for each radian by which its phases vary. That
 # leaves less than 1e-9.
@@ -84,7 +84,7 @@ class HalfSpaceTerm:
         segment: Where the term is needed.
     """
 
-    def __init__(self, channels: Channels, segment: WaveSegment) -> None:
+    def __init__(self, channels: RayleighChannels, segment: WaveSegment) -> None:
         self.channels, self._segment = channels, segment
         reach = abs(channels.space.plane.quadrature(2).points @ segment.direction).max()
         count = _FEWEST_NODES + int(_NODES_PER_RADIAN * reach * segment.radius)
@@ -95,7 +95,7 @@ class HalfSpaceTerm:
             node.direction = np.tile(np.eye(2), (len(channels) // 2, 1))
         self._sheets: dict[tuple[float, float], tuple[Array, Array, Array]] = {}
 
-    def at(self, t: complex) -> Channels:
+    def at(self, t: complex) -> RayleighChannels:
         """The same orders at another t."""
         step = (t - self._segment.middle) * self._segment.direction
         return self.channels.on(self.channels.space, step)

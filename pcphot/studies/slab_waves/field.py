@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from pcphot.analysis.fields.slab_field import SlabField
 from pcphot.arrays import Array, Point
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 from pcphot.physics.slab.structure import SlabStructure
 from pcphot.physics.slab.values import SlabWave
 from pcphot.studies.slab_waves.level import FoundWave
 
 
-class _ComplexChannels(Channels):
+class _ComplexChannels(RayleighChannels):
     """The orders of one wave, with their complex q, and κ on its sheet."""
 
     def __init__(self, wave: FoundWave, f: float) -> None:

@@ -13,7 +13,7 @@ from pcphot.arrays import Array
 from pcphot.geometry.symmetry import Operation
 from pcphot.physics.slab.form import SlabForm, maxwell_slopes
 from pcphot.physics.slab.model import WATCHED_DECAY, SlabModel, SlabOperators
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.studies.slab_waves.equation import BlochForm, HalfSpaceTerm, WaveEquation, WaveSegment
 from pcphot.studies.slab_waves.search import Cluster, Projection, left_vectors, waves_in
@@ -102,7 +102,12 @@ class WaveLevel:
         )
         reach = operators.plan.reach and operators.plan.reach + slack
         within = partial(
-            Channels.within, operators.space, structure.crystal.lattice, k, halves, [self._f]
+            RayleighChannels.within,
+            operators.space,
+            structure.crystal.lattice,
+            k,
+            halves,
+            [self._f],
         )
         kept = within((0, reach))
         watched = HalfSpaceTerm(within((reach, reach and reach + WATCHED_DECAY)), segment)

@@ -19,7 +19,7 @@ from scipy.linalg import qr
 
 from pcphot.arrays import Array
 from pcphot.physics.slab.form import maxwell_weights
-from pcphot.solvers.response.subspace import Shifted, Subspace
+from pcphot.solvers.response.subspace import ResponseSpace, Shifted
 from pcphot.studies.spectrum.lit import LitSlab
 
 # What θ may miss of the weights and phases. Thin cells magnify it, as they do round-off.
@@ -80,7 +80,7 @@ class FrequencyBasis:
         )
         self.open = np.flatnonzero(self._outgoing.any(axis=0))
         mass, size, count = lit.mass(), lit.space.size, len(nodes)
-        self._subspace = Subspace(Shifted(mass, [], np.asarray, mass), size)
+        self._subspace = ResponseSpace(Shifted(mass, [], np.asarray, mass), size)
         self._sketch = _sketch(lit)
         self._sketched_sources = np.array([c.amplitudes(self._sketch) for c in self._channels])
         self._closed = np.zeros((count, 0, 0), complex)

@@ -27,7 +27,7 @@ from pcphot.physics.slab.estimate import Tails
 from pcphot.physics.slab.form import SlabForm, maxwell_weights
 from pcphot.physics.slab.model import WATCHED_DECAY, SlabModel, SlabOperators
 from pcphot.physics.slab.plan import SlabPlan
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 from pcphot.physics.slab.space import SlabSpace
 from pcphot.physics.slab.structure import SlabStructure
 from pcphot.studies.spectrum.inverses import NearbyFactors, matrix_free
@@ -119,7 +119,7 @@ class LitSlab:
         k, found = self.wave_vectors(f), []
         along = k @ self.incidence.heading
         for one in k[np.unique([along.argmin(), len(f) // 2, along.argmax()])]:
-            near = Channels.within(
+            near = RayleighChannels.within(
                 self.space, lattice, one, self.structure.half_spaces, f, (0, reach)
             )
             steps = np.rint((near.q - one) @ np.linalg.inv(lattice.reciprocal)).astype(int)

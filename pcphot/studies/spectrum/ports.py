@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcphot.arrays import Array
-from pcphot.physics.slab.rayleigh import Channels
+from pcphot.physics.slab.rayleigh import RayleighChannels
 
 # Round-off in κ² leaves κ this uncertain at a cut-off, relative to ω.
 LEAST_DECAY_RATE = 1e-9
 
 
-class RealChannels(Channels):
+class RealChannels(RayleighChannels):
     """Those at a real frequency, where an order that is on its cut-off counts as closed."""
 
     def decay_rates(self, f: ArrayLike, is_open: Array) -> Array:
@@ -34,7 +34,7 @@ class Ports(NamedTuple):
         rate: κ.
     """
 
-    channels: Channels
+    channels: RayleighChannels
     admittance: Array
     incident: Array
     outgoing: Array

@@ -208,7 +208,7 @@ def _beyond_walls(
 def _of_slab(solution: Solution, nearby: Nearby) -> Products:
     """The same orders of the half-spaces go along."""
     from pcphot.physics.slab.model import SlabOperators
-    from pcphot.physics.slab.rayleigh import Channels
+    from pcphot.physics.slab.rayleigh import RayleighChannels
 
     model, right, left = solution.vectors
     other, channels, lattice = copy.copy(model), model.channels, nearby.crystal.lattice
@@ -221,7 +221,7 @@ def _of_slab(solution: Solution, nearby: Nearby) -> Products:
         steps = (channels.q - model.k) @ np.linalg.inv(model.structure.crystal.lattice.reciprocal)
         q, halves = nearby.k + steps @ lattice.reciprocal, other.operators.structure.half_spaces
         orders = [q[channels.half == n][::2] for n in range(len(halves))]
-        other.channels = Channels(other.operators.space, nearby.k, halves, orders)
+        other.channels = RayleighChannels(other.operators.space, nearby.k, halves, orders)
 
     def products(pairs: Array, f: Array) -> Array:
         found = np.zeros(len(f), complex)
