@@ -31,6 +31,9 @@ log = logging.getLogger(__name__)
 REDUCTION_SHARE = 0.03
 # A sweep of more frequencies than this starts on the first plan that will do for one of a few.
 FEWEST_FOR_TRIAL, TRIAL_PLACES = 12, (0.2, 0.5, 0.8)
+# A finer plan also solves the frequencies that use this share of what its parity is allowed. They
+# may yet need it, and would then pay for its factors a second time.
+TAKEN_ALONG = 0.3
 # A plan with more unknowns than this takes minutes in three dimensions.
 COSTLY_UNKNOWNS = 100_000
 
@@ -156,6 +159,7 @@ class SpectrumSolver:
                     own = [ledgers[place] for place in fresh], [found[place] for place in fresh]
                     plans.append(finer_plan(plan, *own, self.options, is_trial))
                 steps[parity] += 1
+                self._due[parity] = [n for n, one in ledgers.items() if one.excess > TAKEN_ALONG]
             except NoFinerPlanError as error:
                 obstacles.append(error)
         if tuple(steps) == last.plan and solved == self._solved:
