@@ -1,4 +1,4 @@
-"""A slab's Krylov solver solves the whole operator's equation, and refinement adds no iterations."""
+"""A slab's Krylov solver solves the whole equation, and refinement adds no iterations."""
 
 import numpy as np
 import pytest

@@ -28,7 +28,10 @@ def test_a_sweep_does_not_step_over_a_line_in_measured_data(folder):
         lattice = { type = "square", constant = "1 um" }
         materials.rod.file = "line.csv"
         shapes = [{ type = "circle", radius = 0.25, material = "rod" }]
-        stack = { rows = 5, polarization = "TM", frequencies = { from = 0.1, to = 0.9, count = 81 } }
+        [stack]
+        rows = 5
+        polarization = "TM"
+        frequencies = { from = 0.1, to = 0.9, count = 81 }
     """)
     found = pcphot.stack(*pcphot.read_stack("rods.toml"))["TM"]
     # As that frequency gives alone.

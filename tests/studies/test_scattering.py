@@ -157,7 +157,7 @@ def test_a_splitter_shares_equally_between_the_second_and_third_direction():
 
 @pytest.mark.slow
 def test_shapes_that_cross_the_cells_sides_give_what_whole_ones_do():
-    """A graded background pins the cells to the origin, so that their sides cut the shifted rods."""
+    """A graded background pins the cells to the origin, so their sides cut the shifted rods."""
     pinned = Crystal(SQUARE, [Circle((0.45, 0.1), 0.18, ROD)], Material("air", "1 + 0 * x"))
     cut = Supercell(pinned, (9, 9)).remove([("-4..-1", 0), (-1, 1), (0, "1..4")]).crystal
     found = solved(cut, 0.41, ["left", "top"], tolerance=1e-2)

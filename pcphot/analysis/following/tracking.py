@@ -39,7 +39,7 @@ class Tracked(NamedTuple):
 def track(steps: Sequence[StepModes], reaches: Sequence[float], resolution: float) -> list[Tracked]:
     """Number the modes so that each keeps the number of the one that its field continues.
 
-    `reaches` bounds the change in f from each step to the next. StepModes closer than `resolution` may
+    `reaches` bounds the change in f from each step to the next. Modes closer than `resolution` may
     be any mixtures of each other, so a cluster of them is compared as a whole. The matching
     maximises the sum of the squared overlaps.
     """

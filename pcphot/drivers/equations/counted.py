@@ -82,7 +82,7 @@ class CountedModes:
         folded = self.equation.lattice.fold(k)
 
         def solve(degree: Degree, before: Attempt[Degree, Found] | None) -> tuple[Found, Ledger]:
-            return self._estimated(folded, piece, degree, before and before.answer)
+            return self._estimated(folded, piece, degree, before.answer if before else None)
 
         last = to_tolerance(self.plan, solve, self._refined)
         self.plan, (model, modes, _) = last.plan, last.answer

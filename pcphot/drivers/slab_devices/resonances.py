@@ -158,7 +158,10 @@ class DeviceResonances:
             and self.options.shortcuts
             and 0 < before.ledger.total.max(initial=0) < NEIGHBOUR_SHARE * window.MARGIN
         )
-        modes, tails, budgets, occupied, failure = [], [], [], set(), None
+        modes: list[DeviceMode] = []
+        tails: list[list[Array]] = []
+        budgets: list[Budget] = []
+        occupied, failure = set(), None
         for number, (low, high) in enumerate(self._ranges):
             box = SearchBox(low * (1 - window.MARGIN), high * (1 + window.MARGIN), self._depth)
             device = checked_device(plan, box.low, box.high, self.options, self._engines)
@@ -171,11 +174,13 @@ class DeviceResonances:
                 own, failure = own + some, failure or trouble
                 occupied |= {(number, place)} if some else set()
             own.sort(key=lambda mode: mode.f.real)
-            cut = _cut([mode.f.real for mode in modes + own], box.low, low * (1 + window.MARGIN))
+            cut = window.parting(
+                [mode.f.real for mode in modes + own], box.low, low * (1 + window.MARGIN)
+            )
             kept = [n for n, mode in enumerate(modes) if mode.f.real < cut]
             own = [mode for mode in own if mode.f.real >= cut or not number]
-            modes, tails, budgets = ([items[n] for n in kept] for items in (modes, tails, budgets))
-            modes, budgets = modes + own, budgets + [budget_of(mode) for mode in own]
+            modes, tails = [modes[n] for n in kept] + own, [tails[n] for n in kept]
+            budgets = [budgets[n] for n in kept] + [budget_of(mode) for mode in own]
             if own and not self.options.fixed:
                 estimates = device_tails(device, own)
                 tails += [[part[:, n] for part in estimates] for n in range(len(own))]
@@ -237,7 +242,7 @@ class DeviceResonances:
             both = [np.hstack([part, part * factors]) for part in tails[:4]]
             aims = np.append(ledgers[0].allowed, SHARES["mesh"] * imag.allowed)
             with suppress(NoFinerPlanError):
-                plan = cast(DevicePlan, plan.refined(Tails(*both, both[0]), aims, level))
+                plan = cast(DevicePlan, plan.refined(Tails._make([*both, both[0]]), aims, level))
             if plan.grid is last.plan.grid and (ledgers[0].total <= ledgers[0].allowed).all():
                 # Only Q is short. The rims hardly radiate, so it gains more from a degree than f.
                 plan = replace(plan, degrees=np.minimum(plan.degrees, last.plan.degrees + 1))
@@ -250,10 +255,3 @@ class DeviceResonances:
         if plan is last.plan:
             raise NoFinerPlanError("the degrees are at their limit")
         return plan
-
-
-def _cut(frequencies: list[float], start: float, end: float) -> float:
-    """Where to part two ranges that overlap from `start` to `end`: furthest from any mode."""
-    marks = np.sort([start, end, *(f for f in frequencies if start < f < end)])
-    widest = int(np.diff(marks).argmax())
-    return float(marks[widest : widest + 2].mean())

@@ -260,8 +260,5 @@ def _joined(lower: SlabModes, upper: SlabModes, start: float, end: float) -> Sla
     """The modes of two ranges that overlap from `start` to `end`, cut where none is near."""
     if not len(lower):
         return upper
-    both = np.append(lower.f.real, upper.f.real)
-    marks = np.sort([start, end, *both[(both > start) & (both < end)]])
-    widest = int(np.diff(marks).argmax())
-    cut = marks[widest : widest + 2].mean()
+    cut = window.parting([*lower.f.real, *upper.f.real], start, end)
     return SlabModes.joined([lower[lower.f.real < cut], upper[upper.f.real >= cut]])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations, count, pairwise
 
 import numpy as np
@@ -172,3 +172,10 @@ def check_range(structure: SlabStructure, window: Point) -> None:
                 f"bands.window: the measured materials were fitted for f from {fit.low:.6g} to "
                 f"{fit.high:.6g}, and the window must lie within that"
             )
+
+
+def parting(frequencies: Iterable[float], start: float, end: float) -> float:
+    """Where to part two ranges that overlap from `start` to `end`: furthest from any mode."""
+    marks = np.sort([start, end, *(f for f in frequencies if start < f < end)])
+    widest = int(np.diff(marks).argmax())
+    return float(marks[widest : widest + 2].mean())

@@ -152,7 +152,7 @@ class SlabForm:
     ) -> tuple[Array, Array]:
         """The form's action on coefficients that are shaped (cells, functions, z, vectors).
 
-        `mass`, `derivative` and `norms` are those of a `DataColumn`. `added` is another form without
+        `mass`, `derivative` and `norms` are those of a `ZElements`. `added` is another form without
         stiffness, and its factor for each vector.
         """
         gradient, norms = self.space.plane.local_gradient, norms[:, None]

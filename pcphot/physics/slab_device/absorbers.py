@@ -67,7 +67,7 @@ class HalfSpaceElements:
             count = max(int(np.ceil(np.log(high / low) / np.log(ratio))), 1)
             return np.asarray(high * (low / high) ** ((np.arange(count) + 0.3) / count))
 
-        waves = -1j * spread(*radiating, 1.3 * ratio) if radiating else []
+        waves = -1j * spread(*radiating, 1.3 * ratio) if radiating else np.empty(0)
         return cls(np.append(spread(*evanescent, ratio), waves))
 
     @property

@@ -44,10 +44,8 @@ class DipoleInDevice:
         for flips in product((False, True), repeat=len(device.mirrors)):
             signs = np.ones(2)
             signs[[m.direction for m, flip in zip(device.mirrors, flips, strict=True) if flip]] = -1
-            where = (enclosure.local(point) + NUDGE) * signs @ [
-                1,
-                1j,
-            ] * enclosure.axis + enclosure.center
+            local = complex(*(enclosure.local(point) + NUDGE) * signs)
+            where = local * enclosure.axis + enclosure.center
             turned = enclosure.local(along + enclosure.center) * signs @ [1, 1j] * enclosure.axis
             (cell,) = device.space.plane.cells_at(np.array([[where.real, where.imag]]))
             if place := copies.get(int(device.plan.mesh.tile[cell])):
@@ -89,7 +87,7 @@ class DipoleInDevice:
             model.load(kind, copy, load) * np.prod(np.array(parity.characters)[flips])
             for flips, kind, copy, load in self._images
         ]
-        load = sum(parts) / len(device.parities)
+        load = np.sum(parts, axis=0) / len(device.parities)
         # On a mirror, the images cancel in one parity.
         if np.linalg.norm(load) < NUDGE**0.5 * np.linalg.norm(parts[0]):
             return np.zeros((2, len(f)))

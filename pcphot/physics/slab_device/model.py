@@ -147,7 +147,7 @@ class DeviceModel:
 
     def energies(self, vectors: Array) -> dict[int, Array]:
         """For each tile by its number, about its share of each column's energy."""
-        sizes = {}
+        sizes: dict[int, Array] = {}
         for kind, spread in zip(self.kinds, self._to_tiles, strict=True):
             values = (spread @ vectors).reshape(len(kind.factors), -1)
             squares = abs((values.conj() * (kind.matrices.terms[0] @ values)).sum(axis=0))

@@ -128,7 +128,8 @@ class TiledDevice:
 
     @cached_property
     def _reduced(self) -> list[tuple[ReducedTile, ReducedMatrices]]:
-        ranks, mine = self._ranks, []
+        ranks = self._ranks
+        mine: list[ReducedMatrices | None] = []
         for tile in self.tiles[ranks.rank :: ranks.size]:
             mine.append(tile.matrices(self._inside))
             self.release(tile)

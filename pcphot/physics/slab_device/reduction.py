@@ -105,12 +105,12 @@ class ReducedTile:
         generator = np.random.default_rng(0)
         X = self.continued(generator.standard_normal((len(schur), count)))
         for _ in range(SMOOTHINGS):
-            mixed = sum(term(X) * generator.uniform(1, 2, X.shape[1]) for term in terms)
+            mixed = np.sum([term(X) * generator.uniform(1, 2, X.shape[1]) for term in terms], 0)
             X = self.solve_inside(mixed)
             squares, axes = np.linalg.eigh(X.conj().T @ X)
             kept = squares > NEGLIGIBLE**2 * squares.max(initial=0)
             X = X @ (axes[:, kept] / np.sqrt(squares[kept]))
-        X = self._without_false_resonances(X, lambda x: sum(term(x) for term in terms))
+        X = self._without_false_resonances(X, lambda x: np.sum([term(x) for term in terms], 0))
         if self.loads:
             near = self.solve_inside(np.hstack(self.loads))
             X = np.hstack([X, near, *(self.solve_inside(term(near)) for term in terms)])

@@ -44,5 +44,7 @@ class GuideModel(SlabModel):
     def moved(self, vectors: Array, operations: Sequence[Operation]) -> Array:
         """The operations may be those of `as_cell`, which also mirror one copy onto the next."""
         middle = 1j * self.plan.structure.middle_y
-        own = [replace(g, shift=g.shift + 1j * (middle - g(middle)).imag) for g in operations]
+        own = [
+            replace(g, shift=g.shift + 1j * float((middle - g(middle)).imag)) for g in operations
+        ]
         return super().moved(vectors, own)

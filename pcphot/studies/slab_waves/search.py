@@ -166,7 +166,7 @@ def left_vectors(projection: Projection, cluster: Cluster, residual: float) -> A
     for _ in range(MOST_STEPS):
         coordinates, triangle = np.linalg.qr(adjoint.respond(t, cluster.sheet, sources))
         images = adjoint.solve(adjoint.times(t, cluster.sheet, coordinates))
-        errors = sources @ np.linalg.inv(triangle) - images
+        errors: Array = sources @ np.linalg.inv(triangle) - images
         if adjoint.lengths(errors).max() <= residual:
             return np.asarray(adjoint.basis @ coordinates)
         adjoint.expand(errors)
