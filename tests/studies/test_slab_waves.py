@@ -117,3 +117,9 @@ def test_the_waves_of_a_membrane_invert_its_bands():
 def test_what_cannot_be_answered_is_refused(asked, reason):
     with pytest.raises(pcphot.InputError, match=reason):
         pcphot.wavenumbers(GRATING, WaveSweep(0.3, **asked))
+
+
+def test_a_cell_too_large_for_the_search_is_refused():
+    holes = Crystal(Lattice.hexagonal(), [Circle((0, 0), 0.3, AIR)], SILICON, slab=Slab(0.6))
+    with pytest.raises(pcphot.InputError, match="more than 6,000 unknowns"):
+        pcphot.wavenumbers(holes, WaveSweep(0.25, "TE"), degree=4)

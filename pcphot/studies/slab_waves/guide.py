@@ -7,7 +7,6 @@ from scipy.optimize import brentq
 
 from pcphot.arrays import Array
 from pcphot.core.options import Options
-from pcphot.drivers.slabs.source import BOUNDARY_SHARE
 from pcphot.geometry.crystal import Crystal
 from pcphot.physics.slab.plan import SlabPlan
 from pcphot.physics.slab_guide.model import GuideModel, decay_rates, padding_for
@@ -38,7 +37,6 @@ class SlabGuideWaves(SlabWaves):
             if getattr(sweep, key) != wanted:
                 raise BadValueError(key, f"must be {list(wanted)} for a guide that is open along y")
         super().__init__(crystal, sweep, polarization, options)
-        self._error = BOUNDARY_SHARE * options.tolerance
 
     def structure(self, frequencies: Array) -> GuideStructure:
         return GuideStructure(self.crystal, self.polarization, frequencies, self.options.tolerance)
@@ -51,7 +49,7 @@ class SlabGuideWaves(SlabWaves):
 
     def _padding(self, structure: GuideStructure) -> Padding:
         """For a wave on the light line of the vacuum, which no surroundings are faster than."""
-        return padding_for(structure, 2 * np.pi * structure.frequencies[0], 1.0, self._error)
+        return padding_for(structure, 2 * np.pi * structure.frequencies[0], 1.0, self._boundary)
 
     def spans(self, plan: SlabPlan, f: float) -> list[Span]:
         assert isinstance(plan, GuidePlan)
@@ -76,7 +74,7 @@ class SlabGuideWaves(SlabWaves):
 
     def with_better_boundary(self, plan: SlabPlan, factor: float) -> SlabPlan:
         assert isinstance(plan, GuidePlan)
-        self._error /= factor
+        self._boundary /= factor
         return plan.padded(self._padding(plan.structure))
 
     def left_out(self) -> str | None:

@@ -43,6 +43,13 @@ LARGEST_DECAY, LARGEST_STEP = 0.2, 4
 # The search reaches this far beyond `max_decay`. At a band's edge, t moves as the root of the error
 # in f, so a finer mesh may bring in a wave from there.
 WATCHED = 0.03
+# The search slows steeply with the size of the cell's border. It works on a unit cell of
+# degree 2, and fails on a W1 of 9,000 unknowns. On the line lattice the border stays small.
+MOST_UNKNOWNS = 6000
+TOO_LARGE = (
+    f"wavenumbers cannot search a slab of more than {MOST_UNKNOWNS:,} unknowns, except on the line "
+    "lattice; loosen --tolerance, or use `bands --group-index`"
+)
 # One mesh serves frequencies up to this ratio.
 WIDEST_RATIO = 1.25
 # The residual that is left in a field. Its square is about the least Im t that is resolved.
@@ -86,12 +93,17 @@ class SlabWaves:
             except InputError as error:
                 reason = str(error).removeprefix("bands.window: ").split(";")[0]
                 raise BadValueError("frequencies", f"around f = {f:.6g}: {reason}") from None
-        self._cell = structure.crystal
+        self._cell, self._boundary = structure.crystal, BOUNDARY_SHARE * options.tolerance
+        if self._is_too_large(self.first_plan(np.array([max(sweep.frequencies)]))):
+            raise InputError(TOO_LARGE)
         self.origin, self.direction = (
             np.array(part) @ self._cell.lattice.reciprocal for part in (sweep.origin, sweep.steps)
         )
         self._mirror = _mirror(self._cell, sweep, polarization, options)
         self._operators: SlabOperators | None = None
+
+    def _is_too_large(self, plan: SlabPlan) -> bool:
+        return plan.unknowns > MOST_UNKNOWNS and not self.crystal.lattice.is_line
 
     def structure(self, frequencies: Array) -> SlabStructure:
         return SlabStructure(self.crystal, self.polarization, frequencies)
@@ -163,7 +175,12 @@ class SlabWaves:
                 return found, replace(ledger, allowed=np.full(len(waves), np.inf))
             return found, ledger
 
-        return to_tolerance(plan, solve, self._refined)
+        def refine(last: Attempt[SlabPlan, _Waves], ledgers: Sequence[Ledger]) -> SlabPlan:
+            if self._is_too_large(finer := self._refined(last, ledgers)):
+                raise NoFinerPlanError(TOO_LARGE)
+            return finer
+
+        return to_tolerance(plan, solve, refine)
 
     @property
     def _sign(self) -> int:
