@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         # NumPy names only the last array, which tells a user nothing.
         in_numpys_words = "Unable to allocate" in str(error)
-        reason = _out_of_memory(error, words) if in_numpys_words else error
+        reason = _memory_advice(words) if in_numpys_words else error
         return job.fail(f"error: {reason}", BAD_INPUT)
     except ConvergenceError as error:
         return job.fail(f"failed: {error}", FAILED)
@@ -53,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if _was_interrupted(error):
             return _leave(job.fail(f"interrupted{job.how_to_resume}", INTERRUPTED))
         if address_space.ran_out(error):
-            return job.fail(f"error: {_out_of_memory(error, words)}", BAD_INPUT)
+            return _out_of_memory(error, words, job)
         job.abort_others()
         raise
 
@@ -67,11 +67,18 @@ def _fill_in(words: Namespace) -> None:
         words.tolerance = DEFAULT_TOLERANCE
 
 
-def _out_of_memory(error: BaseException, words: Namespace) -> str:
-    from pcphot.drivers.memory import TooLargeError, advice
+def _out_of_memory(error: BaseException, words: Namespace, job: Job) -> int:
+    """A problem that was refused before the work is bad input. One that ran out has failed."""
+    from pcphot.drivers.memory import TooLargeError
 
     if isinstance(error, TooLargeError):
-        return f"the problem is too large: {error}"
+        return job.fail(f"error: the problem is too large: {error}", BAD_INPUT)
+    return job.fail(f"failed: {_memory_advice(words)}", FAILED)
+
+
+def _memory_advice(words: Namespace) -> str:
+    from pcphot.drivers.memory import advice
+
     if "engine" not in words:
         return "out of memory"
     return f"out of memory; {advice(words.degree, words.refine, words.engine)}"

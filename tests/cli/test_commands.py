@@ -97,6 +97,9 @@ def test_every_example_has_modes(name):
     if "[scattering]" in example_path(name).read_text():
         assert len(pcphot.read_scattering(example_path(name))[1].ports) > 1
         return
+    if "[spectrum]" in (text := example_path(name).read_text()) and "[bands]" not in text:
+        assert len(pcphot.read_spectrum(example_path(name))[1].frequencies)
+        return
     if 'direction = "z"' in example_path(name).read_text():
         assert pcphot.read_wavenumbers(example_path(name))[1].index
         return

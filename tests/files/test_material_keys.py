@@ -75,8 +75,7 @@ def test_spellings_of_the_geometry(tmp_path):
         ('epsilon = "3 + x"', "", "background: ε in m is not periodic"),
         ("epsilon = \"__import__('os').getpid() + x\"", "", "cannot evaluate"),
         ('epsilon = "3 + cos(2*pi*x)", poles = [{ strength = 1 }]', "", "poles: does not apply"),
-        ("epsilon = 2", "bands.kz = 0.1", "kz: .*lie in the plane"),
-        ("epsilon = 2", "bands.k = [[0, 0, 0.1]]", "lie in the plane"),
+        ("epsilon = 2", "bands.k = [[0, 0, 0.1]]", "the one along z as bands.kz"),
     ],
 )
 def test_faults_name_their_cause(read, text, more, message):

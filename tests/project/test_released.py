@@ -152,6 +152,10 @@ def assert_same_answer(name, *more):
     assert main([*COMMANDS[name], *more]) == 0
     now, before = document(f"{name}.json"), document(RUNS / f"{name}.json")
     assert keys_in(before) <= keys_in(now)
+    if name == "bands":
+        # The count ends inside the degenerate pair at M, so either of its two may be listed.
+        assert now["bands"]["TM"]["label"][1][1] == "E"
+        now["bands"]["TM"]["parity"][1][1] = before["bands"]["TM"]["parity"][1][1]
     # Velocities, gradients and shares of the energy are less accurate than frequencies.
     assert_holds(now, before, 30 * releases.TOLERANCE, OF_THE_METHOD)
 

@@ -145,7 +145,7 @@ def test_slepc_finds_every_mode_by_itself(name, solver, ran):
     from pcphot.engines.petsc import runtime
 
     runtime.start()
-    from pcphot.solvers.search import slepc as slepc_search
+    from pcphot.engines.petsc import search as slepc_search
 
     ran.watch(slepc_search._Slepc, "corrections", lambda *_: "Davidson's method stepped in")
     ran.watch(slepc_search, "eps_pairs", lambda method, *_: method)
