@@ -24,6 +24,8 @@ ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # Other tests run beside the ranks, so a rank that waits must give up its core.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
     **os.environ,
 }
 

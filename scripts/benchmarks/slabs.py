@@ -139,6 +139,7 @@ def draw(results: dict[tuple, tuple[float, ...]], path: str) -> None:
         points = [result[:2] for (program, _), result in results.items() if program == name]
         axes.loglog(*zip(*points, strict=True), "o-", label=name)
     axes.set(xlabel="Seconds for 31 wave vectors, on one core", ylabel="Largest relative error")
+    axes.xaxis.set_minor_formatter("")
     axes.legend()
     save_figure(figure, path)
 

@@ -187,6 +187,7 @@ def test_a_zone_map_without_reciprocity_has_both_k_and_its_opposite():
 
 
 @pytest.mark.petsc
+@pytest.mark.slow
 def test_ranks_that_share_a_mesh_agree_on_labels_and_parity(tmp_path):
     changes = ['bands.k=["X"]', "bands.count=2", "bands.parity=odd", "bands.polarization=TM"]
     settings = [word for change in changes for word in ("--set", change)]

@@ -86,7 +86,7 @@ def test_example_lists_and_writes_but_never_overwrites(folder, capsys):
     assert main(["example", "kagome"]) == 2 and (folder / "kagome.toml").read_text() == "mine"
 
 
-LARGE_EXAMPLES = "nanobeam", "slow-light-slab", "w1-membrane"
+LARGE_EXAMPLES = "nanobeam", "silicon-on-oxide", "slow-light-slab", "w1-membrane"
 
 
 @pytest.mark.parametrize(

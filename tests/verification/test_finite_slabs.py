@@ -114,3 +114,19 @@ def test_a_dipole_must_be_near_the_slab_and_in_no_absorber():
     for position, said in (((0, 0, 5), "among the device's cells"), ((0, 0, 0), "endless power")):
         with pytest.raises(pcphot.InputError, match=said):
             pcphot.emission(lossy, Dipole(0.3, position, "x"))
+
+
+@pytest.mark.slow
+def test_gradients_obey_the_scaling_of_maxwells_equations(folder):
+    (folder / "disk.toml").write_text(
+        'lattice.type = "square"\nmaterials.rod.epsilon = 38\nslab.thickness = 0.35\n'
+        'shapes = [{ type = "circle", radius = 0.4, material = "rod" }]\n'
+        "supercell = { repeat = [1, 1], open = true }\n"
+        'bands = { polarization = "TE", window = [0.205, 0.22], max_decay = 0.004 }\n'
+    )
+    lengths = {"shapes.0.radius": 0.4, "slab.thickness": 0.35}
+    bands = pcphot.gradients(pcphot.read_design("disk.toml", list(lengths)), tolerance=1e-3)["TE"]
+    # Stretching every length by some share lowers the complex f by that share.
+    for slopes, f in ((bands.gradient, bands.frequency), (bands.imag_gradient, bands.imag)):
+        change = sum(length * slopes[key][0][0] for key, length in lengths.items())
+        assert change == pytest.approx(-f[0][0], rel=0.01)

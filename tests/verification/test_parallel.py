@@ -73,6 +73,7 @@ def test_every_solver_and_its_history():
     assert len(solvers) == 7 and np.ptp([one["eigenvalue"] for one in solvers.values()]) < 1e-8
 
 
+@pytest.mark.slow
 def test_each_rank_holds_its_own_share_and_sees_the_whole_field():
     code = f"""
 import pcphot
@@ -159,8 +160,8 @@ from pcphot.materials.models import PEC, Tensor
 from pcphot.engines.petsc import runtime
 runtime.start()
 from pcphot.engines.petsc import factoring, pivots
-from pcphot.solvers.counts import counting
-counting.LARGEST_ON_ONE_RANK = factoring.LARGEST_REPLICATED = 0
+from pcphot.physics.scalar import counter
+counter.LARGEST_ON_ONE_RANK = factoring.LARGEST_REPLICATED = 0
 factoring.ENTRIES_PER_BATCH = 2000
 lossy = Material("lossy", Tensor(xx=8, yy=5, zz=6 + 0.1j, xy=1j, yx=-1j))
 rods = [Circle((-0.5, 0), 0.3, lossy), Circle((0.5, 0.1), 0.15, PEC)]
