@@ -47,6 +47,7 @@ def searches(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["square-rods", "silver-rods", "disk-lorentz"])
+@pytest.mark.slow
 def test_a_reduced_basis_gives_the_full_solves_results(name, engine, searches):
     crystal, sweep = example(name, **{"bands.path": "G-X-M-G", "bands.polarization": "TM"})
     result = solved(crystal, sweep, engine=engine, solver="davidson")["TM"]

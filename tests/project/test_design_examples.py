@@ -12,6 +12,7 @@ def findings(monkeypatch):
     return lambda name: import_module(name).example(small=True)[1]
 
 
+@pytest.mark.slow
 def test_each_wall_carries_waves_one_way(findings):
     chern, above, below = findings("one_way_edge")
     assert chern == [0, -1]
@@ -19,6 +20,7 @@ def test_each_wall_carries_waves_one_way(findings):
     assert max(below) * min(below) > 0
 
 
+@pytest.mark.slow
 def test_wilson_loops_tell_wu_and_hus_phases_apart(findings):
     phases = findings("wu_hu")
     assert phases["shrunken"] == pytest.approx([0, 0, 0], abs=0.01)
@@ -31,6 +33,7 @@ def test_tuning_flattens_the_group_index(findings):
     assert after[1] / after[0] < 0.6 * before[1] / before[0]
 
 
+@pytest.mark.slow
 def test_a_gap_grows_from_random_samples(findings):
     optimum = findings("grown_gap")
     assert optimum.history[0].objective < 0.05 and optimum.objective > 0.35

@@ -96,6 +96,7 @@ def test_bad_input_is_reported_once(words):
 
 
 @pytest.mark.parametrize(("error", "status"), [("RuntimeError", 1), ("pcphot.InputError", 2)])
+@pytest.mark.slow
 def test_a_failure_on_one_rank_ends_the_job(error, status):
     code = f"""
 import sys, pcphot, pcphot.drivers.spectrum, pcphot.cli.main
@@ -123,6 +124,7 @@ for engine in ("direct", "auto"):
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.slow
 def test_substructuring_inverts_a_form_exactly(ranks):
     """As a part of multigrid, a wrong inverse would only cost iterations."""
     code = """
